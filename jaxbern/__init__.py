@@ -1,0 +1,10 @@
+"""Approximate very many sampled curves at once with iterated Bernstein polynomials, in JAX."""
+
+from ._methods.fit import approximate, basis, fit
+from ._methods.orders import AccuracyWarning
+from ._methods.quadrature import integrate, quadrature_weights
+from ._methods.resampler import resampler
+from ._methods.sweep import sweep
+from ._results.bernstein import Bernstein
+
+__version__ = "0.1.0"

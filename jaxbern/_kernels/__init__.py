@@ -1,0 +1,1 @@
+"""Array formulas: bases, evaluation and the iteration. Nothing here validates its input."""

@@ -1,0 +1,101 @@
+"""What every kernel shares: compilation, the full-precision product and dtype rules."""
+
+import functools
+import math
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# A NumPy or a JAX array. A formula that takes one runs on the host in float64 or inside a program, as it is given.
+AnyArray: TypeAlias = Any
+
+
+def standard_promotion(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Traces `function` under JAX's default promotion rules, so callers are free to make theirs strict."""
+
+    @functools.wraps(function)
+    def traced(*args: Any, **kwargs: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            return function(*args, **kwargs)
+
+    return traced
+
+
+def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compiles a function once for each shape and each value of its `static` arguments."""
+    return lambda function: jax.jit(standard_promotion(function), static_argnames=static)
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """NumPy for host values, JAX as soon as one is not."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def is_traced(value: object) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def matmul(rows: AnyArray, matrix: AnyArray) -> AnyArray:
+    """The product in the dtype of `rows`. Left to its default, a GPU would use TF32 and a TPU bfloat16."""
+    if namespace(rows, matrix) is np:
+        return rows @ matrix
+    return jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest")
+
+
+def einsum(subscripts: str, left: AnyArray, right: AnyArray) -> jax.Array:
+    """The full-precision product, for axes that `matmul` does not pair."""
+    return jnp.einsum(subscripts, left, right, precision="highest")
+
+
+def default_float() -> np.dtype:
+    return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
+
+
+def real_dtype(dtype: Any) -> np.dtype:
+    return np.finfo(dtype).dtype
+
+
+def epsilon(dtype: Any) -> float:
+    return float(np.finfo(dtype).eps)
+
+
+def constant(matrix: np.ndarray, dtype: Any) -> np.ndarray:
+    """A float64 host matrix cast to `dtype`, without the denormals that slow a product down."""
+    limits = np.finfo(dtype)
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(np.where(np.abs(matrix) < math.sqrt(limits.tiny), 0.0, matrix), limits.dtype)
+
+
+def at_most(shape: tuple[Any, ...], count: float) -> bool:
+    """Whether `shape` is known to hold no more than `count` entries; a symbolic size is not."""
+    return all(isinstance(size, int) for size in shape) and math.prod(shape) <= count
+
+
+def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
+    return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
+
+
+def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """Makes autodiff of `evaluate(coefficients, t, order, form)` in `t` call it again with the next order.
+
+    Derivatives of every order then equal the closed forms, also at the ends, where the formulas have logarithms
+    and branches. `evaluate` is linear in its coefficients; `order` and `form` are static.
+    """
+    function: Any = jax.custom_jvp(standard_promotion(evaluate), nondiff_argnums=(2, 3))
+
+    @standard_promotion
+    def tangent(order: int, form: Any, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        (coefficients, t), (coefficients_dot, t_dot) = primals, tangents
+        terms = []
+        if not isinstance(coefficients_dot, jax.custom_derivatives.SymbolicZero):
+            terms.append(function(coefficients_dot, t, order, form))
+        if not isinstance(t_dot, jax.custom_derivatives.SymbolicZero):
+            terms.append(function(coefficients, t, order + 1, form) * t_dot)
+        return function(coefficients, t, order, form), functools.reduce(jnp.add, terms)
+
+    function.defjvp(tangent, symbolic_zeros=True)
+    return function

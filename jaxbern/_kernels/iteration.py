@@ -1,0 +1,159 @@
+"""The iteration, for the node matrix B of any operator.
+
+With samples y as a row, c(1) = y and c(k+1) = c(k) + (y - c(k) B). The gain C(m) = I + R + ... + R^(m-1), with
+R = I - B, takes m such steps at once: c(k+m) = c(k) + (y - c(k) B) C(m). Its limit is the inverse of B.
+
+A gain has entries as large as m, so it only ever multiplies a residual, never the samples themselves.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .arrays import AnyArray, constant, epsilon, matmul, namespace, real_dtype
+
+State = TypeVar("State")
+
+# Past these orders, by bytes per number, the rounding of one large step shows, and a second step removes it.
+_ONE_STEP_ORDER = {4: 64, 8: 1024}
+
+
+def correct(coefficients: AnyArray, residual: AnyArray, *gain: AnyArray) -> AnyArray:
+    """Adds back what the coefficients miss at the nodes. The gain comes as factors; none is a single step."""
+    for factor in gain:
+        residual = matmul(residual, factor)
+    return coefficients + residual
+
+
+def double(gain: AnyArray, matrix: AnyArray) -> AnyArray:
+    """C(2m) from C(m). In this order of products, the rounding stays small on smooth rows."""
+    identity = namespace(gain).eye(len(gain), dtype=gain.dtype)
+    return correct(gain, gain, identity - matmul(matrix, gain))
+
+
+def _repeat(step: Callable[[State], State], state: State, times: int) -> State:
+    if times > 2 and namespace(*jax.tree.leaves(state)) is jnp:
+        return lax.scan(lambda carry, _: (step(carry), None), state, length=times)[0]
+    for _ in range(times):
+        state = step(state)
+    return state
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """How one order is reached: `steps` single steps, then `leaps` steps with the gain."""
+
+    matrix: AnyArray
+    gain: tuple[AnyArray, ...]
+    steps: int = dataclasses.field(metadata={"static": True})
+    leaps: int = dataclasses.field(metadata={"static": True})
+
+    def coefficients(self, samples: AnyArray) -> AnyArray:
+        def step(*gain: AnyArray) -> Callable[[AnyArray], AnyArray]:
+            return lambda current: correct(current, samples - matmul(current, self.matrix), *gain)
+
+        return _repeat(step(*self.gain), _repeat(step(), samples, self.steps), self.leaps)
+
+    def weights(self, functionals: AnyArray) -> AnyArray:
+        """The transpose of `coefficients`: rows that act on coefficients become rows that act on samples."""
+
+        def step(*gain: AnyArray) -> Callable[[Any], Any]:
+            def undo(state: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
+                total, remaining = state
+                share = remaining
+                for factor in reversed(gain):
+                    share = matmul(share, factor.T)
+                return total + share, remaining - matmul(share, self.matrix.T)
+
+            return undo
+
+        state = (namespace(functionals).zeros_like(functionals), functionals)
+        total, remaining = _repeat(step(), _repeat(step(*self.gain), state, self.leaps), self.steps)
+        return total + remaining
+
+
+def _host_gain(matrix: np.ndarray, steps: int) -> np.ndarray:
+    gain = identity = np.eye(len(matrix))
+    for bit in f"{steps:b}"[1:]:
+        gain = constant(double(gain, matrix), np.float64)
+        if bit == "1":
+            gain = correct(gain, identity - gain @ matrix)
+    return gain
+
+
+def inverse_factors(matrix: AnyArray, n: AnyArray, dtype: Any) -> tuple[AnyArray, AnyArray]:
+    """The gain of k = inf for an operator that keeps nodes 0 and `n`, as the two halves of an SVD.
+
+    Applied in turn they are a backward-stable solve, which their product is not. Unlike a triangular solve they are
+    plain products, so a sharded batch stays where it is.
+    """
+    xp = namespace(matrix)
+    i = xp.arange(len(matrix))
+    inner = (i > 0) & (i < n)
+    left, values, right = xp.linalg.svd(xp.where(inner[:, None] & inner, matrix, xp.diag(~inner).astype(matrix.dtype)))
+    # A mode weaker than the rounding of the samples holds nothing but that rounding.
+    return right.T / xp.maximum(values, epsilon(dtype)), xp.where(inner, left.T, 0)
+
+
+def prepare(matrix: np.ndarray, k: float, dtype: Any, *, stepwise: bool = False) -> Schedule:
+    """The schedule of order `k`, worked out in float64 on the host in O(log k) products and cast to `dtype`."""
+    gain: tuple[np.ndarray, ...]
+    with np.errstate(over="ignore", invalid="ignore"):
+        if k == math.inf:
+            gain, steps, leaps = inverse_factors(matrix, len(matrix) - 1, dtype), 0, 2
+        elif stepwise or k <= 2:
+            gain, steps, leaps = (), int(k) - 1, 0
+        else:
+            leaps = 1 if k <= _ONE_STEP_ORDER[real_dtype(dtype).itemsize] else 2
+            stride, steps = divmod(int(k) - 1, leaps)
+            gain = (_host_gain(matrix, stride),)
+    return Schedule(constant(matrix, dtype), tuple(constant(factor, dtype) for factor in gain), steps, leaps)
+
+
+def next_gain(gain: Array, matrix: Array) -> Array:
+    """`double` inside a program. Rungs past the dtype's precision diverge; clipped, they can be masked by a zero."""
+    limit = 1 / epsilon(gain.dtype) ** 1.25
+    return jnp.clip(double(gain, matrix), -limit, limit)
+
+
+@jax.custom_batching.custom_vmap
+def _largest(k: Array) -> Array:
+    """The largest over every `vmap` too, so that a branch on it stays a branch."""
+    return jnp.max(k)
+
+
+@_largest.def_vmap
+def _largest_of_batch(_size: int, _batched: list[bool], k: Array) -> tuple[Array, bool]:
+    return _largest(k), False
+
+
+def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
+    """Coefficients of a traced order, or of one order for each curve, below 2^(rungs + 1).
+
+    Rung p holds C(2^p). A curve uses it once to double its order, and again if bit p of its order is set.
+    """
+
+    def use(state: tuple[Array, Array], remaining: Array) -> tuple[Array, Array]:
+        coefficients, gain = state
+        for wanted in (remaining > 1, (remaining > 1) & (remaining % 2 == 1)):
+            residual = jnp.where(wanted[..., None], samples - matmul(coefficients, matrix), 0)
+            coefficients = correct(coefficients, residual, gain)
+        return coefficients, next_gain(gain, matrix)
+
+    # Across a batch of orders the largest would need communication between devices, so only a scalar skips rungs.
+    largest = _largest(k) if k.ndim == 0 else None
+
+    def rung(state: tuple[Array, Array], p: Array) -> tuple[tuple[Array, Array], None]:
+        if largest is None:
+            return use(state, k >> p), None
+        return lax.cond(largest >> p > 1, use, lambda same, _: same, state, k >> p), None
+
+    start = (samples, jnp.eye(len(matrix), dtype=matrix.dtype))
+    return lax.scan(rung, start, jnp.arange(rungs, dtype=k.dtype))[0][0]

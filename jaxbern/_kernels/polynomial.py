@@ -1,0 +1,84 @@
+"""Values, derivatives and integrals of polynomials in Bernstein form on [0, 1]."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .arrays import at_most, matmul, pad_last, with_derivatives
+from .basis import basis
+
+_UNROLLED_DEGREE = 40
+# Up to this many curves, building the basis costs more than it saves.
+_FEW_CURVES = 4
+# Eight ratios of at most the degree each multiply to well within float32's range.
+_BLOCK = 8
+
+
+def differentiate(coefficients: Array, order: int, width: Array | float = 1.0) -> Array:
+    """Coefficients of a derivative, on an interval `width` long."""
+    if order >= coefficients.shape[-1]:
+        return jnp.zeros_like(coefficients[..., :1])
+    for _ in range(order):
+        coefficients = jnp.diff(coefficients) * ((coefficients.shape[-1] - 1) / width)
+    return coefficients
+
+
+def accumulate(coefficients: Array, width: Array) -> Array:
+    """Coefficients of the integral from the left end, on an interval `width` long."""
+    return pad_last(jnp.cumsum(coefficients, -1), 1, 0) * (width / coefficients.shape[-1])
+
+
+def horner(coefficients: Sequence[Array], t: Array) -> Array:
+    """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
+    n = len(coefficients) - 1
+    rest, power = 1 - t, jnp.ones_like(t)
+    total = coefficients[0] * power
+    for i in range(1, n + 1):
+        power = power * t
+        total = total * rest + (float(math.comb(n, i)) * coefficients[i]) * power
+    return total
+
+
+def _rescaled_horner(coefficients: Array, t: Array) -> Array:
+    """Any degree in memory of size curves x points: sums from the nearer end, renormalising after each block."""
+    n = coefficients.shape[-1] - 1
+    mirrored = t > 0.5
+    near = jnp.where(mirrored, 1 - t, t)
+    odds = near / (1 - near)
+    sign = jnp.where(near < 0, -1, 1).astype(t.dtype)
+
+    def blocks(terms: Array) -> Array:
+        terms = jnp.moveaxis(pad_last(terms, 0, -n % _BLOCK), -1, 0)
+        return terms.reshape(-(-n // _BLOCK), _BLOCK, *terms.shape[1:])[..., None]
+
+    @jax.checkpoint
+    def add_block(state: tuple[Array, Array], block: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
+        (total, weight), (forward, backward, ratios) = state, block
+        mass = jnp.ones_like(weight)
+        for i in range(_BLOCK):
+            weight = weight * (odds * ratios[i])
+            total = total + weight * jnp.where(mirrored, backward[i], forward[i])
+            mass = mass + (weight if i % 2 else sign * weight)
+        return (total / mass, weight / mass), None
+
+    i = jnp.arange(1, n + 1, dtype=t.dtype)
+    first = jnp.where(mirrored, coefficients[..., -1:], coefficients[..., :1])
+    terms = (coefficients[..., 1:], coefficients[..., -2::-1], (n + 1 - i) / i)
+    (total, _), _ = lax.scan(add_block, (first, jnp.ones_like(t)), tuple(map(blocks, terms)))
+    # The basis sums to one in absolute value inside the interval, and to this power outside.
+    return total * jnp.where(near < 0, 1 - 2 * near, 1) ** n
+
+
+@with_derivatives
+def evaluate(coefficients: Array, t: Array, order: int, _: None) -> Array:
+    """[*batch, coefficient] at [point] gives [*batch, point], and never an array of all three sizes."""
+    coefficients = differentiate(coefficients, order)
+    n = coefficients.shape[-1] - 1
+    if not at_most(coefficients.shape[:-1], _FEW_CURVES):
+        return matmul(coefficients, basis(n, t).T)
+    if n <= _UNROLLED_DEGREE:
+        return horner([coefficients[..., i : i + 1] for i in range(n + 1)], t)
+    return _rescaled_horner(coefficients, t)

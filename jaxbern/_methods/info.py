@@ -1,0 +1,41 @@
+"""What `return_info=True` adds. Every field has the batch's shape."""
+
+import dataclasses
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._kernels.arrays import default_float
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Info:
+    k: Array
+    """The order used: integers, or floats if it is infinite."""
+    error: Array
+    """An estimate of the largest error over the domain."""
+    residual: Array
+    """The largest distance between the fit and a sample."""
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class SmoothInfo(Info):
+    degree: Array
+    """The degree in each window; 1 where a straight line was best."""
+    windows: Array
+    """How many windows were blended."""
+    dof: Array
+    """Degrees of freedom: the trace of the map from samples to fitted values."""
+    noise: Array
+    """The estimated standard deviation of a sample of average weight."""
+    samples: Array
+    """How many samples counted. A curve with fewer than two distinct x is NaN, and its k is 0."""
+
+
+def order_array(k: float) -> np.ndarray:
+    """A static order as an array: an integer if one can hold it."""
+    integer = jax.dtypes.canonicalize_dtype(np.int64)
+    return np.asarray(k, integer if k <= np.iinfo(integer).max else default_float())

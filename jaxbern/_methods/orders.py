@@ -1,0 +1,99 @@
+"""The argument k: what it may be, and when rounding makes it a bad idea."""
+
+import math
+import os
+import sys
+import warnings
+from typing import Any, Literal, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import AnyArray, epsilon, is_traced, real_dtype
+from .._results.inputs import as_integer, as_real
+
+Order: TypeAlias = int | float | Literal["auto"] | ArrayLike
+
+MAX_ORDER = 2**62
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+class AccuracyWarning(UserWarning):
+    """Rounding alone can cost this result more than half of its digits."""
+
+
+def is_auto(k: Any) -> bool:
+    return isinstance(k, str) and k == "auto"
+
+
+def is_static(k: Any) -> bool:
+    """Whether `k` is one order, known now."""
+    return not is_auto(k) and not is_traced(k) and not isinstance(k, list | tuple) and np.ndim(k) == 0
+
+
+def static_order(k: Any, caller: str) -> float:
+    """An integer from 1, or infinity."""
+    if not is_static(k):
+        raise TypeError(f"{caller} needs one static k, an integer or math.inf; only fit takes 'auto' or an array")
+    if isinstance(k, str):
+        raise ValueError(f"k must be an integer from 1, math.inf or 'auto', not {k!r}")
+    # info.k is infinite, and so a float, after k = inf.
+    return math.inf if k == math.inf else as_integer(k, "k", 1, MAX_ORDER)
+
+
+def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> AnyArray:
+    """Integers from 1, one for all curves or for each. Known values are checked here; traced ones give NaN."""
+    array = as_real(values, name)
+    if not jnp.issubdtype(array.dtype, jnp.integer):
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    require_broadcast(array.shape, batch, name)
+    integer = jax.dtypes.canonicalize_dtype(np.int64)
+    if is_traced(array) or not getattr(array, "is_fully_addressable", True):
+        return array.astype(jnp.int32) if array.dtype.itemsize < 4 else array
+    array = np.asarray(array)
+    for extreme in (array.min(), array.max()) if array.size else ():
+        as_integer(extreme, name, 1, min(most, np.iinfo(integer).max))
+    return array.astype(integer)
+
+
+def require_broadcast(shape: tuple[int, ...], target: tuple[int, ...], name: str) -> None:
+    if len(shape) > len(target) or any(a not in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False)):
+        raise ValueError(f"{name} has shape {shape}, which does not broadcast to {target}")
+
+
+def rungs_for(k: AnyArray) -> int:
+    """How many doublings reach every order in `k`, rounded up so that new orders seldom compile anew."""
+    if isinstance(k, np.ndarray):
+        return -(-int(k.max(initial=1)).bit_length() // 8) * 8 - 1
+    return 8 * k.dtype.itemsize - 1
+
+
+def warn(message: str) -> None:
+    """Raises an `AccuracyWarning` at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def rounding_trouble(k: float, nodes: np.ndarray, dtype: Any) -> str | None:
+    """What to tell the user if order `k` amplifies rounding too far on these nodes of [0, 1].
+
+    Coefficients grow by k at most, and by no more than the inverse of the smallest eigenvalue, the product of
+    1 - node. Values lose about half as many digits, which at this limit is half of all there are.
+    """
+    limit = 0.005 / epsilon(dtype)
+    if k <= limit or np.prod(1 - nodes[:-1]) * limit >= 1:
+        return None
+    wider = "float64 samples, " if real_dtype(dtype) == np.float32 else ""
+    return (
+        f"k = {k} at degree {len(nodes) - 1} in {real_dtype(dtype)} can lose more than half its digits to rounding: "
+        f"use {wider}k='auto', a k below {limit:.0e}, or piecewise"
+    )
+
+
+def check_rounding(k: float, n: int, dtype: Any) -> None:
+    if message := rounding_trouble(k, np.arange(n + 1) / n, dtype):
+        warn(message)

@@ -1,0 +1,44 @@
+"""The paper's quadrature rule."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import constant, default_float, kernel, matmul, real_dtype
+from .._kernels.cache import cached
+from .._results.inputs import as_degree, as_domain, as_samples
+from .fit import fit
+from .operators import bernstein_operator
+from .orders import Order, check_rounding, is_static, static_order
+
+_dot = kernel()(matmul)
+
+
+@cached
+def _weights(n: int, k: float) -> np.ndarray:
+    weights = bernstein_operator(n).weights(k, np.full(n + 1, 1 / (n + 1)))
+    return (weights + weights[::-1]) / 2
+
+
+def quadrature_weights(n: int, k: float) -> Array:
+    """The `n + 1` weights that integrate the fit of order `k` over [0, 1]; at `math.inf`, Newton-Cotes."""
+    n, k = as_degree(n), static_order(k, "quadrature_weights")
+    check_rounding(k, n, default_float())
+    return jnp.asarray(constant(_weights(n, k), default_float()))
+
+
+def integrate(y: ArrayLike, k: Order, *, domain: Any = (0, 1), axis: int = -1) -> Array:
+    """The integral of `fit(y, k)` from the low end of the domain to the high: one dot product a curve.
+
+    >>> print(f"{integrate([0, 1, 4, 9, 16], 2):.4f}")
+    5.5000
+    """
+    if not is_static(k):
+        return fit(y, k, domain=domain, axis=axis).integrate()
+    samples, ((start, end), _) = as_samples(y, axis), as_domain(domain)
+    n, order = as_degree(samples.shape[-1] - 1, "the degree of y"), static_order(k, "integrate")
+    check_rounding(order, n, samples.dtype)
+    return _dot(samples, (_weights(n, order) * (end - start)).astype(real_dtype(samples.dtype)))

@@ -1,0 +1,134 @@
+"""Samples to values, prepared once."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+
+from .._kernels.arrays import AnyArray, constant, default_float, epsilon, is_traced, kernel, matmul, real_dtype
+from .._kernels.basis import basis_derivative
+from .._kernels.iteration import Schedule
+from .._results.curve import Tree
+from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
+from .._results.position import locate
+from .operators import bernstein_operator
+from .orders import check_rounding, static_order
+
+# Below this size no factoring pays for its extra pass over the batch.
+_FACTORED_SIZE = 256
+
+
+def _product(samples: Array, factors: tuple[Array, ...]) -> Array:
+    if len(factors) == 1:
+        return matmul(samples, factors[0])
+    even, odd, combine = factors
+    half = len(even)
+    front, back = samples[..., :half], samples[..., : -half - 1 : -1]
+    return matmul(jnp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
+
+
+@kernel("shape")
+def _resample(samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
+    return _product(samples, factors).reshape(samples.shape[:-1] + shape)
+
+
+class Resampler(Tree):
+    """The linear map from `n + 1` samples to the values of their fit. Made by `resampler`."""
+
+    _leaves = ("_factors",)
+    _static = ("n", "_shape")
+    _factors: tuple[Array, ...]
+    _shape: tuple[int, ...]
+    n: int
+
+    def __call__(self, y: ArrayLike, *, axis: int = -1) -> Array:
+        """Values with shape `batch + t.shape`, in the dtype of `y`."""
+        samples = as_samples(y, axis)
+        if samples.shape[-1] != self.n + 1:
+            raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
+        return _resample(samples, self._factors, self._shape)
+
+    @property
+    def matrix(self) -> Array:
+        """The map as one array of shape `(n + 1,) + t.shape`: `op(y)` is `y @ op.matrix`."""
+        return self(jnp.eye(self.n + 1, dtype=self._factors[0].dtype))
+
+    def __repr__(self) -> str:
+        return f"Resampler(n={self.n}, points={self._shape})"
+
+
+def _factor(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
+    """The matrix, or cheaper factors of it.
+
+    The iteration keeps only about sqrt(2 n ln(k / eps)) modes, so the rank is low. Each mode is even or odd about
+    the middle, so it needs only half of the samples once they are folded.
+    """
+    size, points = matrix.shape
+    if min(size, points) < _FACTORED_SIZE or not np.isfinite(matrix).all():
+        return (matrix,)
+    half = (size + 1) // 2
+    front, back = matrix[:half], matrix[: -half - 1 : -1]
+    even, odd = (front + back) / 2, (front - back) / 2
+    if size % 2:
+        even[-1] /= 2
+    # Scaled columns keep a far extrapolated point from setting the tolerance of the others.
+    scale = np.maximum(np.abs(matrix).sum(0), np.finfo(np.float64).tiny)
+    modes = []
+    for part in (even, odd):
+        left, values, _ = np.linalg.svd(part / scale, full_matrices=False)
+        modes.append(left[:, values > tolerance])
+    rank = sum(basis.shape[1] for basis in modes)
+    if rank * (half + points) > 0.7 * size * points:
+        return (matrix,)
+    return modes[0], modes[1], np.concatenate([modes[0].T @ even, modes[1].T @ odd])
+
+
+@kernel("nu")
+def _traced_matrix(schedule: Schedule, t: Array, nu: int, width: Array) -> Array:
+    return schedule.weights(basis_derivative(len(schedule.matrix) - 1, t.ravel(), nu)).T / width**nu
+
+
+def resampler(
+    n: int, k: float, t: ArrayLike, *, nu: int = 0, domain: Any = (0, 1), dtype: DTypeLike | None = None
+) -> Resampler:
+    """Prepares `fit(y, k, domain=domain)(t, nu)` for curves of `n + 1` samples, at the cost of one product or less.
+
+    `dtype` is the precision that the map is stored in, by default JAX's default float.
+
+    >>> op = resampler(4, 2, [0.25, 0.5])
+    >>> print(op([0, 1, 4, 9, 16]).round(4))
+    [1.1875 4.25  ]
+    """
+    n, k, nu = as_degree(n), static_order(k, "resampler"), as_integer(nu, "nu", 0)
+    points, (ends, descending), stored = as_real(t, "t"), as_domain(domain), _stored_dtype(dtype)
+    check_rounding(k, n, stored)
+    operator, width = bernstein_operator(n), ends[1] - ends[0]
+    flip = slice(None, None, -1 if descending else 1)
+    factors: tuple[AnyArray, ...]
+    if is_traced(points):
+        position = locate(points, ends, stored).high
+        schedule = operator.schedule(k, np.broadcast_to(stored.type(0), (math.prod(points.shape), n + 1)))
+        factors = (_traced_matrix(schedule, position, nu, np.asarray(width, stored))[flip],)
+    else:
+        position = locate(np.asarray(points), ends, np.dtype(np.float64)).high.ravel()
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = constant(basis_derivative(n, position, nu), np.float64)
+            exact = _factor(operator.weights(k, rows).T[flip], max(epsilon(stored), 1e-14))
+            factors = (*exact[:-1], exact[-1] / np.float64(width) ** nu)
+        factors = tuple(jnp.asarray(np.ascontiguousarray(factor, stored)) for factor in factors)
+    return Resampler._of(_factors=factors, n=n, _shape=points.shape)
+
+
+def _stored_dtype(dtype: DTypeLike | None) -> np.dtype:
+    if dtype is None:
+        return default_float()
+    if not jnp.issubdtype(dtype, jnp.inexact):
+        raise TypeError(f"dtype must be floating or complex, not {np.dtype(dtype)}")
+    stored = np.dtype(np.float32) if np.dtype(dtype).itemsize < 4 else real_dtype(dtype)
+    if jax.dtypes.canonicalize_dtype(stored) != stored:
+        raise ValueError(f"dtype {stored} needs JAX's x64 mode: set jax_enable_x64, or use float32")
+    return stored

@@ -1,0 +1,66 @@
+"""Functions x degrees x orders in one program."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import kernel
+from .._results.bernstein import Bernstein
+from .._results.inputs import as_degree, as_domain
+from .fit import sample
+from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
+from .padded import Route, fit_one_degree
+
+
+@kernel("routes")
+def _coefficients(values: Array, ns: Array, ks: Array, routes: tuple[Route, ...]) -> Array:
+    """From [*batch, degree * node] to [*batch, degree, order, coefficient]."""
+    padded = values.reshape(*values.shape[:-1], len(ns), values.shape[-1] // len(ns))
+
+    def at_degree(item: tuple[Array, Array]) -> Array:
+        samples, n = item
+        samples = jnp.repeat(samples[..., None, :], len(ks), -2)
+        result = jnp.zeros_like(samples)
+        for route in dict.fromkeys(routes):
+            fitted = fit_one_degree(samples, n, ks, route, False, False).coefficients
+            result = jnp.where(np.array([each == route for each in routes])[:, None], fitted, result)
+        return result
+
+    return jnp.moveaxis(lax.map(at_degree, (jnp.moveaxis(padded, -2, 0), ns)), 0, -3)
+
+
+def _listed(values: Any, name: str) -> list[Any]:
+    try:
+        items = values.tolist() if hasattr(values, "tolist") and values.ndim == 1 else list(values)
+    except TypeError:
+        raise TypeError(f"{name} must be a static sequence, not {values!r}") from None
+    if not items:
+        raise ValueError(f"{name} is empty")
+    return items
+
+
+def sweep(
+    f: Callable[[Any], ArrayLike], ns: Iterable[int], ks: Iterable[Any], t: ArrayLike, *, domain: Any = (0, 1)
+) -> Array:
+    """`approximate(f, n, k)(t)` for every degree and order, with shape `batch + (len(ns), len(ks)) + t.shape`.
+
+    `f` is called once. `ks` may hold `math.inf` and `"auto"`.
+    """
+    ends, _ = as_domain(domain)
+    degrees = np.array([as_degree(n, "ns") for n in _listed(ns, "ns")], np.int32)
+    # An array that holds an infinity holds its other orders as floats.
+    listed = [int(k) if isinstance(k, float) and k.is_integer() else k for k in _listed(ks, "ks")]
+    orders = [1 if is_auto(k) else static_order(k, "sweep") for k in listed]
+    finite = integer_array([1 if k == math.inf else k for k in orders], "ks", (len(orders),), MAX_ORDER)
+    routes = tuple("auto" if is_auto(k) else "inf" if k == math.inf else rungs_for(finite) for k in listed)
+
+    highest = int(degrees.max())
+    nodes = [np.pad(np.linspace(*ends, n + 1), (0, highest - n), mode="edge") for n in degrees]
+    values = sample(f, np.concatenate(nodes))
+    check_rounding(max(orders), highest, values.dtype)
+    return Bernstein._of(coefficients=_coefficients(values, degrees, finite, routes), domain=ends)(t)

@@ -1,0 +1,1 @@
+"""The result types: each evaluates, differentiates and integrates itself."""

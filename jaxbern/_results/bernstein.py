@@ -1,0 +1,82 @@
+"""Polynomials in Bernstein form."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels import polynomial
+from .._kernels.arrays import at_most, kernel, matmul
+from .._kernels.basis import basis
+from .._kernels.iteration import Schedule
+from .curve import Curve, unflatten_points
+from .inputs import as_degree, as_domain, as_samples
+from .position import Position
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BPoly
+
+_differentiate = kernel("order")(polynomial.differentiate)
+_accumulate = kernel()(polynomial.accumulate)
+
+
+@kernel("nu")
+def _evaluate(coefficients: Array, t: Array, width: Array, nu: int) -> Array:
+    return unflatten_points(polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel(), 0, None), t)
+
+
+@kernel()
+def _evaluate_from_samples(samples: Array, schedule: Schedule, t: Array) -> Array:
+    weights = schedule.weights(basis(samples.shape[-1] - 1, t.ravel()))
+    return unflatten_points(matmul(samples, weights.T), t)
+
+
+@kernel()
+def _integral(coefficients: Array, width: Array) -> Array:
+    return coefficients.mean(-1) * width
+
+
+class Bernstein(Curve):
+    """Polynomials from their Bernstein coefficients, which lie along the last axis.
+
+    A descending `domain` is turned round, with the coefficients.
+    """
+
+    _leaves = ("coefficients",)
+    _static = ("domain",)
+    # Set by `fit` inside a trace, and dropped when the pytree is flattened. With more curves than points it is less
+    # work to iterate on the basis, and the compiler then removes the coefficients if nothing else reads them.
+    _source: tuple[Array, Schedule] | None = None
+
+    def __init__(self, coefficients: ArrayLike, domain: Any = (0, 1)) -> None:
+        values = as_samples(coefficients, name="coefficients", least=1)
+        as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
+        ends, descending = as_domain(domain)
+        vars(self).update(coefficients=jnp.asarray(values[..., ::-1] if descending else values), domain=ends)
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[-1] - 1
+
+    def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+        return _integral(self.coefficients, self._unit) if a is None and b is None else super().integrate(a, b)
+
+    def to_scipy(self) -> "BPoly":
+        """The same polynomials as a SciPy `BPoly`, whose values also have shape `batch + t.shape`."""
+        from scipy.interpolate import BPoly
+
+        return BPoly(np.array(self.coefficients)[..., None], self.domain, axis=len(self.batch_shape))
+
+    def _evaluate(self, position: Position, nu: int) -> Array:
+        t = position.high
+        if self._source and nu == 0 and at_most(t.shape, np.inf) and not at_most(self.batch_shape, 4 + t.size):
+            return _evaluate_from_samples(*self._source, t)
+        return _evaluate(self.coefficients, t, self._unit, nu)
+
+    def _derivative(self, nu: int) -> Self:
+        return self._with(coefficients=_differentiate(self.coefficients, nu, self._unit))
+
+    def _antiderivative(self) -> Self:
+        return self._with(coefficients=_accumulate(self.coefficients, self._unit))

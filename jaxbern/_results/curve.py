@@ -1,0 +1,169 @@
+"""What every result type does, and how it becomes a pytree."""
+
+import abc
+from dataclasses import FrozenInstanceError
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import AnyArray, is_traced, kernel, namespace, real_dtype
+from .inputs import Domain, as_integer, as_real
+from .position import Position, inside, locate
+
+MAX_ANTIDERIVATIVE = 64
+
+
+class Tree:
+    """A frozen pytree, compared by identity. Rebuilding one validates nothing, as JAX puts placeholders in it."""
+
+    # The names of the array attributes, and of the hashable ones.
+    _leaves: ClassVar[tuple[str, ...]]
+    _static: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls) -> None:
+        def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
+            leaves = [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in cls._leaves]
+            return leaves, tuple(getattr(tree, name) for name in cls._static)
+
+        def unflatten(static: tuple[Any, ...], leaves: Any) -> Tree:
+            return cls._of(**dict(zip((*cls._leaves, *cls._static), (*leaves, *static), strict=True)))
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    @classmethod
+    def _of(cls, **fields: Any) -> Self:
+        tree = object.__new__(cls)
+        vars(tree).update(fields)
+        return tree
+
+    def _with(self, **changes: Any) -> Self:
+        return self._of(**{name: getattr(self, name) for name in (*self._leaves, *self._static)} | changes)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise _frozen(self, name)
+
+    def __delattr__(self, name: str) -> None:
+        raise _frozen(self, name)
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            return f"{value.dtype}{list(value.shape)}" if hasattr(value, "dtype") else repr(value)
+
+        fields = (f"{name.lstrip('_')}={brief(getattr(self, name))}" for name in (*self._leaves, *self._static))
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+
+def _frozen(tree: Tree, name: str) -> AttributeError:
+    return FrozenInstanceError(f"cannot change {name}: a {type(tree).__name__} is frozen")
+
+
+@kernel()
+def nan_outside(values: Array, keep: Array) -> Array:
+    return jnp.where(keep, values, jnp.nan)
+
+
+@kernel("batch_rank")
+def _subtract(upper: Array, lower: Array, batch_rank: int) -> Array:
+    rank = max(upper.ndim, lower.ndim)
+    upper, lower = (jnp.expand_dims(end, range(batch_rank, batch_rank + rank - end.ndim)) for end in (upper, lower))
+    return upper - lower
+
+
+class Curve(Tree, abc.ABC):
+    """A batch of functions on one domain. Every leaf leads with the batch axes."""
+
+    coefficients: Array
+    domain: Domain
+    # How many axes of the coefficients follow the batch axes.
+    _core_rank: ClassVar[int] = 1
+    _extrapolates: ClassVar[bool] = True
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.coefficients.shape[: self.coefficients.ndim - self._core_rank]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.coefficients.dtype
+
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
+        """Values, or derivative `nu`, with shape `batch + t.shape`. Without `extrapolate`, NaN outside the domain."""
+        points, nu = as_real(t, "t"), as_integer(nu, "nu", 0)
+        if not isinstance(extrapolate, bool | np.bool_):
+            raise TypeError(f"extrapolate must be True or False, and static under jit, not {extrapolate!r}")
+        position = locate(points, self._interval, real_dtype(self.dtype), self._cells)
+        if extrapolate and self._extrapolates:
+            return self._evaluate(position, nu)
+        keep = inside(points, self._interval)
+        # A value that overflows far outside would reach the gradient through the mask.
+        position = Position(*(namespace(part).where(keep, part, np.zeros((), part.dtype)) for part in position))
+        return nan_outside(self._evaluate(position, nu), keep)
+
+    def derivative(self, nu: int = 1) -> Self:
+        """The exact derivative of order `nu`."""
+        return self._derivative(nu) if (nu := as_integer(nu, "nu", 0)) else self
+
+    def antiderivative(self, nu: int = 1) -> Self:
+        """The exact integral from the left end of the domain, taken `nu` times."""
+        curve = self
+        for _ in range(as_integer(nu, "nu", 0, MAX_ANTIDERIVATIVE)):
+            curve = curve._antiderivative()
+        return curve
+
+    def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+        """The integral from `a` to `b`, by default the ends of the domain. Arrays of limits broadcast together."""
+        total = self._antiderivative()
+        upper = as_real(self.domain[1] if b is None else b, "b")
+        if a is None:
+            return total(upper)
+        lower = as_real(a, "a")
+        try:
+            jnp.broadcast_shapes(lower.shape, upper.shape)
+        except ValueError:
+            raise ValueError(f"a and b must broadcast, but have shapes {lower.shape} and {upper.shape}") from None
+        return _subtract(total(upper), total(lower), len(self.batch_shape))
+
+    def __getitem__(self, index: Any) -> Self:
+        """Selects curves: the index applies to the batch axes alone."""
+        parts = index if isinstance(index, tuple) else (index,)
+        parts = tuple(np.asarray(part) if isinstance(part, list) else part for part in parts)
+        # JAX clamps an index that is out of range, and would let one too many reach the coefficients.
+        known = tuple(np.zeros(part.shape, part.dtype) if is_traced(part) else part for part in parts)
+        np.broadcast_to(False, self.batch_shape)[known]
+
+        def select(leaf: Array) -> Array:
+            return leaf[(*parts, *[slice(None)] * (leaf.ndim - len(self.batch_shape)))]
+
+        return jax.tree.map(select, self)
+
+    @property
+    def _interval(self) -> Domain:
+        """The static interval that `_evaluate` sees as running from 0 to `_cells`."""
+        return self.domain
+
+    @property
+    def _cells(self) -> float:
+        return 1
+
+    @property
+    def _unit(self) -> AnyArray:
+        """The length of one cell, as data."""
+        start, end = self._interval
+        return np.asarray((end - start) / self._cells, real_dtype(self.dtype))
+
+    @abc.abstractmethod
+    def _evaluate(self, position: Position, nu: int) -> Array: ...
+
+    @abc.abstractmethod
+    def _derivative(self, nu: int) -> Self: ...
+
+    @abc.abstractmethod
+    def _antiderivative(self) -> Self: ...
+
+
+def unflatten_points(values: Array, points: Array) -> Array:
+    return values.reshape(values.shape[:-1] + points.shape)

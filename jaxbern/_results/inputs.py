@@ -1,0 +1,125 @@
+"""Turns what callers pass into arrays and static values, or says what is wrong with it."""
+
+import math
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._kernels.arrays import AnyArray, default_float, is_traced
+
+MAX_DEGREE = 2048
+
+Domain = tuple[float, float]
+
+
+def as_array(value: Any, name: str) -> AnyArray:
+    """A JAX array as it is, and anything else as a NumPy array, so that host values keep their precision."""
+    if isinstance(value, jax.Array):
+        array: AnyArray = value
+    elif isinstance(value, np.ma.MaskedArray):
+        array = value.astype(np.result_type(value.dtype, np.float16)).filled(np.nan)
+    else:
+        try:
+            array = np.asarray(value)
+        except jax.errors.TracerArrayConversionError:
+            array = jnp.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind in "mM" or not (array.dtype == bool or jnp.issubdtype(array.dtype, jnp.number)):
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    return array
+
+
+def as_real(value: Any, name: str) -> AnyArray:
+    array = as_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not {array.dtype}")
+    return array
+
+
+def floating(array: AnyArray) -> AnyArray:
+    """`array` in the dtype it is computed in: its own, with integers and half precision promoted."""
+    if not jnp.issubdtype(array.dtype, jnp.inexact):
+        dtype = default_float()
+    elif array.dtype.kind == "c":
+        dtype = np.dtype(np.complex64 if array.dtype.itemsize <= 8 else np.complex128)
+    else:
+        dtype = np.dtype(np.float32 if array.dtype.itemsize <= 4 else np.float64)
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    return array if array.dtype == dtype and not getattr(array, "weak_type", False) else array.astype(dtype)
+
+
+def as_samples(value: Any, axis: int = -1, name: str = "y", least: int = 2) -> AnyArray:
+    """Floating samples with their curves along the last axis."""
+    array = floating(as_array(value, name))
+    if array.ndim == 0:
+        raise ValueError(f"{name} must have an axis of samples, but it is a scalar")
+    axis = as_integer(axis, "axis", -array.ndim, array.ndim - 1) % array.ndim
+    if array.shape[axis] < least:
+        raise ValueError(f"{name} needs at least {least} samples along axis {axis}, but has shape {array.shape}")
+    if axis == array.ndim - 1:
+        return array
+    return array.transpose(*(other for other in range(array.ndim) if other != axis), axis)
+
+
+def as_integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
+    if is_traced(value):
+        raise TypeError(f"{name} must be a Python integer, not a traced value: make it a static argument of jit")
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if not least <= number <= most:
+        bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ValueError(f"{name} must be {bounds}, not {number}")
+    return number
+
+
+def as_degree(value: Any, name: str = "n", least: int = 1) -> int:
+    degree = as_integer(value, name, least)
+    if degree > MAX_DEGREE:
+        raise ValueError(
+            f"one polynomial is limited to degree {MAX_DEGREE}, and {name} is {degree}: "
+            "use piecewise for clean samples or smooth for noisy ones"
+        )
+    return degree
+
+
+def as_number(value: Any, name: str) -> float:
+    if is_traced(value):
+        raise TypeError(f"{name} must be static, in Python floats, not traced")
+    array = as_real(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    if not math.isfinite(number := float(array)):
+        raise ValueError(f"{name} must be finite, not {number}")
+    return number
+
+
+def as_positive(value: Any, name: str) -> float:
+    if (number := as_number(value, name)) <= 0:
+        raise ValueError(f"{name} must be above zero, not {number}")
+    return number
+
+
+def as_domain(domain: Any) -> tuple[Domain, bool]:
+    """The ends in ascending order, and whether they were given descending."""
+    try:
+        first, last = domain
+    except (TypeError, ValueError):
+        raise ValueError(f"domain must be a pair of numbers, not {domain!r}") from None
+    first, last = as_number(first, "domain"), as_number(last, "domain")
+    if first == last or math.isinf(last - first):
+        raise ValueError(f"domain must have a finite length above zero, not ({first}, {last})")
+    return (min(first, last), max(first, last)), first > last
+
+
+def ascending_samples(y: Any, domain: Any, axis: int = -1) -> tuple[AnyArray, Domain]:
+    samples = as_samples(y, axis)
+    ends, descending = as_domain(domain)
+    return samples[..., ::-1] if descending else samples, ends

@@ -1,0 +1,62 @@
+"""From a caller's points to coordinates on a reference interval, losing nothing to a distant origin."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._kernels.arrays import AnyArray, kernel
+from .inputs import Domain
+
+
+class Position(NamedTuple):
+    """A coordinate as a sum of two floats: float32 alone cannot place a point among a million samples."""
+
+    high: AnyArray
+    low: AnyArray
+
+
+def _split(value: np.ndarray, dtype: np.dtype) -> Position:
+    with np.errstate(over="ignore", invalid="ignore"):
+        high = value.astype(dtype)
+        return Position(high, np.where(np.isfinite(high), value - high, 0).astype(dtype))
+
+
+@kernel("dtype")
+def _shift(t: Array, whole: Array, origin: Position, unit: Array, dtype: np.dtype) -> Position:
+    shifted = t - whole if jnp.issubdtype(t.dtype, jnp.integer) else t
+    coordinate = (shifted.astype(unit.dtype) - origin.high - origin.low) / unit
+    high = coordinate.astype(dtype)
+    return Position(high, jnp.zeros_like(high) if unit.dtype == dtype else (coordinate - high).astype(dtype))
+
+
+def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Position:
+    """Where `t` lies when the domain runs from 0 to `cells`. The domain enters as data, so a new one compiles nothing."""
+    start, end = domain
+    if isinstance(t, np.ndarray):
+        return _split(np.asarray((t.astype(np.float64) - start) / (end - start) * cells), dtype)
+    whole = 0
+    if jnp.issubdtype(t.dtype, jnp.integer):
+        # Integer times are shifted as integers: float32 would round them first.
+        t = t if t.dtype.itemsize == 8 or t.dtype == jnp.uint32 else t.astype(jnp.int32)
+        whole = int(start) if 2**24 <= abs(start) and np.iinfo(t.dtype).min <= start <= np.iinfo(t.dtype).max else 0
+    working = np.dtype(np.float64) if t.dtype.itemsize == 8 else dtype
+    origin = _split(np.asarray(start - whole), working)
+    return _shift(t, np.asarray(whole, t.dtype), origin, np.asarray((end - start) / cells, working), dtype)
+
+
+@kernel()
+def _between(t: Array, ends: Array) -> Array:
+    return (t >= ends[0]) & (t <= ends[1])
+
+
+def inside(t: AnyArray, domain: Domain) -> AnyArray:
+    """Compared in the points' own precision, so that an end, rounded to it, is still inside."""
+    if jnp.issubdtype(t.dtype, jnp.integer):
+        limits = np.iinfo(t.dtype)
+        low, high = max(int(np.ceil(domain[0])), limits.min), min(int(np.floor(domain[1])), limits.max)
+        ends = np.asarray((low, high) if low <= high else (1, 0), t.dtype)
+    else:
+        ends = np.asarray(domain, t.dtype)
+    return np.asarray((t >= ends[0]) & (t <= ends[1])) if isinstance(t, np.ndarray) else _between(t, ends)
