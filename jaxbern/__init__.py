@@ -1,9 +1,12 @@
 """Approximate very many sampled curves at once with iterated Bernstein polynomials, in JAX."""
 
+from . import qbernstein, szasz
 from ._methods.fit import approximate, basis, fit
 from ._methods.orders import AccuracyWarning
+from ._methods.piecewise import piecewise
 from ._methods.quadrature import integrate, quadrature_weights
 from ._methods.resampler import resampler
+from ._methods.smooth import smooth
 from ._methods.sweep import sweep
 from ._results.bernstein import Bernstein
 

@@ -37,7 +37,8 @@ def double(gain: AnyArray, matrix: AnyArray) -> AnyArray:
     return correct(gain, gain, identity - matmul(matrix, gain))
 
 
-def _repeat(step: Callable[[State], State], state: State, times: int) -> State:
+def repeat(step: Callable[[State], State], state: State, times: int) -> State:
+    """Applies `step` by a scan inside a program, and by a loop on the host."""
     if times > 2 and namespace(*jax.tree.leaves(state)) is jnp:
         return lax.scan(lambda carry, _: (step(carry), None), state, length=times)[0]
     for _ in range(times):
@@ -59,7 +60,7 @@ class Schedule:
         def step(*gain: AnyArray) -> Callable[[AnyArray], AnyArray]:
             return lambda current: correct(current, samples - matmul(current, self.matrix), *gain)
 
-        return _repeat(step(*self.gain), _repeat(step(), samples, self.steps), self.leaps)
+        return repeat(step(*self.gain), repeat(step(), samples, self.steps), self.leaps)
 
     def weights(self, functionals: AnyArray) -> AnyArray:
         """The transpose of `coefficients`: rows that act on coefficients become rows that act on samples."""
@@ -75,7 +76,7 @@ class Schedule:
             return undo
 
         state = (namespace(functionals).zeros_like(functionals), functionals)
-        total, remaining = _repeat(step(), _repeat(step(*self.gain), state, self.leaps), self.steps)
+        total, remaining = repeat(step(), repeat(step(*self.gain), state, self.leaps), self.steps)
         return total + remaining
 
 
@@ -106,7 +107,9 @@ def prepare(matrix: np.ndarray, k: float, dtype: Any, *, stepwise: bool = False)
     """The schedule of order `k`, worked out in float64 on the host in O(log k) products and cast to `dtype`."""
     gain: tuple[np.ndarray, ...]
     with np.errstate(over="ignore", invalid="ignore"):
-        if k == math.inf:
+        if k == math.inf and not np.isfinite(matrix).all():
+            gain, steps, leaps = (np.full_like(matrix, np.nan),), 0, 1
+        elif k == math.inf:
             gain, steps, leaps = inverse_factors(matrix, len(matrix) - 1, dtype), 0, 2
         elif stepwise or k <= 2:
             gain, steps, leaps = (), int(k) - 1, 0

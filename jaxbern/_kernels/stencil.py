@@ -1,0 +1,80 @@
+"""Blended window fits on an even grid, as weights on the samples around each cell.
+
+Every sample has a window of samples around it, fitted by an iterated Bernstein polynomial. Across the cell between two
+samples, a cubic step moves from the fit of one to the fit of the other. All of that is linear in the samples and the
+same in every inner cell, so a small table holds it, and a result needs to store only its samples.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial as power
+
+from .basis import node_matrix
+from .cache import cached
+from .iteration import prepare
+
+# 3 s^2 - 2 s^3 with s = 1/2 + offset.
+_STEP = np.array([0.5, 1.5, 0.0, -2.0])
+
+
+class Stencil(NamedTuple):
+    """Windows have `degree`, which narrows towards `end_degree` at the ends, where they become one-sided."""
+
+    degree: int
+    end_degree: int
+    k: float
+
+    def window(self, centre: int, count: int) -> tuple[int, int]:
+        """The first sample and the degree of the window around sample `centre`."""
+        degree = min(self.degree, max(self.end_degree, 2 * min(centre, count - 1 - centre)), count - 1)
+        return min(max(centre - degree // 2, 0), count - 1 - degree), degree
+
+    def taps(self, count: int) -> int:
+        return min(self.degree + 2, count)
+
+    def template(self, count: int) -> int:
+        """The fewest samples that show every kind of cell: those near each end, and one inner cell."""
+        return min(count, 2 * (self.degree // 2 + 2) + 2)
+
+
+def _window_weights(degree: int, k: float, middle: float) -> np.ndarray:
+    """[sample, power]: a window's fit in powers of the distance, in samples, from `middle`."""
+    if k == math.inf:
+        # The limit is Lagrange interpolation, whose product form has no rounding to amplify.
+        nodes = np.arange(degree + 1) - middle
+        others = [np.delete(nodes, i) for i in range(degree + 1)]
+        return np.array([power.polyfromroots(rest) / np.prod(x - rest) for x, rest in zip(nodes, others, strict=True)])
+    t, rest = np.array([middle, 1]) / degree, np.array([degree - middle, -1]) / degree
+    basis = [
+        math.comb(degree, i) * np.convolve(power.polypow(t, i), power.polypow(rest, degree - i))
+        for i in range(degree + 1)
+    ]
+    schedule = prepare(node_matrix(degree, degree + 1, np.dtype(np.float64)), k, np.float64)
+    return schedule.weights(np.array(basis).T).T
+
+
+@cached
+def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
+    """[power, cell, tap]: the weights of derivative `order`, in powers of the distance from the cell's middle.
+
+    Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge.
+    """
+    taps = stencil.taps(count)
+    weights = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, taps))
+    for cell in range(count - 1):
+        first_tap = min(max(cell - stencil.degree // 2, 0), count - taps)
+        windows = stencil.window(cell, count), stencil.window(cell + 1, count)
+        shares = [np.ones(1)] if windows[0] == windows[1] else [power.polysub([1], _STEP), _STEP]
+        for (start, degree), share in zip(windows, shares, strict=False):
+            for i, row in enumerate(_window_weights(degree, stencil.k, cell + 0.5 - start)):
+                blended = np.convolve(row, share)
+                weights[: len(blended), cell, start + i - first_tap] += blended
+    highest = max(order, highest)
+    weights = power.polyder(weights, highest)
+    for _ in range(highest - order):
+        weights = np.concatenate([weights[:1], weights / np.arange(1, len(weights) + 1)[:, None, None]])
+        weights[0] = 0
+        weights[0] = -power.polyval(-0.5, weights)
+    return weights

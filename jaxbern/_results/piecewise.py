@@ -1,0 +1,100 @@
+"""Blended window fits of evenly spaced samples."""
+
+import math
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._kernels.arrays import at_most, kernel, matmul, pad_last
+from .._kernels.stencil import Stencil, table
+from .curve import Curve, unflatten_points
+from .position import Position
+
+# Up to this many samples, one dense product serves a batch faster than gathering does.
+_DENSE_SAMPLES = 400
+_FEW_CURVES = 16
+
+
+def _weighted_taps(samples: Array, cell: Array, offset: Array, stencil: Stencil, order: int, highest: int) -> Array:
+    """[*batch, point]: a derivative in units of cells, at `offset` from the middle of each point's `cell`."""
+    count = samples.shape[-1]
+    taps, template = stencil.taps(count), stencil.template(count)
+    powers = jnp.asarray(table(stencil, template, order, highest), offset.dtype)
+    inner = (template - 1) // 2
+    kind = jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
+    first = jnp.clip(cell - stencil.degree // 2, 0, count - taps)
+
+    rows = powers.at[:, kind].get(mode="promise_in_bounds")
+    weights = rows[-1]
+    for row in rows[-2::-1]:
+        weights = weights * offset[:, None] + row
+    if count <= _DENSE_SAMPLES and not at_most(samples.shape[:-1], _FEW_CURVES):
+        tap = jnp.arange(count, dtype=first.dtype) - first[:, None]
+        dense = jnp.take_along_axis(weights, jnp.clip(tap, 0, taps - 1), 1, mode="promise_in_bounds")
+        return matmul(samples, jnp.where((tap >= 0) & (tap < taps), dense, 0).T)
+    # Without the barrier the weights would be worked out again for every curve.
+    weights = lax.optimization_barrier(weights.T)
+    terms = (samples.at[..., first + tap].get(mode="promise_in_bounds") * weights[tap] for tap in range(1, taps))
+    return sum(terms, samples.at[..., first].get(mode="promise_in_bounds") * weights[0])
+
+
+@kernel("stencil", "order", "highest")
+def _evaluate(
+    samples: Array, edges: tuple[Array, ...], position: Position, step: Array, stencil: Stencil, order: int, highest: int
+) -> Array:
+    high, low = position.high.ravel(), position.low.ravel()
+    start = jnp.clip(jnp.floor(lax.stop_gradient(high)), 0, samples.shape[-1] - 2)
+    cell, along = jnp.nan_to_num(start).astype(jnp.int32), (high - start) + low
+    values = _weighted_taps(samples, cell, along - 0.5, stencil, order, highest)
+    values = values * step**-order if order else values
+    for i, edge in enumerate(reversed(edges)):
+        values += edge.at[..., cell].get(mode="promise_in_bounds") * ((along * step) ** i / math.factorial(i))
+    return unflatten_points(values, position.high)
+
+
+@kernel("stencil", "order", "highest")
+def _next_edges(samples: Array, edges: tuple[Array, ...], step: Array, stencil: Stencil, order: int, highest: int) -> Array:
+    """The next integral at the left edge of each cell: a running sum of what each cell adds."""
+    cell = jnp.arange(samples.shape[-1] - 1, dtype=jnp.int32)
+    gains = _weighted_taps(samples, cell, jnp.full(cell.shape, 0.5, step.dtype), stencil, order, highest) * step**-order
+    for i, edge in enumerate(reversed(edges), 1):
+        gains += edge * (step**i / math.factorial(i))
+    return pad_last(jnp.cumsum(gains[..., :-1], -1), 1, 0)
+
+
+class Piecewise(Curve):
+    """A piecewise polynomial with a continuous first derivative, made by `piecewise`.
+
+    Its `coefficients` are the samples: each multiplies a fixed function that spans a few cells.
+    """
+
+    _leaves = ("coefficients", "_edges")
+    _static = ("domain", "_stencil", "_order")
+    _stencil: Stencil
+    # Which derivative of the fit this is, negative for an integral.
+    _order: int
+    # For each integration that was done, in turn, its value at the left edge of every cell.
+    _edges: tuple[Array, ...]
+
+    @property
+    def degree(self) -> int:
+        """The degree of the windows."""
+        return min(self._stencil.degree, self.coefficients.shape[-1] - 1)
+
+    @property
+    def _cells(self) -> float:
+        return self.coefficients.shape[-1] - 1
+
+    def _evaluate(self, position: Position, nu: int) -> Array:
+        curve = self._derivative(nu)
+        highest = curve._order + len(curve._edges)
+        return _evaluate(self.coefficients, curve._edges, position, self._unit, self._stencil, curve._order, highest)
+
+    def _derivative(self, nu: int) -> Self:
+        return self._with(_order=self._order + nu, _edges=self._edges[: max(len(self._edges) - nu, 0)])
+
+    def _antiderivative(self) -> Self:
+        order, highest = self._order - 1, self._order + len(self._edges)
+        added = _next_edges(self.coefficients, self._edges, self._unit, self._stencil, order, highest)
+        return self._with(_order=order, _edges=(*self._edges, added))

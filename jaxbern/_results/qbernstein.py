@@ -1,0 +1,44 @@
+"""Polynomials in the q-Bernstein basis."""
+
+from typing import Self
+
+from jax import Array
+
+from .._kernels import qbasis
+from .._kernels.arrays import kernel
+from .curve import Curve, unflatten_points
+from .position import Position
+
+
+@kernel("order", "form")
+def _evaluate(coefficients: Array, t: Array, order: int, form: tuple[float, int]) -> Array:
+    return unflatten_points(qbasis.evaluate(coefficients, t.ravel(), order, form), t)
+
+
+class QBernstein(Curve):
+    """Polynomials on [0, 1] from their q-Bernstein coefficients.
+
+    For q > 1 a change of basis would lose digits, so derivatives and integrals keep the coefficients and count
+    how often they were taken.
+    """
+
+    _leaves = ("coefficients",)
+    _static = ("q", "_order", "_highest")
+    domain = (0.0, 1.0)
+    q: float
+    # The polynomial was differentiated `_highest` times, then integrated back down to `_order`.
+    _order: int
+    _highest: int
+
+    @property
+    def degree(self) -> int:
+        return max(self.coefficients.shape[-1] - 1 - self._order, 0)
+
+    def _evaluate(self, position: Position, nu: int) -> Array:
+        return _evaluate(self.coefficients, position.high, self._order + nu, (self.q, self._highest))
+
+    def _derivative(self, nu: int) -> Self:
+        return self._with(_order=self._order + nu, _highest=max(self._highest, self._order + nu))
+
+    def _antiderivative(self) -> Self:
+        return self._with(_order=self._order - 1)

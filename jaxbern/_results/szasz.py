@@ -1,0 +1,86 @@
+"""Sums of Poisson probabilities: the results of the Szász-Mirakyan operator."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._kernels.arrays import is_traced, kernel, matmul, pad_last, with_derivatives
+from .._kernels.basis import poisson
+from .curve import Curve, unflatten_points
+from .inputs import Domain
+from .position import Position
+
+
+@kernel("order")
+def _differentiate(coefficients: Array, order: int, step: Array | float = 1.0) -> Array:
+    for _ in range(order):
+        coefficients = jnp.diff(pad_last(coefficients, 0, 1)) / step
+    return coefficients
+
+
+@with_derivatives
+def _series(coefficients: Array, mean: Array, order: int, _: None) -> Array:
+    return matmul(_differentiate(coefficients, order), poisson(coefficients.shape[-1], mean).T)
+
+
+@kernel("nu")
+def _evaluate(coefficients: Array, shortfall: Array, mean: Array, step: Array, cells: Array, nu: int) -> Array:
+    values = _series(_differentiate(coefficients, nu, step), mean.ravel(), 0, None)
+    shortfall = lax.stop_gradient(shortfall)[..., None]
+    # The slack keeps a curve's own limit inside, whichever way it was rounded.
+    beyond = (shortfall > 0) & (mean.ravel() > cells * (1 - shortfall) * (1 + 1e-6))
+    return unflatten_points(jnp.where(beyond, jnp.nan, values), mean)
+
+
+@kernel()
+def _accumulate(coefficients: Array, step: Array) -> Array:
+    return pad_last(jnp.cumsum(coefficients, -1), 1, 0) * step
+
+
+class Szasz(Curve):
+    """The sums of `coefficients[i] exp(-n x) (n x)^i / i!`, from 0 to `upper`, and NaN elsewhere.
+
+    Past `upper` the samples that were never taken would show, so this type does not extrapolate.
+    """
+
+    _leaves = ("coefficients", "_shortfall")
+    _static = ("n", "_reach")
+    _extrapolates = False
+    n: float
+    # How far samples of constant size can be trusted, and the share of that which each curve loses by growing.
+    _reach: float
+    _shortfall: Array
+
+    @property
+    def upper(self) -> float:
+        """How far every curve can be trusted. In a trace it is the bound for curves that do not grow fast."""
+        if is_traced(self._shortfall) or not isinstance(self._shortfall, Array):
+            return self._reach
+        return self._reach * (1 - max(self._shortfall.ravel().tolist(), default=0.0))
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return 0.0, self.upper
+
+    @property
+    def degree(self) -> int:
+        """The index of the last term."""
+        return self.coefficients.shape[-1] - 1
+
+    @property
+    def _interval(self) -> Domain:
+        return 0.0, self._reach
+
+    @property
+    def _cells(self) -> float:
+        return self.n * self._reach
+
+    def _evaluate(self, position: Position, nu: int) -> Array:
+        return _evaluate(self.coefficients, self._shortfall, position.high, self._unit, self._cells, nu)
+
+    def _derivative(self, nu: int) -> Self:
+        return self._with(coefficients=_differentiate(self.coefficients, nu, self._unit))
+
+    def _antiderivative(self) -> Self:
+        return self._with(coefficients=_accumulate(self.coefficients, self._unit))
