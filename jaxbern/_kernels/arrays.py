@@ -46,9 +46,18 @@ def matmul(rows: AnyArray, matrix: AnyArray) -> AnyArray:
     return jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest")
 
 
-def einsum(subscripts: str, left: AnyArray, right: AnyArray) -> jax.Array:
+def einsum(subscripts: str, left: AnyArray, right: AnyArray) -> AnyArray:
     """The full-precision product, for axes that `matmul` does not pair."""
+    if namespace(left, right) is np:
+        return np.einsum(subscripts, left, right, optimize=True)
     return jnp.einsum(subscripts, left, right, precision="highest")
+
+
+def fold(step: Callable[[Any, Any], Any], state: Any, items: np.ndarray) -> Any:
+    """Passes the state through `step` with each item: by a loop on the host, and by a scan inside a program."""
+    if namespace(*jax.tree.leaves(state)) is np:
+        return functools.reduce(step, items, state)
+    return jax.lax.scan(lambda carry, item: (step(carry, item), None), state, items)[0]
 
 
 def default_float() -> np.dtype:
@@ -67,7 +76,7 @@ def constant(matrix: np.ndarray, dtype: Any) -> np.ndarray:
     """A float64 host matrix cast to `dtype`, without the denormals that slow a product down."""
     limits = np.finfo(dtype)
     with np.errstate(over="ignore"):
-        return np.ascontiguousarray(np.where(np.abs(matrix) < math.sqrt(limits.tiny), 0.0, matrix), limits.dtype)
+        return np.asarray(np.where(np.abs(matrix) < math.sqrt(limits.tiny), 0.0, matrix), limits.dtype, order="C")
 
 
 def at_most(shape: tuple[Any, ...], count: float) -> bool:
@@ -77,6 +86,17 @@ def at_most(shape: tuple[Any, ...], count: float) -> bool:
 
 def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
+
+
+@jax.custom_batching.custom_vmap
+def largest_anywhere(flags: jax.Array) -> jax.Array:
+    """The largest integer or flag, over every enclosing `vmap` too, so that a branch on it stays a branch."""
+    return jnp.max(flags)
+
+
+@largest_anywhere.def_vmap
+def _largest_of_batch(_size: int, _batched: list[bool], flags: jax.Array) -> tuple[jax.Array, bool]:
+    return largest_anywhere(flags), False
 
 
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import AnyArray, constant, epsilon, matmul, namespace, real_dtype
+from .arrays import AnyArray, constant, epsilon, largest_anywhere, matmul, namespace, real_dtype
 
 State = TypeVar("State")
 
@@ -126,17 +126,6 @@ def next_gain(gain: Array, matrix: Array) -> Array:
     return jnp.clip(double(gain, matrix), -limit, limit)
 
 
-@jax.custom_batching.custom_vmap
-def _largest(k: Array) -> Array:
-    """The largest over every `vmap` too, so that a branch on it stays a branch."""
-    return jnp.max(k)
-
-
-@_largest.def_vmap
-def _largest_of_batch(_size: int, _batched: list[bool], k: Array) -> tuple[Array, bool]:
-    return _largest(k), False
-
-
 def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
     """Coefficients of a traced order, or of one order for each curve, below 2^(rungs + 1).
 
@@ -151,7 +140,7 @@ def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
         return coefficients, next_gain(gain, matrix)
 
     # Across a batch of orders the largest would need communication between devices, so only a scalar skips rungs.
-    largest = _largest(k) if k.ndim == 0 else None
+    largest = largest_anywhere(k) if k.ndim == 0 else None
 
     def rung(state: tuple[Array, Array], p: Array) -> tuple[tuple[Array, Array], None]:
         if largest is None:

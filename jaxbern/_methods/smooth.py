@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, is_traced, kernel, real_dtype
-from .._kernels.smoothing import Settings, Smoothing, smooth_each, smooth_group
+from .._kernels.arrays import AnyArray, is_traced, kernel, largest_anywhere, namespace, real_dtype
+from .._kernels.smoothing.plan import Settings
+from .._kernels.smoothing.run import DENSE_SAMPLES, Dense, Smoothing, prepare_dense, smooth_dense, smooth_each, smooth_group
 from .._results.inputs import Domain, as_domain, as_integer, as_real, as_samples
 from .._results.position import Position, locate
 from .._results.smoothed import Smoothed, with_unit
@@ -83,7 +84,7 @@ def smooth(
     dtype, size = real_dtype(samples.dtype), samples.shape[-1]
     order = None if is_auto(k) else static_order(k, "smooth")
     local = is_auto(degree)
-    settings = Settings(WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local)
+    settings = Settings(dtype, WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local)
 
     if x is None:
         ends, descending = as_domain((0, 1) if domain is None else domain)
@@ -95,29 +96,17 @@ def smooth(
         position = locate(points, ends, dtype)
     given = np.ones(size, dtype) if weights is None else _weights(weights, samples, axis)
 
-    if position.high.ndim > 1 or given.ndim > 1 or (_is_local(samples) and bool(_has_gaps(samples))):
-        sharing = "none"
-    else:
-        sharing = "all" if _is_local(samples) else "unknown"
-    fitted = _smooth(samples, position, given, _ascending_order(position.high), settings, sharing)
+    fitted = _route(samples, position, given, settings)
     result = Smoothed._of(coefficients=fitted.coefficients, _breaks=fitted.breaks, domain=ends)
     if not return_info:
         return result
     return result, _describe(samples, position, given, fitted, None if order is None else order_array(order), settings)
 
 
-def _is_local(array: AnyArray) -> bool:
-    return not is_traced(array) and getattr(array, "is_fully_addressable", True)
-
-
-def _has_gaps(samples: AnyArray) -> AnyArray:
-    return (np if isinstance(samples, np.ndarray) else jnp).isnan(samples).any()
-
-
 def _along_samples(value: ArrayLike, name: str, samples: AnyArray, axis: int) -> AnyArray:
     array = as_real(value, name)
     if array.ndim == samples.ndim > 1:
-        array = (np if isinstance(array, np.ndarray) else jnp).moveaxis(array, axis, -1)
+        array = namespace(array).moveaxis(array, axis, -1)
     elif array.ndim > 1 and axis % samples.ndim != samples.ndim - 1:
         raise ValueError(f"with axis={axis}, {name} must have one axis or as many as y, not shape {array.shape}")
     if array.shape[-1:] != samples.shape[-1:]:
@@ -147,47 +136,56 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     return array.astype(samples.dtype)
 
 
-def _ascending_order(x: AnyArray) -> AnyArray | None:
-    """The permutation that sorts x, or None if it is known to be sorted."""
-    if is_traced(x):
-        return jnp.argsort(x)
-    in_order = np.fmax.accumulate(x, -1) <= x
-    return None if (in_order | np.isnan(x)).all() else np.argsort(x, kind="stable").astype(np.int32)
+def _usable(position: Position, weights: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+    """Finite x, and weights whose largest is one and that are zero wherever a sample cannot be used."""
+    xp = namespace(position.high, weights)
+    placed = xp.isfinite(position.high)
+    kept = xp.where(placed & xp.isfinite(weights) & (weights > 0), weights, 0)
+    largest = kept.max(-1, keepdims=True)
+    return xp.where(placed, position.high, 0), xp.where(placed, position.low, 0), kept / xp.where(largest > 0, largest, 1)
+
+
+def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: Settings) -> Smoothing:
+    """Curves with the same x, weights and gaps share nearly all the work; what is known now decides what compiles."""
+    known = not is_traced(samples) and getattr(samples, "is_fully_addressable", True)
+    xp = namespace(samples)
+    if position.high.ndim > 1 or weights.ndim > 1:
+        return _smooth(samples, position, weights, None, settings, "apart")
+    shared: AnyArray = weights
+    if known and (gaps := np.asarray(xp.isnan(samples)).reshape(-1, samples.shape[-1])).any():
+        if (gaps != gaps[0]).any():
+            return _smooth(samples, position, weights, None, settings, "apart")
+        shared = namespace(weights).where(gaps[0], np.zeros((), weights.dtype), weights)
+    dense = None
+    if samples.shape[-1] <= DENSE_SAMPLES and namespace(position.high, shared) is np:
+        dense = prepare_dense(np.array(_usable(position, shared), np.float64).tobytes(), settings)
+    return _smooth(samples, position, shared, dense, settings, "together" if known else "either")
 
 
 @kernel("settings", "sharing")
 def _smooth(
-    samples: Array, position: Position, weights: Array, order: Array | None, settings: Settings, sharing: str
+    samples: Array, position: Position, weights: Array, dense: Dense | None, settings: Settings, sharing: str
 ) -> Smoothing:
-    arrays = [*position, weights, samples]
-    if order is not None:
-        arrays = [_reorder(array, order) for array in arrays]
-    high, low, weights, samples = arrays
     batch, size = samples.shape[:-1], samples.shape[-1]
-
-    present = ~jnp.isnan(samples) & ~jnp.isnan(high) & (weights != 0)
-    sound = jnp.isfinite(samples) & jnp.isfinite(high) & jnp.isfinite(weights) & (weights > 0)
-    spoiled = (present & ~sound).any(-1)
-    placed = jnp.isfinite(high) & jnp.isfinite(weights) & (weights > 0)
-    high, low = (jnp.where(jnp.isfinite(high), part, 0) for part in (high, low))
+    wanted = ~jnp.isnan(position.high) & (weights != 0)
+    sound = jnp.isfinite(samples) & jnp.isfinite(position.high) & jnp.isfinite(weights) & (weights > 0)
+    spoiled = (wanted & ~jnp.isnan(samples) & ~sound).any(-1)
     values = jnp.where(sound, samples, 0).reshape(math.prod(batch), size)
 
-    def normalised(keep: Array) -> Array:
-        kept = jnp.where(keep, weights, 0)
-        largest = lax.stop_gradient(kept.max(-1, keepdims=True))
-        return kept / jnp.where(largest > 0, largest, 1)
-
     def together() -> Smoothing:
-        return smooth_group(high, low, normalised(placed), values.T, settings)
+        if dense:
+            return smooth_dense(dense, values, settings)
+        return smooth_group(*_usable(position, weights), values, settings)
 
     def apart() -> Smoothing:
-        rows = (jnp.broadcast_to(array, samples.shape).reshape(values.shape) for array in (high, low, normalised(sound)))
-        return smooth_each(*rows, values, settings)  # type: ignore[call-arg]
+        arrays = _usable(position, jnp.where(sound, weights, 0))
+        high, low, own = (jnp.broadcast_to(array, samples.shape).reshape(values.shape) for array in arrays)
+        return smooth_each(high, low, own, values, settings)
 
-    if sharing == "unknown" and batch:
-        fitted = lax.cond((placed & jnp.isnan(samples)).any(), apart, together)
+    if sharing == "either" and (batch or dense):
+        fitted = lax.cond(largest_anywhere((wanted & jnp.isnan(samples)).any()), apart, together)
     else:
-        fitted = together() if sharing == "all" else apart()
+        fitted = together() if sharing == "together" else apart()
     fitted = jax.tree.map(lambda field: field.reshape(batch + field.shape[1:]), fitted)
     return fitted._replace(
         coefficients=jnp.where(spoiled[..., None, None], jnp.nan, fitted.coefficients),
@@ -195,13 +193,6 @@ def _smooth(
         dof=jnp.where(spoiled, jnp.nan, fitted.dof),
         noise=jnp.where(spoiled, jnp.nan, fitted.noise),
     )
-
-
-def _reorder(array: Array, order: Array) -> Array:
-    if order.ndim == 1:
-        return array[..., order]
-    shape = jnp.broadcast_shapes(array.shape, order.shape)
-    return jnp.take_along_axis(jnp.broadcast_to(array, shape), jnp.broadcast_to(order, shape), -1)
 
 
 @kernel("settings")
