@@ -91,7 +91,7 @@ def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
 @jax.custom_batching.custom_vmap
 def largest_anywhere(flags: jax.Array) -> jax.Array:
     """The largest integer or flag, over every enclosing `vmap` too, so that a branch on it stays a branch."""
-    return jnp.max(flags)
+    return jnp.max(flags, initial=flags.dtype.type(0))
 
 
 @largest_anywhere.def_vmap

@@ -2,21 +2,25 @@
 
 A fit goes wrong in two ways. Too low an order misses the samples, which the residual shows. Too high an order swings
 between the nodes, first next to the ends; there it keeps moving as k doubles, and leaves a low-degree interpolant.
+The factors that weigh these signs were fitted to the kinds of curve in benchmarks/accuracy.py.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import epsilon, matmul
+from .arrays import epsilon, largest_anywhere, matmul
 from .basis import padded_basis
 from .iteration import correct, next_gain
 
 _END_CELLS = 6
-_LOCAL_SAMPLES = 8
+_LOCAL_SAMPLES = 10
 # The highest power of two that is tried, by bytes per number: beyond it, rounding outweighs any gain.
 _RUNGS = {4: 20, 8: 40}
+# A curve stops climbing once its score is this many times its best.
+_PATIENCE = 8
 
 
 def order_dtype(real: jnp.dtype) -> jnp.dtype:
@@ -46,12 +50,12 @@ class _Probe(NamedTuple):
     doubt: Array
 
     @classmethod
-    def in_cells(cls, samples: Array, n: Array, cells: Array) -> "_Probe":
+    def in_cells(cls, samples: Array, n: Array, cells: Array, width: int = _LOCAL_SAMPLES) -> "_Probe":
         dtype, size = samples.real.dtype, samples.shape[-1]
         cells = jnp.clip(cells, 0, n - 1)
         # In an end cell the error peaks nearer the end than the middle.
         position = cells + jnp.where(cells == 0, 0.3, jnp.where(cells == n - 1, 0.7, 0.5)).astype(dtype)
-        fine, coarse = (_local_weights(n, size, cells, position, w) for w in (_LOCAL_SAMPLES, _LOCAL_SAMPLES - 2))
+        fine, coarse = (_local_weights(n, size, cells, position, w) for w in (width, width - 2))
         doubt = jnp.abs(matmul(samples, fine - coarse))
         # A difference of two interpolants can vanish by chance, but not in neighbouring cells at once.
         padded = jnp.concatenate([doubt[..., :1], doubt, doubt[..., -1:]], -1)
@@ -65,44 +69,71 @@ class Choice(NamedTuple):
     score: Array
 
 
+class _Climb(NamedTuple):
+    coefficients: Array
+    gain: Array
+    last_change: Array
+    # The largest change since the last two modes were all that was left to fit.
+    final_change: Array
+    climbing: Array
+    best: Choice
+
+
 def choose_order(samples: Array, matrix: Array, n: Array) -> Choice:
-    """For each curve, the power of two with the smallest sum of the three signs of error."""
-    near = jnp.arange(_END_CELLS)
-    probe = _Probe.in_cells(lax.stop_gradient(samples), n, jnp.concatenate([near, n - _END_CELLS + near]))
-    real = matrix.dtype
-    integer = order_dtype(real)
+    """For each curve, the power of two with the smallest sum of residual, swing and amplified noise."""
+    real, near, data = matrix.dtype, jnp.arange(_END_CELLS), lax.stop_gradient(samples)
+    probe = _Probe.in_cells(data, n, jnp.concatenate([near, n - _END_CELLS + near]))
+    # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
+    noise = 2 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
+    rounding = 4 * epsilon(real) * _largest(data)
 
-    def rung(state: tuple[Array, Array, Array, Choice], p: Array) -> tuple[tuple[Array, Array, Array, Choice], None]:
-        coefficients, gain, last_change, best = state
-        residual = samples - matmul(coefficients, matrix)
-        values = matmul(lax.stop_gradient(coefficients), probe.basis)
-        change = _largest(matmul(lax.stop_gradient(residual), matmul(gain, probe.basis)))
-        stray = jnp.max(jnp.maximum(jnp.abs(values - probe.local) - 1.5 * probe.doubt, 0), -1)
+    def climb(state: _Climb, p: Array) -> _Climb:
+        residual = samples - matmul(state.coefficients, matrix)
+        current, missed = lax.stop_gradient((state.coefficients, residual))
+        response = matmul(state.gain, probe.basis)
+        change = _largest(matmul(missed, response))
+        stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - 2 * probe.doubt, 0), -1)
+        # Changes also die out when the modes run out, at the interpolant, however wrong that is.
+        modes_left = jnp.where(jnp.arange(len(matrix)) <= n, 1 - (state.gain * matrix.T).sum(1), 0).sum()
+        final_change = jnp.maximum(state.final_change, jnp.where(modes_left < 2, change, 0))
         # One change alone passes through zero where a swing turns round.
-        score = jnp.maximum(change, last_change) + 2 * _largest(lax.stop_gradient(residual)) + stray
-        better = score < best.score
+        swing = jnp.maximum(jnp.maximum(change, state.last_change), 0.3 * final_change) + 0.7 * stray
+        amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
+        score = _largest(missed) + swing + 2 * amplification * jnp.minimum(_largest(missed), noise)
+        better = state.climbing & (score < state.best.score)
         best = Choice(
-            jnp.where(better[..., None], coefficients, best.coefficients),
-            jnp.where(better, 1 << p, best.k),
-            jnp.where(better, score, best.score),
+            jnp.where(better[..., None], state.coefficients, state.best.coefficients),
+            jnp.where(better, 1 << p, state.best.k),
+            jnp.where(better, score, state.best.score),
         )
-        return (correct(coefficients, residual, gain), next_gain(gain, matrix), change, best), None
+        climbing = state.climbing & (score < _PATIENCE * best.score) & (best.score > rounding)
+        doubled = correct(state.coefficients, residual, state.gain)
+        return _Climb(doubled, next_gain(state.gain, matrix), change, final_change, climbing, best)
 
-    zero = jnp.zeros_like(samples[..., 0], real)
-    start = Choice(samples, jnp.ones_like(zero, integer), zero + jnp.inf)
-    state = (samples, jnp.eye(len(matrix), dtype=real), zero, start)
-    return lax.scan(rung, state, jnp.arange(_RUNGS[real.itemsize] + 1, dtype=integer))[0][-1]
+    def rung(state: _Climb, p: Array) -> tuple[_Climb, None]:
+        # Skipping once every curve has stopped changes no result, but several devices would have to confer.
+        if jax.device_count() > 1:
+            return climb(state, p), None
+        return lax.cond(largest_anywhere(state.climbing.any()), climb, lambda same, _: same, state, p), None
+
+    zero, integer = jnp.zeros_like(rounding), order_dtype(real)
+    first = Choice(samples, jnp.ones_like(zero, integer), zero + jnp.inf)
+    start = _Climb(samples, jnp.eye(len(matrix), dtype=real), zero, zero, rounding >= 0, first)
+    return lax.scan(rung, start, jnp.arange(_RUNGS[real.itemsize] + 1, dtype=integer))[0].best
 
 
 def diagnose(samples: Array, matrix: Array, n: Array, coefficients: Array, best: Choice) -> tuple[Array, Array]:
     """An estimate of the largest error, and the largest residual, of any fit: its distance from the best one plus
     that one's own error."""
     samples, coefficients, best = lax.stop_gradient((samples, coefficients, best))
-    probe = _Probe.in_cells(samples, n, jnp.arange(len(matrix) - 1))
+    cells = jnp.arange(len(matrix) - 1)
+    probe = _Probe.in_cells(samples, n, cells)
     values = matmul(best.coefficients, probe.basis)
     # At a kink, or with noise, a fit can be steady and still wrong; the local interpolant then differs from it.
-    # On smooth curves that difference is the interpolant's own error, hence the cap.
-    doubt = jnp.minimum(_largest(values - probe.local) + jnp.max(probe.doubt, -1), 8 * best.score)
-    own = jnp.maximum(best.score, doubt) + 2 * epsilon(matrix.dtype) * _largest(samples)
+    # On a smooth curve that difference is the interpolant's own error, which falls fast with its degree.
+    doubt, crude = jnp.max(probe.doubt, -1), jnp.max(_Probe.in_cells(samples, n, cells, 4).doubt, -1)
+    roughness = jnp.minimum(300 * doubt / jnp.where(crude > 0, crude, 1), 16)
+    own = jnp.maximum(best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
+    own += 2 * epsilon(matrix.dtype) * _largest(samples)
     residual = _largest(samples - matmul(coefficients, matrix))
     return jnp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual

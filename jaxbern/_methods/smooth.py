@@ -1,5 +1,6 @@
 """Smoothing of noisy samples, at any x, with weights and gaps."""
 
+import functools
 import math
 from typing import Any, Literal, overload
 
@@ -10,8 +11,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._kernels.arrays import AnyArray, is_traced, kernel, largest_anywhere, namespace, real_dtype
+from .._kernels.blocks import in_blocks
 from .._kernels.smoothing.plan import Settings
-from .._kernels.smoothing.run import DENSE_SAMPLES, Dense, Smoothing, prepare_dense, smooth_dense, smooth_each, smooth_group
+from .._kernels.smoothing.run import (
+    DENSE_SAMPLES,
+    Dense,
+    Smoothing,
+    prepare_dense,
+    smooth_dense,
+    smooth_each,
+    smooth_group,
+)
 from .._results.inputs import Domain, as_domain, as_integer, as_real, as_samples
 from .._results.position import Position, locate
 from .._results.smoothed import Smoothed, with_unit
@@ -84,7 +94,9 @@ def smooth(
     dtype, size = real_dtype(samples.dtype), samples.shape[-1]
     order = None if is_auto(k) else static_order(k, "smooth")
     local = is_auto(degree)
-    settings = Settings(dtype, WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local)
+    settings = Settings(
+        dtype, WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local
+    )
 
     if x is None:
         ends, descending = as_domain((0, 1) if domain is None else domain)
@@ -142,7 +154,11 @@ def _usable(position: Position, weights: AnyArray) -> tuple[AnyArray, AnyArray, 
     placed = xp.isfinite(position.high)
     kept = xp.where(placed & xp.isfinite(weights) & (weights > 0), weights, 0)
     largest = kept.max(-1, keepdims=True)
-    return xp.where(placed, position.high, 0), xp.where(placed, position.low, 0), kept / xp.where(largest > 0, largest, 1)
+    return (
+        xp.where(placed, position.high, 0),
+        xp.where(placed, position.low, 0),
+        kept / xp.where(largest > 0, largest, 1),
+    )
 
 
 def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: Settings) -> Smoothing:
@@ -174,13 +190,13 @@ def _smooth(
 
     def together() -> Smoothing:
         if dense:
-            return smooth_dense(dense, values, settings)
+            return in_blocks(lambda rows: smooth_dense(dense, rows, settings), (values,), 12 * size * values.itemsize)
         return smooth_group(*_usable(position, weights), values, settings)
 
     def apart() -> Smoothing:
         arrays = _usable(position, jnp.where(sound, weights, 0))
-        high, low, own = (jnp.broadcast_to(array, samples.shape).reshape(values.shape) for array in arrays)
-        return smooth_each(high, low, own, values, settings)
+        rows = (*(jnp.broadcast_to(array, samples.shape).reshape(values.shape) for array in arrays), values)
+        return in_blocks(functools.partial(smooth_each, settings=settings), rows, 100 * size * values.itemsize)
 
     if sharing == "either" and (batch or dense):
         fitted = lax.cond(largest_anywhere((wanted & jnp.isnan(samples)).any()), apart, together)

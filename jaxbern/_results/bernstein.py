@@ -24,7 +24,9 @@ _accumulate = kernel()(polynomial.accumulate)
 
 @kernel("nu")
 def _evaluate(coefficients: Array, t: Array, width: Array, nu: int) -> Array:
-    return unflatten_points(polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel(), 0, None), t)
+    return unflatten_points(
+        polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel(), 0, None), t
+    )
 
 
 @kernel()

@@ -41,7 +41,13 @@ def _weighted_taps(samples: Array, cell: Array, offset: Array, stencil: Stencil,
 
 @kernel("stencil", "order", "highest")
 def _evaluate(
-    samples: Array, edges: tuple[Array, ...], position: Position, step: Array, stencil: Stencil, order: int, highest: int
+    samples: Array,
+    edges: tuple[Array, ...],
+    position: Position,
+    step: Array,
+    stencil: Stencil,
+    order: int,
+    highest: int,
 ) -> Array:
     high, low = position.high.ravel(), position.low.ravel()
     start = jnp.clip(jnp.floor(lax.stop_gradient(high)), 0, samples.shape[-1] - 2)
@@ -54,7 +60,9 @@ def _evaluate(
 
 
 @kernel("stencil", "order", "highest")
-def _next_edges(samples: Array, edges: tuple[Array, ...], step: Array, stencil: Stencil, order: int, highest: int) -> Array:
+def _next_edges(
+    samples: Array, edges: tuple[Array, ...], step: Array, stencil: Stencil, order: int, highest: int
+) -> Array:
     """The next integral at the left edge of each cell: a running sum of what each cell adds."""
     cell = jnp.arange(samples.shape[-1] - 1, dtype=jnp.int32)
     gains = _weighted_taps(samples, cell, jnp.full(cell.shape, 0.5, step.dtype), stencil, order, highest) * step**-order

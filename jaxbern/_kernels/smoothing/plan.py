@@ -11,10 +11,9 @@ from .cells import Cells, break_at, deal
 
 # The finest cells hold at least this many samples, and so a window twice as many.
 _CELL_SAMPLES = 3.5
-# Cross-validation's penalty is raised to this power, which keeps it from chasing noise in short curves.
-_DOF_COST = 1.3
-# A fit must leave this many degrees of freedom to estimate the noise from.
-_SPARE_DOF = 1.0
+# Plain cross-validation now and then chases noise, so a degree of freedom is counted as more than one. The first
+# few count for more still: it is among the simplest fits that a needless one does most harm.
+_DOF_COST, _EARLY_COST, _EARLY_DOF = 1.1, 0.7, 6.0
 
 
 class Settings(NamedTuple):
@@ -94,20 +93,20 @@ def make_plan(high: AnyArray, low: AnyArray, weights: AnyArray, settings: Settin
     modes = windows.decompose(windows.grams(cells, settings.degree), eps)
     gains = windows.gains(modes.rates, settings.orders.astype(high.dtype)[:, None, None], eps)
 
-    costs = xp.stack([gains * modes.leverage, gains**2 * modes.rates * modes.variance]).sum(-1)
-    dof, variance = xp.moveaxis(sum_by_scale(xp.moveaxis(costs, -1, 0), finest), 1, 0)
+    dof = sum_by_scale(einsum("kwm,wm->wk", gains, modes.leverage), finest)
+    variance = sum_by_scale(einsum("kwm,wm->wk", gains**2, modes.rates * modes.variance), finest)
     samples = xp.maximum(cells.samples, 1).astype(high.dtype)
 
     counts = windows.cell_counts(finest)[:, None]
     cell = xp.minimum(xp.arange(finest, dtype=np.int32), counts - 1)
     apart = (break_at(cells.breaks, counts, cell + 1) > break_at(cells.breaks, counts, cell)).all(1, keepdims=True)
     allowed = (counts == 2) | (apart & (cells.distinct >= _CELL_SAMPLES * counts) & (settings.orders > 0))
-    allowed = allowed & (dof < samples - _SPARE_DOF * 0.99)
-    # Generalised cross-validation, and a charge for a fit that varies more in the gaps than at the samples.
-    penalty = xp.where(allowed, 1 - dof / samples, 1) ** (-2 * _DOF_COST) * (1 + xp.maximum(variance - dof, 0) / samples)
-    candidates = Candidates(
-        xp.where(allowed, penalty, 0).ravel(), dof.ravel(), weights, cells.samples, cells.distinct
-    )
+    allowed = allowed & (dof < samples - 0.99)
+    early = _EARLY_COST * _EARLY_DOF * xp.log1p(xp.maximum(dof, 0) / _EARLY_DOF)
+    penalty = xp.where(allowed, 1 - dof / samples, 1) ** (-2 * _DOF_COST) * xp.exp(2 * early / samples)
+    # A fit is also charged for varying more in the gaps than at the samples.
+    penalty = penalty * (1 + xp.maximum(variance - dof, 0) / samples)
+    candidates = Candidates(xp.where(allowed, penalty, 0).ravel(), dof.ravel(), weights, cells.samples, cells.distinct)
     return Plan(cells, _trend(high, low, weights), modes, gains, candidates)
 
 

@@ -19,6 +19,8 @@ from .cells import Cells, break_at
 
 # D is held above this share of its mean, so that coefficients in the middle of a gap hardly move.
 _SCALING_FLOOR = 0.5
+# Very many products of tiny matrices are slower than the same sums written out.
+_FEW_SLOTS = 8
 
 
 def cell_counts(finest: int) -> np.ndarray:
@@ -33,36 +35,51 @@ class _View(NamedTuple):
     """[finest cell, side, ...]: the samples as seen by the two windows of one scale that hold them."""
 
     window: AnyArray
-    basis: AnyArray
+    t: AnyArray
     share: AnyArray
 
+    def monomials(self, degree: int) -> AnyArray:
+        """[cell, side, i, slot]: t^i (1-t)^(degree-i), times 2^(degree/2) to stay within float32's range."""
+        xp, i = namespace(self.t), np.arange(degree + 1)[:, None]
+        rising, falling = self.t[:, :, None] * math.sqrt(2), (1 - self.t[:, :, None]) * math.sqrt(2)
+        product = 1
+        for bit in range(degree.bit_length()):
+            product = product * xp.where(i >> bit & 1, rising, 1) * xp.where(degree - i >> bit & 1, falling, 1)
+            rising, falling = rising * rising, falling * falling
+        return product
 
-def _view(cells: Cells, scale: AnyArray, degree: int) -> _View:
+    def basis(self, degree: int) -> AnyArray:
+        return self.monomials(degree) * _binomials(degree).astype(self.t.dtype)[:, None]
+
+
+def _binomials(degree: int) -> np.ndarray:
+    return np.array([math.comb(degree, i) / 2 ** (degree / 2) for i in range(degree + 1)])
+
+
+def _view(cells: Cells, scale: AnyArray) -> _View:
     xp, count = namespace(cells.high), 2 << scale
-    cell = (np.arange(len(cells.high), dtype=np.int32) // (len(cells.high) // count))[:, None]
+    cell = (xp.arange(len(cells.high), dtype=np.int32) // (len(cells.high) // count))[:, None]
     window = xp.clip(cell + np.arange(-1, 1, dtype=np.int32), 0, count - 2)
 
     def along(first: AnyArray, length: int) -> AnyArray:
         start, end = (break_at(cells.breaks, count, index)[..., None] for index in (first, first + length))
-        return ((cells.high[:, None] - start) + cells.low[:, None]) / xp.where(end > start, end - start, 1)
+        offset = (cells.high[:, None] - start) + cells.low[:, None]
+        # Only spare slots can lie outside their window.
+        return xp.where(cells.weights[:, None] > 0, offset / xp.where(end > start, end - start, 1), 0)
 
-    t, s = along(window, 2)[:, :, None], along(cell, 1)
+    s = along(cell, 1)
     step = xp.where(cell[..., None] == 0, 1, xp.where(cell[..., None] == count - 1, 0, s * s * (3 - 2 * s)))
     share = xp.maximum(xp.where(np.arange(2)[:, None] == 0, 1 - step, step), 0)
-    i = np.arange(degree + 1)[:, None]
-    basis = np.array([[math.comb(degree, j)] for j in range(degree + 1)], float).astype(t.dtype)
-    for factor in range(degree):
-        basis = basis * xp.where(factor < i, t, 1 - t)
-    return _View(first_window(scale) + window, basis, share)
+    return _View(first_window(scale) + window, along(window, 2), share)
 
 
-def _pool(cells: Cells, degree: int, shape: tuple[int, ...], terms: Callable[[_View], AnyArray]) -> AnyArray:
+def _pool(cells: Cells, shape: tuple[int, ...], terms: Callable[[_View], AnyArray]) -> AnyArray:
     """[window, *shape]: sums each cell's `terms` into its windows. A scan keeps the program's size fixed."""
     xp, scales = namespace(cells.high), len(cells.high).bit_length() - 1
     total = xp.zeros((first_window(scales), *shape), cells.high.dtype)
 
     def add(total: AnyArray, scale: AnyArray) -> AnyArray:
-        view = _view(cells, scale, degree)
+        view = _view(cells, scale)
         if xp is not np:
             return total.at[view.window].add(terms(view), mode="promise_in_bounds")
         np.add.at(total, view.window, terms(view))
@@ -82,32 +99,39 @@ def grams(cells: Cells, degree: int) -> AnyArray:
     probed = cells._replace(
         high=xp.concatenate([cells.high, (breaks[1:, None] + breaks[:-1, None]) / 2], 1),
         low=xp.pad(cells.low, ((0, 0), (0, 1))),
+        weights=xp.concatenate([cells.weights, widths], 1),
     )
     kind = np.arange(3)[:, None]
     is_probe = np.arange(probed.high.shape[1]) == cells.high.shape[1]
-    weights = xp.where(is_probe == (kind == 2), xp.concatenate([cells.weights, widths], 1)[:, None, None], 0)
+    weights = xp.where(is_probe == (kind == 2), probed.weights[:, None, None], 0)
 
     def terms(view: _View) -> AnyArray:
         share = view.share[:, :, None]
-        weighted = (weights * xp.where(kind == 0, share, share**2))[:, :, :, None] * view.basis[:, :, None]
-        return einsum("cspin,csjn->cspij", weighted, view.basis)
+        weighted, monomials = weights * xp.where(kind == 0, share, share**2), view.monomials(2 * degree)
+        if weighted.shape[-1] > _FEW_SLOTS:
+            return einsum("cspn,csin->cspi", weighted, monomials)
+        return sum(weighted[..., n, None] * monomials[:, :, None, :, n] for n in range(weighted.shape[-1]))
 
-    return _pool(probed, degree, (3, degree + 1, degree + 1), terms)
+    # The product of two basis functions is a monomial of twice the degree, so few sums give all entries.
+    sums, i = _pool(probed, (3, 2 * degree + 1), terms), np.arange(degree + 1)
+    return sums[..., i[:, None] + i] * np.outer(_binomials(degree), _binomials(degree)).astype(sums.dtype)
 
 
 def moments(cells: Cells, degree: int, values: AnyArray) -> AnyArray:
     """[window, i, curve]: X^T W y, from values laid out as [cell, slot, curve]."""
 
     def terms(view: _View) -> AnyArray:
-        return einsum("csin,cnb->csib", view.basis * (cells.weights[:, None] * view.share)[:, :, None], values)
+        return einsum("csin,cnb->csib", view.basis(degree) * (cells.weights[:, None] * view.share)[:, :, None], values)
 
-    return _pool(cells, degree, (degree + 1, values.shape[-1]), terms)
+    return _pool(cells, (degree + 1, values.shape[-1]), terms)
 
 
 def residuals(cells: Cells, scale: AnyArray, coefficients: AnyArray, values: AnyArray) -> AnyArray:
     """[residual, curve]: what one scale's windows miss, times the root of each sample's weight in them."""
-    view = _view(cells, scale, coefficients.shape[1] - 1)
-    missed = einsum("csin,csib->csnb", view.basis, coefficients[view.window]) - values[:, None]
+    view = _view(cells, scale)
+    missed = (
+        einsum("csin,csib->csnb", view.basis(coefficients.shape[1] - 1), coefficients[view.window]) - values[:, None]
+    )
     weighted = namespace(values).sqrt(cells.weights[:, None] * view.share)[..., None] * missed
     return weighted.reshape(2 * cells.high.size, values.shape[-1])
 

@@ -1,0 +1,37 @@
+"""One way to make each result type from `SAMPLES` values of a curve on [0, 1]."""
+
+import math
+
+import numpy as np
+
+import jaxbern as jb
+
+SAMPLES = 14
+UNEVEN = np.linspace(0, 1, SAMPLES) ** 1.3
+# Szász needs samples far past the points where it is used, so a fixed map extends them.
+_EXTEND = np.cos(np.arange(SAMPLES)[:, None] * np.arange(150) / 60) / SAMPLES
+
+
+def _szasz(y):
+    extended = (y[..., None] * _EXTEND.astype(y.dtype).reshape((1,) * (y.ndim - 1) + _EXTEND.shape)).sum(-2)
+    return jb.szasz.fit(extended, 3, n=5)
+
+
+KINDS = {
+    "bernstein": lambda y: jb.fit(y, 5),
+    "szasz": _szasz,
+    "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.95),
+    "piecewise": jb.piecewise,
+    "smooth": lambda y: jb.smooth(y, UNEVEN),
+}
+ROUTES = KINDS | {
+    "inf": lambda y: jb.fit(y[..., :9], math.inf),
+    "auto": lambda y: jb.fit(y, "auto"),
+    "padded": lambda y: jb.fit(y, 5, n=9),
+}
+
+
+def curves(*batch, dtype="float64"):
+    rng = np.random.default_rng(0)
+    phase = rng.uniform(0, 3, (*batch, 1))
+    return (np.sin(5 * np.linspace(0, 1, SAMPLES) + phase) + 0.01 * rng.normal(size=(*batch, SAMPLES))).astype(dtype)

@@ -1,0 +1,115 @@
+"""What every result type promises."""
+
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from kinds import KINDS, curves
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import simpson
+
+import jaxbern as jb
+
+T = np.array([0, 0.11, 0.52, 0.9, 1])
+
+
+@pytest.fixture(params=KINDS, scope="module")
+def make(request):
+    return KINDS[request.param]
+
+
+@pytest.fixture(scope="module")
+def p(make):
+    return make(curves(2, 3))
+
+
+def test_shapes(p):
+    assert p(0.5).shape == p.integrate().shape == (2, 3)
+    assert p(np.zeros((4, 1))).shape == (2, 3, 4, 1)
+    assert p.integrate(np.zeros((4, 1)), T).shape == (2, 3, 4, 5)
+    assert all(leaf.shape[:2] == (2, 3) and leaf.dtype == float for leaf in jax.tree.leaves(p.antiderivative()))
+
+
+def test_derivatives_match_differences(p):
+    inner, step = T[1:-1], 1e-6
+    for nu in 1, 2:
+        slope = (p(inner + step, nu - 1) - p(inner - step, nu - 1)) / (2 * step)
+        assert_allclose(p(inner, nu), slope, rtol=1e-6, atol=1e-7)
+        assert_allclose(p.derivative(nu)(T), p(T, nu), rtol=1e-11, atol=1e-11)
+
+
+def test_autodiff_matches_the_closed_form_at_the_ends_too(p):
+    curve = derivative = p[0, 0]
+    for nu in 1, 2, 3:
+        derivative = jax.grad(derivative)
+        assert_allclose(jax.jit(jax.vmap(derivative))(T), curve(T, nu), rtol=1e-8, atol=1e-8)
+
+
+def test_integrals_match_quadrature(p):
+    t = np.linspace(0.1, 0.8, 4001)
+    assert_allclose(p.integrate(0.1, 0.8), simpson(np.asarray(p(t)), x=t), atol=1e-10)
+    assert_allclose(p.integrate(0.8, 0.1), -p.integrate(0.1, 0.8))
+    assert_allclose(p.integrate(), p.integrate(*p.domain), atol=1e-13)
+
+
+def test_calculus_keeps_the_type_and_undoes_itself(p):
+    twice = p.antiderivative(2)
+    assert type(twice) is type(p.derivative()) is type(p)
+    assert_allclose([twice(0.0), twice(0.0, 1)], 0, atol=1e-14)
+    assert_allclose(twice.derivative(2)(T), p(T), atol=1e-10)
+    assert_allclose(twice(0.7) - twice(0.2), p.antiderivative().integrate(0.2, 0.7), atol=1e-13)
+    assert_allclose(p.derivative().antiderivative()(T), p(T) - p(T[:1]).repeat(5, -1), atol=1e-12)
+
+
+def test_outside_is_nan_on_request(p):
+    low, high = p.domain
+    finite = np.isfinite(p[0, 0]([low - 0.01, low, high, high + 0.01, np.nan], extrapolate=False))
+    assert_array_equal(finite, [False, True, True, False, False])
+
+
+def test_indexing_selects_curves(p):
+    values = np.asarray(p(T))
+    for index in 1, (slice(None), -1), (..., 0), ([1, 0], None), np.array([False, True]):
+        assert_allclose(p[index](T), values[(*index, slice(None)) if isinstance(index, tuple) else index], atol=1e-13)
+
+
+def test_each_curve_at_its_own_points(p):
+    t = np.random.default_rng(1).uniform(size=(3, 5))
+    assert_allclose(jax.vmap(lambda p, t: p(t))(p[0], t), [p[0, i](t[i]) for i in range(3)], atol=1e-13)
+
+
+def test_scaling_every_leaf_scales_the_curves(p):
+    assert_allclose(jax.tree.map(lambda leaf: -3 * leaf, p)(T), -3 * p(T), atol=1e-13)
+
+
+def test_pickle_and_storage(p, tmp_path):
+    for curve in p, p.derivative().antiderivative(2):
+        jb.save(tmp_path / "saved", curve)
+        for copy in jb.load(tmp_path / "saved"), pickle.loads(pickle.dumps(curve)):
+            assert jax.tree.structure(copy) == jax.tree.structure(curve)
+            assert_array_equal(copy(T), curve(T))
+
+
+def test_an_infinity_stays_in_its_curve(make, p):
+    y = curves(2, 3)
+    y[1, 1, 7] = np.inf
+    with np.errstate(invalid="ignore"):
+        values = make(y)(T)
+    assert not np.isfinite(values[1, 1, 2])
+    assert_allclose(values[0], p(T)[0], atol=1e-13)
+
+
+def test_an_empty_batch(make):
+    assert make(curves(0))(T).shape == (0, 5)
+
+
+@pytest.mark.parametrize("x64", [True, False])
+def test_float32(make, p, x64):
+    expected = np.asarray(p(T)), np.asarray(p.integrate(0, 1))
+    with jax.enable_x64(x64):
+        single = make(jnp.asarray(curves(2, 3, dtype="float32")))
+        for values, right in zip((single(T), single.integrate(0, 1)), expected, strict=True):
+            assert values.dtype == np.float32
+            assert_allclose(values, right, atol=2e-5)
