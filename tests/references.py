@@ -1,6 +1,7 @@
 """Answers that share no code with the library."""
 
 import math
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -37,24 +38,27 @@ def exact_exponential(a, n, k, t):
         return np.array([int(mpmath.ldexp(value, bits)) for value in values], object)
 
     def column(u):
-        if u in (0, 1):
-            return [mpmath.mpf(i == u * n) for i in range(n + 1)]
-        values = [(1 - u) ** n]
-        for i in range(n):
-            values.append(values[-1] * u * (n - i) / ((1 - u) * (i + 1)))
-        return values
+        """The basis at a fraction, from its largest term outwards, scaled to sum to one."""
+        top, bottom = u.as_integer_ratio()
+        values, peak = [0] * (n + 1), round(u * n)
+        values[peak] = 1 << bits
+        for i in range(peak, n):
+            values[i + 1] = values[i] * top * (n - i) // ((bottom - top) * (i + 1))
+        for i in range(peak, 0, -1):
+            values[i - 1] = values[i] * (bottom - top) * i // (top * (n - i + 1))
+        return (np.array(values, object) << bits) // sum(values)
 
     with mpmath.workprec(160):
         samples = [mpmath.exp(mpmath.mpc(a) * j / n) for j in range(n + 1)]
         y = np.array([fixed(s.real for s in samples), fixed(s.imag for s in samples)])
-        nodes = np.array([fixed(column(mpmath.mpf(j) / n)) for j in range(n + 1)]).T
-        points = np.array([fixed(column(mpmath.mpf(float(u)))) for u in t]).T
-    # The residual shrinks by R = I - B each step, and once it is below 1e-30 the rest add nothing.
+    nodes = np.array([column(Fraction(j, n)) for j in range(n + 1)]).T
+    points = np.array([column(Fraction(float(u))) for u in t]).T
+    # The residual shrinks by R = I - B each step, and once it is below 1e-20 the other steps add nothing.
     coefficients, residual = y, y
     for _ in range(k - 1):
         residual = residual - (residual @ nodes >> bits)
         coefficients = coefficients + residual
-        if np.abs(residual).max() < 2**28:
+        if np.abs(residual).max() < 2**60:
             break
     real, imaginary = (coefficients @ points / 2 ** (2 * bits)).astype(float)
     return real + 1j * imaginary

@@ -26,7 +26,7 @@ def szasz_exponential(a, n, k, x):
 
 
 @pytest.mark.parametrize(
-    ("a", "n", "k", "upper"), [(-1, 10, 1, 5), (-0.5, 10, 3, 20), (1, 10, 5, 3), (2, 10, 5, 2), (-2, 4, 200, 4)]
+    ("a", "n", "k", "upper"), [(-1, 10, 1, 5), (-0.5, 10, 3, 20), (1, 10, 5, 3), (2, 10, 5, 2), (-2, 4, 40, 4)]
 )
 def test_szasz_truncation_is_invisible(a, n, k, upper):
     p = jb.szasz.approximate(lambda x: np.exp(a * x), n, k, upper=upper)

@@ -1,0 +1,58 @@
+"""Curves as they were read, with what it takes to write a table of the same form."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import polars as pl
+
+from .axis import Axis
+
+MAX_SAMPLES = 10_000_000
+
+Progress = Callable[[float], None]
+
+
+@dataclasses.dataclass
+class Form:
+    """The look of a table. Kept columns are all those that hold no samples, and go by their position among them."""
+
+    orientation: str
+    curves: int
+    # The most samples that any curve has.
+    samples: int
+    axis: Axis = dataclasses.field(default_factory=Axis)
+    kept_names: list[str] = dataclasses.field(default_factory=list)
+    # Which kept columns hold numbers, how many come before the samples, and which are x and the curves' names.
+    kept_numbers: list[int] = dataclasses.field(default_factory=list)
+    leading: int = 0
+    x_column: int | None = None
+    id_column: int | None = None
+    # In a long table, the name of the samples' column, and the kept columns that never change within a curve.
+    value_name: str = ""
+    steady: list[int] = dataclasses.field(default_factory=list)
+    # Unless the table is long, one row for each sample: its "x", and its "name" in the header or its kept cells.
+    shared: pl.DataFrame | None = None
+
+
+@dataclasses.dataclass
+class Chunk:
+    """Some of the curves. `x` is [sample] if they share it, else [curve, sample]; short curves are padded with NaN."""
+
+    names: pl.Series
+    x: np.ndarray
+    # For each curve, whether its x is evenly spaced. If so, `x` is exactly even.
+    uniform: np.ndarray
+    # None for a saved model.
+    values: np.ndarray | None
+    # The kept cells: a row for each curve, or in a long table for each sample, with its "curve" and "slot" here.
+    kept: pl.DataFrame | None = None
+
+
+@dataclasses.dataclass
+class Curves:
+    form: Form
+    # How the file was read, for the user.
+    description: str
+    # Given the most curves that a chunk may hold.
+    chunks: Callable[[int], Iterator[Chunk]]

@@ -1,0 +1,31 @@
+"""What the name of a column suggests about its role."""
+
+import re
+
+X_NAME = re.compile(
+    r"(?i)(?<![a-z])(x|t|time|times|timestamp|datetime|date|days?|doy|years?|months?|weeks?|hours?|minutes?|min|seconds?"
+    r"|secs?|ms|epoch|elapsed|wave|wavelengths?|wavenumbers?|lambda|wl|nm|freq|frequency|hz|energy|angle|theta|2theta"
+    r"|depth|distance|position|pos|age|step|dose|shift|zeit|datum|jahr|temps|tiempo|fecha)(?![a-z]|_?\d|_bar)"
+)
+ID_NAME = re.compile(
+    r"(?i)([a-z]*[ _.-])?(id|ids|name|names|label|sample|samples|curve|curves|series|spectrum|subject|specimen|well"
+    r"|station|site|sensor|run|trial|firm|patient|group|key|index|idx|row|no|nr|#)([ _.-]?(id|name|no|nr|number))?\.?"
+)
+_NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
+
+
+def numbered_run(names: dict[int, str]) -> list[int]:
+    """The longest run of columns named like ch001, ch002: one stem, and a number that rises or falls."""
+    runs: list[list[tuple[int, float]]] = []
+    stem = None
+    for column, name in names.items():
+        match = _NUMBERED.fullmatch(name)
+        if match and (match[1], match[3]) != stem:
+            runs.append([])
+        stem = (match[1], match[3]) if match else None
+        if match:
+            runs[-1].append((column, float(match[2])))
+    longest = max(runs, key=len, default=[])
+    order = [number for _, number in longest]
+    in_order = sorted(set(order)) in (order, order[::-1])
+    return [column for column, _ in longest] if len(longest) >= 3 and in_order else []

@@ -1,0 +1,68 @@
+"""Temporary files that hold what does not fit in memory. They are read with plain reads: mapped pages would count
+against the process."""
+
+import io
+import tempfile
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+_IN_MEMORY_BYTES = 2**25
+
+
+def scratch_file() -> IO[bytes]:
+    return tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+
+
+class Matrix:
+    """Takes blocks of rows, and gives back any range of rows, or if `transposed` any range of columns, as rows."""
+
+    def __init__(self, transposed: bool) -> None:
+        self._file, self._transposed = scratch_file(), transposed
+        self._blocks: list[tuple[int, int]] = []
+        self._rows = self._columns = 0
+        self._dtype = np.dtype(np.float64)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """As it is read."""
+        return (self._columns, self._rows) if self._transposed else (self._rows, self._columns)
+
+    def append(self, block: np.ndarray) -> None:
+        self._blocks.append((self._file.seek(0, io.SEEK_END), len(block)))
+        self._file.write(np.ascontiguousarray(block.T if self._transposed else block).tobytes())
+        self._rows, self._columns, self._dtype = self._rows + len(block), block.shape[1], block.dtype
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        stop = min(stop, self.shape[0])
+
+        def part(offset: int, length: int) -> np.ndarray:
+            self._file.seek(offset + start * length * self._dtype.itemsize)
+            data = self._file.read((stop - start) * length * self._dtype.itemsize)
+            return np.frombuffer(data, self._dtype).reshape(stop - start, length)
+
+        return np.concatenate([part(*block) for block in self._blocks], 1) if self._transposed else part(0, self._columns)
+
+
+class Frames:
+    """Takes frames under a key, and gives back all those of one key as one."""
+
+    def __init__(self) -> None:
+        self._file = scratch_file()
+        self._places: dict[int, list[tuple[int, int]]] = {}
+
+    def append(self, key: int, frame: pl.DataFrame) -> None:
+        data = frame.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        self._places.setdefault(key, []).append((self._file.seek(0, io.SEEK_END), len(data)))
+        self._file.write(data)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def read(self, key: int) -> pl.DataFrame:
+        frames = []
+        for offset, length in self._places[key]:
+            self._file.seek(offset)
+            frames.append(pl.read_ipc(io.BytesIO(self._file.read(length))))
+        return pl.concat(frames)

@@ -1,0 +1,48 @@
+"""Run with four CPU devices: prints, for each mesh and kernel, how the batch came through."""
+
+import json
+import math
+import re
+
+import jax
+import numpy as np
+from jax.sharding import AxisType, NamedSharding
+from jax.sharding import PartitionSpec as P
+
+import jaxbern as jb
+
+jax.config.update("jax_enable_x64", True)
+T = np.linspace(0, 1, 9)
+Y = np.sin(np.linspace(1, 4, 64)[:, None] * np.linspace(0, 1, 13))
+KERNELS = {
+    "fit": lambda y: jb.fit(y, 20).coefficients,
+    "evaluate": lambda y: jb.fit(y, 20)(T),
+    "derivative": lambda y: jb.fit(y, 5000)(T, 1, extrapolate=False),
+    "inf": lambda y: jb.fit(y, math.inf)(T),
+    "auto": lambda y: jb.fit(y, "auto", return_info=True)[0](T),
+    "orders": lambda y: jb.fit(y, (9 * y[:, 3]).astype(int))(T),
+    "degrees": lambda y: jb.fit(y, 3, n=(9 * y[:, 3]).astype(int))(T),
+    "integrate": lambda y: jb.integrate(y, 20),
+    "between": lambda y: jb.fit(y, 20).integrate(0.2, 0.7),
+    "resampler": jb.resampler(12, 20, T),
+    "gradient": jax.grad(lambda y: (jb.fit(y, 20)(T) ** 2).sum()),
+    "piecewise": lambda y: jb.piecewise(y).antiderivative()(T),
+    "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
+    "smooth": lambda y: jb.smooth(y)(T),
+}
+
+report = {}
+expected = {name: np.asarray(kernel(Y)) for name, kernel in KERNELS.items()}
+for kind in AxisType.Auto, AxisType.Explicit:
+    mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
+    y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
+    for name, kernel in KERNELS.items():
+        with jax.set_mesh(mesh):
+            compiled = jax.jit(kernel).lower(y).compile()
+            results = [compiled(y)] if name == "smooth" else [compiled(y), kernel(y)]
+        report[f"{kind.name} {name}"] = {
+            "collectives": re.findall(r" (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()),
+            "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),
+            "error": max(float(np.abs(np.asarray(result) - expected[name]).max()) for result in results),
+        }
+print(json.dumps(report))

@@ -1,0 +1,59 @@
+"""Programs lower for GPU and TPU. Nothing here runs on either."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from jax import export
+from kinds import ROUTES, SAMPLES, UNEVEN, curves
+from numpy.testing import assert_allclose
+
+import jaxbern as jb
+
+T = np.linspace(0, 1, 6, dtype="float32")
+
+
+def use(make):
+    def kernel(y, t):
+        p = make(y)
+        return p(t) + p(t, 1) + p.integrate(t[0], t)
+
+    return kernel
+
+
+def with_info(y, t):
+    p, info = jb.fit(y, "auto", return_info=True)
+    return p(t) + info.error[:, None]
+
+
+KERNELS = {name: use(make) for name, make in ROUTES.items()} | {
+    "info": with_info,
+    "traced k and n": lambda y, t: jb.fit(y, (t[1] * 40).astype("int32"), n=(t[2] * 20).astype("int32"))(t),
+    "own points": lambda y, t: jax.vmap(lambda p, y: p(t * y[0]))(jb.fit(jax.numpy.tile(y, (1, 4)), 3), y),
+    "integrate": lambda y, t: jb.integrate(y, 5)[:, None] * jb.basis(3, t).sum(),
+    "resampler": lambda y, t: jb.resampler(SAMPLES - 1, 5, t)(y),
+    "sweep": lambda y, t: jb.sweep(lambda x: y[:, : len(x)], [4, 6], [2, np.inf], t),
+}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_lowers_at_full_precision_without_callbacks_or_float64(name):
+    """x64 is on, so a stray float64 constant would show."""
+    program = jax.value_and_grad(lambda y, t: KERNELS[name](y, t).sum(), (0, 1))
+    text = export.export(jax.jit(program), platforms=["cuda", "tpu"])(curves(20, dtype="float32"), T).mlir_module()
+    products = re.findall(r"stablehlo\.(?:dot_general|dot |convolution).*", text)
+    assert products
+    assert [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line] == []
+    assert re.findall(r"tensor<[^>]*f64>+.*", text) == []
+    assert not re.search(r"custom_call @\w*callback", text)
+
+
+@pytest.mark.parametrize("name", [*ROUTES, "integrate", "resampler"])
+def test_a_serialised_export_takes_any_batch_size(name):
+    (batch,) = export.symbolic_shape("batch")
+    function = (lambda y, t: jb.smooth(y, UNEVEN)(t)) if name == "smooth" else KERNELS[name]
+    shapes = jax.ShapeDtypeStruct((batch, SAMPLES), "float32"), T
+    restored = export.deserialize(export.export(jax.jit(function))(*shapes).serialize())
+    y = curves(7, dtype="float32")
+    assert_allclose(restored.call(y, T), function(y, T), atol=2e-4)
