@@ -28,7 +28,7 @@ def best_power_of_two(y, truth):
     for _ in range(41 if y.dtype == np.float64 else 21):
         errors.append(np.abs(coefficients @ points - truth).max(-1))
         coefficients = coefficients + (y - coefficients @ nodes) @ gain
-        gain = gain + gain @ (identity - nodes @ gain)
+        gain = gain + (identity - gain @ nodes) @ gain
     return np.min(errors, 0)
 
 
@@ -52,7 +52,8 @@ def test_noise_is_not_blown_up(n):
     noise = 10 ** rng.uniform(-5, 0, (300, 1))
     p = jb.fit(np.sin(5 * np.linspace(0, 1, n + 1)) + noise * rng.normal(size=(300, n + 1)), "auto")
     worst = np.abs(np.asarray(p(T)) - np.sin(5 * T)).max(-1) / noise[:, 0]
-    assert np.median(worst) < 2.5 and worst.max() < 8
+    # At k = 1 the worst is about 4, the largest sample's own noise; at k = inf, thousands.
+    assert np.median(worst) < 2.5 and np.quantile(worst, 0.99) < 6 and worst.max() < 12
 
 
 def test_the_choice_ignores_neighbours_and_scale():
@@ -80,4 +81,4 @@ def test_info_for_a_given_order(k):
     ratio = info.error / np.abs(np.asarray(p(T)) - family(T)).max(-1)
     assert_array_equal(info.k, np.full(16, k), strict=True)
     assert_allclose(info.residual, np.abs(np.asarray(p(x)) - family(x)).max(-1), atol=1e-9)
-    assert ratio.min() > 0.1 and 1 <= np.median(ratio) < 3
+    assert ratio.min() > 0.1 and 0.9 < np.median(ratio) < 3

@@ -47,7 +47,9 @@ def test_as_close_as_a_smoothing_spline():
 
     rng, ratios = np.random.default_rng(3), []
     for x in np.linspace(0, 1, 101), X:
-        y = functions(x)[:, None] + np.array([0.01, 0.05, 0.2])[:, None, None, None] * rng.normal(size=(3, 6, 2, len(x)))
+        y = functions(x)[:, None] + np.array([0.01, 0.05, 0.2])[:, None, None, None] * rng.normal(
+            size=(3, 6, 2, len(x))
+        )
         spline = np.apply_along_axis(lambda row, x=x: make_smoothing_spline(x, row)(T), -1, y)
         truth = functions(T)[:, None]
         ratios.append(rms(np.asarray(jb.smooth(y, x)(T)) - truth, (2, 3)) / rms(spline - truth, (2, 3)))
@@ -68,7 +70,8 @@ def test_a_long_curve_is_smoothed_at_its_own_scale(x32):
     x = np.linspace(0, 1, 20_000)
     truth, noise = np.sin(np.array([[5], [3000], [40]]) * x), np.array([[0.1], [0.1], [1e-4]])
     s, info = jb.smooth(truth + noise * np.random.default_rng(4).normal(size=truth.shape), return_info=True)
-    assert (rms(np.asarray(s(x)) - truth, 1) / noise[:, 0] < [0.04, 0.5, 0.1]).all()
+    # An ideal fit needs these degrees of freedom, and its error is the noise times sqrt(dof / samples).
+    assert (rms(np.asarray(s(x)) - truth, 1) / noise[:, 0] < 2 * np.sqrt(np.array([8, 2000, 80]) / len(x))).all()
     assert_allclose(info.noise, noise[:, 0], rtol=0.05)
 
 

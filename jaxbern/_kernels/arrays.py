@@ -84,6 +84,11 @@ def at_most(shape: tuple[Any, ...], count: float) -> bool:
     return all(isinstance(size, int) for size in shape) and math.prod(shape) <= count
 
 
+def fill(keep: AnyArray, values: AnyArray, other: float = math.nan) -> AnyArray:
+    """`values` where `keep`, else `other`. Passed bare with x64 on, a Python float would put float64 in the program."""
+    return namespace(keep, values).where(keep, values, values.dtype.type(other))
+
+
 def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
 

@@ -1,14 +1,33 @@
-"""Runs a memory-hungry kernel over a large batch a block of curves at a time."""
+"""Runs a kernel with many intermediates over a large batch: in blocks of curves, and on any mesh."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.sharding import NamedSharding, PartitionSpec
 
 # A CPU is fastest when a block's intermediates stay in its cache; an accelerator needs far more to be busy.
 _CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
+
+
+def automatic_sharding(function: Callable[..., Any]) -> Callable[..., Any]:
+    """On an explicit mesh, leaves the sharding inside `function` to the compiler, as its gathers have no rule.
+
+    Its first argument is samples, and every result leads with their batch axes. Keywords are static.
+    """
+
+    @functools.wraps(function)
+    def run(samples: Array, *arrays: Any, **static: Any) -> Any:
+        sharding, bound = jax.typeof(samples).sharding, functools.partial(function, **static)
+        if all(axis is None for axis in sharding.spec):
+            return bound(samples, *arrays)
+        batch = NamedSharding(sharding.mesh, PartitionSpec(*tuple(sharding.spec)[:-1]))
+        return jax.sharding.auto_axes(bound, out_sharding=batch)(samples, *arrays)
+
+    return run
 
 
 def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int) -> Any:
@@ -19,8 +38,6 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     count = rows[0].shape[0]
     budget = _CPU_BYTES if jax.default_backend() == "cpu" else _ACCELERATOR_BYTES
     if not isinstance(count, int) or count * bytes_per_row <= 2 * budget or count == 1:
-        return function(*rows)
-    if any(axis is not None for axis in jax.typeof(rows[0]).sharding.spec):
         return function(*rows)
     fewest = min(-(-count * bytes_per_row // budget), count)
     # A divisor avoids a padded copy, and one that leaves a multiple of eight rows divides evenly among devices.

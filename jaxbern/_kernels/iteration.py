@@ -31,12 +31,6 @@ def correct(coefficients: AnyArray, residual: AnyArray, *gain: AnyArray) -> AnyA
     return coefficients + residual
 
 
-def double(gain: AnyArray, matrix: AnyArray) -> AnyArray:
-    """C(2m) from C(m). In this order of products, the rounding stays small on smooth rows."""
-    identity = namespace(gain).eye(len(gain), dtype=gain.dtype)
-    return correct(gain, gain, identity - matmul(matrix, gain))
-
-
 def repeat(step: Callable[[State], State], state: State, times: int) -> State:
     """Applies `step` by a scan inside a program, and by a loop on the host."""
     if times > 2 and namespace(*jax.tree.leaves(state)) is jnp:
@@ -83,7 +77,8 @@ class Schedule:
 def _host_gain(matrix: np.ndarray, steps: int) -> np.ndarray:
     gain = identity = np.eye(len(matrix))
     for bit in f"{steps:b}"[1:]:
-        gain = constant(double(gain, matrix), np.float64)
+        # This gain meets a smooth residual, on which this order of the products rounds least.
+        gain = constant(correct(gain, gain, identity - matrix @ gain), np.float64)
         if bit == "1":
             gain = correct(gain, identity - gain @ matrix)
     return gain
@@ -121,9 +116,13 @@ def prepare(matrix: np.ndarray, k: float, dtype: Any, *, stepwise: bool = False)
 
 
 def next_gain(gain: Array, matrix: Array) -> Array:
-    """`double` inside a program. Rungs past the dtype's precision diverge; clipped, they can be masked by a zero."""
-    limit = 1 / epsilon(gain.dtype) ** 1.25
-    return jnp.clip(double(gain, matrix), -limit, limit)
+    """C(2m) from C(m), for a residual from which the smooth modes are already gone.
+
+    Rungs past the dtype's precision diverge; clipped, they can still be masked by a zero.
+    """
+    limit = gain.dtype.type(epsilon(gain.dtype) ** -1.25)
+    doubled = correct(gain, jnp.eye(len(gain), dtype=gain.dtype) - matmul(gain, matrix), gain)
+    return jnp.clip(doubled, -limit, limit)
 
 
 def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:

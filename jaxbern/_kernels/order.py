@@ -54,7 +54,7 @@ class _Probe(NamedTuple):
         dtype, size = samples.real.dtype, samples.shape[-1]
         cells = jnp.clip(cells, 0, n - 1)
         # In an end cell the error peaks nearer the end than the middle.
-        position = cells + jnp.where(cells == 0, 0.3, jnp.where(cells == n - 1, 0.7, 0.5)).astype(dtype)
+        position = cells + jnp.where(cells == 0, 3, jnp.where(cells == n - 1, 7, 5)).astype(dtype) / 10
         fine, coarse = (_local_weights(n, size, cells, position, w) for w in (width, width - 2))
         doubt = jnp.abs(matmul(samples, fine - coarse))
         # A difference of two interpolants can vanish by chance, but not in neighbouring cells at once.
@@ -84,7 +84,7 @@ def choose_order(samples: Array, matrix: Array, n: Array) -> Choice:
     real, near, data = matrix.dtype, jnp.arange(_END_CELLS), lax.stop_gradient(samples)
     probe = _Probe.in_cells(data, n, jnp.concatenate([near, n - _END_CELLS + near]))
     # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
-    noise = 2 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
+    noise = 4 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
     rounding = 4 * epsilon(real) * _largest(data)
 
     def climb(state: _Climb, p: Array) -> _Climb:
@@ -99,7 +99,7 @@ def choose_order(samples: Array, matrix: Array, n: Array) -> Choice:
         # One change alone passes through zero where a swing turns round.
         swing = jnp.maximum(jnp.maximum(change, state.last_change), 0.3 * final_change) + 0.7 * stray
         amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
-        score = _largest(missed) + swing + 2 * amplification * jnp.minimum(_largest(missed), noise)
+        score = _largest(missed) + swing + 3 * amplification * jnp.minimum(_largest(missed), noise)
         better = state.climbing & (score < state.best.score)
         best = Choice(
             jnp.where(better[..., None], state.coefficients, state.best.coefficients),

@@ -5,6 +5,7 @@ samples, a cubic step moves from the fit of one to the fit of the other. All of 
 same in every inner cell, so a small table holds it, and a result needs to store only its samples.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from .basis import node_matrix
 from .cache import cached
 from .iteration import prepare
 
-# 3 s^2 - 2 s^3 with s = 1/2 + offset.
-_STEP = np.array([0.5, 1.5, 0.0, -2.0])
+# 3 s^2 - 2 s^3, in powers of s and of s - 1.
+_STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])
 
 
 class Stencil(NamedTuple):
@@ -39,14 +40,15 @@ class Stencil(NamedTuple):
         return min(count, 2 * (self.degree // 2 + 2) + 2)
 
 
-def _window_weights(degree: int, k: float, middle: float) -> np.ndarray:
-    """[sample, power]: a window's fit in powers of the distance, in samples, from `middle`."""
+@cached
+def _window_weights(degree: int, k: float, origin: int) -> np.ndarray:
+    """[sample, power]: a window's fit in powers of the distance, in samples, from sample `origin`."""
     if k == math.inf:
         # The limit is Lagrange interpolation, whose product form has no rounding to amplify.
-        nodes = np.arange(degree + 1) - middle
+        nodes = np.arange(degree + 1.0) - origin
         others = [np.delete(nodes, i) for i in range(degree + 1)]
-        return np.array([power.polyfromroots(rest) / np.prod(x - rest) for x, rest in zip(nodes, others, strict=True)])
-    t, rest = np.array([middle, 1]) / degree, np.array([degree - middle, -1]) / degree
+        return np.array([np.poly(rest)[::-1] / np.prod(x - rest) for x, rest in zip(nodes, others, strict=True)])
+    t, rest = np.array([origin, 1]) / degree, np.array([degree - origin, -1]) / degree
     basis = [
         math.comb(degree, i) * np.convolve(power.polypow(t, i), power.polypow(rest, degree - i))
         for i in range(degree + 1)
@@ -57,24 +59,24 @@ def _window_weights(degree: int, k: float, middle: float) -> np.ndarray:
 
 @cached
 def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
-    """[power, cell, tap]: the weights of derivative `order`, in powers of the distance from the cell's middle.
+    """[power, half cell, tap]: the weights of derivative `order`, in powers of the distance from the nearer sample,
+    at which an interpolant is then exact.
 
     Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge.
     """
     taps = stencil.taps(count)
-    weights = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, taps))
-    for cell in range(count - 1):
+    weights = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, 2, taps))
+    for cell, half in itertools.product(range(count - 1), range(2)):
         first_tap = min(max(cell - stencil.degree // 2, 0), count - taps)
         windows = stencil.window(cell, count), stencil.window(cell + 1, count)
-        shares = [np.ones(1)] if windows[0] == windows[1] else [power.polysub([1], _STEP), _STEP]
+        shares = [np.ones(1)] if windows[0] == windows[1] else [power.polysub([1], _STEPS[half]), _STEPS[half]]
         for (start, degree), share in zip(windows, shares, strict=False):
-            for i, row in enumerate(_window_weights(degree, stencil.k, cell + 0.5 - start)):
+            for i, row in enumerate(_window_weights(degree, stencil.k, cell + half - start)):
                 blended = np.convolve(row, share)
-                weights[: len(blended), cell, start + i - first_tap] += blended
+                weights[: len(blended), cell, half, start + i - first_tap] += blended
     highest = max(order, highest)
     weights = power.polyder(weights, highest)
     for _ in range(highest - order):
-        weights = np.concatenate([weights[:1], weights / np.arange(1, len(weights) + 1)[:, None, None]])
-        weights[0] = 0
-        weights[0] = -power.polyval(-0.5, weights)
-    return weights
+        weights = np.concatenate([0 * weights[:1], weights / np.arange(1, len(weights) + 1)[:, None, None, None]])
+        weights[0, :, 1] = power.polyval(0.5, weights[:, :, 0]) - power.polyval(-0.5, weights[:, :, 1])
+    return weights.reshape(len(weights), -1, taps)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import AnyArray, at_most, constant, is_traced, kernel, real_dtype
+from .._kernels.arrays import AnyArray, at_most, constant, fill, is_traced, kernel, real_dtype
 from .._kernels.basis import node_matrix
 from .._kernels.cache import cached
 from .._kernels.iteration import Schedule, climb, prepare
@@ -24,7 +23,7 @@ apply_schedule = kernel()(Schedule.coefficients)
 @kernel("rungs")
 def apply_orders(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
     """Coefficients for traced orders, or one for each curve. An order below 1 gives NaN."""
-    return jnp.where((k >= 1)[..., None], climb(samples, matrix, k, rungs), jnp.nan)
+    return fill((k >= 1)[..., None], climb(samples, matrix, k, rungs))
 
 
 class Operator(NamedTuple):
@@ -47,6 +46,10 @@ class Operator(NamedTuple):
         affordable = self.size * math.log2(k) / k if k < math.inf else 0
         stepwise = large and affordable >= 16 and at_most(rows.shape[:-1], affordable)
         return _schedule(self, k, real_dtype(rows.dtype), stepwise)
+
+    def prepared(self, k: float, dtype: Any) -> Schedule:
+        """The schedule with a gain, which suits any number of rows."""
+        return _schedule(self, k, real_dtype(dtype), False)
 
     def weights(self, k: float, functionals: AnyArray) -> AnyArray:
         """Rows that act on samples, from rows that act on the coefficients of order `k`."""

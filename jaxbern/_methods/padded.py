@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.arrays import kernel
+from .._kernels.arrays import fill, kernel
 from .._kernels.basis import elevate, node_matrix
 from .._kernels.iteration import Schedule, climb, inverse_factors
 from .._kernels.order import choose_order, diagnose, order_dtype
@@ -48,9 +48,9 @@ def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending:
     else:
         coefficients = climb(samples, matrix, k, route)
     coefficients, info = describe(samples, matrix, n, coefficients, k, return_info)
-    coefficients = jnp.where(valid[..., None], elevate(coefficients, n), jnp.nan)
+    coefficients = fill(valid[..., None], elevate(coefficients, n))
     if info:
-        info = Info(info.k, jnp.where(valid, info.error, jnp.nan), jnp.where(valid, info.residual, jnp.nan))
+        info = Info(info.k, fill(valid, info.error), fill(valid, info.residual))
     return Fitted(coefficients[..., ::-1] if descending else coefficients, info)
 
 
@@ -71,7 +71,7 @@ def fit_padded(
 
     # A traced degree that is out of range matches no pass, and stays NaN.
     known = ((n >= 1) & (n < samples.shape[-1]))[..., None]
-    blank = jnp.where(known, jnp.zeros_like(samples), jnp.nan)
+    blank = fill(known, jnp.zeros_like(samples))
     each = blank[..., 0].real
     order = jnp.zeros_like(each, order_dtype(each.dtype) if route == "auto" else k.dtype)
     return lax.scan(merge, Fitted(blank, Info(order, each, each) if return_info else None), degrees)[0]

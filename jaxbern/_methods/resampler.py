@@ -97,7 +97,7 @@ def resampler(
 ) -> Resampler:
     """Prepares `fit(y, k, domain=domain)(t, nu)` for curves of `n + 1` samples, at the cost of one product or less.
 
-    `dtype` is the precision that the map is stored in, by default JAX's default float.
+    `dtype` is the precision that the map is stored in, by default JAX's default float, or that of a traced `t`.
 
     >>> op = resampler(4, 2, [0.25, 0.5])
     >>> print(op([0, 1, 4, 9, 16]).round(4))
@@ -105,6 +105,8 @@ def resampler(
     """
     n, k, nu = as_degree(n), static_order(k, "resampler"), as_integer(nu, "nu", 0)
     points, (ends, descending), stored = as_real(t, "t"), as_domain(domain), _stored_dtype(dtype)
+    if dtype is None and is_traced(points) and points.dtype == np.float32:
+        stored = points.dtype
     check_rounding(k, n, stored)
     operator, width = bernstein_operator(n), ends[1] - ends[0]
     flip = slice(None, None, -1 if descending else 1)

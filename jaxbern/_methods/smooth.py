@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, is_traced, kernel, largest_anywhere, namespace, real_dtype
-from .._kernels.blocks import in_blocks
-from .._kernels.smoothing.plan import Settings
+from .._kernels.arrays import AnyArray, fill, is_traced, kernel, largest_anywhere, namespace, real_dtype
+from .._kernels.blocks import automatic_sharding, in_blocks
+from .._kernels.smoothing.plan import Settings, make_plan
 from .._kernels.smoothing.run import (
     DENSE_SAMPLES,
     Dense,
@@ -166,19 +166,20 @@ def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: S
     known = not is_traced(samples) and getattr(samples, "is_fully_addressable", True)
     xp = namespace(samples)
     if position.high.ndim > 1 or weights.ndim > 1:
-        return _smooth(samples, position, weights, None, settings, "apart")
+        return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
     shared: AnyArray = weights
     if known and (gaps := np.asarray(xp.isnan(samples)).reshape(-1, samples.shape[-1])).any():
         if (gaps != gaps[0]).any():
-            return _smooth(samples, position, weights, None, settings, "apart")
+            return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
         shared = namespace(weights).where(gaps[0], np.zeros((), weights.dtype), weights)
     dense = None
     if samples.shape[-1] <= DENSE_SAMPLES and namespace(position.high, shared) is np:
         dense = prepare_dense(np.array(_usable(position, shared), np.float64).tobytes(), settings)
-    return _smooth(samples, position, shared, dense, settings, "together" if known else "either")
+    return _smooth(samples, position, shared, dense, settings=settings, sharing="together" if known else "either")
 
 
 @kernel("settings", "sharing")
+@automatic_sharding
 def _smooth(
     samples: Array, position: Position, weights: Array, dense: Dense | None, settings: Settings, sharing: str
 ) -> Smoothing:
@@ -191,7 +192,8 @@ def _smooth(
     def together() -> Smoothing:
         if dense:
             return in_blocks(lambda rows: smooth_dense(dense, rows, settings), (values,), 12 * size * values.itemsize)
-        return smooth_group(*_usable(position, weights), values, settings)
+        plan = make_plan(*_usable(position, weights), settings)
+        return in_blocks(lambda rows: smooth_group(plan, rows, settings), (values,), size * values.itemsize)
 
     def apart() -> Smoothing:
         arrays = _usable(position, jnp.where(sound, weights, 0))
@@ -204,10 +206,10 @@ def _smooth(
         fitted = together() if sharing == "together" else apart()
     fitted = jax.tree.map(lambda field: field.reshape(batch + field.shape[1:]), fitted)
     return fitted._replace(
-        coefficients=jnp.where(spoiled[..., None, None], jnp.nan, fitted.coefficients),
+        coefficients=fill(~spoiled[..., None, None], fitted.coefficients),
         breaks=with_unit(fitted.breaks),
-        dof=jnp.where(spoiled, jnp.nan, fitted.dof),
-        noise=jnp.where(spoiled, jnp.nan, fitted.noise),
+        dof=fill(~spoiled, fitted.dof),
+        noise=fill(~spoiled, fitted.noise),
     )
 
 
@@ -231,7 +233,7 @@ def _describe(
         k=jnp.where(fitted.windows > 0, jnp.maximum(fitted.k, 1).astype(jnp.int32) if k is None else k, 0),
         # The typical error is the noise times sqrt(dof / samples), and the largest about three times that.
         error=3 * fitted.noise * jnp.sqrt(fitted.dof / jnp.maximum(fitted.samples, 1).astype(samples.dtype)),
-        residual=jnp.where(failed, jnp.nan, residual),
+        residual=fill(~failed, residual),
         degree=jnp.where(fitted.windows > 0, jnp.where(fitted.k > 0, settings.degree, 1), 0).astype(jnp.int32),
         windows=fitted.windows,
         dof=fitted.dof,

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, is_traced, kernel, namespace, real_dtype
+from .._kernels.arrays import AnyArray, fill, is_traced, kernel, namespace, real_dtype
 from .inputs import Domain, as_integer, as_real
 from .position import Position, inside, locate
 
@@ -61,9 +61,7 @@ def _frozen(tree: Tree, name: str) -> AttributeError:
     return FrozenInstanceError(f"cannot change {name}: a {type(tree).__name__} is frozen")
 
 
-@kernel()
-def nan_outside(values: Array, keep: Array) -> Array:
-    return jnp.where(keep, values, jnp.nan)
+_fill = kernel()(fill)
 
 
 @kernel("batch_rank")
@@ -101,7 +99,7 @@ class Curve(Tree, abc.ABC):
         keep = inside(points, self._interval)
         # A value that overflows far outside would reach the gradient through the mask.
         position = Position(*(namespace(part).where(keep, part, np.zeros((), part.dtype)) for part in position))
-        return nan_outside(self._evaluate(position, nu), keep)
+        return _fill(keep, self._evaluate(position, nu))
 
     def derivative(self, nu: int = 1) -> Self:
         """The exact derivative of order `nu`."""

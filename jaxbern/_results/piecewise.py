@@ -16,16 +16,17 @@ _DENSE_SAMPLES = 400
 _FEW_CURVES = 16
 
 
-def _weighted_taps(samples: Array, cell: Array, offset: Array, stencil: Stencil, order: int, highest: int) -> Array:
-    """[*batch, point]: a derivative in units of cells, at `offset` from the middle of each point's `cell`."""
+def _weighted_taps(samples: Array, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
+    """[*batch, point]: a derivative in units of cells, at `along` from the left edge of each point's `cell`."""
     count = samples.shape[-1]
     taps, template = stencil.taps(count), stencil.template(count)
-    powers = jnp.asarray(table(stencil, template, order, highest), offset.dtype)
+    powers = jnp.asarray(table(stencil, template, order, highest), along.dtype)
     inner = (template - 1) // 2
     kind = jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
     first = jnp.clip(cell - stencil.degree // 2, 0, count - taps)
 
-    rows = powers.at[:, kind].get(mode="promise_in_bounds")
+    far = along > 0.5
+    offset, rows = along - far, powers.at[:, 2 * kind + far].get(mode="promise_in_bounds")
     weights = rows[-1]
     for row in rows[-2::-1]:
         weights = weights * offset[:, None] + row
@@ -52,7 +53,7 @@ def _evaluate(
     high, low = position.high.ravel(), position.low.ravel()
     start = jnp.clip(jnp.floor(lax.stop_gradient(high)), 0, samples.shape[-1] - 2)
     cell, along = jnp.nan_to_num(start).astype(jnp.int32), (high - start) + low
-    values = _weighted_taps(samples, cell, along - 0.5, stencil, order, highest)
+    values = _weighted_taps(samples, cell, along, stencil, order, highest)
     values = values * step**-order if order else values
     for i, edge in enumerate(reversed(edges)):
         values += edge.at[..., cell].get(mode="promise_in_bounds") * ((along * step) ** i / math.factorial(i))
@@ -65,7 +66,7 @@ def _next_edges(
 ) -> Array:
     """The next integral at the left edge of each cell: a running sum of what each cell adds."""
     cell = jnp.arange(samples.shape[-1] - 1, dtype=jnp.int32)
-    gains = _weighted_taps(samples, cell, jnp.full(cell.shape, 0.5, step.dtype), stencil, order, highest) * step**-order
+    gains = _weighted_taps(samples, cell, jnp.ones(cell.shape, step.dtype), stencil, order, highest) * step**-order
     for i, edge in enumerate(reversed(edges), 1):
         gains += edge * (step**i / math.factorial(i))
     return pad_last(jnp.cumsum(gains[..., :-1], -1), 1, 0)

@@ -35,7 +35,7 @@ def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Po
     """Where `t` lies when the domain runs from 0 to `cells`. The domain enters as data, so a new one compiles nothing."""
     start, end = domain
     if isinstance(t, np.ndarray):
-        return _split(np.asarray((t.astype(np.float64) - start) / (end - start) * cells), dtype)
+        return _split(np.asarray((t.astype(np.float64) - start) / ((end - start) / cells)), dtype)
     whole = 0
     if jnp.issubdtype(t.dtype, jnp.integer):
         # Integer times are shifted as integers: float32 would round them first.

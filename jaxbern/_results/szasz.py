@@ -5,7 +5,7 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.arrays import is_traced, kernel, matmul, pad_last, with_derivatives
+from .._kernels.arrays import fill, is_traced, kernel, matmul, pad_last, with_derivatives
 from .._kernels.basis import poisson
 from .curve import Curve, unflatten_points
 from .inputs import Domain
@@ -30,7 +30,7 @@ def _evaluate(coefficients: Array, shortfall: Array, mean: Array, step: Array, c
     shortfall = lax.stop_gradient(shortfall)[..., None]
     # The slack keeps a curve's own limit inside, whichever way it was rounded.
     beyond = (shortfall > 0) & (mean.ravel() > cells * (1 - shortfall) * (1 + 1e-6))
-    return unflatten_points(jnp.where(beyond, jnp.nan, values), mean)
+    return unflatten_points(fill(~beyond, values), mean)
 
 
 @kernel()
@@ -77,7 +77,8 @@ class Szasz(Curve):
         return self.n * self._reach
 
     def _evaluate(self, position: Position, nu: int) -> Array:
-        return _evaluate(self.coefficients, self._shortfall, position.high, self._unit, self._cells, nu)
+        cells = self._unit.dtype.type(self._cells)
+        return _evaluate(self.coefficients, self._shortfall, position.high, self._unit, cells, nu)
 
     def _derivative(self, nu: int) -> Self:
         return self._with(coefficients=_differentiate(self.coefficients, nu, self._unit))

@@ -53,13 +53,19 @@ def read_vector(file: IO[bytes]) -> tuple[np.ndarray, Axis]:
         x, axis = x / np.timedelta64(1, "s"), Axis("time")
     elif dtype.kind == "M":
         x = (x.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-        x, axis = (x, Axis("timestamp", "%Y-%m-%d")) if np.datetime_data(dtype)[0] not in "YMWD" else (x / DAY, Axis("date", "%Y-%m-%d"))
+        x, axis = (
+            (x, Axis("timestamp", "%Y-%m-%d"))
+            if np.datetime_data(dtype)[0] not in "YMWD"
+            else (x / DAY, Axis("date", "%Y-%m-%d"))
+        )
     if not np.isfinite(x).all():
         raise InputError(f"x number {np.argmin(np.isfinite(x)) + 1} is not finite")
     return x.astype(np.float64), axis
 
 
-def read_npy(file: IO[bytes], options: Options, progress: Progress, x: tuple[str, np.ndarray, Axis] | None = None) -> Curves:
+def read_npy(
+    file: IO[bytes], options: Options, progress: Progress, x: tuple[str, np.ndarray, Axis] | None = None
+) -> Curves:
     options.refuse("an array", *_TABLE_FLAGS)
     shape, fortran, dtype = _header(file)
     if x is None and (options.value or options.x not in (None, "none")):
@@ -109,7 +115,9 @@ def read_npz(archive: zipfile.ZipFile, options: Options, progress: Progress) -> 
     x_name = options.x or next((name for name in members if len(members) > 1 and X_NAME.fullmatch(name)), "none")
     others = [name for name in members if name != x_name]
     if options.value is None and len(others) != 1:
-        raise InputError(f"it holds the arrays {brief(list(members), 8)}: name the samples with --value, and x with --x")
+        raise InputError(
+            f"it holds the arrays {brief(list(members), 8)}: name the samples with --value, and x with --x"
+        )
     x = None
     if x_name != "none":
         with archive.open(members[x_name]) as file:

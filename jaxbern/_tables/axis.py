@@ -101,7 +101,9 @@ class Axis:
         stamps, date = pl.Series(micros).cast(pl.Datetime("us")), self.date_format
         if "%d" not in date and not (whole_days and (stamps.dt.day() == 1).all()):
             date = "%Y-%m-%d"
-        return stamps.dt.strftime(date if self.kind == "date" and whole_days else f"{date}{self.joint}%H{tail}{self.zone}")
+        return stamps.dt.strftime(
+            date if self.kind == "date" and whole_days else f"{date}{self.joint}%H{tail}{self.zone}"
+        )
 
 
 class TimeReader:
@@ -138,7 +140,9 @@ class TimeReader:
 
     def axis(self) -> Axis:
         if len(self._readings) == 2 and self._two_ways:
-            raise InputError(f"in {self._two_ways!r} either the day or the month may be first: say --dates dmy or --dates mdy")
+            raise InputError(
+                f"in {self._two_ways!r} either the day or the month may be first: say --dates dmy or --dates mdy"
+            )
         axis, clock = self.likeliest, self._clock
         if clock is None:
             return axis

@@ -63,7 +63,9 @@ class Numbers:
         if any(votes.values()):
             return cls(max(votes, key=votes.__getitem__), missing)
         if "," in unsure and (separator != ";" or "." in unsure):
-            raise InputError(f"the comma in {unsure[',']!r} may mark decimals or thousands: say --decimal , or --decimal .")
+            raise InputError(
+                f"the comma in {unsure[',']!r} may mark decimals or thousands: say --decimal , or --decimal ."
+            )
         return cls("," if "," in unsure else None, missing)
 
     def plain(self, cells: pl.Series) -> pl.Series:

@@ -48,7 +48,9 @@ def read_excel(file: IO[bytes], options: Options) -> Grid:
         raise InputError("reading .xlsx needs openpyxl: install jaxbern with the extra 'excel'") from None
     warnings.filterwarnings("ignore", module="openpyxl")
     try:
-        sheets = {sheet.title: sheet for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets}
+        sheets = {
+            sheet.title: sheet for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        }
         for sheet in sheets.values():
             # Some programs record a wrong size, which would cut the table short.
             sheet.reset_dimensions()

@@ -94,10 +94,14 @@ class Grid:
         values, bad = block.parse(columns, self.numbers)
         if bad.any():
             row, j = divmod(int(np.argmax(bad)), len(columns))
-            raise self.bad_cell(block, row, columns[j], "is not a finite number; if it marks a gap, say so with --missing")
+            raise self.bad_cell(
+                block, row, columns[j], "is not a finite number; if it marks a gap, say so with --missing"
+            )
         if (index := self.numbers.sentinel(values)) is not None:
             row, j = divmod(index, len(columns))
-            advice = f"looks like a mark for a gap: say --missing={values[row, j]:g}, or --missing none if it is a value"
+            advice = (
+                f"looks like a mark for a gap: say --missing={values[row, j]:g}, or --missing none if it is a value"
+            )
             raise self.bad_cell(block, row, columns[j], advice)
         return self.numbers.without_marks(values)
 

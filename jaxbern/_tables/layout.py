@@ -55,7 +55,9 @@ class _Evidence:
     def __init__(self, grid: Grid, options: Options) -> None:
         self.grid, self.options, width = grid, options, len(grid.kinds)
         self.x, self.id, self.value = (
-            None if wanted is None or (flag == "--x" and wanted == "none") else find_column(grid.names, width, wanted, flag)
+            None
+            if wanted is None or (flag == "--x" and wanted == "none")
+            else find_column(grid.names, width, wanted, flag)
             for flag, wanted in (("--x", options.x), ("--id", options.id), ("--value", options.value))
         )
         self.chosen = find_range(grid.names, width, options.columns) if options.columns else None
@@ -96,7 +98,9 @@ class _Evidence:
         for j in (j for j in self.free if j not in taken):
             if grid.kinds[j] == Kind.TIME:
                 if grid.kinds[j + 1 : j + 2] == [Kind.TIME] and not is_monotonic(self.column(j)):
-                    raise InputError(f"x may be {grid.label(j)!r} or {grid.label(j + 1)!r}: join them, or choose with --x")
+                    raise InputError(
+                        f"x may be {grid.label(j)!r} or {grid.label(j + 1)!r}: join them, or choose with --x"
+                    )
                 return j
             leads = j == self.free[0] or len(self.free) <= 6
             if grid.kinds[j] == Kind.NUMBER and X_NAME.search(grid.name(j)) and (leads or is_monotonic(self.column(j))):
@@ -166,17 +170,22 @@ def _guess(seen: _Evidence) -> Layout:
         return _rows(seen) if by_header else _columns(seen, first)
     if seen.x is None and header and x == first and {grid.kinds[first], kind_of(grid.name(header[0]))} == {Kind.TIME}:
         raise _either_way("both the first column and the header hold dates or times")
-    if (repeating := seen.repeating_id(x if x is not None else _second(seen))) is not None:
+    named = (j for j in seen.numeric if X_NAME.search(grid.name(j)))
+    if (repeating := seen.repeating_id(next(named, _second(seen)) if x is None else x)) is not None:
         return _long(seen, repeating)
     if x is not None:
         return _columns(seen, x)
     numbered = numbered_run({j: grid.name(j) for j in seen.numeric})
     if grid.kinds[first] == Kind.TEXT:
         if X_NAME.search(grid.name(first)):
-            raise InputError(f"{grid.label(first)!r} holds {grid.cells(first)[0]!r}, which is no known number, date or time: say --curves, with --x none for even steps")
+            raise InputError(
+                f"{grid.label(first)!r} holds {grid.cells(first)[0]!r}, which is no known number, date or time: say --curves, with --x none for even steps"
+            )
         cells = grid.cells(first)
         if not numbered and not seen.chosen and len(set(cells)) <= len(cells) / 2 and len(seen.numeric) > 1:
-            raise InputError(f"{grid.label(first)!r} repeats: for a long table say --id, --x and --value, else --curves rows")
+            raise InputError(
+                f"{grid.label(first)!r} repeats: for a long table say --id, --x and --value, else --curves rows"
+            )
         return _rows(seen) if len(seen.numeric) > 1 else _columns(seen)
     if len(grid.preview) == 1:
         return _rows(seen)
@@ -193,7 +202,11 @@ def _guess(seen: _Evidence) -> Layout:
 
 def _second(seen: _Evidence) -> int | None:
     """In three columns such as name, x, value, the one that would be x."""
-    return seen.free[1] if len(seen.free) == 3 and seen.free[1] in seen.numeric and not is_monotonic(seen.column(seen.free[1])) else None
+    return (
+        seen.free[1]
+        if len(seen.free) == 3 and seen.free[1] in seen.numeric and not is_monotonic(seen.column(seen.free[1]))
+        else None
+    )
 
 
 def _either_way(cause: str, more: str = "") -> InputError:
@@ -222,7 +235,12 @@ def _is_unnamed_x(seen: _Evidence, j: int) -> bool:
     if seen.options.curves is None and not seen.grid.names and len(x) < len(others):
         return False
     if seen.is_even(j):
-        return bool(seen.grid.names) or seen.options.curves is not None or len(others) == 1 or not all(map(seen.is_even, others))
+        return (
+            bool(seen.grid.names)
+            or seen.options.curves is not None
+            or len(others) == 1
+            or not all(map(seen.is_even, others))
+        )
     if len(others) == 1 and seen.options.curves is None:
         return True
     return len(x) >= 12 and not any(is_monotonic(seen.column(i)) for i in others)
@@ -282,9 +300,13 @@ def _long(seen: _Evidence, id_: int | None) -> Layout:
     values = [j for j in seen.numeric if j not in (id_, x) and not seen.is_label(j)]
     if x is None and seen.options.x != "none" and len(values) > (seen.value is None):
         if len(values) != 1 + (seen.value is None):
-            raise InputError(f"in this long table, x may be any of {brief([grid.label(j) for j in values])}: choose with --x")
+            raise InputError(
+                f"in this long table, x may be any of {brief([grid.label(j) for j in values])}: choose with --x"
+            )
         x, *values = values
     if seen.value is None and len(values) != 1:
         options = brief([grid.label(j) for j in values]) or "none"
-        raise InputError(f"it looks like a long table with --id {grid.label(id_)!r}; its columns of samples are {options}: choose one with --value")
+        raise InputError(
+            f"it looks like a long table with --id {grid.label(id_)!r}; its columns of samples are {options}: choose one with --value"
+        )
     return Layout("long", values if seen.value is None else [seen.value], x, id_)

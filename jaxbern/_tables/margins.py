@@ -103,7 +103,11 @@ def find_start(rows: list[Row], options: Options, separator: str | None) -> Star
     body, live = live[at], live[at:]
 
     sample = (cell for i in live for j, cell in enumerate(rows[i][: shape.width]) if shape.kinds[j] == Kind.NUMBER)
-    numbers = Numbers(options.decimal, options.missing) if options.decimal else Numbers.detect(sample, separator, options.missing)
+    numbers = (
+        Numbers(options.decimal, options.missing)
+        if options.decimal
+        else Numbers.detect(sample, separator, options.missing)
+    )
     names = None
     if options.header != "no":
         above = _header_above(rows[:body], shape, options, separator)
@@ -151,7 +155,9 @@ def _header_above(rows: list[Row], shape: _Shape, options: Options, separator: s
     if plain and plain[-1] is rows[-1]:
         named_cells = sum(map(bool, plain[-1]))
         # "1,5" under one name is more likely a number than two.
-        if separator not in (None, " ") and (named_cells > 1 or (separator == "," and shape.width == 2 == len(plain[-1]) + 1 and " " not in plain[-1][0])):
+        if separator not in (None, " ") and (
+            named_cells > 1 or (separator == "," and shape.width == 2 == len(plain[-1]) + 1 and " " not in plain[-1][0])
+        ):
             raise InputError(
                 f"the line above the table has {named_cells} names for {shape.width} columns: check --separator and "
                 "--decimal, or say --header no"
@@ -170,7 +176,9 @@ def _aligned(names: Row, shape: _Shape) -> Row:
         return names
     if len(names) == shape.width - 1:
         return ["", *names]
-    raise InputError(f"the header has {len(names)} names for {shape.width} columns: check --separator, or say --header no")
+    raise InputError(
+        f"the header has {len(names)} names for {shape.width} columns: check --separator, or say --header no"
+    )
 
 
 def _is_header_of_x(rows: list[Row], shape: _Shape, numbers: Numbers, options: Options, above: Row | None) -> bool:
@@ -213,10 +221,18 @@ def footer_length(rows: list[Row], kinds: list[Kind], missing: tuple[str, ...]) 
             is_note = True
         elif not values:
             # A lone word in a table of one column, or a name with only gaps, is still a row of the table.
-            is_note = (titled and len(row) < len(kinds)) or (titled and (" " in row[0] or bool(_TOTAL.fullmatch(row[0]))) and filled_width(row) == 1) or (texts > 0 and len(kinds) > 1 and kinds[0] != Kind.TEXT)
+            is_note = (
+                (titled and len(row) < len(kinds))
+                or (titled and (" " in row[0] or bool(_TOTAL.fullmatch(row[0]))) and filled_width(row) == 1)
+                or (texts > 0 and len(kinds) > 1 and kinds[0] != Kind.TEXT)
+            )
         else:
-            apart = len(row) < len(kinds) and (kinds[0] != Kind.TEXT or row[0].endswith(":") or not any(rows[index - 1]))
-            is_note = titled and (apart or (kinds[0] != Kind.TEXT and (bool(_TOTAL.fullmatch(row[0])) or row[0].endswith(":"))))
+            apart = len(row) < len(kinds) and (
+                kinds[0] != Kind.TEXT or row[0].endswith(":") or not any(rows[index - 1])
+            )
+            is_note = titled and (
+                apart or (kinds[0] != Kind.TEXT and (bool(_TOTAL.fullmatch(row[0])) or row[0].endswith(":")))
+            )
         if not is_note:
             break
         length += 1

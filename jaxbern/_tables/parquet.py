@@ -15,7 +15,11 @@ _READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError
 
 class _FrameBlock(Block):
     def __init__(self, frame: pl.DataFrame, first: int, total: int) -> None:
-        self._frame, self.lines, self.progress = frame, first + 1 + np.arange(frame.height), (first + frame.height) / total
+        self._frame, self.lines, self.progress = (
+            frame,
+            first + 1 + np.arange(frame.height),
+            (first + frame.height) / total,
+        )
 
     def parse(self, columns: Sequence[int], numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
         values = np.empty((len(columns), self._frame.height))

@@ -17,7 +17,9 @@ class Positions:
 
     @property
     def problem(self) -> str:
-        return "is not a date or time like the other x" if self._times else "is not a number, and every sample needs an x"
+        return (
+            "is not a date or time like the other x" if self._times else "is not a number, and every sample needs an x"
+        )
 
     def check(self, cells: pl.Series) -> int | None:
         """The index of a cell that is no x, if there is one."""

@@ -69,7 +69,10 @@ def read_curves(path: str, options: Options, progress: Progress = lambda _: None
     with _opened(path) as (file, magic):
         if magic == b"\x93NUMPY":
             return read_npy(file, options, progress)
-        if magic.startswith(b"PK\x03\x04") and "[Content_Types].xml" not in (archive := zipfile.ZipFile(file)).namelist():
+        if (
+            magic.startswith(b"PK\x03\x04")
+            and "[Content_Types].xml" not in (archive := zipfile.ZipFile(file)).namelist()
+        ):
             return read_npz(archive, options, progress)
         grid = _grid(file, magic, options)
         layout = find_layout(grid, options)

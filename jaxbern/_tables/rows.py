@@ -77,7 +77,9 @@ def _block(rows: Rows, width: int, word: str) -> _TextBlock:
     if wrong.any():
         row = int(np.argmax(wrong))
         cells = count(lengths[row], "cell")
-        raise InputError(f"{word} {rows.lines[row]} has {cells}, where the table has {width}: it starts {rows.cells[row][0][:40]!r}")
+        raise InputError(
+            f"{word} {rows.lines[row]} has {cells}, where the table has {width}: it starts {rows.cells[row][0][:40]!r}"
+        )
     return _TextBlock(rows, rows.cells.explode(), np.cumsum(lengths) - lengths)
 
 

@@ -33,7 +33,9 @@ class Sink(Protocol):
 def _quoted(cells: pl.Series) -> pl.Series:
     """CSV cells. Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
     text = pl.col("cell")
-    formula = text.str.contains(r"^\s*[=+\-@]|^[\t\r]") & ~text.str.contains(r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-\d+:[\d:.]+$")
+    formula = text.str.contains(r"^\s*[=+\-@]|^[\t\r]") & ~text.str.contains(
+        r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-\d+:[\d:.]+$"
+    )
     text = pl.when(formula).then("'" + text).otherwise(text)
     quoted = pl.when(text.str.contains('[",\r\n]')).then('"' + text.str.replace_all('"', '""') + '"').otherwise(text)
     return as_text(cells).to_frame("cell").select(quoted).to_series()
@@ -107,7 +109,9 @@ class ParquetSink:
         numeric = [pl.nth(i).cast(pl.Float64, strict=False) for i in self._numeric_positions()]
         with self._folder:
             try:
-                pl.scan_parquet(self._parts, glob=False).with_columns(numeric).sink_parquet(self._file, row_group_size=self._rows())
+                pl.scan_parquet(self._parts, glob=False).with_columns(numeric).sink_parquet(
+                    self._file, row_group_size=self._rows()
+                )
             except pl.exceptions.PolarsError as error:
                 raise InputError(f"Parquet could not be written: {error}") from None
 

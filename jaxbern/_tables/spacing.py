@@ -39,7 +39,9 @@ def is_uniform(x: np.ndarray, rounding: Rounding) -> np.ndarray:
     off = x - np.linspace(x[..., 0], x[..., -1], count, axis=-1)
     size = np.abs(x).max(-1)
     # Sums in float64 and storage in float32 leave this much, whatever was printed.
-    allowed = np.maximum(1e-9 * step + 4 * np.spacing(size), np.where(size < 1e7, np.minimum(2e-7 * size, step / 100), 0))
+    allowed = np.maximum(
+        1e-9 * step + 4 * np.spacing(size), np.where(size < 1e7, np.minimum(2e-7 * size, step / 100), 0)
+    )
     if rounding.decimals is not None:
         unit = np.full_like(size, 10.0 ** -np.clip(rounding.decimals, -300, 300))
         if rounding.digits >= 4:

@@ -42,7 +42,9 @@ class Matrix:
             data = self._file.read((stop - start) * length * self._dtype.itemsize)
             return np.frombuffer(data, self._dtype).reshape(stop - start, length)
 
-        return np.concatenate([part(*block) for block in self._blocks], 1) if self._transposed else part(0, self._columns)
+        return (
+            np.concatenate([part(*block) for block in self._blocks], 1) if self._transposed else part(0, self._columns)
+        )
 
 
 class Frames:

@@ -26,7 +26,19 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
 # In order of preference; a space stands for any run of blanks.
 _SEPARATORS = "\t;|, "
 
@@ -115,7 +127,9 @@ def _quoted_rows(lines: list[str], text: IO[str], first: int, separator: str) ->
         while reader.line_num < len(lines):
             numbers.append(first + reader.line_num)
             rows.append(next(reader))
-            if first + reader.line_num - numbers[-1] > 1 and any(cell.count("\n") and re.search(r"\n[^\n]*\d[,;\t|]-?\d", cell) for cell in rows[-1]):
+            if first + reader.line_num - numbers[-1] > 1 and any(
+                cell.count("\n") and re.search(r"\n[^\n]*\d[,;\t|]-?\d", cell) for cell in rows[-1]
+            ):
                 raise csv.Error
     except csv.Error:
         raise InputError(f"line {numbers[-1]} opens a quote that is not closed") from None

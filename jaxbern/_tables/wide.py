@@ -20,7 +20,9 @@ def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
     """The columns that hold no samples, and a form that describes them."""
     samples = set(layout.samples)
     roles = layout.x, layout.id
-    kept = [j for j in range(len(grid.kinds)) if j not in samples and (j in roles or grid.name(j) or any(grid.cells(j)))]
+    kept = [
+        j for j in range(len(grid.kinds)) if j not in samples and (j in roles or grid.name(j) or any(grid.cells(j)))
+    ]
     form = Form(layout.orientation, 0, 0, kept_names=[grid.name(j) for j in kept])
     form.leading = sum(j < layout.samples[0] for j in kept)
     form.x_column, form.id_column = (None if j is None else kept.index(j) for j in roles)
@@ -31,7 +33,9 @@ def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
 
 
 def kept_cells(grid: Grid, block: Block, kept: list[int], layout: Layout) -> pl.DataFrame:
-    return pl.DataFrame({str(i): block.column(j) if j == layout.id else grid.kept(block, j) for i, j in enumerate(kept)})
+    return pl.DataFrame(
+        {str(i): block.column(j) if j == layout.id else grid.kept(block, j) for i, j in enumerate(kept)}
+    )
 
 
 def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
@@ -69,7 +73,9 @@ def wide_curves(
         raise InputError(f"{where} has only one value")
     steps = np.diff(x)
     if len(np.unique(x)) < len(x) and (steps > 0).any() and (steps < 0).any() and options.curves is None:
-        raise InputError(f"{where} repeats and starts again: for a long table say --id, --x and --value, else --curves {form.orientation}")
+        raise InputError(
+            f"{where} repeats and starts again: for a long table say --id, --x and --value, else --curves {form.orientation}"
+        )
     uniform = bool(is_uniform(x, rounding))
     x = np.linspace(x[0], x[-1], len(x)) if uniform else x
     shared = pl.DataFrame() if form.shared is None else form.shared
@@ -79,7 +85,9 @@ def wide_curves(
         x = np.interp((x - x[0]) / (x[-1] - x[0]), (0, 1), options.domain)
         where, form.axis = "x from --domain", Axis()
         if source:
-            shared = shared.with_columns(form.axis.spell(x).alias("name" if form.x_column is None else str(form.x_column)))
+            shared = shared.with_columns(
+                form.axis.spell(x).alias("name" if form.x_column is None else str(form.x_column))
+            )
     form.shared = shared.with_columns(pl.Series("x", x)) if shared.width else pl.DataFrame({"x": x})
 
     ends = form.axis.spell(x[[0, -1]] if is_monotonic(x) else np.array([x.min(), x.max()]))
@@ -111,7 +119,9 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         if layout.x_in_header:
             positions = Positions(header.to_list(), grid.numbers, options.dates)
             if (bad := positions.check(header)) is not None:
-                raise InputError(f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}")
+                raise InputError(
+                    f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}"
+                )
             form.axis = positions.settle()
             source = "x in the header", positions.parse(header), positions.rounding
             header = grid.numbers.plain(header) if form.axis.kind == "number" else header
@@ -142,6 +152,10 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
     form.shared, source = pl.concat(frames), None
     if layout.x is not None:
         form.axis = positions.settle()
-        source = f"x in {grid.label(layout.x)!r}", np.concatenate(list(map(positions.parse, x_cells))), positions.rounding
+        source = (
+            f"x in {grid.label(layout.x)!r}",
+            np.concatenate(list(map(positions.parse, x_cells))),
+            positions.rounding,
+        )
     names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
     return wide_curves(form, matrix, source, options, describe(grid, layout, kept), names)

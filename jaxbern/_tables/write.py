@@ -84,7 +84,9 @@ class Writer:
             # A curve of one sample has no range to lay points over.
             known = np.isfinite(points := np.broadcast_to(points, values.shape))
             firsts = frame.filter(pl.col("slot") == 0).sort("curve")[np.nonzero(known)[0]]
-            kept, added = self._with_x(self._kept(firsts, [form.id_column, *form.steady]), form.axis.spell(points[known]))
+            kept, added = self._with_x(
+                self._kept(firsts, [form.id_column, *form.steady]), form.axis.spell(points[known])
+            )
             values = values[known]
         return self._around(kept, [form.value_name], values[:, None], added)
 

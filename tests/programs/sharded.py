@@ -39,7 +39,7 @@ for kind in AxisType.Auto, AxisType.Explicit:
     for name, kernel in KERNELS.items():
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()
-            results = [compiled(y)] if name == "smooth" else [compiled(y), kernel(y)]
+            results = [compiled(y), kernel(y)]
         report[f"{kind.name} {name}"] = {
             "collectives": re.findall(r" (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()),
             "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, namespace
+from ..arrays import AnyArray, fill, namespace
 
 
 class Cells(NamedTuple):
@@ -21,7 +21,7 @@ class Cells(NamedTuple):
 
 def deal(high: AnyArray, low: AnyArray, weights: AnyArray, count: int, dtype: np.dtype) -> Cells:
     xp, size = namespace(high, weights), len(high)
-    order = xp.argsort(xp.where(weights > 0, high, np.inf), stable=True).astype(np.int32)
+    order = xp.argsort(fill(weights > 0, high, np.inf), stable=True).astype(np.int32)
     samples = (weights > 0).sum(dtype=np.int32)
     # The cells that take one more sample are picked in bit-reversed order, which is even at every scale.
     turn = np.arange(count, dtype=np.int32).reshape((2,) * (count.bit_length() - 1)).T.ravel()

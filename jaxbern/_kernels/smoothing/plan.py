@@ -33,7 +33,16 @@ class Settings(NamedTuple):
         return np.array([0, *(2**p for p in powers)], self.dtype)
 
     def finest(self, size: int) -> int:
-        return 2 ** max(int(math.log2(size / _CELL_SAMPLES)), 1) if self.local else 2
+        return _finest(size) if self.local else 2
+
+
+def _finest(size: int) -> int:
+    return 2 ** max(int(math.log2(size / _CELL_SAMPLES)), 1)
+
+
+def largest_alike(size: int) -> int:
+    """The most samples that are given the same cells as `size`."""
+    return math.ceil(2 * _CELL_SAMPLES * _finest(size)) - 1
 
 
 class Trend(NamedTuple):
@@ -100,7 +109,9 @@ def make_plan(high: AnyArray, low: AnyArray, weights: AnyArray, settings: Settin
     counts = windows.cell_counts(finest)[:, None]
     cell = xp.minimum(xp.arange(finest, dtype=np.int32), counts - 1)
     apart = (break_at(cells.breaks, counts, cell + 1) > break_at(cells.breaks, counts, cell)).all(1, keepdims=True)
-    allowed = (counts == 2) | (apart & (cells.distinct >= _CELL_SAMPLES * counts) & (settings.orders > 0))
+    allowed = (counts == 2) | (
+        apart & (cells.distinct >= (_CELL_SAMPLES * counts).astype(np.int32)) & (settings.orders > 0)
+    )
     allowed = allowed & (dof < samples - 0.99)
     early = _EARLY_COST * _EARLY_DOF * xp.log1p(xp.maximum(dof, 0) / _EARLY_DOF)
     penalty = xp.where(allowed, 1 - dof / samples, 1) ** (-2 * _DOF_COST) * xp.exp(2 * early / samples)

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import AnyArray, constant, einsum, epsilon, matmul
+from ..arrays import AnyArray, constant, einsum, epsilon, fill, matmul
 from ..cache import cached
 from . import plan as planning
 from .pieces import blend, piece_breaks
-from .plan import Candidates, Settings, Trend
+from .plan import Candidates, Plan, Settings, Trend
 from .windows import residuals
 
 # Up to this many samples, dense matrices are both faster to compile and faster to run.
@@ -52,7 +52,7 @@ def _unexplained(rest: Array, weights: Array, explained: Array) -> Array:
 
 def _choose(squares: Array, candidates: Candidates) -> Array:
     """The best of [curve, candidate] squared residuals."""
-    return jnp.argmin(jnp.where(candidates.penalty > 0, squares * candidates.penalty, jnp.inf), 1).astype(jnp.int32)
+    return jnp.argmin(fill(candidates.penalty > 0, squares * candidates.penalty, np.inf), 1).astype(jnp.int32)
 
 
 def _report(
@@ -63,21 +63,20 @@ def _report(
     variance = left / jnp.maximum(samples - dof, 1) * samples / jnp.maximum(candidates.weights.sum(), 1)
     enough = candidates.distinct >= 2
     return Smoothing(
-        jnp.where(enough, pieces, jnp.nan),
+        fill(enough, pieces),
         breaks,
         jnp.asarray(orders)[best % len(orders)],
         jnp.where(enough, (2 << best // len(orders)) - 1, 0),
-        lax.stop_gradient(jnp.where(enough, dof, jnp.nan)),
-        jnp.where(enough, size[:, 0] * jnp.sqrt(lax.stop_gradient(variance)), jnp.nan),
+        lax.stop_gradient(fill(enough, dof)),
+        fill(enough, size[:, 0] * jnp.sqrt(lax.stop_gradient(variance))),
         jnp.zeros_like(best) + candidates.samples,
     )
 
 
-def smooth_group(high: Array, low: Array, weights: Array, values: Array, settings: Settings) -> Smoothing:
+def smooth_group(plan: Plan, values: Array, settings: Settings) -> Smoothing:
     """Smooths [curve, sample] values that share their x and weights."""
-    plan = planning.make_plan(high, low, weights, settings)
     finest, orders = len(plan.cells.high), settings.orders
-    rest, size, line = _detrend(values, plan.trend, weights)
+    rest, size, line = _detrend(values, plan.trend, plan.candidates.weights)
     amplitudes = planning.amplitudes(plan, rest.T)
 
     fixed, strengths, data = lax.stop_gradient((plan, amplitudes, rest))
@@ -103,7 +102,8 @@ def smooth_each(high: Array, low: Array, weights: Array, values: Array, settings
     """The same where every curve has its own x or weights."""
 
     def one(high: Array, low: Array, weights: Array, values: Array) -> Smoothing:
-        return jax.tree.map(lambda field: field[0], smooth_group(high, low, weights, values[None], settings))
+        plan = planning.make_plan(high, low, weights, settings)
+        return jax.tree.map(lambda field: field[0], smooth_group(plan, values[None], settings))
 
     return jax.vmap(one)(high, low, weights, values)
 

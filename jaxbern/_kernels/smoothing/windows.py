@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, einsum, fold, namespace
+from ..arrays import AnyArray, einsum, fill, fold, namespace
 from .cells import Cells, break_at
 
 # D is held above this share of its mean, so that coefficients in the middle of a gap hardly move.
@@ -174,6 +174,6 @@ def gains(rates: AnyArray, k: AnyArray, eps: float) -> AnyArray:
     xp = namespace(rates, k)
     # A rate as small as the rounding is a mode that the samples do not determine.
     seen, whole = rates > 8 * eps, rates >= 1 - eps
-    safe = xp.where(seen & ~whole, rates, 0.5)
+    safe = fill(seen & ~whole, rates, 0.5)
     kept = xp.where(whole, xp.minimum(k, 1), -xp.expm1(xp.minimum(k, eps**-2) * xp.log1p(-safe)) / safe)
     return xp.where(np.arange(rates.shape[-1]) < 2, 1, xp.where(seen, kept, 0))

@@ -1,0 +1,138 @@
+"""The command line."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from .. import __version__
+
+MAX_POINTS = 10_000_000
+MAX_DERIVATIVE = 64
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working as soon as another flag began the same way.
+        super().__init__(allow_abbrev=False, **settings)
+        # Before Python 3.13, argparse takes -1e3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxbern: error: {message} (see {self.prog} --help)\n")
+
+
+def _integer(least: int, most: int, also: str = "") -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"\d{1,30}", text) or not least <= int(text) <= most:
+            raise argparse.ArgumentTypeError(f"must be an integer from {least} to {most}{also}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _order(text: str) -> float | str:
+    return {"inf": math.inf, "auto": "auto"}.get(text) or _integer(1, 2**62, ", inf or auto")(text)  # type: ignore[return-value]
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a finite number, not {text!r}")
+
+
+def _separator(text: str) -> str:
+    if len(mark := _SEPARATOR_NAMES.get(text, text)) != 1 or mark in '"\r\n':
+        raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
+    return mark
+
+
+def _add_layout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="delimited text, Parquet, .npy, .npz or .xlsx; - is standard input"
+    )
+    add = parser.add_argument_group("layout (detected unless given; COL is a name, or a number from 1)").add_argument
+    add("--curves", choices=["rows", "columns"], help="whether each row or each column is a curve")
+    add("--x", metavar="COL", help="the column of x, or none")
+    add("--id", metavar="COL", help="the column that names the curves")
+    add("--value", metavar="COL", help="the column of samples in a long table, or the array in an .npz")
+    add("--columns", metavar="FIRST:LAST", help="the columns that hold samples")
+    add("--domain", nargs=2, type=_finite, metavar=("A", "B"), help="the x of the first and of the last sample")
+    add("--missing", action="append", default=[], metavar="MARK", help="one more mark for a gap; may be repeated")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--header", choices=["yes", "no"], help="whether the table's first row is a header")
+    add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--separator", type=_separator, metavar="CHAR", help="one character, tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+
+
+def _add_outputs(parser: argparse.ArgumentParser, *, derivative: bool = True) -> None:
+    group = parser.add_argument_group("output")
+    where = group.add_mutually_exclusive_group().add_argument
+    where("--points", type=_integer(2, MAX_POINTS), metavar="M", help="M evenly spaced points (default: the input's)")
+    where("--at", metavar="FILE", help="the points listed in FILE")
+    add = group.add_argument
+    if derivative:
+        add("--derivative", type=_integer(0, MAX_DERIVATIVE), default=0, metavar="NU", help="in the units of x")
+    add("--extrapolate", action="store_true", help="give values outside a curve's x too (default: leave them empty)")
+    add("-o", "--output", metavar="OUT", help=".csv, .parquet or .npy (default: CSV on standard output)")
+    add("--summary", metavar="FILE", help="each curve's method, k, residual, error and integral: .csv or .parquet")
+    add("--plot", metavar="FILE", help="a few curves and the worst: .png, .svg or .pdf")
+    add("--save", metavar="MODEL", help="the fitted curves, for jaxbern eval and jaxbern.load")
+
+
+def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
+    parser.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto")
+    parser.add_argument("--method", choices=methods, help="default: polynomial with -k, piecewise without")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="jaxbern", description="Approximate many sampled curves with iterated Bernstein polynomials.")
+    parser.add_argument("--version", action="version", version=f"jaxbern {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        sub.add_argument("--dtype", choices=["float32", "float64"], help="default: float64 where the device has it")
+        return sub
+
+    fit = command("fit", "follow clean samples; curves with gaps or uneven x are smoothed")
+    _add_method(fit, ["polynomial", "piecewise"])
+    _add_outputs(fit)
+    _add_layout(fit)
+
+    smooth = command("smooth", "smooth noisy samples, choosing how much for each curve")
+    smooth.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto (the default)")
+    smooth.set_defaults(method="smooth")
+    _add_outputs(smooth)
+    _add_layout(smooth)
+
+    integrate = command("integrate", "integrate each curve, from its lowest x to its highest")
+    _add_method(integrate, ["polynomial", "piecewise", "smooth"])
+    integrate.add_argument("--between", nargs=2, metavar=("A", "B"), help="other limits, spelled as x is")
+    integrate.add_argument("--cumulative", action="store_true", help="a table of the integral up to each point")
+    _add_outputs(integrate, derivative=False)
+    _add_layout(integrate)
+
+    evaluate = command("eval", "evaluate saved curves")
+    evaluate.add_argument("file", metavar="MODEL", help="written by --save or jaxbern.save")
+    evaluate.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first in --at")
+    _add_outputs(evaluate)
+
+    demo = command("demo", "make some spectra and fit them: writes the input, the output and a plot")
+    demo.add_argument("-o", "--output", default="jaxbern-demo", metavar="FOLDER", help="default: jaxbern-demo")
+
+    serve = command("serve", "answer HTTP requests from one warm process")
+    serve.add_argument("--host", default="127.0.0.1", help="any but loopback needs a token in JAXBERN_TOKEN")
+    serve.add_argument("--port", type=_integer(0, 65535), default=8000, help="default: 8000; 0 picks a free one")
+    serve.add_argument("--no-batching", action="store_true", help="do not join concurrent requests")
+    serve.add_argument("--max-queue", type=_integer(1, 10**6), default=1024, metavar="N", help="default: 1024 requests")
+
+    command("info", "show versions, devices and dtype")
+    return parser

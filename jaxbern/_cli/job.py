@@ -1,0 +1,158 @@
+"""fit, smooth, integrate and eval: check the flags, read, and pass each chunk to every output."""
+
+import argparse
+import contextlib
+import dataclasses
+import importlib.util
+import itertools
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .._device import use_dtype
+from .._files import replacing
+from .._methods.storage import Archive, ArchiveWriter
+from .._results.inputs import MAX_DEGREE
+from .._tables.curves import Form
+from .._tables.options import InputError, Options, count
+from .._tables.read import read_curves, read_points
+from .._tables.spool import scratch_file
+from .console import progress_bar, say
+from .fitting import Fitter
+from .model import ModelWriter, read_model
+from .outputs import Evaluator, Integrals, Output, Summary, Values
+from .parts import Fitted
+from .plot import Plot
+
+CHUNK_VALUES = 2**20
+_FORMATS = {
+    "output": (".csv", ".parquet", ".npy"),
+    "summary": (".csv", ".parquet"),
+    "plot": (".png", ".svg", ".pdf"),
+    "save": (),
+}
+
+
+def _suffix(path: str | None) -> str:
+    return Path(path).suffix.lower() if path else ".csv"
+
+
+def _targets(arguments: argparse.Namespace) -> dict[str, str]:
+    """The files to write, by flag, once it is sure that they can be and that none is an input."""
+    targets = {
+        flag: path for flag in _FORMATS if (path := getattr(arguments, flag)) and (flag, path) != ("output", "-")
+    }
+    sources = []
+    for source in filter(None, (arguments.file, arguments.at)):
+        with contextlib.suppress(OSError):
+            sources.append(os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source))
+    for flag, path in targets.items():
+        if os.path.exists(path) and any(os.path.samestat(os.stat(path), source) for source in sources):
+            raise InputError(f"--{flag} {path} would replace an input: choose another name")
+        if _FORMATS[flag] and _suffix(path) not in _FORMATS[flag]:
+            raise InputError(f"--{flag} {path}: the extension must be one of {', '.join(_FORMATS[flag])}")
+    for (one, path), (other, second) in itertools.combinations(targets.items(), 2):
+        if os.path.realpath(path) == os.path.realpath(second):
+            raise InputError(f"--{one} and --{other} name the same file")
+    if "plot" in targets and not importlib.util.find_spec("matplotlib"):
+        raise InputError("--plot needs Matplotlib: install jaxbern with the extra 'plot'")
+    return targets
+
+
+def _check_room(arguments: argparse.Namespace, values: int, dtype: np.dtype) -> None:
+    """Text takes at least as many bytes as binary does, so what cannot fit is refused before it is computed."""
+    path = arguments.output if arguments.output != "-" else None
+    folder = os.path.dirname(os.path.realpath(path)) if path else tempfile.gettempdir()
+    needed, free = values * dtype.itemsize, shutil.disk_usage(folder).free
+    if needed > free:
+        raise InputError(
+            f"the output of {values} values needs {needed / 1e9:.3g} GB, and {folder} has {free / 1e9:.3g} GB free"
+        )
+
+
+def _options(arguments: argparse.Namespace) -> Options:
+    if arguments.domain and arguments.domain[0] == arguments.domain[1]:
+        raise InputError("--domain needs two different ends")
+    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Options)}
+    return Options(
+        **given | {"missing": tuple(arguments.missing), "domain": arguments.domain and tuple(arguments.domain)}
+    )
+
+
+def run_job(arguments: argparse.Namespace) -> None:
+    totals_only = arguments.command == "integrate" and not arguments.cumulative
+    if totals_only and (arguments.points or arguments.at):
+        raise InputError("--points and --at need --cumulative")
+    targets, dtype = _targets(arguments), use_dtype(arguments.dtype)
+    with contextlib.ExitStack() as stack:
+        files = dict(zip(targets, stack.enter_context(replacing(*targets.values())), strict=True))
+        printed = None if "output" in files else files.setdefault("output", stack.enter_context(scratch_file()))
+        fitter = None
+        if arguments.command == "eval":
+            form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
+            say(f"read {count(form.curves, 'saved curve')}")
+        else:
+            with progress_bar("reading") as progress:
+                curves = read_curves(arguments.file, _options(arguments), progress)
+            form = curves.form
+        listed = read_points(arguments.at, form.axis, arguments.dates) if arguments.at else None
+        points = 1 if totals_only else arguments.points or (form.samples if listed is None else len(listed))
+        if form.orientation != "long" or arguments.points or arguments.at:
+            _check_room(arguments, form.curves * points, dtype)
+        evaluator = Evaluator(arguments, form, listed)
+        if arguments.command != "eval":
+            size = max(CHUNK_VALUES // max(form.samples, points), 1)
+            with_info = bool(targets.keys() - {"output"})
+            fitter = Fitter(form, _method(arguments, form), arguments.k, dtype, size, with_info)
+            chunks = map(fitter, curves.chunks(size))
+
+        main = Integrals if totals_only else Values
+        outputs: list[Output] = [main(files["output"], _suffix(targets.get("output")), form, evaluator)]
+        _write(chunks, outputs + list(_extras(files, targets, form, stack)), form)
+        notes = [f"read {curves.description}", *fitter.notes()] if fitter else []
+        for note in *notes, *evaluator.notes():
+            say(note)
+        if printed:
+            printed.seek(0)
+            sys.stdout.flush()
+            shutil.copyfileobj(printed, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+
+def _method(arguments: argparse.Namespace, form: Form) -> str:
+    method = arguments.method or ("polynomial" if arguments.k else "piecewise")
+    if method == "polynomial" and form.samples > MAX_DEGREE + 1:
+        raise InputError(
+            f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {form.samples}: "
+            "use --method piecewise, without -k, or jaxbern smooth"
+        )
+    return method
+
+
+def _extras(
+    files: dict[str, IO[bytes]], targets: dict[str, str], form: Form, stack: contextlib.ExitStack
+) -> Iterator[Output]:
+    if "summary" in files:
+        yield Summary(files["summary"], _suffix(targets["summary"]))
+    if "plot" in files:
+        yield Plot(files["plot"], _suffix(targets["plot"]), form)
+    if "save" in files:
+        yield ModelWriter(stack.enter_context(ArchiveWriter(files["save"])), form)
+
+
+def _write(chunks: Iterator[Fitted], outputs: list[Output], form: Form) -> None:
+    done = 0
+    with progress_bar("fitting") as progress:
+        for fitted in chunks:
+            for output in outputs:
+                output.write(fitted)
+            done += len(fitted.chunk.names)
+            progress(done / form.curves)
+        for output in outputs:
+            output.finish()

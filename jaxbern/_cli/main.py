@@ -1,0 +1,80 @@
+"""Runs a command, and turns every expected failure into one line."""
+
+import argparse
+import os
+import platform
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+
+import jax
+
+from .. import __version__
+from .._device import use_dtype
+from .arguments import build_parser
+from .console import say
+
+
+def _info(arguments: argparse.Namespace) -> None:
+    print(f"jaxbern {__version__}\npython {platform.python_version()}")
+    for package in "jax", "jaxlib", "numpy", "polars", "matplotlib", "openpyxl", "fastapi":
+        try:
+            print(package, metadata.version(package))
+        except metadata.PackageNotFoundError:
+            print(package, "not installed")
+    print(
+        "devices", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in jax.local_devices())
+    )
+    print("dtype", use_dtype(arguments.dtype))
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    # Each command imports only what it needs, which is much of a small job's time.
+    if arguments.command == "info":
+        _info(arguments)
+    elif arguments.command == "serve":
+        from .._service.server import serve
+
+        serve(
+            arguments.host, arguments.port, use_dtype(arguments.dtype), not arguments.no_batching, arguments.max_queue
+        )
+    elif arguments.command == "demo":
+        from .demo import demo
+
+        demo(arguments.output, arguments.dtype)
+    else:
+        from .job import run_job
+
+        run_job(arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    if arguments.command != "serve" and threading.current_thread() is threading.main_thread():
+        # As an exception, the signal removes unfinished files on its way out.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            _run(arguments)
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        cause = error.strerror or str(error)
+        say(f"error: {error.filename}: {cause}" if error.filename else f"error: {cause}; nothing was written")
+        return 1
+    except MemoryError:
+        say("error: out of memory; nothing was written")
+        return 1
+    except ValueError as error:
+        say(f"error: {error}")
+        return 1
+    return 0

@@ -1,0 +1,106 @@
+"""Saved models for the command: the library's archive, plus what it takes to write the table again."""
+
+import dataclasses
+import io
+import math
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+import polars as pl
+
+from .._methods.storage import Archive, ArchiveWriter
+from .._results.collection import Collection
+from .._tables.axis import Axis
+from .._tables.curves import Chunk, Form
+from .._tables.options import InputError
+from .parts import Fitted, Part
+
+_INFO = ("k", "residual", "error")
+_DEFAULT_POINTS = 101
+
+
+def _parquet(frame: pl.DataFrame) -> bytes:
+    frame.write_parquet(file := io.BytesIO())
+    return file.getvalue()
+
+
+class ModelWriter:
+    def __init__(self, archive: ArchiveWriter, form: Form) -> None:
+        self._archive, self._form, self._written = archive, form, 0
+        self._chunks: list[dict[str, object]] = []
+
+    def write(self, fitted: Fitted) -> None:
+        archive, chunk, prefix = self._archive, fitted.chunk, f"table/{len(self._chunks)}"
+        for part in (each.select(slice(None)) for each in fitted.parts):
+            domains = {} if part.domains is None else {"domains": part.domains}
+            archive.add_part(part.curve, rows=self._written + part.rows, **domains, **part.info)
+        archive.add_bytes(f"{prefix}/names.parquet", _parquet(chunk.names.to_frame("name")))
+        if chunk.kept is not None:
+            archive.add_bytes(f"{prefix}/kept.parquet", _parquet(chunk.kept))
+        if self._form.shared is None:
+            archive.add_array(f"{prefix}/x", chunk.x)
+        self._chunks.append({"parts": len(fitted.parts), "kept": chunk.kept is not None})
+        self._written += len(chunk.names)
+
+    def finish(self) -> None:
+        if self._form.shared is not None:
+            self._archive.add_bytes("table/shared.parquet", _parquet(self._form.shared))
+        form = dataclasses.asdict(dataclasses.replace(self._form, shared=None))
+        self._archive.header["table"] = {name: value for name, value in form.items() if name != "shared"}
+        self._archive.header["table"]["chunks"] = self._chunks
+
+
+def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
+    if "table" not in archive.header:
+        return _without_table(archive)
+
+    def frame(name: str) -> pl.DataFrame:
+        return pl.read_parquet(io.BytesIO(archive.read_bytes(f"table/{name}.parquet")))
+
+    with archive.reading():
+        fields = dict(archive.header["table"])
+        chunks = fields.pop("chunks")
+        form = Form(**fields | {"axis": Axis(**fields["axis"])})
+        form.shared = None if form.orientation == "long" else frame("shared")
+
+    def fitted() -> Iterator[Fitted]:
+        done_parts = done_rows = 0
+        for index, description in enumerate(chunks):
+            with archive.reading():
+                names = frame(f"{index}/names")["name"]
+                x = archive.read_array(f"table/{index}/x") if form.shared is None else form.shared["x"].to_numpy()
+                parts = [
+                    Part(
+                        curve,
+                        arrays["rows"] - done_rows,
+                        arrays.get("domains"),
+                        {n: arrays[n] for n in _INFO if n in arrays},
+                    )
+                    for curve, arrays in map(archive.read_part, range(done_parts, done_parts + description["parts"]))
+                ]
+                if not np.array_equal(np.sort(np.concatenate([part.rows for part in parts])), np.arange(len(names))):
+                    raise ValueError("its parts do not hold every curve once")
+                kept = frame(f"{index}/kept") if description["kept"] else None
+            yield Fitted(Chunk(names, x, np.zeros(len(names), bool), None, kept), parts)
+            done_parts, done_rows = done_parts + len(parts), done_rows + len(names)
+
+    return form, fitted()
+
+
+def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
+    """What the library saved becomes numbered rows, with the nodes of a fit as its default points."""
+    result = archive.read_all()
+    if isinstance(result, Collection):
+        rows = np.split(np.argsort(result._places), np.cumsum([part.batch_shape[0] for part in result._parts])[:-1])
+        parts = list(map(Part, result._parts, rows))
+    else:
+        rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
+        parts = [Part(jax.tree.map(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]), result), np.arange(curves))]
+    curve, curves = parts[0].curve, sum(len(part.rows) for part in parts)
+    if curve.dtype.kind == "c" or not curves:
+        raise InputError("the model holds complex curves, or none: use jaxbern.load")
+    on_nodes = parts[0].method in ("polynomial", "piecewise")
+    x = np.linspace(*result.domain, max(curve.coefficients.shape[-1], 2) if on_nodes else _DEFAULT_POINTS)
+    chunk = Chunk(pl.Series(np.arange(1, curves + 1)).cast(pl.String), x, np.ones(curves, bool), None)
+    return Form("rows", curves, len(x), shared=pl.DataFrame({"x": x})), iter([Fitted(chunk, parts)])

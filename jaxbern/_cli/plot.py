@@ -1,0 +1,88 @@
+"""A picture of the first few curves and the worst."""
+
+import dataclasses
+from typing import IO, Any
+
+import numpy as np
+
+from .._tables.curves import Form
+from .parts import Fitted, Part
+
+_FIRST_CURVES = 3
+_MOST_MARKERS = 3000
+
+
+@dataclasses.dataclass
+class _Example:
+    name: str
+    part: Part
+    x: np.ndarray
+    values: np.ndarray | None
+    badness: float
+
+
+class Plot:
+    def __init__(self, file: IO[bytes], suffix: str, form: Form) -> None:
+        self._file, self._format, self._form = file, suffix.lstrip("."), form
+        self._first: list[_Example] = []
+        self._worst: _Example | None = None
+
+    def write(self, fitted: Fitted) -> None:
+        # A piecewise fit passes through its samples, so its error estimate stands in for the residual.
+        measures = (part.info.get("error" if part.method == "piecewise" else "residual") for part in fitted.parts)
+        known = [np.zeros(len(p.rows)) if m is None else m for p, m in zip(fitted.parts, measures, strict=True)]
+        badness, chunk = np.nan_to_num(fitted.gather(known), nan=-1), fitted.chunk
+
+        def example(row: int) -> _Example:
+            part = next(part for part in fitted.parts if row in part.rows)
+            index = int(np.searchsorted(part.rows, row))
+            x, values = (
+                chunk.x if chunk.x.ndim == 1 else chunk.x[row],
+                None if chunk.values is None else chunk.values[row],
+            )
+            return _Example(chunk.names[row], part.select(slice(index, index + 1)), x, values, badness[row])
+
+        worst = int(badness.argmax())
+        if self._worst is None or badness[worst] > self._worst.badness:
+            self._worst = example(worst)
+        if not self._first:
+            self._first = [example(row) for row in range(min(_FIRST_CURVES + 1, len(badness)))]
+
+    def finish(self) -> None:
+        from matplotlib.figure import Figure
+
+        worst = self._worst
+        assert worst
+        others = [each for each in self._first if (each.name, each.badness) != (worst.name, worst.badness)]
+        examples = [*others[:_FIRST_CURVES], worst]
+        figure = Figure(figsize=(max(3.2 * len(examples), 6), 4.4), layout="constrained")
+        axes = figure.subplots(2, len(examples), squeeze=False, sharex="col", height_ratios=(2.5, 1))
+        for each, (top, bottom) in zip(examples, axes.T, strict=True):
+            self._draw(each, top, bottom, ", the worst" if each is worst and each.badness > 0 else "")
+        axes[0, 0].legend(frameon=False, fontsize="small")
+        axes[1, 0].set_ylabel("residual")
+        figure.savefig(self._file, format=self._format, dpi=110)
+
+    def _draw(self, example: _Example, top: Any, bottom: Any, remark: str) -> None:
+        form, part = self._form, example.part
+        t = np.linspace(*part.ends[0], 1500)
+        if example.values is not None:
+            residuals = example.values - part.values(example.x, 0)[0]
+            shown = np.arange(0, len(residuals), len(residuals) // _MOST_MARKERS + 1)
+            shown = np.append(shown, np.nan_to_num(np.abs(residuals)).argmax())
+            top.plot(
+                self._shown(example.x[shown]), example.values[shown], ".", color="0.55", markersize=4, label="samples"
+            )
+            bottom.plot(self._shown(example.x[shown]), residuals[shown], ".", color="C3", markersize=3)
+        top.plot(self._shown(t), part.values(t, 0)[0], color="C0", linewidth=1.3, label="fit")
+        k = f", k = {part.info['k'][0]:.0f}" if part.info else ""
+        top.set_title(f"{example.name[:30]}{remark}\n{part.method}{k}", fontsize="medium", parse_math=False)
+        bottom.axhline(0, color="0.7", linewidth=0.6)
+        label = "x" if form.x_column is None else form.kept_names[form.x_column]
+        bottom.set_xlabel(label + " (seconds)" * (form.axis.kind == "time"), parse_math=False)
+        if form.axis.kind in ("date", "timestamp"):
+            bottom.tick_params(axis="x", labelrotation=45)
+
+    def _shown(self, x: np.ndarray) -> np.ndarray:
+        seconds = {"date": 86400, "timestamp": 1}.get(self._form.axis.kind)
+        return (x * seconds * 1000).astype("M8[ms]") if seconds else x

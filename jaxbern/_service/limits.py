@@ -1,0 +1,29 @@
+"""What one request may ask for, and the refusal past that. docs/service.md lists these."""
+
+from .._results.inputs import MAX_DEGREE
+
+JSON_BYTES = 32 * 2**20
+NPY_BYTES = 256 * 2**20
+NESTING = 8
+DEGREE = MAX_DEGREE
+SMOOTH_SAMPLES = 100_000
+ORDER = 2**40
+DERIVATIVE = 32
+POINTS = 1_000_000
+# Points times samples: the size of the matrix that takes samples to values.
+MATRIX_VALUES = 2**24
+JSON_VALUES = 2**22
+NPY_VALUES = 2**25
+# The bodies and answers of all requests in progress.
+QUEUE_BYTES = 2**30
+BODY_SECONDS = 60
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, detail: str) -> None:
+        self.status, self.detail = status, detail
+
+
+def require(size: float, limit: int, name: str, status: int = 422) -> None:
+    if size > limit:
+        raise Refusal(status, f"the {name} is {size}, over the limit of {limit}")
