@@ -21,11 +21,14 @@ def family(x):
 
 
 def best_power_of_two(y, truth):
-    """The smallest error of any k = 2^p, by doubling in NumPy in the samples' dtype."""
+    """The smallest error of any k = 2^p, by doubling in NumPy in the samples' dtype.
+
+    Past 2^34, rounding rules, and now and then cancels the error by luck; the benchmarks go on to 2^40.
+    """
     n, identity = y.shape[-1] - 1, np.eye(y.shape[-1], dtype=y.dtype)
     nodes, points = (scipy_basis(n, t).round(18).astype(y.dtype) for t in (np.linspace(0, 1, n + 1), T))
     coefficients, gain, errors = y, identity, []
-    for _ in range(41 if y.dtype == np.float64 else 21):
+    for _ in range(35 if y.dtype == np.float64 else 21):
         errors.append(np.abs(coefficients @ points - truth).max(-1))
         coefficients = coefficients + (y - coefficients @ nodes) @ gain
         gain = gain + (identity - gain @ nodes) @ gain

@@ -65,4 +65,5 @@ def test_a_million_float32_samples(x32):
     x, t = np.linspace(0, 1, 10**6), np.random.default_rng(2).uniform(size=1000)
     s = jb.piecewise(np.sin(2e5 * x))
     assert_allclose(s(t), np.sin(2e5 * t), atol=2e-6)
-    assert_allclose(s.integrate(), (1 - np.cos(2e5)) / 2e5, rtol=1e-3)
+    # The samples' own rounding, 1e-7 each, averages to 1e-10.
+    assert_allclose(s.integrate(0, 0.3), (1 - np.cos(6e4)) / 2e5, atol=1e-9)

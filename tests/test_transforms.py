@@ -1,5 +1,7 @@
 """Every route under every JAX transformation, with the NaN and leak checkers on."""
 
+import gc
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +21,8 @@ LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES
 
 @pytest.fixture(autouse=True)
 def checkers():
+    # The leak checker collects garbage after each trace, which is slow with all earlier tests' objects in view.
+    gc.freeze()
     with jax.debug_nans(True), jax.checking_leaks():
         yield
 

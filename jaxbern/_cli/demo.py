@@ -17,7 +17,7 @@ _CURVES, _SAMPLES, _POINTS = 500, 101, 401
 def _spectra(samples: int) -> tuple[np.ndarray, np.ndarray]:
     """Three absorption bands on a sloping baseline; the same curves at any number of samples."""
     x, random = np.linspace(850, 1050, samples), np.random.default_rng(0)
-    height, centre, width = (random.uniform(*ends, (3, _CURVES, 1)) for ends in ((0.2, 1), (880, 1020), (14, 35)))
+    height, centre, width = random.uniform((0.2, 880, 14), (1, 1020, 35), (3, _CURVES, 1, 3)).transpose(3, 0, 1, 2)
     return x, 2 + (x - 850) / 500 + (height * np.exp(-(((x - centre) / width) ** 2))).sum(0)
 
 
@@ -38,9 +38,7 @@ def demo(folder: str, dtype: str | None) -> None:
     run_job(build_parser().parse_args(command))
 
     error = np.abs(pl.read_csv(output).drop("sample").to_numpy() - _spectra(_POINTS)[1]).max(1)
-    print(
-        f"Largest error of a curve against its true values: {np.median(error):.1e} typically, {error.max():.1e} at worst."
-    )
+    print(f"Largest error against the true values: {np.median(error):.1e} typically, {error.max():.1e} at worst.")
     print(
         f"Wrote {source}, {output}, {summary}" + (f" and {plot}." if can_plot else ". The plot needs the extra 'plot'.")
     )

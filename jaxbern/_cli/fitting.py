@@ -121,20 +121,21 @@ class Fitter:
         """What the user should know, once all chunks are done."""
         if self._empty.curves == self._form.curves:
             raise InputError("no curve has the 2 samples that a fit needs")
-        total = self._form.curves
-        if rerouted := self._rerouted.curves:
+
+        def share(tally: _Tally) -> str:
+            return f"{tally.curves} of {count(self._form.curves, 'curve')}"
+
+        if (tally := self._rerouted).curves:
             own = ", which chose its own k" if self._k else ""
-            yield f"{rerouted} of {count(total, 'curve')} had gaps or uneven x and went through smooth{own} (first: {self._rerouted.name!r})"
-        if empty := self._empty.curves:
-            yield f"warning: {empty} of {count(total, 'curve')} had too few samples and gave no values (first: {self._empty.name!r})"
-        for tally, better in (
-            (self._too_detailed, "--method piecewise, without -k"),
-            (self._too_noisy, "jaxbern smooth, as they look noisy"),
-        ):
+            yield f"{share(tally)} had gaps or uneven x and went through smooth{own} (first: {tally.name!r})"
+        if (tally := self._empty).curves:
+            yield f"warning: {share(tally)} had too few samples and gave no values (first: {tally.name!r})"
+        advice = (self._too_detailed, "--method piecewise, without -k"), (self._too_noisy, "jaxbern smooth for noise")
+        for tally, better in advice:
             if tally.curves:
                 yield (
-                    f"warning: one polynomial cannot follow {tally.curves} of {count(total, 'curve')}; the residual of "
-                    f"{tally.name!r} is {tally.size:.1%} of its range. Use {better}"
+                    f"warning: one polynomial cannot follow {share(tally)}; the residual of {tally.name!r} is "
+                    f"{tally.size:.1%} of its range. Use {better}"
                 )
 
 

@@ -80,9 +80,8 @@ def _options(arguments: argparse.Namespace) -> Options:
     if arguments.domain and arguments.domain[0] == arguments.domain[1]:
         raise InputError("--domain needs two different ends")
     given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Options)}
-    return Options(
-        **given | {"missing": tuple(arguments.missing), "domain": arguments.domain and tuple(arguments.domain)}
-    )
+    given.update(missing=tuple(arguments.missing), domain=arguments.domain and tuple(arguments.domain))
+    return Options(**given)
 
 
 def run_job(arguments: argparse.Namespace) -> None:

@@ -61,7 +61,8 @@ def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     with archive.reading():
         fields = dict(archive.header["table"])
         chunks = fields.pop("chunks")
-        form = Form(**fields | {"axis": Axis(**fields["axis"])})
+        fields["axis"] = Axis(**fields["axis"])
+        form = Form(**fields)
         form.shared = None if form.orientation == "long" else frame("shared")
 
     def fitted() -> Iterator[Fitted]:

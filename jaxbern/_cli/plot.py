@@ -65,7 +65,7 @@ class Plot:
 
     def _draw(self, example: _Example, top: Any, bottom: Any, remark: str) -> None:
         form, part = self._form, example.part
-        t = np.linspace(*part.ends[0], 1500)
+        t = np.linspace(part.ends[0, 0], part.ends[0, 1], 1500)
         if example.values is not None:
             residuals = example.values - part.values(example.x, 0)[0]
             shown = np.arange(0, len(residuals), len(residuals) // _MOST_MARKERS + 1)

@@ -61,5 +61,5 @@ def evaluate(coefficients: Array, t: Array, order: int, form: tuple[float, int])
         return total + node[1] * q_basis(n, q, t * node[0], highest), None
 
     start = jnp.zeros_like(t[:, None] * np.ones(n + 1, t.dtype))
-    total, _ = lax.scan(add, start, np.stack([shares, weights], 1).astype(t.dtype))
+    total, _ = lax.scan(add, start, jnp.asarray(np.stack([shares, weights], 1).astype(t.dtype)))
     return matmul(coefficients, total.T) * t**times

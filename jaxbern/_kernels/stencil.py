@@ -65,7 +65,7 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
     Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge.
     """
     taps = stencil.taps(count)
-    weights = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, 2, taps))
+    weights: np.ndarray = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, 2, taps))
     for cell, half in itertools.product(range(count - 1), range(2)):
         first_tap = min(max(cell - stencil.degree // 2, 0), count - taps)
         windows = stencil.window(cell, count), stencil.window(cell + 1, count)

@@ -88,7 +88,8 @@ def piecewise(
 def _describe(samples: Array, k: Array, stencil: Stencil) -> Info:
     """The error is estimated by the distance, between the samples, from interpolating windows of a lower degree."""
     samples, cells = lax.stop_gradient(samples), samples.shape[-1] - 1
-    lower = Stencil(*(max(min(degree, cells) - 2, 1) for degree in stencil[:2]), math.inf)
+    inner, end = (max(min(degree, cells) - 2, 1) for degree in (stencil.degree, stencil.end_degree))
+    lower = Stencil(inner, end, math.inf)
     fitted, rival = (
         Piecewise._of(coefficients=samples, _edges=(), domain=(0.0, float(cells)), _stencil=each, _order=0)
         for each in (stencil, lower)

@@ -226,7 +226,7 @@ def _describe(
         return curve._evaluate(points, 0)
 
     for _ in samples.shape[:-1]:
-        at_own_points = jax.vmap(at_own_points)  # type: ignore[assignment]
+        at_own_points = jax.vmap(at_own_points)
     residual = jnp.where(present, jnp.abs(at_own_points(result, position) - samples), 0).max(-1)
     failed = jnp.isnan(fitted.dof)
     return SmoothInfo(

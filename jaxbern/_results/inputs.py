@@ -20,7 +20,7 @@ def as_array(value: Any, name: str) -> AnyArray:
     if isinstance(value, jax.Array):
         array: AnyArray = value
     elif isinstance(value, np.ma.MaskedArray):
-        array = value.astype(np.result_type(value.dtype, np.float16)).filled(np.nan)
+        array = np.ma.filled(value.astype(value.dtype if value.dtype.kind in "fc" else np.float64), np.nan)
     else:
         try:
             array = np.asarray(value)

@@ -32,7 +32,7 @@ def _shift(t: Array, whole: Array, origin: Position, unit: Array, dtype: np.dtyp
 
 
 def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Position:
-    """Where `t` lies when the domain runs from 0 to `cells`. The domain enters as data, so a new one compiles nothing."""
+    """Where `t` lies when the domain runs from 0 to `cells`. It enters as data, so a new one compiles nothing."""
     start, end = domain
     if isinstance(t, np.ndarray):
         return _split(np.asarray((t.astype(np.float64) - start) / ((end - start) / cells)), dtype)
@@ -40,7 +40,7 @@ def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Po
     if jnp.issubdtype(t.dtype, jnp.integer):
         # Integer times are shifted as integers: float32 would round them first.
         t = t if t.dtype.itemsize == 8 or t.dtype == jnp.uint32 else t.astype(jnp.int32)
-        whole = int(start) if 2**24 <= abs(start) and np.iinfo(t.dtype).min <= start <= np.iinfo(t.dtype).max else 0
+        whole = int(start) if abs(start) >= 2**24 and np.iinfo(t.dtype).min <= start <= np.iinfo(t.dtype).max else 0
     working = np.dtype(np.float64) if t.dtype.itemsize == 8 else dtype
     origin = _split(np.asarray(start - whole), working)
     return _shift(t, np.asarray(whole, t.dtype), origin, np.asarray((end - start) / cells, working), dtype)

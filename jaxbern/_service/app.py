@@ -150,7 +150,7 @@ async def _read_body(request: Request, claim: _Claim) -> np.ndarray:
 
 
 def _json(task: Task, blocks: Blocks, shape: tuple[int, ...]) -> bytes:
-    fields: dict[str, Any] = {ROUTES[task.route].field: np.concatenate(blocks or [[]]).reshape(shape).tolist()}
+    fields: dict[str, Any] = {ROUTES[task.route].field: np.concatenate(blocks or [np.zeros(0)]).reshape(shape).tolist()}
     if task.route == "fit":
         fields |= {"degree": task.size - 1, "domain": sorted(task.domain)}
     return to_json(fields | ({"warning": task.warning} if task.warning else {}), inf_nan_mode="null")

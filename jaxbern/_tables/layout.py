@@ -179,7 +179,8 @@ def _guess(seen: _Evidence) -> Layout:
     if grid.kinds[first] == Kind.TEXT:
         if X_NAME.search(grid.name(first)):
             raise InputError(
-                f"{grid.label(first)!r} holds {grid.cells(first)[0]!r}, which is no known number, date or time: say --curves, with --x none for even steps"
+                f"{grid.label(first)!r} holds {grid.cells(first)[0]!r}, which is no known number, date or time: "
+                "say --curves, with --x none for even steps"
             )
         cells = grid.cells(first)
         if not numbered and not seen.chosen and len(set(cells)) <= len(cells) / 2 and len(seen.numeric) > 1:
@@ -307,6 +308,7 @@ def _long(seen: _Evidence, id_: int | None) -> Layout:
     if seen.value is None and len(values) != 1:
         options = brief([grid.label(j) for j in values]) or "none"
         raise InputError(
-            f"it looks like a long table with --id {grid.label(id_)!r}; its columns of samples are {options}: choose one with --value"
+            f"it looks like a long table with --id {grid.label(id_)!r}; its columns of samples are "
+            f"{options}: choose one with --value"
         )
     return Layout("long", values if seen.value is None else [seen.value], x, id_)

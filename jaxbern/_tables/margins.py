@@ -19,7 +19,7 @@ _COMMENT = re.compile(r"(#(?!(N/A|NUM!|REF!|DIV/0!|VALUE!|NAME\?|NULL!)$)|//|%|!
 _RULE = re.compile(r"[-=_*+|: ]*")
 _UNIT = re.compile(
     r"[\[(].*[\])]|(?i:units?|counts?|a\.?u\.?|arb.*|od|abs|sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|years?|deg\w*|"
-    r"pp[mb]|rpm|psi|bar|hh:mm(:ss)?|yyyy.*|dd.mm.*|usd|eur)|[-%1hdKC]|°[CF]?|[pnµμumckMGh]?(m|s|g|l|L|V|A|W|J|N|Pa|Hz|mol)"  # noqa: RUF001
+    r"pp[mb]|rpm|psi|bar|hh:mm(:ss)?|yyyy.*|dd.mm.*|usd|eur)|[-%1hdKC]|°[CF]?|[pnµμumckMGh]?(m|s|g|l|L|V|A|W|J|N|Pa|Hz|mol)"
     r"|\S{1,5}(/\S{1,5}|\^?-\d|\^\d|[²³])"
 )
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min|max|std|stdev|sd|count|end|eof)\b.*")

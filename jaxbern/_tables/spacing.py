@@ -46,7 +46,7 @@ def is_uniform(x: np.ndarray, rounding: Rounding) -> np.ndarray:
         unit = np.full_like(size, 10.0 ** -np.clip(rounding.decimals, -300, 300))
         if rounding.digits >= 4:
             unit = np.maximum(unit, 10 ** (np.floor(np.log10(np.maximum(size, 1e-300))) + 1 - rounding.digits))
-        # The ends are rounded too, unless all are whole numbers. Rounding as coarse as the step could hide an absent row.
+        # The ends are rounded too, unless all are whole. Rounding as coarse as the step could hide an absent row.
         slack = unit * (0.5 if rounding.decimals == 0 else 0.999)
         allowed = allowed + np.where(unit <= step / 3, slack, 0)
     return (step > 0) & (np.abs(off).max(-1) <= allowed)

@@ -12,7 +12,7 @@ _IN_MEMORY_BYTES = 2**25
 
 
 def scratch_file() -> IO[bytes]:
-    return tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+    return tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)
 
 
 class Matrix:

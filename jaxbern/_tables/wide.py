@@ -74,7 +74,8 @@ def wide_curves(
     steps = np.diff(x)
     if len(np.unique(x)) < len(x) and (steps > 0).any() and (steps < 0).any() and options.curves is None:
         raise InputError(
-            f"{where} repeats and starts again: for a long table say --id, --x and --value, else --curves {form.orientation}"
+            f"{where} repeats and starts again: for a long table say --id, --x and --value, "
+            f"else --curves {form.orientation}"
         )
     uniform = bool(is_uniform(x, rounding))
     x = np.linspace(x[0], x[-1], len(x)) if uniform else x

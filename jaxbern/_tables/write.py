@@ -77,9 +77,10 @@ class Writer:
     def _long(self, chunk: Chunk, points: np.ndarray | None, values: np.ndarray) -> tuple[list[str], Columns]:
         form, frame = self._form, chunk.kept
         assert frame is not None and form.id_column is not None
+        added: dict[str, Column] = {}
         if points is None:
             place = frame["curve"].to_numpy(), frame["slot"].to_numpy()
-            kept, added, values = self._kept(frame), {}, values[place]
+            kept, values = self._kept(frame), values[place]
         else:
             # A curve of one sample has no range to lay points over.
             known = np.isfinite(points := np.broadcast_to(points, values.shape))
@@ -93,7 +94,8 @@ class Writer:
     def _write_columns(self) -> None:
         form, points = self._form, self._points
         assert self._sink is not None and form.shared is not None
-        kept, added = self._kept(form.shared) if points is None else {}, {}
+        kept = self._kept(form.shared) if points is None else {}
+        added: dict[str, Column] = {}
         if points is not None or form.x_column is None:
             kept, added = self._with_x(kept, form.axis.spell(form.shared["x"].to_numpy() if points is None else points))
         step = max(BLOCK_CELLS // form.curves, 1)
