@@ -102,7 +102,10 @@ def test_text_in_any_form_reads_back(read, table, data):
     rows, expected, orientation = table
     separator, mark = pick(",", ";", "\t", "|"), pick("", "NA", "NaN", "***", "#N/A", "-")
     decimal = pick(".", ",") if separator != "," else "."
-    rows = [[mark if c is None else f"{c:.5f}".replace(".", decimal) if isinstance(c, float) else c for c in r] for r in rows]
+    rows = [
+        [mark if c is None else f"{c:.5f}".replace(".", decimal) if isinstance(c, float) else c for c in r]
+        for r in rows
+    ]
     if orientation == "columns" and pick(False, True):
         rows.insert(1, ["[s]"] + ["[mV]"] * (len(rows[0]) - 1))
     above = pick([], [["Results of run 7"]], [["# made by a logger"], []], [["Gain: 20"], ["Operator", "QA"], []])
@@ -125,7 +128,9 @@ def test_typed_tables_read_back(read, table, kind):
             cell.data_type = "s"
         book.save(file)
     else:
-        pl.DataFrame(rows[1:], [str(name) for name in rows[0]], orient="row", infer_schema_length=None).write_parquet(file)
+        pl.DataFrame(rows[1:], [str(name) for name in rows[0]], orient="row", infer_schema_length=None).write_parquet(
+            file
+        )
     check(read(file.getvalue()), expected)
 
 
@@ -144,7 +149,14 @@ def test_arrays(read, order, dtype):
 @pytest.mark.parametrize(
     ("file", "options", "shape", "curve", "ends", "x_ends"),
     [
-        ("tecator.csv", {"curves": "rows", "id": "sample", "columns": "ch001:ch100"}, (240, 100), 0, (2.61776, 2.8192), (0, 1)),
+        (
+            "tecator.csv",
+            {"curves": "rows", "id": "sample", "columns": "ch001:ch100"},
+            (240, 100),
+            0,
+            (2.61776, 2.8192),
+            (0, 1),
+        ),
         ("canadian_weather.csv", {}, (35, 365), 0, (-3.6, -4.2), (1, 365)),
         ("CIE_xyz_1931_2deg.csv", {}, (3, 471), 0, (0.0001299, 1.251141e-6), (360, 830)),
         ("GLB.Ts+dSST.csv", {}, (18, 143), 0, (-0.18, 0.91), (1880, 2022)),
@@ -179,6 +191,9 @@ def test_real_files(read, data, file, options, shape, curve, ends, x_ends):
         ('"t","y"\n"1",2,5\n"2",4,7\n"3",8,6\n', {}, ["y"], [2, 4, 8], [[5, 7, 6]]),
         ("# x y\n 0   5\n 1\t7\n 2  6\n", {}, ["y"], [0, 1, 2], [[5, 7, 6]]),
         ("sep=;\nx;y;\n0;1.234,5;\n1;−2;\n\n2;3;\nTotal;9;\n", {}, ["y"], [0, 1, 2], [[1234.5, -2, 3]]),  # noqa: RUF001
+        ("date,p,q\n,-,$\n1970-01-01,5,1\n1970-01-02,7,3\n", {}, ["p", "q"], [0, 1], [[5, 7], [1, 3]]),
+        ("name,2,4\np,5,7\nq,1,3\nTotal,6,10\n", {}, ["p", "q"], [2, 4], [[5, 7], [1, 3]]),
+        ("id,t,y\n\u00e9,0,5\ne\u0301,1,7\n\u00e9,2,6\n", {}, ["\u00e9"], [0, 1, 2], [[5, 7, 6]]),
         ("x,y\ns,mV\n0,\n1,7\n2,6\n", {}, ["y"], [0, 1, 2], [[NAN, 7, 6]]),
         ("x,y\n0,-999\n1,7\n2,gone\n", {"missing": ("-999", "gone")}, ["y"], [0, 1, 2], [[NAN, 7, NAN]]),
         ("t,y\n23:00,5\n00:00,7\n01:00,6\n", {}, ["y"], [82800, 86400, 90000], [[5, 7, 6]]),
@@ -187,7 +202,7 @@ def test_real_files(read, data, file, options, shape, curve, ends, x_ends):
         ("month,y\n1970-01,5\n1970-02,7\n1970-03,6\n", {}, ["y"], [0, 31, 59], [[5, 7, 6]]),
         ("a,b\n5,1\n7,3\n6,2\n", {"domain": (9, 5)}, ["a", "b"], [9, 7, 5], [[5, 7, 6], [1, 3, 2]]),
         ("x,Температура\n0,5\n1,7\n".encode("cp1251"), {}, ["Температура"], [0, 1], [[5, 7]]),
-        (gzip.compress(b"x,y\n0,5\n1,7\n"), {}, ["y"], [0, 1], [[5, 7]]),
+        (gzip.compress(b"x,y\n0,5\n1,7\n", mtime=0), {}, ["y"], [0, 1], [[5, 7]]),
     ],
 )
 def test_small_files(read, content, options, names, x, values):
@@ -240,6 +255,7 @@ def test_x_is_uniform_up_to_its_rounding(read, x, uniform):
         ("d,y\n2024-02-28,1\n2024-02-29,1\n2024-02-30,2\n", "line 4, column 1"),
         ("x\ty\n0\t1,234\n1\t2,345\n", "--decimal"),
         ("x,y\n0,5,1,5\n1,5,2,5\n", "--separator"),
+        ("t,probe,y\n0,p,1\n1,q,5\n2,p,2\n3,q,6\n", "--id"),
         ("5,1,4\n2,7,1\n8,2,8\n", "--curves"),
         ("id,t,a,b\np,0,1,2\np,1,2,3\nq,0,1,1\nq,1,5,5\n", "--value"),
         (b"\x93NUMPY\x01\x00\x10\x00{'descr'", "damaged"),
@@ -257,7 +273,9 @@ def test_an_array_is_never_unpickled_or_trusted_about_its_size(read):
     np.save(pickled := io.BytesIO(), np.array([{}, {}]))
     with pytest.raises(InputError, match="object"):
         read(pickled.getvalue())
-    np.lib.format.write_array_header_1_0(huge := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": (10**12, 9)})
+    np.lib.format.write_array_header_1_0(
+        huge := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": (10**12, 9)}
+    )
     with pytest.raises(InputError, match="cut short"):
         read(huge.getvalue())
 

@@ -31,6 +31,16 @@ def _info(arguments: argparse.Namespace) -> None:
     print("dtype", use_dtype(arguments.dtype))
 
 
+def _stop_by_exception() -> None:
+    """As an exception, a signal removes unfinished files on its way out.
+
+    This comes after Polars is imported, whose own handler would leave Ctrl-C waiting for a blocked read.
+    """
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+
+
 def _run(arguments: argparse.Namespace) -> None:
     # Each command imports only what it needs, which is much of a small job's time.
     if arguments.command == "info":
@@ -44,18 +54,17 @@ def _run(arguments: argparse.Namespace) -> None:
     elif arguments.command == "demo":
         from .demo import demo
 
+        _stop_by_exception()
         demo(arguments.output, arguments.dtype)
     else:
         from .job import run_job
 
+        _stop_by_exception()
         run_job(arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    if arguments.command != "serve" and threading.current_thread() is threading.main_thread():
-        # As an exception, the signal removes unfinished files on its way out.
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

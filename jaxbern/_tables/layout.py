@@ -8,7 +8,7 @@ import polars as pl
 from .axis import TimeReader, looks_like_time, unwrap_midnight
 from .cells import Kind, kind_of
 from .grid import Grid
-from .names import ID_NAME, X_NAME, numbered_run
+from .names import ID_NAME, NOTE_NAME, X_NAME, numbered_run
 from .options import InputError, Options, brief
 from .spacing import Rounding, is_monotonic, is_uniform
 
@@ -129,16 +129,22 @@ class _Evidence:
         grid = self.grid
         if x is None:
             return None
-        in_order = is_monotonic(self.column(x))
+        in_order, others = is_monotonic(self.column(x)), [j for j in self.numeric if j != x]
         for j in sorted(self.free, key=lambda j: not ID_NAME.fullmatch(grid.name(j)))[:20]:
-            cells, named = grid.cells(j), ID_NAME.fullmatch(grid.name(j))
-            if j == x or len(set(cells)) > len(cells) / 2 or not all(cells):
+            cells, named, is_text = grid.cells(j), ID_NAME.fullmatch(grid.name(j)), grid.kinds[j] == Kind.TEXT
+            distinct = len(set(cells))
+            if j == x or distinct > len(cells) * (0.9 if is_text else 0.5) or not all(cells):
                 continue
-            if in_order and not (named and len(set(cells)) == 1 and len(self.numeric) <= 3):
+            if not is_text and (self.column(j) % 1).any():
                 continue
-            whole = grid.kinds[j] == Kind.TEXT or not (self.column(j) % 1).any()
-            if whole and (named or len(set(zip(cells, grid.cells(x), strict=True))) == len(cells)):
+            if named and (distinct > 1 or len(others) <= 2):
                 return j
+            if not in_order and len(set(zip(cells, grid.cells(x), strict=True))) == len(cells):
+                return j
+            if is_text and distinct > 1 and len(others) == 1 and not NOTE_NAME.search(grid.name(j)):
+                raise InputError(
+                    f"{grid.label(j)!r} may name several curves: say so with --id, or say --curves columns"
+                )
         return None
 
 

@@ -33,7 +33,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
                 raise grid.bad_cell(block, bad, layout.x, positions.problem)
             frame = frame.with_columns(cells.alias("x"))
         distinct = names.unique(maintain_order=True)
-        numbers = [numbering.setdefault(name, len(numbering)) for name in distinct.to_list()]
+        numbers = [numbering.setdefault(name, len(numbering)) for name in distinct.str.normalize().to_list()]
         curve = names.replace_strict(distinct, numbers, return_dtype=pl.Int64).alias("curve")
         lengths = np.pad(lengths, (0, len(numbering) - len(lengths))) + np.bincount(curve, minlength=len(numbering))
         blocks.append(key, frame.with_columns(curve, pl.Series("value", grid.values(block, layout.samples)[:, 0])))

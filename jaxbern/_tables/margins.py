@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import itertools
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ import polars as pl
 from .cells import VALUES, Kind, Numbers, kind_of
 from .grid import column_kinds
 from .names import ID_NAME, X_NAME
-from .options import InputError, Options
+from .options import InputError, Options, count
 from .spacing import Rounding, is_monotonic, is_uniform
 
 Row = list[str]
@@ -19,10 +20,11 @@ _COMMENT = re.compile(r"(#(?!(N/A|NUM!|REF!|DIV/0!|VALUE!|NAME\?|NULL!)$)|//|%|!
 _RULE = re.compile(r"[-=_*+|: ]*")
 _UNIT = re.compile(
     r"[\[(].*[\])]|(?i:units?|counts?|a\.?u\.?|arb.*|od|abs|sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|years?|deg\w*|"
-    r"pp[mb]|rpm|psi|bar|hh:mm(:ss)?|yyyy.*|dd.mm.*|usd|eur)|[-%1hdKC]|°[CF]?|[pnµμumckMGh]?(m|s|g|l|L|V|A|W|J|N|Pa|Hz|mol)"
+    r"pp[mb]|rpm|psi|bar|hh:mm(:ss)?|yyyy.*|dd.mm.*|usd|eur)|[-%1hdKC$€£¥]|°[CF]?|[pnµμumckMGh]?(m|s|g|l|L|V|A|W|J|N|Pa|Hz|mol)"
     r"|\S{1,5}(/\S{1,5}|\^?-\d|\^\d|[²³])"
 )
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min|max|std|stdev|sd|count|end|eof)\b.*")
+_TOTAL = re.compile(r"(?i)(grand )?totals?|sum")
+_STATISTIC = re.compile(r"(?i)(totals?|sum|mean|average|avg|median|min|max|std|stdev|sd|count|end|eof)\b.*")
 
 
 def is_comment(row: Row) -> bool:
@@ -138,6 +140,10 @@ def _looks_like_units(row: Row) -> bool:
     return sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) / 2 or all(map(_RULE.fullmatch, cells))
 
 
+def _gives_units(row: Row, names: Row) -> bool:
+    return _looks_like_units(row) or (bool(X_NAME.search(names[0])) and not X_NAME.search(row[0]) and len(row) > 2)
+
+
 def _header_above(rows: list[Row], shape: _Shape, options: Options, separator: str | None) -> Row | None:
     """The row of names among those above the body: the last, unless that one gives the units."""
     plain = [row for row in rows if any(row) and not is_comment(row) and not _RULE.fullmatch("".join(row))]
@@ -146,23 +152,26 @@ def _header_above(rows: list[Row], shape: _Shape, options: Options, separator: s
     wanted = {options.x, options.id, options.value} - {None, "none"}
     if named := [row for row in plain + commented if wanted and wanted <= set(row) and shape.covers(row)]:
         return _aligned(named[-1], shape)
-    if len(plain) > 1 and shape.covers(plain[-2]) and _looks_like_units(plain[-1]):
+    if len(plain) > 1 and shape.covers(plain[-2]) and _gives_units(plain[-1], plain[-2]):
         plain.pop()
     if plain and shape.covers(plain[-1]):
         return _aligned(plain[-1], shape)
     if commented and (shape.width > 1 or " " not in commented[-1][0]):
         return commented[0] if _looks_like_units(commented[-1]) else commented[-1]
-    if plain and plain[-1] is rows[-1]:
-        named_cells = sum(map(bool, plain[-1]))
-        # "1,5" under one name is more likely a number than two.
-        if separator not in (None, " ") and (
-            named_cells > 1 or (separator == "," and shape.width == 2 == len(plain[-1]) + 1 and " " not in plain[-1][0])
-        ):
-            raise InputError(
-                f"the line above the table has {named_cells} names for {shape.width} columns: check --separator and "
-                "--decimal, or say --header no"
-            )
+    if plain and plain[-1] is rows[-1] and separator not in (None, " "):
+        names = plain[-1]
+        # "1,5" under one word is more likely one number than two.
+        one_word = separator == "," and shape.width == 2 and len(names) == 1 and " " not in names[0]
+        if one_word or sum(map(bool, names)) > 1:
+            raise _mismatch(names, shape)
     return None
+
+
+def _mismatch(names: Row, shape: _Shape) -> InputError:
+    return InputError(
+        f"the line above the table has {count(len(names), 'name')} for {shape.width} columns: "
+        "check --separator and --decimal, or say --header no"
+    )
 
 
 def _uncommented(row: Row, separator: str | None) -> Row:
@@ -176,9 +185,7 @@ def _aligned(names: Row, shape: _Shape) -> Row:
         return names
     if len(names) == shape.width - 1:
         return ["", *names]
-    raise InputError(
-        f"the header has {len(names)} names for {shape.width} columns: check --separator, or say --header no"
-    )
+    raise _mismatch(names, shape)
 
 
 def _is_header_of_x(rows: list[Row], shape: _Shape, numbers: Numbers, options: Options, above: Row | None) -> bool:
@@ -208,32 +215,22 @@ def _is_header_of_x(rows: list[Row], shape: _Shape, numbers: Numbers, options: O
     raise InputError("the first row may be the x of the others, or a curve: say --header yes or --header no")
 
 
+def _is_note(row: Row, above: Row, kinds: list[Kind], missing: tuple[str, ...]) -> bool:
+    """Whether a row at the end is a note or a total. A row that could be data with a bad cell is not."""
+    if not any(row) or is_comment(row):
+        return True
+    cells = [kind_of(cell, missing) for cell, kind in zip(row, kinds, strict=False) if kind in VALUES]
+    has_values, is_short = any(kind in VALUES for kind in cells), len(row) < len(kinds)
+    if kind_of(row[0], missing) != Kind.TEXT:
+        return not has_values and Kind.TEXT in cells
+    if row[0].endswith(":") or _TOTAL.fullmatch(row[0]):
+        return True
+    if kinds[0] == Kind.TEXT:
+        # Here text is a curve's name, so only a row that is unlike the others is a note.
+        return (is_short and (not has_values or not any(above))) or (filled_width(row) == 1 and " " in row[0])
+    return is_short or bool(_STATISTIC.fullmatch(row[0])) or (not has_values and (len(kinds) > 1 or " " in row[0]))
+
+
 def footer_length(rows: list[Row], kinds: list[Kind], missing: tuple[str, ...]) -> int:
-    """How many of these last rows are notes or totals. A row that could be data with a bad cell is not."""
-    valued = [j for j, kind in enumerate(kinds) if kind in VALUES]
-    length = 0
-    for index in reversed(range(len(rows))):
-        row = rows[index]
-        values = sum(j < len(row) and kind_of(row[j], missing) in VALUES for j in valued)
-        texts = sum(j < len(row) and kind_of(row[j], missing) == Kind.TEXT for j in valued)
-        titled = bool(row) and kind_of(row[0], missing) == Kind.TEXT
-        if not any(row) or is_comment(row):
-            is_note = True
-        elif not values:
-            # A lone word in a table of one column, or a name with only gaps, is still a row of the table.
-            is_note = (
-                (titled and len(row) < len(kinds))
-                or (titled and (" " in row[0] or bool(_TOTAL.fullmatch(row[0]))) and filled_width(row) == 1)
-                or (texts > 0 and len(kinds) > 1 and kinds[0] != Kind.TEXT)
-            )
-        else:
-            apart = len(row) < len(kinds) and (
-                kinds[0] != Kind.TEXT or row[0].endswith(":") or not any(rows[index - 1])
-            )
-            is_note = titled and (
-                apart or (kinds[0] != Kind.TEXT and (bool(_TOTAL.fullmatch(row[0])) or row[0].endswith(":")))
-            )
-        if not is_note:
-            break
-        length += 1
-    return length
+    pairs = zip(reversed(rows), reversed([["start"], *rows[:-1]]), strict=False)
+    return sum(1 for _ in itertools.takewhile(lambda pair: _is_note(*pair, kinds, missing), pairs))

@@ -11,6 +11,7 @@ ID_NAME = re.compile(
     r"(?i)([a-z]*[ _.-])?(id|ids|name|names|label|sample|samples|curve|curves|series|spectrum|subject|specimen|well"
     r"|station|site|sensor|run|trial|firm|patient|group|key|index|idx|row|no|nr|#)([ _.-]?(id|name|no|nr|number))?\.?"
 )
+NOTE_NAME = re.compile(r"(?i)note|comment|remark|flag|status|quality|unit")
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
 
 
