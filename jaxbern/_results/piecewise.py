@@ -1,5 +1,6 @@
 """Blended window fits of evenly spaced samples."""
 
+import functools
 import math
 from typing import Self
 
@@ -16,6 +17,10 @@ _DENSE_SAMPLES = 400
 _FEW_CURVES = 16
 
 
+def _take(array: Array, index: Array, axis: int) -> Array:
+    return jnp.take(array, index, axis, mode="clip")
+
+
 def _weighted_taps(samples: Array, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
     """[*batch, point]: a derivative in units of cells, at `along` from the left edge of each point's `cell`."""
     count = samples.shape[-1]
@@ -26,18 +31,18 @@ def _weighted_taps(samples: Array, cell: Array, along: Array, stencil: Stencil, 
     first = jnp.clip(cell - stencil.degree // 2, 0, count - taps)
 
     far = along > 0.5
-    offset, rows = along - far, powers.at[:, 2 * kind + far].get(mode="promise_in_bounds")
-    weights = rows[-1]
-    for row in rows[-2::-1]:
-        weights = weights * offset[:, None] + row
+    offset, half = (along - far)[:, None], 2 * kind + far
+    weights = _take(powers[-1], half, 0)
+    for row in powers[-2::-1]:
+        weights = weights * offset + _take(row, half, 0)
     if count <= _DENSE_SAMPLES and not at_most(samples.shape[:-1], _FEW_CURVES):
         tap = jnp.arange(count, dtype=first.dtype) - first[:, None]
         dense = jnp.take_along_axis(weights, jnp.clip(tap, 0, taps - 1), 1, mode="promise_in_bounds")
         return matmul(samples, jnp.where((tap >= 0) & (tap < taps), dense, 0).T)
-    # Without the barrier the weights would be worked out again for every curve.
-    weights = lax.optimization_barrier(weights.T)
-    terms = (samples.at[..., first + tap].get(mode="promise_in_bounds") * weights[tap] for tap in range(1, taps))
-    return sum(terms, samples.at[..., first].get(mode="promise_in_bounds") * weights[0])
+    # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
+    weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
+    terms = (_take(samples[..., tap : count - taps + 1 + tap], first, -1) * weights[tap] for tap in range(taps))
+    return functools.reduce(jnp.add, terms)
 
 
 @kernel("stencil", "order", "highest")
@@ -56,7 +61,7 @@ def _evaluate(
     values = _weighted_taps(samples, cell, along, stencil, order, highest)
     values = values * step**-order if order else values
     for i, edge in enumerate(reversed(edges)):
-        values += edge.at[..., cell].get(mode="promise_in_bounds") * ((along * step) ** i / math.factorial(i))
+        values += _take(edge, cell, -1) * ((along * step) ** i / math.factorial(i))
     return unflatten_points(values, position.high)
 
 

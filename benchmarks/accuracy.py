@@ -1,0 +1,80 @@
+"""Accuracy against time on equal samples, and how well k="auto" chooses."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.interpolate import AAA, CubicSpline, FloaterHormannInterpolator
+
+import jaxbern as jb
+
+from .measure import Row, Size, checked, race
+
+_KINDS: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float]] = {
+    "analytic": (lambda x, at: 1 / (1 + 100 * (x - at) ** 2), 0),
+    "kinked": (lambda x, at: np.abs(x - at), 0),
+    "noisy": (lambda x, at: np.sin(6 * x + at), 0.02),
+}
+_SLOW_CURVES = 10
+
+
+def _methods(x: np.ndarray, t: np.ndarray) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    return {
+        "CubicSpline": lambda y: CubicSpline(x, y, axis=1)(t),
+        "Floater-Hormann": lambda y: FloaterHormannInterpolator(x, y.T, d=6)(t).T,
+        "AAA": lambda y: np.array([AAA(x, row)(t) for row in y]),
+        "jaxbern k = 64": lambda y: jb.fit(y, 64)(t),
+        'jaxbern k = "auto"': lambda y: jb.fit(y, "auto")(t),
+        "jaxbern piecewise": lambda y: jb.piecewise(y)(t),
+        "jaxbern smooth": lambda y: jb.smooth(y)(t),
+    }
+
+
+def _against_time(size: Size) -> Iterator[Row]:
+    x, t, random = np.linspace(0, 1, 101), np.linspace(0, 1, 500), np.random.default_rng(0)
+    at = random.uniform(0.3, 0.7, (size.curves(1000), 1))
+    for kind, (f, noise) in list(_KINDS.items())[: size.pick(None, 1)]:
+        y, spline_seconds = f(x, at) + noise * random.normal(size=(len(at), len(x))), None
+        for name, method in _methods(x, t).items():
+            rows = y[:_SLOW_CURVES] if name == "AAA" else y
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                seconds = race(size, lambda method=method, rows=rows: method(rows))[0] / len(rows)
+                errors = np.abs(np.asarray(method(rows)) - f(t, at[: len(rows)])).max(1)
+            error = checked([np.median(errors)], np.zeros(1), 0.2 if "jaxbern" in name else np.inf)
+            spline_seconds = spline_seconds or seconds
+            yield Row(f"{kind}: {name}", "CubicSpline", seconds / spline_seconds, None, 1 / seconds, error)
+
+
+def _family(x: np.ndarray) -> np.ndarray:
+    u = 2 * x - 1
+    analytic = [np.exp(x), np.sin(2 * np.pi * x), np.log(1 + 10 * x), 1 / (1.1 - x), np.exp(-100 * (x - 0.4) ** 2)]
+    runge_like = [1 / (1 + 25 * u**2), np.exp(u) / np.sqrt(1 + 9 * u**2), np.tanh(10 * u)]
+    oscillating = [np.sin(20 * x), np.exp(-x) * np.cos(30 * x), np.sin(25 * x**2)]
+    kinked = [np.abs(u), np.abs(x - 0.31), u * np.abs(u), np.abs(x - 0.4) ** 3, np.maximum(x - 0.7, 0)]
+    return np.array(analytic + runge_like + oscillating + kinked)
+
+
+def _choice(size: Size) -> Iterator[Row]:
+    t = np.linspace(0, 1, 2001)
+    for dtype in size.pick(size.dtypes, []):
+        losses, estimates = [], []
+        orders = 2 ** np.arange(41 if dtype == "float64" else 21)
+        for n in 20, 30, 50, 100, 200, 400:
+            y = _family(np.linspace(0, 1, n + 1)).astype(dtype)
+            with warnings.catch_warnings(action="ignore", category=jb.AccuracyWarning):
+                every = jb.fit(np.tile(y, (len(orders), 1, 1)), orders[:, None])(t)
+            p, info = jb.fit(y, "auto", return_info=True)
+            error, best = np.abs(p(t) - _family(t)).max(-1), np.abs(every - _family(t)).max(-1).min(0)
+            losses.append(error / best)
+            estimates.append(info.error / error)
+        work, best_power = f'k="auto" {dtype}', "error over that of the best power of two"
+        yield Row(f"{work}, median", best_power, float(np.median(losses)), 2)
+        yield Row(f"{work}, worst", best_power, float(np.max(losses)), 10)
+        yield Row(f"{work}, highest", "info.error over the true error", float(np.max(estimates)), 30)
+        yield Row(f"{work}, highest", "true error over info.error", float(1 / np.min(estimates)), 10)
+        yield Row(f"{work}", "share of estimates that are too low", float(np.mean(np.array(estimates) < 1)), 0.5)
+
+
+def run(size: Size) -> Iterator[Row]:
+    yield from _against_time(size)
+    yield from _choice(size)

@@ -1,0 +1,59 @@
+"""The polynomial against one bare product of the same shape, and the cost of choosing k."""
+
+import functools
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+import numpy as np
+
+import jaxbern as jb
+
+from .measure import Program, Row, Size, checked, compare, recurrence, tolerance, waves
+
+bare = functools.partial(jnp.matmul, precision="highest")
+
+
+def _shape(size: Size, dtype: str, curves: int, n: int, points: int, k: int) -> Iterator[Row]:
+    label, curves = f"({curves}, {n}, {points}, {k}) {dtype}", size.curves(curves)
+    y, t = waves(curves, np.linspace(0, 1, n + 1)).astype(dtype), np.linspace(0, 1, points)
+    op, expected = jb.resampler(n, k, t, dtype=dtype), recurrence(y[:50], k, t)
+    matrix = np.random.default_rng(1).normal(size=(n + 1, points)).astype(dtype)
+    floor, large = Program(bare, y, matrix), n >= 1000
+
+    ours = Program(lambda op, y: op(y), op, y)
+    peers = {"jnp.matmul": (floor, 0.7 if large else 1.25, None, 1), "NumPy BLAS": (lambda: y @ matrix, None, None, 1)}
+    for name, peer in peers.items():
+        # NumPy's threads spin on after a product, so it races apart.
+        yield from compare(
+            size, f"resampler {label}", curves, ours, checked(ours(), expected, tolerance(dtype)), {name: peer}
+        )
+    if not large:
+        ours = Program(lambda y, t: jb.fit(y, k)(t), y, t.astype(dtype))
+        error = checked(ours(), expected, tolerance(dtype))
+        yield from compare(size, f"fit(y, k)(t) {label}", curves, ours, error, {"jnp.matmul": (floor, 2.5, None, 1)})
+
+
+def _automatic(size: Size, dtype: str) -> Iterator[Row]:
+    curves, x, t = size.curves(20000), np.linspace(0, 1, 101), np.linspace(0, 1, 256)
+    kinks = np.random.default_rng(0).uniform(size=(curves, 1))
+    for kind, f, allowed in (
+        ("smooth", functools.partial(waves, curves), 1e-4),
+        ("kinked", lambda u: np.abs(u - kinks), 0.03),
+    ):
+        y, points = f(x).astype(dtype), t.astype(dtype)
+        ours, fixed = (Program(lambda y, t, k=k: jb.fit(y, k)(t), y, points) for k in ("auto", 64))
+        error = checked(ours(), f(t)[:50], allowed)
+        yield from compare(
+            size, f'k="auto", {kind} (20000, 100, 256) {dtype}', curves, ours, error, {"k = 64": (fixed, 50, None, 1)}
+        )
+        if size.quick:
+            break
+
+
+def run(size: Size) -> Iterator[Row]:
+    for dtype in size.dtypes:
+        for shape in (100000, 30, 128, 16), (20000, 100, 256, 64), (2000, 1000, 1000, 64):
+            if not size.quick or (shape[1] < 1000) == (dtype == size.widest):
+                yield from _shape(size, dtype, *shape)
+    for dtype in size.pick(size.dtypes, size.dtypes[:1]):
+        yield from _automatic(size, dtype)

@@ -1,0 +1,118 @@
+"""Against other libraries, on the same samples."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import interpax
+import jax
+import numpy as np
+import quadax
+from numpy.polynomial import chebyshev
+from orthax.chebyshev import chebval
+from scipy.integrate import simpson
+from scipy.interpolate import CubicSpline, make_smoothing_spline
+from whittaker_eilers import WhittakerSmoother
+
+import jaxbern as jb
+
+from .measure import Program, Row, Size, checked, compare, recurrence, tolerance, waves
+
+
+def _cubics(y: np.ndarray, t: np.ndarray, truth: np.ndarray, targets: tuple[float, float]) -> dict[str, tuple]:
+    x = np.linspace(0, 1, y.shape[1], dtype=y.dtype)
+    jitted = Program(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), t, x, np.ascontiguousarray(y.T))
+
+    def spline() -> np.ndarray:
+        return CubicSpline(x, y, axis=1)(t)
+
+    return {
+        "CubicSpline": (spline, targets[0], checked(spline(), truth, 1e-3), 1),
+        "interpax cubic": (jitted, targets[1], checked(jitted().T, truth, 1e-2), 1),
+    }
+
+
+def _resampling(size: Size) -> Iterator[Row]:
+    curves, t = size.curves(20000), np.linspace(0, 1, 256, dtype=size.widest)
+    y, truth = waves(curves, np.linspace(0, 1, 101)).astype(size.widest), waves(5, t)
+    ours = Program(lambda op, y: op(y), jb.resampler(100, 64, t), y)
+    # BPoly is too slow for the whole batch.
+    share = size.pick(0.02, 1)
+    fitted = jb.fit(y[: int(curves * share)], 64).to_scipy()
+    peers = _cubics(y, t, truth, (1 / 4, 1 / 8))
+    peers["BPoly evaluation"] = lambda: fitted(t), 1 / 200, checked(fitted(t), truth, 1e-5), share
+    yield from compare(size, "resampler (20000, 100, 256, 64)", curves, ours, checked(ours(), truth, 1e-5), peers)
+
+
+def _own_points(size: Size) -> Iterator[Row]:
+    curves, nodes = size.curves(4096), chebyshev.chebpts1(31)
+    y, t = waves(curves, np.linspace(0, 1, 31)), np.random.default_rng(1).uniform(size=(curves, 256))
+    expected = np.array([recurrence(y[i], 4, t[i]) for i in range(5)])
+    series = chebyshev.chebfit(nodes, recurrence(y, 4, (nodes + 1) / 2).T, 30).T
+    ours, peer = Program(jax.vmap(lambda p, t: p(t)), jb.fit(y, 4), t), Program(jax.vmap(chebval), 2 * t - 1, series)
+    error, theirs = (checked(program(), expected, tolerance(size.widest)) for program in (ours, peer))
+    yield from compare(
+        size,
+        "4096 curves of degree 30 at their own 256 points",
+        curves,
+        ours,
+        error,
+        {"orthax chebval": (peer, 1 / 4, theirs, 1)},
+    )
+
+
+def _piecewise(size: Size) -> Iterator[Row]:
+    for curves, samples, points in (20000, 101, 256), size.pick((100, 100_000, 100_000), (100, 2000, 2000)):
+        work, curves = f"piecewise, {curves} curves of {samples} samples at {points} points", size.curves(curves)
+        y, t = waves(curves, np.linspace(0, 1, samples)).astype(size.widest), np.linspace(0, 1, points + 2)[1:-1]
+        ours, truth = Program(lambda y, t: jb.piecewise(y)(t), y, t), waves(5, t)
+        yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), _cubics(y, t, truth, (1 / 3, 1 / 3)))
+
+
+def _smoothing(size: Size) -> Iterator[Row]:
+    x, random = np.linspace(0, 1, 101), np.random.default_rng(2)
+    truth = waves(size.curves(5000), x)
+    noisy = truth + 0.1 * random.normal(size=truth.shape)
+    gappy = np.where(random.uniform(size=truth.shape) < 0.15, np.nan, noisy)[: size.curves(1000)]
+
+    def whittaker(row: np.ndarray, **options: bool) -> list[float]:
+        smoother = WhittakerSmoother(1.0, 2, len(row))
+        return smoother.smooth_optimal(row.tolist(), **options).get_optimal().get_smoothed()
+
+    def spline(row: np.ndarray) -> np.ndarray:
+        return make_smoothing_spline(x[~np.isnan(row)], row[~np.isnan(row)])(x)
+
+    def rms(values: np.ndarray) -> float:
+        """A right answer is closer to the truth than the samples were."""
+        return checked([np.sqrt(np.mean((values - truth[: len(values)]) ** 2))], np.zeros(1), 0.09)
+
+    # By default smooth_optimal chooses from a subset of the samples, which is quicker and less accurate.
+    whole = functools.partial(whittaker, break_serial_correlation=False)
+    shared = {"whittaker-eilers, defaults": whittaker, "whittaker-eilers, all samples": whole}
+    cases: list[tuple[str, np.ndarray, dict[str, Callable], float, int]] = [
+        ("smooth, 1000 curves with their own gaps", gappy, {"make_smoothing_spline": spline}, 1 / 50, 20),
+        ("smooth, 5000 noisy curves of 101 samples", noisy, shared, 1 / 300, 100),
+    ]
+    for work, y, rivals, target, count in cases[: size.pick(2, 1)]:
+        ours, few, peers = Program(lambda y: jb.smooth(y)(x), y), y[:count], {}
+        for name, rival in rivals.items():
+            each = functools.partial(np.apply_along_axis, rival, 1, few)
+            peers[name] = each, target, rms(each()), len(few) / len(y)
+        yield from compare(size, work, len(y), ours, rms(np.asarray(ours())[:count]), peers)
+
+
+def _integration(size: Size) -> Iterator[Row]:
+    curves, (roots, weights) = size.curves(100_000), np.polynomial.legendre.leggauss(40)
+    y, exact = waves(curves, np.linspace(0, 1, 101)).astype(size.widest), waves(5, (roots + 1) / 2) @ weights / 2
+    ours, jitted = Program(lambda y: jb.integrate(y, 64), y), Program(lambda y: quadax.simpson(y, dx=0.01), y)
+    peers = {
+        name: (peer, 1, checked(peer(), exact, 1e-5), 1)
+        for name, peer in (("SciPy simpson", lambda: simpson(y, dx=0.01)), ("quadax simpson", jitted))
+    }
+    yield from compare(
+        size, "integrate, 100000 curves of 101 samples", curves, ours, checked(ours(), exact, 1e-6), peers
+    )
+
+
+def run(size: Size) -> Iterator[Row]:
+    for benchmark in _resampling, _own_points, _piecewise, _smoothing, _integration:
+        yield from benchmark(size)

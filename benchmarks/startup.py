@@ -1,0 +1,90 @@
+"""Times that include compiling: first calls, many degrees, and the whole command."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxbern as jb
+
+from .measure import Row, Size, checked, race, recurrence, timed, tolerance, waves
+
+_FIRST_CALL = """
+import time, jax, numpy as np, {module}
+x, t = np.linspace(0, 1, 101), np.linspace(0, 1, 256)
+y = np.tile(np.sin(3 * x), (1000, 1))
+jax.jit(lambda x: x + 1)(1.0).block_until_ready()
+started = time.perf_counter()
+values = jax.block_until_ready({call})
+print(time.perf_counter() - started, np.abs(values - {expected}).max())
+"""
+_CALLS = {
+    "fit": "jaxbern.fit(y, 64)(t)",
+    "resampler": "jaxbern.resampler(100, 64, t)(y)",
+    "integrate": "jaxbern.integrate(y, 64)",
+    "piecewise": "jaxbern.piecewise(y)(t)",
+    "smooth": "jaxbern.smooth(y)(t)",
+    'fit, k="auto"': "jaxbern.fit(y, 'auto')(t)",
+}
+_BARE = (
+    "import jax, numpy as np; jax.jit(jax.numpy.matmul)(np.ones((240, 100)), np.ones((100, 57))).block_until_ready()"
+)
+
+
+def _first_call(size: Size, module: str, call: str) -> tuple[float, float]:
+    expected = "(1 - np.cos(3)) / 3" if "integrate" in call else "np.sin(3 * t)"
+    command = [sys.executable, "-c", _FIRST_CALL.format(module=module, call=call, expected=expected)]
+    environment = os.environ | {"JAX_ENABLE_X64": str(jax.config.jax_enable_x64)}
+    runs = [subprocess.check_output(command, env=environment).split() for _ in range(size.pick(3, 1))]
+    seconds, error = np.median(np.array(runs, float), 0)
+    return seconds, checked([error], np.zeros(1), 1e-3)
+
+
+def _first_calls(size: Size) -> Iterator[Row]:
+    peer, theirs = _first_call(size, "interpax", "interpax.interp1d(t, x, y.T, method='cubic').T")
+    for name, call in list(_CALLS.items())[: size.pick(None, 1)]:
+        seconds, error = _first_call(size, "jaxbern", call)
+        yield Row(
+            f"first call of {name}, n = 100", "first call of interpax", seconds / peer, 2, None, error, theirs, seconds
+        )
+
+
+def _many_degrees(size: Size) -> Iterator[Row]:
+    degrees, t = np.arange(5, size.pick(69, 8)), np.linspace(0, 1, 200)
+    rows = [np.exp(np.linspace(-1, 0, n + 1)) for n in degrees]
+    padded = np.array([np.pad(row, (0, degrees[-1] + 1 - len(row))) for row in rows])
+    mapped, single = jax.jit(jax.vmap(lambda y, n: jb.fit(y, 8, n=n)(t))), jax.jit(lambda y: jb.fit(y, 8)(t))
+    jax.clear_caches()
+    seconds, loop = timed(lambda: mapped(padded, degrees)), timed(lambda: list(map(single, rows)))
+    error = checked(mapped(padded, degrees), np.array([recurrence(row, 8, t) for row in rows]), tolerance(size.widest))
+    yield Row(
+        "64 different n in one call", "a loop of jitted calls", seconds / loop, 1 / 10, None, error, None, seconds
+    )
+
+
+def _whole_command(size: Size) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(os.environ.get("JAXBERN_DATA", "../shared/data"), "tecator.csv")
+        work, output = "jaxbern fit on Tecator, whole process", Path(folder, "out.npy")
+        if not source.exists():
+            work, source = work.replace("Tecator", "a file of Tecator's shape"), Path(folder, "in.csv")
+            header = ",".join(["sample", *(f"ch{i:03}" for i in range(1, 101))])
+            table = np.column_stack([np.arange(240), waves(240, np.linspace(0, 1, 100))])
+            np.savetxt(source, table, "%.5f", ",", header=header, comments="")
+        flags = ["--curves", "rows", "--id", "sample", "--columns", "ch001:ch100", "-k", "32", "--points", "57"]
+        commands = [sys.executable, "-m", "jaxbern", "fit", source, *flags, "-o", output], [sys.executable, "-c", _BARE]
+        runs = [lambda c=c: subprocess.run(c, check=True, capture_output=True).returncode for c in commands]
+        ours, peer = map(timed, runs) if size.quick else race(size, *runs)
+        expected = recurrence(np.loadtxt(source, delimiter=",", skiprows=1)[:, 1:101], 32, np.linspace(0, 1, 57))
+        error = checked(np.load(output), expected, 10 * tolerance(size.widest))
+    yield Row(work, "importing JAX and one jitted product", ours / peer, 2.5, 240 / ours, error)
+
+
+def run(size: Size) -> Iterator[Row]:
+    for benchmark in _first_calls, _many_degrees, _whole_command:
+        yield from benchmark(size)
