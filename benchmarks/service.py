@@ -75,13 +75,13 @@ def _latency(latencies: np.ndarray) -> str:
 
 
 def _joining(size: Size, port: int, lone_port: int) -> Iterator[Row]:
-    t, count = np.linspace(0, 1, 32), size.pick(4000, 64)
+    t, count = np.linspace(0, 1, 32), size.pick(3000, 64)
     for k in size.pick([64, "auto"], [64]):
         pairs = zip(waves(64, np.linspace(0, 1, 101)), waves(64, t), strict=True)
         cases = [_case("evaluate", truth[None], samples=y[None], k=k, t=t) for y, truth in pairs]
-        rounds = [[_load(each, cases, count, 1e-5) for each in (port, lone_port)] for _ in range(size.pick(4, 1))]
+        rounds = [[_load(each, cases, count, 1e-5) for each in (port, lone_port)] for _ in range(size.pick(3, 1))]
         (seconds, latencies, error), (alone, slower, _) = (
-            sorted(side, key=lambda run: run[0])[len(side) // 3] for side in zip(*rounds, strict=True)
+            sorted(side, key=lambda run: run[0])[len(side) // 2] for side in zip(*rounds, strict=True)
         )
         work = f"32 clients, one curve each, k = {k}: {_latency(latencies)}"
         yield Row(work, f"joining off: {_latency(slower)}", seconds / alone, 1 / 2, count / seconds, error)

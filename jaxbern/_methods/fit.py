@@ -16,7 +16,9 @@ from .._results.inputs import as_array, as_degree, as_domain, as_real, as_sample
 from .info import Info, order_array
 from .operators import apply_orders, apply_schedule, bernstein_operator
 from .orders import MAX_ORDER, Order, check_rounding, integer_array, is_auto, is_static, rungs_for, static_order
-from .padded import Fitted, Route, describe, fit_padded
+from .padded import Fitted, Route, Steps, describe, fit_padded
+
+_FEW_STEPS = 16
 
 _describe = kernel("wanted")(describe)
 
@@ -121,6 +123,8 @@ def _fit_degrees(samples: AnyArray, n: ArrayLike, k: Order, descending: bool, re
     orders, route = _read_orders(k, samples, highest)
     if isinstance(route, int) and orders.dtype.kind == "f":
         raise ValueError(f"with n, and without x64, k must be below 2^31 or math.inf, not {k!r}")
+    if is_static(k) and orders <= _FEW_STEPS:
+        route = Steps(int(orders) - 1)
     return fit_padded(samples, each, degrees, orders, route, descending, return_info)
 
 

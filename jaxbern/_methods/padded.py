@@ -12,8 +12,15 @@ from .._kernels.iteration import Schedule, climb, inverse_factors
 from .._kernels.order import choose_order, diagnose, order_dtype
 from .info import Info
 
-# A number of rungs for finite orders, or the name of the other two routes.
-Route: TypeAlias = int | Literal["inf", "auto"]
+
+class Steps(NamedTuple):
+    """So few that taking them singly is less work than doubling a gain."""
+
+    number: int
+
+
+# How the order is reached; an integer is the number of rungs to climb.
+Route: TypeAlias = int | Steps | Literal["inf", "auto"]
 
 
 class Fitted(NamedTuple):
@@ -43,6 +50,8 @@ def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending:
     matrix = node_matrix(n, size, samples.real.dtype)
     if route == "auto":
         coefficients = None
+    elif isinstance(route, Steps):
+        coefficients = Schedule(matrix, (), route.number, 0).coefficients(samples)
     elif route == "inf":
         coefficients = Schedule(matrix, inverse_factors(matrix, n, matrix.dtype), 0, 2).coefficients(samples)
     else:

@@ -35,12 +35,11 @@ def _weighted_taps(samples: Array, cell: Array, along: Array, stencil: Stencil, 
     weights = _take(powers[-1], half, 0)
     for row in powers[-2::-1]:
         weights = weights * offset + _take(row, half, 0)
-    if count <= _DENSE_SAMPLES and not at_most(samples.shape[:-1], _FEW_CURVES):
-        tap = jnp.arange(count, dtype=first.dtype) - first[:, None]
-        dense = jnp.take_along_axis(weights, jnp.clip(tap, 0, taps - 1), 1, mode="promise_in_bounds")
-        return matmul(samples, jnp.where((tap >= 0) & (tap < taps), dense, 0).T)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
     weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
+    if count <= _DENSE_SAMPLES and not at_most(samples.shape[:-1], _FEW_CURVES):
+        sample = jnp.arange(count, dtype=first.dtype)[:, None]
+        return matmul(samples, sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps)))
     terms = (_take(samples[..., tap : count - taps + 1 + tap], first, -1) * weights[tap] for tap in range(taps))
     return functools.reduce(jnp.add, terms)
 

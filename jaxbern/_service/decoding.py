@@ -30,8 +30,8 @@ def _explain(error: ValidationError, *field: str) -> Refusal:
 
 
 def _nesting(body: bytes) -> int:
-    if body.count(b"[") + body.count(b"{") <= limits.NESTING:
-        return 0
+    if (opened := body.count(b"[") + body.count(b"{")) <= limits.NESTING:
+        return opened
     # Of the four brackets, those that open have bit 1 set, and those that close do not.
     brackets = np.frombuffer(body.translate(None, _NOT_BRACKETS), np.int8)
     return int(np.cumsum((brackets & 2) - 1, dtype=np.int32).max())

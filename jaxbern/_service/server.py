@@ -1,5 +1,6 @@
 """Starts the service, on loopback unless it has a token."""
 
+import gc
 import importlib.util
 import ipaddress
 import os
@@ -35,7 +36,13 @@ def serve(host: str, port: int, dtype: np.dtype, joining: bool, max_queue: int) 
     from .app import create_app
 
     app = create_app(dtype, token, joining, max_queue)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=_GRACE_SECONDS))
+    server = uvicorn.Server(
+        uvicorn.Config(
+            app, log_level="warning", access_log=False, proxy_headers=False, timeout_graceful_shutdown=_GRACE_SECONDS
+        )
+    )
+    # Otherwise each full collection would walk through all of JAX, and show in the slowest requests.
+    gc.freeze()
     # Only on a socket that names its protocol does asyncio switch off Nagle's delay.
     with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, proto=socket.IPPROTO_TCP) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

@@ -109,6 +109,8 @@ class Grid:
         """A column that is no part of a curve, for the output, where numbers have a decimal point."""
         cells = block.column(column)
         if cells.dtype == pl.String and self.kinds[column] == Kind.NUMBER:
+            if self.numbers.decimal != "," and not cells.cast(pl.Float64, strict=False).has_nulls():
+                return cells
             plain = self.numbers.plain(cells)
             return plain.zip_with(plain.cast(pl.Float64, strict=False).is_not_null(), cells)
         return cells

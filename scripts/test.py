@@ -1,0 +1,23 @@
+"""Runs the tests in an environment of its own. It needs only Python; other arguments go to pytest."""
+
+import argparse
+import os
+import subprocess
+import sys
+
+from environment import ROOT, python_with
+
+parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+parser.add_argument("--device", choices=["cuda", "tpu"], help="install JAX for this device, and fail if it is absent")
+parser.add_argument("--benchmarks", action="store_true", help="then run the benchmarks too")
+arguments, others = parser.parse_known_args()
+
+python = python_with("dev", ",".join(filter(None, ["dev", arguments.device])))
+if arguments.device:
+    os.environ["JAX_PLATFORMS"] = arguments.device
+# A TPU serves one process at a time.
+workers = 0 if arguments.device else min(os.cpu_count() or 1, 4)
+commands = [["jaxbern", "info"], ["pytest", "-q", "-n", str(workers), "--dist", "loadfile", *others]]
+for command in commands + [["benchmarks"]] * arguments.benchmarks:
+    if status := subprocess.call([python, "-m", *command], cwd=ROOT):
+        sys.exit(status)
