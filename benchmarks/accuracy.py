@@ -45,7 +45,7 @@ def _against_time(size: Size) -> Iterator[Row]:
             yield Row(f"{kind}: {name}", "CubicSpline", seconds / spline_seconds, None, 1 / seconds, error)
 
 
-def _family(x: np.ndarray) -> np.ndarray:
+def family(x: np.ndarray) -> np.ndarray:
     u = 2 * x - 1
     analytic = [np.exp(x), np.sin(2 * np.pi * x), np.log(1 + 10 * x), 1 / (1.1 - x), np.exp(-100 * (x - 0.4) ** 2)]
     runge_like = [1 / (1 + 25 * u**2), np.exp(u) / np.sqrt(1 + 9 * u**2), np.tanh(10 * u)]
@@ -60,11 +60,11 @@ def _choice(size: Size) -> Iterator[Row]:
         losses, estimates = [], []
         orders = 2 ** np.arange(41 if dtype == "float64" else 21)
         for n in 20, 30, 50, 100, 200, 400:
-            y = _family(np.linspace(0, 1, n + 1)).astype(dtype)
+            y = family(np.linspace(0, 1, n + 1)).astype(dtype)
             with warnings.catch_warnings(action="ignore", category=jb.AccuracyWarning):
                 every = jb.fit(np.tile(y, (len(orders), 1, 1)), orders[:, None])(t)
             p, info = jb.fit(y, "auto", return_info=True)
-            error, best = np.abs(p(t) - _family(t)).max(-1), np.abs(every - _family(t)).max(-1).min(0)
+            error, best = np.abs(p(t) - family(t)).max(-1), np.abs(every - family(t)).max(-1).min(0)
             losses.append(error / best)
             estimates.append(info.error / error)
         work, best_power = f'k="auto" {dtype}', "error over that of the best power of two"

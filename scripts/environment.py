@@ -14,6 +14,8 @@ def python_with(name: str, extras: str) -> Path:
     """The interpreter of `.venv-NAME`. It is set up again only when the requirements or Python change."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("jaxbern needs Python 3.11 or later")
+    # Packages are compiled as they are first imported, below, and that work must be kept.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     folder = ROOT / f".venv-{name}"
     python, stamp = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "installed"
     wanted = hashlib.sha256(f"{sys.version}{ROOT}{extras}{(ROOT / 'pyproject.toml').read_text()}".encode()).hexdigest()

@@ -266,5 +266,5 @@ def test_demo_and_info(run):
 
 
 def test_the_library_loads_no_upper_layer():
-    code = "import sys, jaxbern; print(*(m for m in sys.modules if m.startswith(('polars', 'jaxbern._cli', 'fastapi', 'rich'))))"
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+    loaded = subprocess.check_output([sys.executable, "-c", "import sys, jaxbern; print(*sys.modules)"], text=True)
+    assert not {"polars", "fastapi", "rich", "scipy", "jaxbern._cli", "jaxbern._tables"} & set(loaded.split())

@@ -101,6 +101,13 @@ def test_an_infinity_stays_in_its_curve(make, p):
     assert_allclose(values[0], p(T)[0], atol=1e-13)
 
 
+def test_arrays_and_results_can_be_closed_over(make, p):
+    y = jnp.asarray(curves(2, 3))
+    assert_allclose(
+        jax.jit(lambda a: make(y).integrate(a, 1) - p.integrate(a))(0.2), p.integrate(p.domain[1], 1), atol=1e-12
+    )
+
+
 def test_an_empty_batch(make):
     assert make(curves(0))(T).shape == (0, 5)
 

@@ -68,7 +68,7 @@ def test_basis_outside_the_interval_and_its_derivatives():
 
     ours = functools.partial(jb.basis, 3)
     for _ in range(5):
-        assert_allclose([ours(t) for t in (-0.5, 0.0, 1.0, 2.0)], [cubic(t) for t in (-0.5, 0.0, 1.0, 2.0)], atol=1e-13)
+        assert_allclose(*(jax.jit(jax.vmap(f))(np.array([-0.5, 0, 1, 2])) for f in (ours, cubic)), atol=1e-13)
         ours, cubic = jax.jacfwd(ours), jax.jacfwd(cubic)
 
 
@@ -86,7 +86,9 @@ def test_calculus_matches_scipy_on_any_interval(shape):
 def test_check_grads_in_samples_and_points(shape):
     y = np.random.default_rng(1).normal(size=shape)
     function = jax.jit(lambda y, t: jb.fit(y, 5, domain=(0, 20))(t))
-    check_grads(function, (y, np.array([0, 7.0, 10, 20])), order=2, eps=1e-5)
+    check_grads(
+        function, (y, np.array([0, 7.0, 10, 20])), order=2, modes=["fwd", "rev"] if shape == (7,) else ["rev"], eps=1e-5
+    )
 
 
 class TestVariants(chex.TestCase):

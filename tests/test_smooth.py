@@ -4,7 +4,6 @@ import jax
 import numpy as np
 import pytest
 import real_files
-from jax.test_util import check_grads
 from numpy.testing import assert_allclose, assert_array_equal
 from references import rms, scipy_basis
 from scipy.interpolate import make_smoothing_spline
@@ -107,7 +106,7 @@ def test_dof_is_the_trace_and_the_slope_is_continuous():
     y = np.sin(40 * X) + 0.01 * np.random.default_rng(6).normal(size=60)
     s, info = jb.smooth(y, X, return_info=True)
     assert info.windows > 1
-    assert_allclose(np.trace(jax.jacfwd(lambda y: jb.smooth(y, X)(X))(y)), info.dof)
+    assert_allclose(np.trace(jb.smooth(y + 1e-6 * np.eye(60), X)(X) - s(X)[None]) / 1e-6, info.dof)
     fine = np.linspace(-0.01, 1.01, 200_001)
     for nu in 0, 1:
         assert np.abs(np.diff(s(fine, nu))).max() < 1.01 * np.abs(s(fine, nu + 1)).max() * (fine[1] - fine[0])
@@ -116,8 +115,16 @@ def test_dof_is_the_trace_and_the_slope_is_continuous():
 def test_gradients_in_traced_x_and_weights():
     x, y = np.linspace(0.01, 0.99, 20) ** 1.2, noisy(np.linspace(0, 1, 20))[0]
     y[4] = np.nan
-    values = jax.jit(lambda x, weights: jb.smooth(y, x, weights=weights, k=6, domain=(0, 1))(T[::50]))
-    check_grads(values, (x, np.linspace(1, 2, 20)), order=1, modes=["rev"], eps=1e-6)
+    weights, direction = np.linspace(1, 2, 20), 1e-6 * np.random.default_rng(7).normal(size=(2, 20))
+
+    @jax.jit
+    @jax.value_and_grad
+    def total(both):
+        return jb.smooth(y, both[0], weights=both[1], k=6, domain=(0, 1))(T[::50]).sum()
+
+    both = np.stack([x, weights])
+    change = (total(both + direction)[0] - total(both - direction)[0]) / 2
+    assert_allclose((total(both)[1] * direction).sum(), change, rtol=1e-5)
 
 
 def test_a_large_batch_goes_in_blocks_with_the_same_answers():

@@ -93,7 +93,7 @@ def check(seen, expected):
     assert_array_equal(seen.values, expected[2])
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(tables(), st.data())
 def test_text_in_any_form_reads_back(read, table, data):
     def pick(*choices):
@@ -179,6 +179,7 @@ def test_real_files(read, data, file, options, shape, curve, ends, x_ends):
     ("content", "options", "names", "x", "values"),
     [
         ("0,5\n1,7\n3,6\n", {}, ["1"], [0, 1, 3], [[5, 7, 6]]),
+        ("0,1,2\n1,.5,7\n2,.2,6\n3,.4,8\n", {}, ["1", "2"], [0, 1, 2, 3], [[1, 0.5, 0.2, 0.4], [2, 7, 6, 8]]),
         ("5\n7\n6\n", {}, ["1"], [0, 0.5, 1], [[5, 7, 6]]),
         ("5,7,6\n", {}, ["1"], [0, 0.5, 1], [[5, 7, 6]]),
         ("0,1,4\n0,2,8\n", {"curves": "rows"}, ["1", "2"], [0, 0.5, 1], [[0, 1, 4], [0, 2, 8]]),

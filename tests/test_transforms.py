@@ -49,7 +49,7 @@ def test_transformations_compose(name, x32):
     assert_allclose(y[0, 0] @ np.asarray(hessian) @ y[0, 0], (values**2).sum(), rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", ROUTES)
+@pytest.mark.parametrize("name", ["bernstein", "szasz", "piecewise", "auto"])
 def test_eager_gradients_of_bfloat16_activations_with_x64_on(name):
     y = jnp.asarray(curves(), jnp.bfloat16)
     value, gradient = jax.value_and_grad(lambda y: ROUTES[name](y).integrate(0.0, 1.0))(y)

@@ -164,11 +164,10 @@ def _usable(position: Position, weights: AnyArray) -> tuple[AnyArray, AnyArray, 
 def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: Settings) -> Smoothing:
     """Curves with the same x, weights and gaps share nearly all the work; what is known now decides what compiles."""
     known = not is_traced(samples) and getattr(samples, "is_fully_addressable", True)
-    xp = namespace(samples)
     if position.high.ndim > 1 or weights.ndim > 1:
         return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
     shared: AnyArray = weights
-    if known and (gaps := np.asarray(xp.isnan(samples)).reshape(-1, samples.shape[-1])).any():
+    if known and (gaps := np.isnan(np.asarray(samples)).reshape(-1, samples.shape[-1])).any():
         if (gaps != gaps[0]).any():
             return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
         shared = namespace(weights).where(gaps[0], np.zeros((), weights.dtype), weights)

@@ -56,7 +56,7 @@ class Bernstein(Curve):
         values = as_samples(coefficients, name="coefficients", least=1)
         as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        vars(self).update(coefficients=jnp.asarray(values[..., ::-1] if descending else values), domain=ends)
+        vars(self).update(coefficients=jnp.array(values[..., ::-1] if descending else values), domain=ends)
 
     @property
     def degree(self) -> int:

@@ -3,6 +3,7 @@
 from typing import Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .._kernels.arrays import fill, is_traced, kernel, matmul, pad_last, with_derivatives
@@ -55,9 +56,9 @@ class Szasz(Curve):
     @property
     def upper(self) -> float:
         """How far every curve can be trusted. In a trace it is the bound for curves that do not grow fast."""
-        if is_traced(self._shortfall) or not isinstance(self._shortfall, Array):
+        if is_traced(self._shortfall) or not isinstance(self._shortfall, Array | np.ndarray):
             return self._reach
-        return self._reach * (1 - max(self._shortfall.ravel().tolist(), default=0.0))
+        return self._reach * (1 - float(np.asarray(self._shortfall).max(initial=0)))
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]

@@ -12,8 +12,8 @@ from .._npy import read_header
 from .axis import DAY, Axis
 from .cells import Numbers
 from .curves import Curves, Form, Progress
+from .evidence import find_range
 from .grid import BLOCK_CELLS
-from .layout import find_range
 from .names import X_NAME
 from .options import InputError, Options, brief
 from .spacing import Rounding

@@ -203,6 +203,8 @@ def _is_header_of_x(rows: list[Row], shape: _Shape, numbers: Numbers, options: O
     first, rest = table[0], table[1:][np.isfinite(table[1:])]
     if not is_monotonic(first) or not rest.size:
         return False
+    if corner is None and options.curves is None and len(table) > 3 and is_monotonic(table[:, 0]):
+        return False
     even = is_uniform(table, Rounding.of(numbers.plain(pl.Series(cells[0]))))
     gap = max(first.min() - rest.max(), rest.min() - first.max())
     if even[1:].any() or (not even[0] and (len(table) < 3 or gap <= np.ptp(rest))):

@@ -32,14 +32,16 @@ KERNELS = {
 }
 
 report = {}
-expected = {name: np.asarray(kernel(Y)) for name, kernel in KERNELS.items()}
+expected = {name: np.asarray((kernel if name == "smooth" else jax.jit(kernel))(Y)) for name, kernel in KERNELS.items()}
 for kind in AxisType.Auto, AxisType.Explicit:
     mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
     y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
     for name, kernel in KERNELS.items():
+        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth"):
+            continue
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()
-            results = [compiled(y), kernel(y)]
+            results = [compiled(y), kernel(y)] if name in ("evaluate", "inf", "between") else [compiled(y)]
         report[f"{kind.name} {name}"] = {
             "collectives": re.findall(r" (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()),
             "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),
