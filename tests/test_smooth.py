@@ -97,6 +97,11 @@ def test_any_order_of_x_epoch_times_and_axis(x32):
     assert_allclose(jb.smooth(y, domain=(1, 0))(T), jb.smooth(y)(1 - T), atol=1e-4)
 
 
+def test_a_fixed_order_has_the_same_gradient_at_zero():
+    gradient = jax.grad(lambda y: jb.smooth(y, degree=3, k=9)(0.3))(np.zeros(8))
+    assert_allclose(gradient, jb.smooth(np.eye(8), degree=3, k=9)(0.3))
+
+
 def test_repeated_x():
     x = np.repeat(np.linspace(0, 1, 12), 5)
     assert rms(np.asarray(jb.smooth(noisy(x), x)(T)) - np.sin(7 * T)) < 0.03

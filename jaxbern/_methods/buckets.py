@@ -14,7 +14,7 @@ from .._kernels.basis import basis_derivative
 from .._kernels.cache import cached
 from .._kernels.order import choose_order
 from .._kernels.smoothing.plan import largest_alike
-from .._results.inputs import Domain, as_domain
+from .._results.inputs import MAX_DEGREE, Domain, as_domain
 from .._results.position import locate
 from .operators import apply_schedule, bernstein_operator
 from .orders import is_auto
@@ -39,7 +39,8 @@ def _note_shape(*shape: Any) -> None:
 
 
 def _bucket(size: int) -> int:
-    return max(32, 1 << (size - 1).bit_length())
+    """A power of two; but the highest degree is just past one, and would pay eight times over for the next."""
+    return size if size == MAX_DEGREE + 1 else max(32, 1 << (size - 1).bit_length())
 
 
 def _padded(array: np.ndarray, shape: tuple[int, ...], dtype: Any, value: float = 0) -> np.ndarray:

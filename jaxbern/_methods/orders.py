@@ -39,8 +39,7 @@ def static_order(k: Any, caller: str) -> float:
         raise TypeError(f"{caller} needs one static k, an integer or math.inf; only fit takes 'auto' or an array")
     if isinstance(k, str):
         raise ValueError(f"k must be an integer from 1, math.inf or 'auto', not {k!r}")
-    # info.k is infinite, and so a float, after k = inf.
-    return math.inf if k == math.inf else as_integer(k, "k", 1, MAX_ORDER)
+    return math.inf if np.asarray(k) == math.inf else as_integer(k, "k", 1, MAX_ORDER)
 
 
 def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> AnyArray:

@@ -37,7 +37,8 @@ def _detrend(values: Array, trend: Trend, weights: Array) -> tuple[Array, Array,
     level, slope = jnp.split(matmul(values - origin, trend.analysis), 2, 1)
     rest = jnp.where(weights > 0, values - origin - level - slope * trend.centred, 0)
     size = lax.stop_gradient(jnp.max(jnp.abs(rest), 1, keepdims=True))
-    return rest / jnp.where(size > 0, size, 1), size, jnp.concatenate([origin + level, slope], 1)
+    size = jnp.where(size > 0, size, 1)
+    return rest / size, size, jnp.concatenate([origin + level, slope], 1)
 
 
 def _subtracts(dtype: np.dtype) -> bool:
