@@ -47,6 +47,15 @@ def test_autodiff_matches_the_closed_form_at_the_ends_too(p):
         assert_allclose(jax.jit(jax.vmap(derivative))(T), curve(T, nu), rtol=1e-8, atol=1e-8)
 
 
+def test_mixed_derivatives_at_the_left_end(p):
+    curve = p[0, 0]
+
+    def weights(t, nu=0):
+        return jax.grad(lambda curve: curve(t, nu))(curve).coefficients
+
+    assert_allclose(jax.jit(jax.jacfwd(weights))(0.0), weights(0.0, 1), atol=1e-9)
+
+
 def test_integrals_match_quadrature(p):
     t = np.linspace(0.1, 0.8, 4001)
     assert_allclose(p.integrate(0.1, 0.8), simpson(np.asarray(p(t)), x=t), atol=1e-10)

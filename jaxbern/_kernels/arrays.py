@@ -107,8 +107,7 @@ def _largest_of_batch(_size: int, _batched: list[bool], flags: jax.Array) -> tup
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """Makes autodiff of `evaluate(coefficients, t, order, form)` in `t` call it again with the next order.
 
-    Derivatives of every order then equal the closed forms, also at the ends, where the formulas have logarithms
-    and branches. `evaluate` is linear in its coefficients; `order` and `form` are static.
+    Derivatives of every order then equal the closed forms, also at the ends. `evaluate` is linear in its coefficients; `order` and `form` are static.
     """
     function: Any = jax.custom_jvp(standard_promotion(evaluate), nondiff_argnums=(2, 3))
 
@@ -117,7 +116,8 @@ def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Ar
         (coefficients, t), (coefficients_dot, t_dot) = primals, tangents
         terms = []
         if not isinstance(coefficients_dot, jax.custom_derivatives.SymbolicZero):
-            terms.append(function(coefficients_dot, t, order, form))
+            # Called bare, so that JAX can split its loops into the linear part, which it transposes, and the rest.
+            terms.append(evaluate(coefficients_dot, t, order, form))
         if not isinstance(t_dot, jax.custom_derivatives.SymbolicZero):
             terms.append(function(coefficients, t, order + 1, form) * t_dot)
         return function(coefficients, t, order, form), functools.reduce(jnp.add, terms)

@@ -57,6 +57,20 @@ def poisson(size: int, mean: AnyArray) -> AnyArray:
     return xp.exp(_log_power(mean[..., None], i, gap, i) - gap) / xp.asarray(_stirling_ratios(size), mean.dtype)
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@standard_promotion
+def poisson_basis(size: int, mean: jax.Array) -> jax.Array:
+    """`poisson` with closed-form derivatives, which its logarithms would not have at zero."""
+    return poisson(size, mean)
+
+
+@poisson_basis.defjvp
+@standard_promotion
+def _poisson_tangent(size: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    values = poisson_basis(size, *primals)
+    return values, -jnp.diff(pad_last(values, 1, 0)) * tangents[0][..., None]
+
+
 def padded_basis(n: AnyArray, t: AnyArray, size: int) -> AnyArray:
     """The Bernstein basis of degree `n` on a new last axis of length `size`."""
     xp = namespace(n, t)

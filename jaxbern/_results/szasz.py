@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._kernels.arrays import fill, is_traced, kernel, matmul, pad_last, with_derivatives
-from .._kernels.basis import poisson
+from .._kernels.basis import poisson_basis
 from .curve import Curve, unflatten_points
 from .inputs import Domain
 from .position import Position
@@ -22,7 +22,7 @@ def _differentiate(coefficients: Array, order: int, step: Array | float = 1.0) -
 
 @with_derivatives
 def _series(coefficients: Array, mean: Array, order: int, _: None) -> Array:
-    return matmul(_differentiate(coefficients, order), poisson(coefficients.shape[-1], mean).T)
+    return matmul(_differentiate(coefficients, order), poisson_basis(coefficients.shape[-1], mean).T)
 
 
 @kernel("nu")
