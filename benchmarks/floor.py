@@ -22,11 +22,7 @@ def _shape(size: Size, dtype: str, curves: int, n: int, points: int, k: int) -> 
 
     ours = Program(lambda op, y: op(y), op, y)
     peers = {"jnp.matmul": (floor, 0.7 if large else 1.25, None, 1), "NumPy BLAS": (lambda: y @ matrix, None, None, 1)}
-    for name, peer in peers.items():
-        # NumPy's threads spin on after a product, so it races apart.
-        yield from compare(
-            size, f"resampler {label}", curves, ours, checked(ours(), expected, tolerance(dtype)), {name: peer}
-        )
+    yield from compare(size, f"resampler {label}", curves, ours, checked(ours(), expected, tolerance(dtype)), peers)
     if not large:
         ours = Program(lambda y, t: jb.fit(y, k)(t), y, t.astype(dtype))
         error = checked(ours(), expected, tolerance(dtype))

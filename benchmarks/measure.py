@@ -85,21 +85,13 @@ def compare(
     size: Size, work: str, curves: int, ours: Program, error: float, peers: dict[str, tuple[Any, ...]]
 ) -> list[Row]:
     """Each peer is (function, target, its error, the share of the curves that it does)."""
-    seconds, *others = race(size, ours, *(peer[0] for peer in peers.values()))
-    return [
-        Row(
-            work,
-            name,
-            seconds * share / other,
-            target,
-            curves / seconds,
-            error,
-            theirs,
-            ours.compile_seconds,
-            ours.megabytes,
-        )
-        for (name, (_, target, theirs, share)), other in zip(peers.items(), others, strict=True)
-    ]
+    rows = []
+    # One at a time: the memory that one peer frees, or the threads that it leaves spinning, would slow the next.
+    for name, (peer, target, theirs, share) in peers.items():
+        seconds, other = race(size, ours, peer)
+        figures = curves / seconds, error, theirs, ours.compile_seconds, ours.megabytes
+        rows.append(Row(work, name, seconds * share / other, target, *figures))
+    return rows
 
 
 def waves(curves: int, x: np.ndarray) -> np.ndarray:

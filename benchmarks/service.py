@@ -79,6 +79,8 @@ def _joining(size: Size, port: int, lone_port: int) -> Iterator[Row]:
     for k in size.pick([64, "auto"], [64]):
         pairs = zip(waves(64, np.linspace(0, 1, 101)), waves(64, t), strict=True)
         cases = [_case("evaluate", truth[None], samples=y[None], k=k, t=t) for y, truth in pairs]
+        for each in size.pick((port, lone_port), ()):
+            _load(each, cases, 500, 1e-5)
         rounds = [[_load(each, cases, count, 1e-5) for each in (port, lone_port)] for _ in range(size.pick(3, 1))]
         (seconds, latencies, error), (alone, slower, _) = (
             sorted(side, key=lambda run: run[0])[len(side) // 2] for side in zip(*rounds, strict=True)

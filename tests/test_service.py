@@ -174,6 +174,7 @@ def test_description_and_warning(client):
         "samples",
         "k",
     ]
+    assert client.get("/v1/fit").status_code == 405
     assert "rounding" in client.post("/v1/integrate", json={"samples": [1] * 61, "k": "inf"}).json()["warning"]
 
 

@@ -107,7 +107,8 @@ def _largest_of_batch(_size: int, _batched: list[bool], flags: jax.Array) -> tup
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """Makes autodiff of `evaluate(coefficients, t, order, form)` in `t` call it again with the next order.
 
-    Derivatives of every order then equal the closed forms, also at the ends. `evaluate` is linear in its coefficients; `order` and `form` are static.
+    Derivatives of every order then equal the closed forms, also at the ends. `evaluate` is linear in its
+    coefficients; `order` and `form` are static.
     """
     function: Any = jax.custom_jvp(standard_promotion(evaluate), nondiff_argnums=(2, 3))
 

@@ -5,7 +5,7 @@ import hmac
 import io
 import math
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic_core import to_json
 from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from .. import __version__
 from .._npy import write_header
@@ -85,6 +85,8 @@ class Service:
         try:
             try:
                 self._authorise(request)
+                if scope["method"] != "POST":
+                    raise Refusal(405, "this route takes POST")
                 require(self._in_progress, self._max_queue, "queue length", 503)
                 response = await self._answer(route, request, claim)
             except Refusal as refusal:
@@ -175,28 +177,18 @@ def _npy_response(task: Task, blocks: Blocks, shape: tuple[int, ...]) -> Respons
 
 async def refuse(_: Request, refusal: Exception) -> Response:
     assert isinstance(refusal, Refusal)
-    headers = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}.get(refusal.status)
+    headers = {401: {"www-authenticate": "Bearer"}, 405: {"allow": "POST"}, 503: {"retry-after": "1"}}.get(
+        refusal.status
+    )
     return JSONResponse({"detail": refusal.detail}, refusal.status, headers)
 
 
-class _Endpoint:
-    """A bare ASGI application: the body must be counted as it comes, and the answer until it has gone."""
-
-    def __init__(self, service: Service, route: str) -> None:
-        self._service, self._route = service, route
-
-    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
-        return self._service.handle(self._route, scope, receive, send)
-
-
-def create_app(dtype: np.dtype, token: str | None, joining: bool, max_queue: int) -> FastAPI:
+def create_app(dtype: np.dtype, token: str | None, joining: bool, max_queue: int) -> ASGIApp:
     service = Service(dtype, token, joining, max_queue)
     # The interactive pages would load their scripts from another site.
     app = FastAPI(
         title="jaxbern", version=__version__, docs_url=None, redoc_url=None, exception_handlers={Refusal: refuse}
     )
-    for route in ROUTES:
-        app.router.add_route(f"/v1/{route}", _Endpoint(service, route), methods=["POST"])  # type: ignore[arg-type]
 
     @app.get("/health", summary="Answers at once, whatever is being computed")
     async def health() -> dict[str, str]:
@@ -204,4 +196,12 @@ def create_app(dtype: np.dtype, token: str | None, joining: bool, max_queue: int
 
     app.get("/metrics", summary="Counters in Prometheus format", response_class=Response)(service.metrics)
     describe(app.openapi())
-    return app
+    computing = {f"/v1/{route}": route for route in ROUTES}
+
+    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+        # These routes count their body as it comes and their answer until it has gone, so they need bare ASGI.
+        # Skipping the middleware also saves a good part of a small request's time.
+        route = computing.get(scope["path"]) if scope["type"] == "http" else None
+        await (service.handle(route, scope, receive, send) if route else app(scope, receive, send))
+
+    return dispatch
