@@ -70,7 +70,14 @@ def race(size: Size, *functions: Callable[[], Any]) -> list[float]:
     """Median seconds of each, after a warm-up. They take turns, so that a busy machine slows all alike."""
     first = sum(map(timed, functions))
     rounds = size.pick(int(np.clip(4 / first, 3, 31)), 1)
-    return np.median([[timed(function) for function in functions] for _ in range(rounds)], 0).tolist()
+
+    def settled(function: Callable[[], Any]) -> float:
+        seconds = timed(function)
+        # A program with large temporaries frees them after its result is ready, which must not count for the next.
+        time.sleep(0.2 if seconds > 0.25 else 0)
+        return seconds
+
+    return np.median([list(map(settled, functions)) for _ in range(rounds)], 0).tolist()
 
 
 def checked(values: Any, expected: np.ndarray, tolerance: float) -> float:
