@@ -28,7 +28,8 @@ KERNELS = {
     "gradient": jax.grad(lambda y: (jb.fit(y, 20)(T) ** 2).sum()),
     "piecewise": lambda y: jb.piecewise(y).antiderivative()(T),
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
-    "smooth": lambda y: jb.smooth(y)(T),
+    # Without noise, many candidates tie at the level of rounding, and which one wins is chance.
+    "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
 }
 
 report = {}
