@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import polars as pl
 
-from .._methods.storage import Archive, ArchiveWriter
+from .._methods.storage import Archive, ArchiveWriter, require_each_once
 from .._results.collection import Collection
 from .._tables.axis import Axis
 from .._tables.curves import Chunk, Form
@@ -80,8 +80,7 @@ def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
                     )
                     for curve, arrays in map(archive.read_part, range(done_parts, done_parts + description["parts"]))
                 ]
-                if not np.array_equal(np.sort(np.concatenate([part.rows for part in parts])), np.arange(len(names))):
-                    raise ValueError("its parts do not hold every curve once")
+                require_each_once([part.rows for part in parts], len(names))
                 kept = frame(f"{index}/kept") if description["kept"] else None
             yield Fitted(Chunk(names, x, np.zeros(len(names), bool), None, kept), parts)
             done_parts, done_rows = done_parts + len(parts), done_rows + len(names)
@@ -93,8 +92,7 @@ def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     """What the library saved becomes numbered rows, with the nodes of a fit as its default points."""
     result = archive.read_all()
     if isinstance(result, Collection):
-        rows = np.split(np.argsort(result._places), np.cumsum([part.batch_shape[0] for part in result._parts])[:-1])
-        parts = list(map(Part, result._parts, rows))
+        parts = list(map(Part, result._parts, result._rows()))
     else:
         rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
         parts = [Part(jax.tree.map(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]), result), np.arange(curves))]

@@ -105,10 +105,13 @@ class Archive:
             parts = [self.read_part(index) for index in range(len(self.header["parts"]))]
             if len(parts) == 1 and "rows" not in parts[0][1]:
                 return parts[0][0]
-            rows = np.concatenate([arrays["rows"] for _, arrays in parts])
-            if not np.array_equal(np.sort(rows), np.arange(sum(curve.batch_shape[0] for curve, _ in parts))):
-                raise ValueError("its parts do not hold every curve once")
+            require_each_once([arrays["rows"] for _, arrays in parts], sum(curve.batch_shape[0] for curve, _ in parts))
             return collect([placed for part in parts for placed in _by_domain(*part)])
+
+
+def require_each_once(rows: list[np.ndarray], curves: int) -> None:
+    if not np.array_equal(np.sort(np.concatenate(rows)), np.arange(curves)):
+        raise ValueError("its parts do not hold every curve once")
 
 
 def _by_domain(curve: Curve, arrays: Arrays) -> Iterator[tuple[Curve, np.ndarray]]:
@@ -128,8 +131,7 @@ def save(path: Path, p: Curve | Collection) -> None:
         if isinstance(p, Curve):
             archive.add_part(p)
             return
-        ends = np.cumsum([part.batch_shape[0] for part in p._parts])
-        for part, rows in zip(p._parts, np.split(np.argsort(p._places), ends[:-1]), strict=True):
+        for part, rows in zip(p._parts, p._rows(), strict=True):
             archive.add_part(part, rows=rows)
 
 

@@ -31,6 +31,10 @@ class Collection(Tree):
         """The smallest interval that holds every curve's own."""
         return min(part.domain[0] for part in self._parts), max(part.domain[1] for part in self._parts)
 
+    def _rows(self) -> list[np.ndarray]:
+        """For each part, the rows that its curves belong in."""
+        return np.split(np.argsort(self._places), np.cumsum([part.batch_shape[0] for part in self._parts])[:-1])
+
     def _gather(self, function: Callable[[Curve], Array]) -> Array:
         return jnp.concatenate([function(part) for part in self._parts])[np.array(self._places)]
 
