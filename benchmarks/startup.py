@@ -18,6 +18,8 @@ _FIRST_CALL = """
 import time, jax, numpy as np, {module}
 x, t = np.linspace(0, 1, 101), np.linspace(0, 1, 256)
 y = np.tile(np.sin(3 * x), (1000, 1))
+own_x = x ** np.linspace(1, 1.2, 1000)[:, None]
+own_y = np.sin(3 * own_x)
 jax.jit(lambda x: x + 1)(1.0).block_until_ready()
 started = time.perf_counter()
 values = jax.block_until_ready({call})
@@ -54,6 +56,19 @@ def _first_calls(size: Size) -> Iterator[Row]:
         )
 
 
+def _first_uneven_call(size: Size) -> Iterator[Row]:
+    mapped = "jax.jit(jax.vmap(lambda x, y: interpax.interp1d(t, x, y, method='cubic')))(own_x, own_y)"
+    peer, theirs = _first_call(size, "interpax", mapped)
+    calls = {
+        "own x": "jaxbern.piecewise(own_y, x=own_x)(t)",
+        "own x, jitted": "jax.jit(lambda x, y: jaxbern.piecewise(y, x=x)(t))(own_x, own_y)",
+    }
+    for name, call in list(calls.items())[: size.pick(None, 1)]:
+        seconds, error = _first_call(size, "jaxbern", call)
+        work, against = f"first call of piecewise, {name}", "first call of jitted, vmapped interpax"
+        yield Row(work, against, seconds / peer, 2, None, error, theirs, seconds)
+
+
 def _many_degrees(size: Size) -> Iterator[Row]:
     degrees, t = np.arange(5, size.pick(69, 8)), np.linspace(0, 1, 200)
     rows = [np.exp(np.linspace(-1, 0, n + 1)) for n in degrees]
@@ -86,5 +101,5 @@ def _whole_command(size: Size) -> Iterator[Row]:
 
 
 def run(size: Size) -> Iterator[Row]:
-    for benchmark in _first_calls, _many_degrees, _whole_command:
+    for benchmark in _first_calls, _first_uneven_call, _many_degrees, _whole_command:
         yield from benchmark(size)

@@ -1,11 +1,15 @@
 """Every test runs under strict dtype and rank promotion, in float64 unless it asks for `x32`."""
 
+import csv
+import io
 import os
 from pathlib import Path
 
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
+
+from jaxbern._cli.main import main
 
 # Several test processes share one accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -38,3 +42,24 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public data files are absent: set JAXBERN_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, with `table` in in.csv: the rows it printed, and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, table=None, status=0):
+        if table is not None:
+            (tmp_path / "in.csv").write_text(table)
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        finally:
+            jax.config.update("jax_enable_x64", True)
+        out, err = capsys.readouterr()
+        assert code == status, err
+        return list(csv.reader(io.StringIO(out))), err
+
+    return run

@@ -22,6 +22,8 @@ KINDS = {
     "szasz": _szasz,
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.95),
     "piecewise": jb.piecewise,
+    # The code is the same at any degree, and a low one compiles in less than half the time.
+    "uneven": lambda y: jb.piecewise(y, 4, x=UNEVEN),
     "smooth": lambda y: jb.smooth(y, UNEVEN),
 }
 ROUTES = KINDS | {

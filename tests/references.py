@@ -86,3 +86,8 @@ def exact_q_fit(y, k, q, t):
 
 def rms(values, axis=None):
     return np.sqrt(np.mean(np.square(np.asarray(values)), axis))
+
+
+def numbers(rows, column):
+    """A column of what the command printed, with NaN for an empty cell."""
+    return [float(row[column] or "nan") for row in rows[1:]]

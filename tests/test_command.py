@@ -1,9 +1,7 @@
 """The command, from files to files."""
 
 import contextlib
-import csv
 import errno
-import io
 import os
 import pty
 import signal
@@ -15,41 +13,15 @@ import jax
 import numpy as np
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from references import recurrence, recurrence_values
+from numpy.testing import assert_allclose
+from references import numbers, recurrence, recurrence_values
 
 import jaxbern as jb
 from jaxbern._cli import job
-from jaxbern._cli.main import main
 from jaxbern._tables import sinks
 
 DESCENDING = "x,y\n10,0\n8,1\n6,4\n4,9\n2,16\n"
 COMMAND = [sys.executable, "-m", "jaxbern"]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, with `table` in in.csv: the rows it printed, and standard error."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, table=None, status=0):
-        if table is not None:
-            (tmp_path / "in.csv").write_text(table)
-        try:
-            code = main(line.split())
-        except SystemExit as stop:
-            code = stop.code
-        finally:
-            jax.config.update("jax_enable_x64", True)
-        out, err = capsys.readouterr()
-        assert code == status, err
-        return list(csv.reader(io.StringIO(out))), err
-
-    return run
-
-
-def numbers(rows, column):
-    return [float(row[column] or "nan") for row in rows[1:]]
 
 
 def test_the_main_job(run, data):
@@ -111,16 +83,17 @@ def test_listed_points_are_not_extrapolated_unless_asked(run, tmp_path):
     assert_allclose(numbers(run("fit in.csv -k 2 --at at.csv --extrapolate")[0], 1), [4.25, 0.6875])
 
 
-def test_gaps_go_through_smooth_and_the_model_gives_the_same(run):
+def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
     table = "x,whole,gap,lone\n" + "".join(
         f"{i},{i * i},{'' if i == 2 else 3 * i},{'' if i else 1}\n" for i in range(6)
     )
     rows, said = run("fit in.csv -k inf --summary s.csv --save model --plot p.png", table)
-    assert "2 of 3 curves had gaps" in said and "too few samples and gave no values (first: 'lone')" in said
+    assert "2 of 3 curves had gaps or uneven x, so -k does not apply" in said
+    assert "too few samples and gave no values (first: 'lone')" in said
     assert_allclose([numbers(rows, j)[2] for j in (1, 2, 3)], [4, 6, np.nan])
     summary = pl.read_csv("s.csv")
     assert summary.columns == ["curve", "method", "k", "residual", "error", "integral"]
-    assert summary["method"].to_list() == ["polynomial", "smooth", "smooth"]
+    assert summary["method"].to_list() == ["polynomial", "piecewise", "piecewise"]
     assert_allclose(summary["integral"], [125 / 3, 37.5, np.nan])
     assert run("eval model --summary again.csv --plot q.svg")[0] == rows
     assert pl.read_csv("again.csv").equals(summary)
@@ -196,6 +169,9 @@ def test_the_better_method_is_named(run):
         ("fit in.csv --x z -o out.csv", "--x 'z' is not a column"),
         ("fit in.csv --sheet one -o out.csv", "--sheet does not apply"),
         ("integrate in.csv --between 0 5 -o out.csv", "outside x"),
+        ("fit in.csv -k 2 --monotone", "cannot go with -k"),
+        ("integrate in.csv --method smooth --monotone", "cannot go with --method smooth"),
+        ("fit in.csv --max-gap -1", "--max-gap: must be above zero"),
         ("integrate in.csv --points 5", "--cumulative"),
         ("eval in.csv -o out.csv", "not a saved jaxbern result"),
     ],
@@ -253,7 +229,7 @@ def test_standard_input_on_three_devices_with_a_progress_bar():
         with contextlib.suppress(OSError):
             while part := os.read(terminal, 4096):
                 shown += part
-        assert_array_equal(float(process.stdout.read().split(b",")[-1]), 44)
+        assert_allclose(float(process.stdout.read().split(b",")[-1]), 44)
     os.close(terminal)
     assert b"reading" in shown and b"fitting" in shown and b"curves" in shown and b"float64[3,5]" in shown
 

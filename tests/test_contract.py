@@ -78,6 +78,29 @@ def test_outside_is_nan_on_request(p):
     assert_array_equal(finite, [False, True, True, False, False])
 
 
+def test_support_is_where_the_samples_are(p):
+    assert p.support.shape == (2, 3, 2)
+    assert_allclose(p[1, 2].support, p[1, 2].domain)
+    assert_allclose(jax.jit(lambda p: p.derivative().support)(p), p.support)
+
+
+def test_a_short_integral_keeps_its_digits(make, x32):
+    p = make(curves(2, 3, dtype="float32") + 3)
+    assert_allclose(p.integrate(0.7, 0.7 + 1e-6), 1e-6 * p(0.7 + 5e-7), rtol=1e-5)
+
+
+def test_nan_points_leave_the_gradient_finite(make):
+    t, y = np.array([0.3, np.nan, 0.6]), curves(6)
+
+    def total(y, t):
+        p = make(y)
+        return jnp.nansum(p(t)), jnp.isnan(p(t))
+
+    gradient, absent = jax.jit(jax.grad(total, has_aux=True))(y, t)
+    assert_array_equal(absent, np.tile([False, True, False], (6, 1)))
+    assert np.isfinite(gradient).all() and np.abs(gradient).max() > 0.1
+
+
 def test_indexing_selects_curves(p):
     values = np.asarray(p(T))
     for index in 1, (slice(None), -1), (..., 0), ([1, 0], None), np.array([False, True]):

@@ -48,8 +48,8 @@ def rewritten(path, member, change):
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    with pytest.raises(ValueError, match=r"version 2, newer .* upgrade"):
-        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 2})))
+    with pytest.raises(ValueError, match=r"version 3, newer .* upgrade"):
+        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 3})))
 
 
 def test_a_pickle_is_refused(tmp_path):

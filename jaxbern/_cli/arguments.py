@@ -46,6 +46,12 @@ def _finite(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a finite number, not {text!r}")
 
 
+def _positive(text: str) -> float:
+    if (number := _finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be above zero, not {text!r}")
+    return number
+
+
 def _separator(text: str) -> str:
     if len(mark := _SEPARATOR_NAMES.get(text, text)) != 1 or mark in '"\r\n':
         raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
@@ -80,7 +86,7 @@ def _add_outputs(parser: argparse.ArgumentParser, *, derivative: bool = True) ->
     add = group.add_argument
     if derivative:
         add("--derivative", type=_integer(0, MAX_DERIVATIVE), default=0, metavar="NU", help="in the units of x")
-    add("--extrapolate", action="store_true", help="give values outside a curve's x too (default: leave them empty)")
+    add("--extrapolate", action="store_true", help="give values and area beyond a curve's own samples too")
     add("-o", "--output", metavar="OUT", help=".csv, .parquet or .npy (default: CSV on standard output)")
     add("--summary", metavar="FILE", help="each curve's method, k, residual, error and integral: .csv or .parquet")
     add("--plot", metavar="FILE", help="a few curves and the worst: .png, .svg or .pdf")
@@ -90,6 +96,17 @@ def _add_outputs(parser: argparse.ArgumentParser, *, derivative: bool = True) ->
 def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     parser.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto")
     parser.add_argument("--method", choices=methods, help="default: polynomial with -k, piecewise without")
+    parser.add_argument("--monotone", action="store_true", help="never overshoot between two samples")
+    _add_max_gap(parser)
+
+
+def _add_max_gap(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-gap",
+        type=_positive,
+        metavar="WIDTH",
+        help="leave cells empty between samples further apart than this: in days for dates, in seconds for times",
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -102,18 +119,19 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--dtype", choices=["float32", "float64"], help="default: float64 where the device has it")
         return sub
 
-    fit = command("fit", "follow clean samples; curves with gaps or uneven x are smoothed")
+    fit = command("fit", "follow the samples, however they are spaced")
     _add_method(fit, ["polynomial", "piecewise"])
     _add_outputs(fit)
     _add_layout(fit)
 
     smooth = command("smooth", "smooth noisy samples, choosing how much for each curve")
     smooth.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto (the default)")
-    smooth.set_defaults(method="smooth")
+    smooth.set_defaults(method="smooth", monotone=False)
+    _add_max_gap(smooth)
     _add_outputs(smooth)
     _add_layout(smooth)
 
-    integrate = command("integrate", "integrate each curve, from its lowest x to its highest")
+    integrate = command("integrate", "integrate each curve, from its first sample to its last")
     _add_method(integrate, ["polynomial", "piecewise", "smooth"])
     integrate.add_argument("--between", nargs=2, metavar=("A", "B"), help="other limits, spelled as x is")
     integrate.add_argument("--cumulative", action="store_true", help="a table of the integral up to each point")

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import importlib.util
 import itertools
+import math
 import os
 import shutil
 import sys
@@ -18,13 +19,12 @@ import numpy as np
 from .._device import use_dtype
 from .._files import replacing
 from .._methods.storage import Archive, ArchiveWriter
-from .._results.inputs import MAX_DEGREE
 from .._tables.curves import Form
 from .._tables.options import InputError, Options, count
 from .._tables.read import read_curves, read_points
 from .._tables.spool import scratch_file
 from .console import progress_bar, say
-from .fitting import Fitter
+from .fitting import Fitter, Recipe
 from .model import ModelWriter, read_model
 from .outputs import Evaluator, Integrals, Output, Summary, Values
 from .parts import Fitted
@@ -88,6 +88,7 @@ def run_job(arguments: argparse.Namespace) -> None:
     totals_only = arguments.command == "integrate" and not arguments.cumulative
     if totals_only and (arguments.points or arguments.at):
         raise InputError("--points and --at need --cumulative")
+    recipe = None if arguments.command == "eval" else _recipe(arguments)
     targets, dtype = _targets(arguments), use_dtype(arguments.dtype)
     with contextlib.ExitStack() as stack:
         files = dict(zip(targets, stack.enter_context(replacing(*targets.values())), strict=True))
@@ -105,10 +106,10 @@ def run_job(arguments: argparse.Namespace) -> None:
         if form.orientation != "long" or arguments.points or arguments.at:
             _check_room(arguments, form.curves * points, dtype)
         evaluator = Evaluator(arguments, form, listed)
-        if arguments.command != "eval":
+        if recipe:
             size = max(CHUNK_VALUES // max(form.samples, points), 1)
             with_info = bool(targets.keys() - {"output"})
-            fitter = Fitter(form, _method(arguments, form), arguments.k, dtype, size, with_info)
+            fitter = Fitter(form, recipe, dtype, size, with_info)
             chunks = map(fitter, curves.chunks(size))
 
         main = Integrals if totals_only else Values
@@ -124,14 +125,12 @@ def run_job(arguments: argparse.Namespace) -> None:
             sys.stdout.buffer.flush()
 
 
-def _method(arguments: argparse.Namespace, form: Form) -> str:
+def _recipe(arguments: argparse.Namespace) -> Recipe:
     method = arguments.method or ("polynomial" if arguments.k else "piecewise")
-    if method == "polynomial" and form.samples > MAX_DEGREE + 1:
-        raise InputError(
-            f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {form.samples}: "
-            "use --method piecewise, without -k, or jaxbern smooth"
-        )
-    return method
+    if arguments.monotone and (method != "piecewise" or arguments.k not in (None, "auto", math.inf)):
+        other = f"--method {method}" if arguments.method and method != "piecewise" else "-k"
+        raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}")
+    return Recipe(method, arguments.k, arguments.monotone, arguments.max_gap)
 
 
 def _extras(

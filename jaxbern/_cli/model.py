@@ -11,6 +11,7 @@ import polars as pl
 
 from .._methods.storage import Archive, ArchiveWriter, require_each_once
 from .._results.collection import Collection
+from .._results.sampled import Sampled
 from .._tables.axis import Axis
 from .._tables.curves import Chunk, Form
 from .._tables.options import InputError
@@ -18,6 +19,7 @@ from .parts import Fitted, Part
 
 _INFO = ("k", "residual", "error")
 _DEFAULT_POINTS = 101
+_TIME_AXES = {("M", "D"): Axis("date", "%Y-%m-%d"), ("M", "s"): Axis("timestamp", "%Y-%m-%d"), ("m", "s"): Axis("time")}
 
 
 def _parquet(frame: pl.DataFrame) -> bytes:
@@ -99,7 +101,17 @@ def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     curve, curves = parts[0].curve, sum(len(part.rows) for part in parts)
     if curve.dtype.kind == "c" or not curves:
         raise InputError("the model holds complex curves, or none: use jaxbern.load")
-    on_nodes = parts[0].method in ("polynomial", "piecewise")
-    x = np.linspace(*result.domain, max(curve.coefficients.shape[-1], 2) if on_nodes else _DEFAULT_POINTS)
+    axis, size = Axis(), _DEFAULT_POINTS
+    if isinstance(curve, Sampled):
+        ruler = curve._frame.ruler
+        if ruler.time:
+            axis = _TIME_AXES.get((ruler.time, ruler.base), axis)
+            parts = [Part(curve._in_numbers(), parts[0].rows)]
+    elif parts[0].method in ("polynomial", "piecewise"):
+        size = max(curve.coefficients.shape[-1], 2)
+    ends = np.concatenate([part.ends for part in parts])
+    x = np.linspace(np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1]), size)
+    if not x[0] < x[-1]:
+        raise InputError("no curve in the model has the 2 samples that a fit needs")
     chunk = Chunk(pl.Series(np.arange(1, curves + 1)).cast(pl.String), x, np.ones(curves, bool), None)
-    return Form("rows", curves, len(x), shared=pl.DataFrame({"x": x})), iter([Fitted(chunk, parts)])
+    return Form("rows", curves, len(x), axis, shared=pl.DataFrame({"x": x})), iter([Fitted(chunk, parts)])

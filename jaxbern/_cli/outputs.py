@@ -24,10 +24,11 @@ class Output(Protocol):
 
 
 class Evaluator:
-    """Values and integrals at what the user asked for, left empty outside a curve's x unless they want them."""
+    """Values and integrals where the user asked, with nothing beyond a curve's own samples unless they want it."""
 
     def __init__(self, arguments: argparse.Namespace, form: Form, listed: np.ndarray | None) -> None:
-        self._arguments, self._form, self._listed, self._outside = arguments, form, listed, 0
+        self._arguments, self._form, self._listed = arguments, form, listed
+        self._outside = self._shortened = self._broken = 0
         self.limits = None
         if between := getattr(arguments, "between", None):
             try:
@@ -47,35 +48,67 @@ class Evaluator:
         descends = (x[..., 0] == high) & (last == low)
         return np.linspace(np.where(descends, high, low), np.where(descends, low, high), number, axis=-1)
 
-    def _inside(self, fitted: Fitted, x: np.ndarray, values: np.ndarray, flag: str, needs_all: bool) -> np.ndarray:
-        if self._arguments.extrapolate:
-            return values
-        ends = fitted.ends
-        slack = 1e-9 * np.diff(ends) + 4 * np.spacing(np.abs(ends).max(1, keepdims=True))
-        outside = (x < ends[:, :1] - slack) | (x > ends[:, 1:] + slack)
-        if self._form.shared is not None and (outside.any() if needs_all else outside.all()):
+    def _require_inside(self, fitted: Fitted, x: np.ndarray, flag: str, needs_all: bool) -> None:
+        """Points that miss the x of a whole table are more likely a mistake than a wish for empty cells."""
+        if self._arguments.extrapolate or self._form.shared is None:
+            return
+        ends = np.array([[fitted.chunk.x.min(), fitted.chunk.x.max()]])
+        if (np.any if needs_all else np.all)(_outside(x, ends)):
             low, high = self._form.axis.spell(ends[0])
             raise InputError(f"{flag} lies outside x, which runs from {low} to {high}; --extrapolate allows that")
-        self._outside += int(outside.sum())
-        return np.where(outside, np.nan, values)
 
-    def _at_limits(self, fitted: Fitted, limits: np.ndarray) -> np.ndarray:
-        return self._inside(fitted, limits, fitted.values(limits, -1), "--between", True)
+    def _limits(self, fitted: Fitted) -> np.ndarray | None:
+        """[curve, 2]: where each integral runs, or None for the curve's own ends."""
+        x, ends = fitted.chunk.x, fitted.ends
+        if self.limits is None:
+            whole = np.stack([np.nanmin(x, -1), np.nanmax(x, -1)], -1)
+            wider = self._arguments.extrapolate and _outside(whole, ends).any()
+            return np.broadcast_to(whole, ends.shape) if wider else None
+        self._require_inside(fitted, self.limits, "--between", True)
+        if self._arguments.extrapolate:
+            return np.broadcast_to(self.limits, ends.shape)
+        self._shortened += int(_outside(self.limits, ends).any(1).sum())
+        return np.clip(self.limits, ends[:, :1], ends[:, 1:])
 
     def values(self, fitted: Fitted, points: np.ndarray | None) -> np.ndarray:
-        x = fitted.chunk.x if points is None else points
-        values = fitted.values(x, getattr(self._arguments, "derivative", -1))
+        x, extrapolate = fitted.chunk.x if points is None else points, self._arguments.extrapolate
+        if self._listed is not None:
+            self._require_inside(fitted, x, "every point of --at", False)
+        values = fitted.values(x, nu := getattr(self._arguments, "derivative", -1), extrapolate)
+        if nu < 0 and (limits := self._limits(fitted)) is not None:
+            values = values - fitted.values(limits[:, :1], -1, extrapolate)
         if self.limits is not None:
-            between = (x >= self.limits.min()) & (x <= self.limits.max())
-            values = np.where(between, values - self._at_limits(fitted, self.limits)[:, :1], np.nan)
-        return values if self._listed is None else self._inside(fitted, x, values, "every point of --at", False)
+            values = np.where((x >= self.limits.min()) & (x <= self.limits.max()), values, np.nan)
+        if extrapolate:
+            return values
+        outside = _outside(x, fitted.ends)
+        self._outside += int((outside & ~np.isnan(values)).sum())
+        return np.where(outside, np.nan, values)
 
     def integrals(self, fitted: Fitted) -> np.ndarray:
-        return fitted.integrals() if self.limits is None else np.diff(self._at_limits(fitted, self.limits))[:, 0]
+        totals = fitted.integrals(self._limits(fitted))
+        self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
+        return totals
 
     def notes(self) -> Iterator[str]:
         if self._outside:
-            yield f"warning: left empty {count(self._outside, 'value')} outside a curve's x; --extrapolate gives them"
+            yield (
+                f"warning: left empty {count(self._outside, 'value')} beyond a curve's first or last sample; "
+                "--extrapolate gives them"
+            )
+        if self._shortened:
+            yield (
+                f"warning: --between goes beyond the samples of {count(self._shortened, 'curve')}, "
+                "which adds no area unless you pass --extrapolate"
+            )
+        if self._broken and getattr(self._arguments, "max_gap", None):
+            yield f"warning: left empty the integral of {count(self._broken, 'curve')} with a gap wider than --max-gap"
+
+
+def _outside(x: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """[curve, point], allowing for the rounding of x."""
+    slack = 1e-9 * np.diff(ends) + 4 * np.spacing(np.abs(ends).max(1, keepdims=True))
+    return (x < ends[:, :1] - slack) | (x > ends[:, 1:] + slack)
 
 
 class Values:

@@ -39,6 +39,11 @@ def is_traced(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+def is_known(array: object) -> bool:
+    """Whether this process can read all of `array` now."""
+    return not is_traced(array) and getattr(array, "is_fully_addressable", True)
+
+
 def matmul(rows: AnyArray, matrix: AnyArray) -> AnyArray:
     """The product in the dtype of `rows`. Left to its default, a GPU would use TF32 and a TPU bfloat16."""
     if namespace(rows, matrix) is np:
@@ -89,8 +94,63 @@ def fill(keep: AnyArray, values: AnyArray, other: float = math.nan) -> AnyArray:
     return namespace(keep, values).where(keep, values, values.dtype.type(other))
 
 
+def offset_of(samples: AnyArray) -> AnyArray:
+    """[*batch, 1]: a constant that each curve stays near, or zero. Taking it out of a sum saves its rounding."""
+    xp = namespace(samples)
+    probes = samples[..., :: max((samples.shape[-1] - 1) // 4, 1)], samples[..., -1:]
+    probes = xp.concatenate(probes if xp is np else jax.lax.stop_gradient(probes), -1)
+
+    def nearest_zero(values: AnyArray) -> AnyArray:
+        nearest = xp.clip(0, values.min(-1, keepdims=True), values.max(-1, keepdims=True))
+        return xp.where(xp.isfinite(nearest), nearest, 0)
+
+    if xp.iscomplexobj(samples):
+        return (nearest_zero(probes.real) + 1j * nearest_zero(probes.imag)).astype(samples.dtype)
+    return nearest_zero(probes)
+
+
 def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
+
+
+def take(array: jax.Array, index: jax.Array, variant: int = 0) -> jax.Array:
+    """Gathers along the last axis, holding the index within it. The other axes broadcast.
+
+    Gathers with one index would have XLA store it, at more than their own cost. Each `variant` spells it differently.
+    """
+    index = jnp.where(index == 0, np.int32(-variant), index) if variant else index
+    return jnp.take_along_axis(array, index, -1, mode="clip", wrap_negative_indices=False)
+
+
+@jax.custom_jvp
+def _inverse(value: jax.Array) -> jax.Array:
+    # On CPU, XLA stores a quotient that has two users, which splits a fused loop. Here it has one.
+    return 0.5 / value * 2
+
+
+@_inverse.defjvp
+def _inverse_tangent(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    inverse = _inverse(*primals)
+    return inverse, -(tangents[0] * inverse) * inverse
+
+
+def ratio(top: AnyArray, bottom: AnyArray) -> jax.Array:
+    """`top / bottom`, in a form that stays within one fused loop, with its derivative."""
+    return top * _inverse(bottom)
+
+
+def stored(array: jax.Array) -> jax.Array:
+    """`array`, written to memory in its own layout. On CPU, XLA fuses across a barrier, but not across a loop."""
+    return jax.lax.scan(lambda state, _: (-state, None), array, length=2)[0]
+
+
+def smaller(value: AnyArray, bound: Any) -> jax.Array:
+    """The minimum in one instruction, with slope one or zero at a tie. A NaN `value` gives the bound."""
+    return jnp.where(value < bound, value, jnp.asarray(bound, value.dtype))
+
+
+def larger(value: AnyArray, bound: Any) -> jax.Array:
+    return jnp.where(value > bound, value, jnp.asarray(bound, value.dtype))
 
 
 @jax.custom_batching.custom_vmap
@@ -102,6 +162,20 @@ def largest_anywhere(flags: jax.Array) -> jax.Array:
 @largest_anywhere.def_vmap
 def _largest_of_batch(_size: int, _batched: list[bool], flags: jax.Array) -> tuple[jax.Array, bool]:
     return largest_anywhere(flags), False
+
+
+def either(needed: AnyArray, general: Callable[..., Any], quick: Callable[..., Any], *operands: Any) -> Any:
+    """`general`, or `quick`, which gives the same wherever `general` is not `needed` for any curve.
+
+    Several devices would have to confer on that, so inside a program they always take the general way.
+    """
+    if is_traced(needed):
+        if jax.device_count() > 1:
+            return general(*operands)
+        needed = largest_anywhere(needed)
+    if is_traced(needed):
+        return jax.lax.cond(needed, general, quick, *operands)
+    return general(*operands) if needed else quick(*operands)
 
 
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:

@@ -13,10 +13,10 @@ from jax.sharding import NamedSharding, PartitionSpec
 _CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
 
 
-def automatic_sharding(function: Callable[..., Any]) -> Callable[..., Any]:
+def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Callable[..., Any]:
     """On an explicit mesh, leaves the sharding inside `function` to the compiler, as its gathers have no rule.
 
-    Its first argument is samples, and every result leads with their batch axes. Keywords are static.
+    Its first argument has batch axes and `core_rank` more, and every result leads with the former. Keywords are static.
     """
 
     @functools.wraps(function)
@@ -24,7 +24,7 @@ def automatic_sharding(function: Callable[..., Any]) -> Callable[..., Any]:
         sharding, bound = jax.typeof(samples).sharding, functools.partial(function, **static)
         if all(axis is None for axis in sharding.spec):
             return bound(samples, *arrays)
-        batch = NamedSharding(sharding.mesh, PartitionSpec(*tuple(sharding.spec)[:-1]))
+        batch = NamedSharding(sharding.mesh, PartitionSpec(*tuple(sharding.spec)[:-core_rank]))
         return jax.sharding.auto_axes(bound, out_sharding=batch)(samples, *arrays)
 
     return run

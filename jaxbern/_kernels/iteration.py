@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import AnyArray, constant, epsilon, largest_anywhere, matmul, namespace, real_dtype
+from .arrays import AnyArray, constant, epsilon, largest_anywhere, matmul, namespace, offset_of, real_dtype
 
 State = TypeVar("State")
 
@@ -29,6 +29,11 @@ def correct(coefficients: AnyArray, residual: AnyArray, *gain: AnyArray) -> AnyA
     for factor in gain:
         residual = matmul(residual, factor)
     return coefficients + residual
+
+
+def missed(samples: AnyArray, coefficients: AnyArray, matrix: AnyArray, offset: AnyArray) -> AnyArray:
+    """The residual at the nodes. The operator keeps constants, so an offset is left out, and its rounding with it."""
+    return (samples - offset) - matmul(coefficients - offset, matrix)
 
 
 def repeat(step: Callable[[State], State], state: State, times: int) -> State:
@@ -49,10 +54,13 @@ class Schedule:
     gain: tuple[AnyArray, ...]
     steps: int = dataclasses.field(metadata={"static": True})
     leaps: int = dataclasses.field(metadata={"static": True})
+    keeps_constants: bool = dataclasses.field(default=True, metadata={"static": True})
 
     def coefficients(self, samples: AnyArray) -> AnyArray:
+        offset = offset_of(samples) if self.keeps_constants else 0
+
         def step(*gain: AnyArray) -> Callable[[AnyArray], AnyArray]:
-            return lambda current: correct(current, samples - matmul(current, self.matrix), *gain)
+            return lambda current: correct(current, missed(samples, current, self.matrix, offset), *gain)
 
         return repeat(step(*self.gain), repeat(step(), samples, self.steps), self.leaps)
 
@@ -130,11 +138,12 @@ def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
 
     Rung p holds C(2^p). A curve uses it once to double its order, and again if bit p of its order is set.
     """
+    offset = offset_of(samples)
 
     def use(state: tuple[Array, Array], remaining: Array) -> tuple[Array, Array]:
         coefficients, gain = state
         for wanted in (remaining > 1, (remaining > 1) & (remaining % 2 == 1)):
-            residual = jnp.where(wanted[..., None], samples - matmul(coefficients, matrix), 0)
+            residual = jnp.where(wanted[..., None], missed(samples, coefficients, matrix, offset), 0)
             coefficients = correct(coefficients, residual, gain)
         return coefficients, next_gain(gain, matrix)
 

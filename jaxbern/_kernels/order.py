@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import epsilon, largest_anywhere, matmul
+from .arrays import epsilon, largest_anywhere, matmul, offset_of
 from .basis import padded_basis
-from .iteration import correct, next_gain
+from .iteration import correct, missed, next_gain
 
 _END_CELLS = 6
 _LOCAL_SAMPLES = 10
@@ -85,13 +85,13 @@ def choose_order(samples: Array, matrix: Array, n: Array) -> Choice:
     probe = _Probe.in_cells(data, n, jnp.concatenate([near, n - _END_CELLS + near]))
     # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
     noise = 4 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
-    rounding = 4 * epsilon(real) * _largest(data)
+    rounding, offset = 4 * epsilon(real) * _largest(data), offset_of(data)
 
     def climb(state: _Climb, p: Array) -> _Climb:
-        residual = samples - matmul(state.coefficients, matrix)
-        current, missed = lax.stop_gradient((state.coefficients, residual))
+        residual = missed(samples, state.coefficients, matrix, offset)
+        current, left = lax.stop_gradient((state.coefficients, residual))
         response = matmul(state.gain, probe.basis)
-        change = _largest(matmul(missed, response))
+        change = _largest(matmul(left, response))
         stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - 2 * probe.doubt, 0), -1)
         # Changes also die out when the modes run out, at the interpolant, however wrong that is.
         modes_left = jnp.where(jnp.arange(len(matrix)) <= n, 1 - (state.gain * matrix.T).sum(1), 0).sum()
@@ -99,7 +99,7 @@ def choose_order(samples: Array, matrix: Array, n: Array) -> Choice:
         # One change alone passes through zero where a swing turns round.
         swing = jnp.maximum(jnp.maximum(change, state.last_change), 0.3 * final_change) + 0.7 * stray
         amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
-        score = _largest(missed) + swing + 3 * amplification * jnp.minimum(_largest(missed), noise)
+        score = _largest(left) + swing + 3 * amplification * jnp.minimum(_largest(left), noise)
         better = state.climbing & (score < state.best.score)
         best = Choice(
             jnp.where(better[..., None], state.coefficients, state.best.coefficients),

@@ -28,7 +28,7 @@ def differentiate(coefficients: Array, order: int, width: Array | float = 1.0) -
 
 def accumulate(coefficients: Array, width: Array) -> Array:
     """Coefficients of the integral from the left end, on an interval `width` long."""
-    return pad_last(jnp.cumsum(coefficients, -1), 1, 0) * (width / coefficients.shape[-1])
+    return pad_last(jnp.cumsum(coefficients * (width / coefficients.shape[-1]), -1), 1, 0)
 
 
 def horner(coefficients: Sequence[Array], t: Array) -> Array:
@@ -72,9 +72,18 @@ def _rescaled_horner(coefficients: Array, t: Array) -> Array:
     return total * jnp.where(near < 0, 1 - 2 * near, 1) ** n
 
 
-@with_derivatives
-def evaluate(coefficients: Array, t: Array, order: int, _: None) -> Array:
+def evaluate(coefficients: Array, t: Array) -> Array:
     """[*batch, coefficient] at [point] gives [*batch, point], and never an array of all three sizes."""
+    if not at_most(coefficients.shape[:-1], _FEW_CURVES):
+        return _evaluate(coefficients, t, 0, None)
+    # Horner's partial sums are far larger than the result, so large coefficients are scaled by a power of two.
+    size = jnp.max(jnp.abs(lax.stop_gradient(coefficients)), -1, keepdims=True)
+    scale = jnp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
+    return _evaluate(coefficients / scale, t, 0, None) * scale
+
+
+@with_derivatives
+def _evaluate(coefficients: Array, t: Array, order: int, _: None) -> Array:
     coefficients = differentiate(coefficients, order)
     n = coefficients.shape[-1] - 1
     if not at_most(coefficients.shape[:-1], _FEW_CURVES):

@@ -26,6 +26,8 @@ class Stencil(NamedTuple):
     degree: int
     end_degree: int
     k: float
+    # Without the blend, a cell has the window of its left sample alone. At degree 1 that is the broken line.
+    blended: bool = True
 
     def window(self, centre: int, count: int) -> tuple[int, int]:
         """The first sample and the degree of the window around sample `centre`."""
@@ -69,7 +71,11 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
     for cell, half in itertools.product(range(count - 1), range(2)):
         first_tap = min(max(cell - stencil.degree // 2, 0), count - taps)
         windows = stencil.window(cell, count), stencil.window(cell + 1, count)
-        shares = [np.ones(1)] if windows[0] == windows[1] else [power.polysub([1], _STEPS[half]), _STEPS[half]]
+        shares = (
+            [np.ones(1)]
+            if windows[0] == windows[1] or not stencil.blended
+            else [power.polysub([1], _STEPS[half]), _STEPS[half]]
+        )
         for (start, degree), share in zip(windows, shares, strict=False):
             for i, row in enumerate(_window_weights(degree, stencil.k, cell + half - start)):
                 blended = np.convolve(row, share)

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._kernels.arrays import constant, kernel, matmul
+from .._kernels.arrays import constant, kernel, matmul, offset_of
 from .._kernels.basis import basis_derivative
 from .._kernels.cache import cached
 from .._kernels.order import choose_order
@@ -95,6 +95,7 @@ def value_blocks(samples: np.ndarray, k: Any, t: bytes | None, nu: int, domain: 
     """`fit(samples, k, domain=domain)` at the float64 points `t`; without them, its integral as one column."""
     (ends, descending), n = as_domain(domain), samples.shape[1] - 1
     samples, points = samples[:, ::-1] if descending else samples, 1 if t is None else len(t) // 8
+    samples = samples - offset_of(samples) if nu else samples
     matrices = _matrices(n, 1 if is_auto(k) else k, t, nu, ends, samples.dtype)
     for run, rows in _blocks(len(samples), max(_bucket(n + 1), _bucket(points))):
         block: Any = _padded(samples[run], (rows, _bucket(n + 1)), samples.dtype)

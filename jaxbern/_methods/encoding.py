@@ -5,12 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.position import Position
 from .._kernels.stencil import Stencil
+from .._kernels.uneven.knots import Knots
+from .._kernels.uneven.windows import Form
 from .._results.bernstein import Bernstein
 from .._results.curve import MAX_ANTIDERIVATIVE, Curve
-from .._results.inputs import MAX_DEGREE, as_domain, as_integer, as_positive
+from .._results.inputs import MAX_DEGREE, as_domain, as_flag, as_integer, as_number, as_positive
+from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
 from .._results.qbernstein import QBernstein
+from .._results.ruler import Ruler
+from .._results.sampled import Frame, Sampled
 from .._results.smoothed import Smoothed
 from .._results.szasz import Szasz
 from .piecewise import MAX_WINDOW_DEGREE
@@ -30,15 +36,26 @@ def encode(curve: Curve) -> tuple[dict[str, Any], Arrays]:
     elif isinstance(curve, QBernstein):
         header = {"type": "qbernstein", "q": curve.q, "order": curve._order, "highest": curve._highest}
     elif isinstance(curve, Piecewise):
-        degree, end_degree, k = curve._stencil
+        degree, end_degree, k, blended = curve._stencil
         header = {"type": "piecewise", "domain": curve.domain, "degree": degree, "end_degree": end_degree}
         header |= {"k": "inf" if k == math.inf else k, "order": curve._order, "integrations": len(curve._edges)}
-        arrays |= {f"edges{i}": edge for i, edge in enumerate(curve._edges)}
+        header |= {"blended": blended}
     elif isinstance(curve, Smoothed):
-        header = {"type": "smooth", "domain": curve.domain}
-        arrays["breaks"] = curve._breaks
+        header = {"type": "smooth"}
+        arrays |= {"breaks": curve._breaks} | ({} if curve._origin is None else {"breaks_origin": curve._origin})
+    elif isinstance(curve, Interpolant):
+        degree, end_degree, monotone, straight_ends, _ = curve._form
+        header = {"type": "uneven", "degree": degree, "end_degree": end_degree, "order": curve._order}
+        header |= {"monotone": monotone, "straight_ends": straight_ends}
     else:
         header = {"type": "bernstein", "domain": curve.domain}
+    if isinstance(curve, Piecewise | Interpolant):
+        arrays |= {f"edges{i}": edge for i, edge in enumerate(curve._edges)}
+    if isinstance(curve, Sampled):
+        (ruler, limits, max_gap, extent), (x, count, scale) = curve._frame, curve._knots
+        header |= {"x_dtype": ruler.kind, "origin": ruler.origin, "unit": ruler.unit}
+        header |= {"limits": limits, "extent": extent, "max_gap": max_gap, "integrations": curve._integrations}
+        arrays |= {"x": x.high, "count": count, "scale": scale} | ({} if x.low is None else {"x_low": x.low})
     return header, arrays
 
 
@@ -52,18 +69,52 @@ def decode(header: dict[str, Any], arrays: Arrays) -> Curve:
             raise ValueError(f"{name} is {arrays[name].dtype}{list(arrays[name].shape)}")
         return arrays[name]
 
-    def domain() -> tuple[float, float]:
-        ends, descending = as_domain(header["domain"])
+    def domain(name: str = "domain") -> tuple[float, float]:
+        ends, descending = as_domain(header[name])
         if descending:
-            raise ValueError("the domain descends")
+            raise ValueError(f"{name} descends")
         return ends
+
+    def sampled(*shape: int) -> dict[str, Any]:
+        dtype = np.finfo(arrays["x"].dtype).dtype
+        x = Position(*(array(name, *shape, dtype=dtype) if name in arrays else None for name in ("x", "x_low")))
+        knots = Knots(x, *(array(name, *shape[:-1], 1, dtype=dtype) for name in ("count", "scale")))
+        ruler = Ruler(
+            str(np.dtype(header["x_dtype"])), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit")
+        )
+        max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
+        limits, extent = (None if header[name] is None else domain(name) for name in ("limits", "extent"))
+        frame = Frame(ruler, limits, max_gap, extent)
+        return {"_knots": knots, "_frame": frame, "_integrations": integrations()}
+
+    def integrations() -> int:
+        return as_integer(header["integrations"], "integrations", 0, MAX_ANTIDERIVATIVE)
+
+    def calculus(edge_count: int) -> dict[str, Any]:
+        edges = tuple(array(f"edges{i}", *batch, edge_count) for i in range(integrations()))
+        as_integer(size, "the number of samples", 2)
+        return {"_edges": edges, "_order": as_integer(header["order"], "order", -len(edges))}
+
+    def degrees() -> tuple[int, int]:
+        degree = as_integer(header["degree"], "degree", 1, MAX_WINDOW_DEGREE)
+        return degree, as_integer(header["end_degree"], "end_degree", 1, degree)
 
     fields = {"coefficients": array("coefficients", *batch, size)}
     real = np.finfo(coefficients.dtype).dtype
     if kind == "bernstein":
         return Bernstein._of(**fields, domain=domain())
     if kind == "smooth":
-        return Smoothed._of(**fields, _breaks=array("breaks", *batch[:-1], batch[-1] + 2, dtype=real), domain=domain())
+        fields["_breaks"] = array("breaks", *batch[:-1], batch[-1] + 2, dtype=real)
+        if "domain" in header:
+            knots = Knots.of(Position(_version_1_support(fields["_breaks"])))
+            return Smoothed._of(**fields, _origin=None, _knots=knots, _frame=Frame(Ruler()), _integrations=0)._on(
+                domain()
+            )
+        origin = array("breaks_origin", *batch[:-1], 1, dtype=arrays["x"].dtype) if "breaks_origin" in arrays else None
+        return Smoothed._of(**fields, **sampled(*batch[:-1], arrays["x"].shape[-1]), _origin=origin)
+    if kind == "uneven":
+        form = Form(*degrees(), *(as_flag(header[name], name) for name in ("monotone", "straight_ends")))
+        return Interpolant._of(**fields, **sampled(*batch, size), **calculus(size), _form=form)
     if kind == "szasz":
         n, reach = as_positive(header["n"], "n"), as_positive(header["reach"], "reach")
         return Szasz._of(**fields, _shortfall=array("shortfall", *batch, dtype=real), n=n, _reach=reach)
@@ -72,12 +123,18 @@ def decode(header: dict[str, Any], arrays: Arrays) -> Curve:
         order = as_integer(header["order"], "order", highest - MAX_DEGREE, highest)
         return QBernstein._of(**fields, q=as_positive(header["q"], "q"), _order=order, _highest=highest)
     if kind == "piecewise":
-        degree = as_integer(header["degree"], "degree", 1, MAX_WINDOW_DEGREE)
         k = math.inf if header["k"] == "inf" else as_integer(header["k"], "k", 1)
-        stencil = Stencil(degree, as_integer(header["end_degree"], "end_degree", 1, degree), k)
-        count = as_integer(header["integrations"], "integrations", 0, MAX_ANTIDERIVATIVE)
-        edges = tuple(array(f"edges{i}", *batch, size - 1) for i in range(count))
-        as_integer(size, "the number of samples", 2)
-        order = as_integer(header["order"], "order", -count)
-        return Piecewise._of(**fields, _edges=edges, domain=domain(), _stencil=stencil, _order=order)
+        stencil = Stencil(*degrees(), k, as_flag(header.get("blended", True), "blended"))
+        return Piecewise._of(**fields, **calculus(size - 1), domain=domain(), _stencil=stencil)
     raise ValueError(f"the type {kind!r} is unknown")
+
+
+def _version_1_support(stored: np.ndarray) -> np.ndarray:
+    """Version 1 has one piece before the samples, a power of two of them between, and equal, longer ones after."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        breaks = stored[..., 2:] / stored[..., :1]
+    last, outer = breaks[..., -2], breaks[..., -1] - breaks[..., -2]
+    for cells in 2 ** np.arange(1, (breaks.shape[-1] - 2).bit_length())[::-1]:
+        after = np.isclose(np.diff(breaks[..., cells:]), outer[..., None], rtol=0.05, atol=0).all(-1)
+        last = np.where(after & (breaks[..., cells] - breaks[..., 0] < 1.05 * outer), breaks[..., cells], last)
+    return np.stack([breaks[..., 0], last], -1)

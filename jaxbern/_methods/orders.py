@@ -1,9 +1,6 @@
 """The argument k: what it may be, and when rounding makes it a bad idea."""
 
 import math
-import os
-import sys
-import warnings
 from typing import Any, Literal, TypeAlias
 
 import jax
@@ -11,17 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, epsilon, is_traced, real_dtype
+from .._kernels.arrays import AnyArray, epsilon, is_known, is_traced, real_dtype
+from .._results.accuracy import warn
 from .._results.inputs import as_integer, as_real
 
 Order: TypeAlias = int | float | Literal["auto"] | ArrayLike
 
 MAX_ORDER = 2**62
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
-
-
-class AccuracyWarning(UserWarning):
-    """Rounding alone can cost this result more than half of its digits."""
 
 
 def is_auto(k: Any) -> bool:
@@ -49,7 +42,7 @@ def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> 
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
     require_broadcast(array.shape, batch, name)
     integer = jax.dtypes.canonicalize_dtype(np.int64)
-    if is_traced(array) or not getattr(array, "is_fully_addressable", True):
+    if not is_known(array):
         return array.astype(jnp.int32) if array.dtype.itemsize < 4 else array
     array = np.asarray(array)
     for extreme in (array.min(), array.max()) if array.size else ():
@@ -67,14 +60,6 @@ def rungs_for(k: AnyArray) -> int:
     if isinstance(k, np.ndarray):
         return -(-int(k.max(initial=1)).bit_length() // 8) * 8 - 1
     return 8 * k.dtype.itemsize - 1
-
-
-def warn(message: str) -> None:
-    """Raises an `AccuracyWarning` at the caller's own line."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
 def rounding_trouble(k: float, nodes: np.ndarray, dtype: Any) -> str | None:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.arrays import fill, kernel
+from .._kernels.arrays import fill, kernel, offset_of
 from .._kernels.basis import elevate, node_matrix
 from .._kernels.iteration import Schedule, climb, inverse_factors
 from .._kernels.order import choose_order, diagnose, order_dtype
@@ -46,7 +46,7 @@ def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending:
     size = samples.shape[-1]
     valid = (n >= 1) & (n < size) & (k >= 1)
     n = jnp.clip(n.astype(jnp.int32), 1, size - 1)
-    samples = jnp.where(jnp.arange(size) <= n, samples, 0)
+    samples = jnp.take(samples, jnp.minimum(jnp.arange(size, dtype=n.dtype), n), -1, mode="clip")
     matrix = node_matrix(n, size, samples.real.dtype)
     if route == "auto":
         coefficients = None
@@ -57,7 +57,8 @@ def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending:
     else:
         coefficients = climb(samples, matrix, k, route)
     coefficients, info = describe(samples, matrix, n, coefficients, k, return_info)
-    coefficients = fill(valid[..., None], elevate(coefficients, n))
+    offset = offset_of(samples)
+    coefficients = fill(valid[..., None], elevate(coefficients - offset, n) + offset)
     if info:
         info = Info(info.k, fill(valid, info.error), fill(valid, info.residual))
     return Fitted(coefficients[..., ::-1] if descending else coefficients, info)

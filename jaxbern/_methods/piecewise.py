@@ -3,15 +3,22 @@
 import math
 from typing import Any, Literal, overload
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, kernel
+from .._kernels.arrays import AnyArray, epsilon, fill, is_known, kernel, real_dtype
+from .._kernels.blocks import automatic_sharding
+from .._kernels.position import Position, distance
 from .._kernels.stencil import Stencil
-from .._results.inputs import as_integer, ascending_samples
+from .._kernels.uneven.windows import Form
+from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples
+from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
+from .._results.sampled import Frame
+from .abscissas import read_x
 from .info import Info, order_array
 from .orders import check_rounding, is_auto, static_order
 
@@ -21,6 +28,7 @@ _DEFAULT_DEGREE, _DEFAULT_END_DEGREE = 8, 5
 
 WindowDegree = int | Literal["auto"]
 WindowOrder = float | Literal["auto"]
+Followed = Piecewise | Interpolant
 
 
 @overload
@@ -29,10 +37,13 @@ def piecewise(
     degree: WindowDegree = ...,
     k: WindowOrder = ...,
     *,
+    x: Any = ...,
+    monotone: bool = ...,
+    max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
-) -> Piecewise: ...
+) -> Followed: ...
 
 
 @overload
@@ -41,10 +52,13 @@ def piecewise(
     degree: WindowDegree = ...,
     k: WindowOrder = ...,
     *,
+    x: Any = ...,
+    monotone: bool = ...,
+    max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
-) -> tuple[Piecewise, Info]: ...
+) -> tuple[Followed, Info]: ...
 
 
 def piecewise(
@@ -52,36 +66,122 @@ def piecewise(
     degree: WindowDegree = "auto",
     k: WindowOrder = math.inf,
     *,
-    domain: Any = (0, 1),
+    x: Any = None,
+    monotone: bool = False,
+    max_gap: Any = None,
+    domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
-) -> Piecewise | tuple[Piecewise, Info]:
-    """Follows evenly spaced samples, however many, with blended fits of a window around each.
+) -> Followed | tuple[Followed, Info]:
+    """Passes through the samples, however many and however spaced, with blended fits of a window around each.
 
     Args:
-        y: Samples along `axis`. Every other axis is a batch axis.
-        degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends, where noise is amplified most.
+        y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone` or `max_gap`, NaN is a gap,
+            and a curve with fewer than two distinct x gives NaN.
+        degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
+            most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
         k: The order in each window. `math.inf` passes through the samples; windows are short enough for it to be
-            safe, so "auto" means the same.
-        domain: The x of the first and of the last sample.
+            safe, so "auto" means the same. A finite order needs even samples with no gaps.
+        x: Where the samples were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
+            integers, dates or durations. NaN is a gap, and samples at one x are averaged.
+        monotone: Rise or fall steadily from each sample to the next, and so never overshoot.
+        max_gap: Give NaN between neighbouring samples that are further apart than this.
+        domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
+            curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return each curve's order, error estimate and residual.
 
     >>> s = piecewise([0, 1, 4, 9, 16], domain=(0, 4))
     >>> print(f"{s(2.5):.4f}")
     6.2500
+    >>> s = piecewise([0, 1, float("nan"), 16, 49], x=[0, 1, 2, 4, 7])
+    >>> print(f"{s(2.5):.4f}", s.support)
+    6.2500 [0. 7.]
     """
-    samples, ends = ascending_samples(y, domain, axis)
     order = math.inf if is_auto(k) else static_order(k, "piecewise")
     if is_auto(degree):
         stencil = Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
     else:
         degree = as_integer(degree, "degree", 1, MAX_WINDOW_DEGREE)
-        stencil = Stencil(degree, degree, order)
-    # A copy, since the result must not change with the caller's array.
-    coefficients = jnp.array(samples) if isinstance(samples, np.ndarray) else samples
-    result = Piecewise._of(coefficients=coefficients, _edges=(), domain=ends, _stencil=stencil, _order=0)
-    check_rounding(order, result.degree, samples.dtype)
-    return (result, _describe(coefficients, order_array(order), stencil)) if return_info else result
+        stencil = Stencil(degree, degree, order, blended=degree > 1)
+
+    if x is None and not as_flag(monotone, "monotone") and max_gap is None:
+        result = _even(*ascending_samples(y, (0, 1) if domain is None else domain, axis), stencil)
+        check_rounding(order, result.degree, result.dtype)
+        return (result, _describe(result.coefficients, order_array(order), stencil)) if return_info else result
+
+    samples = as_samples(y, axis, least=2 if x is None else 1)
+    if as_flag(monotone, "monotone") and samples.dtype.kind == "c":
+        raise TypeError(f"monotone needs real samples, not {samples.dtype}")
+    position, frame = read_x(x, domain, max_gap, samples, axis)
+    samples, position = _in_order(samples, position)
+    ends = None if monotone else _even_domain(position, frame, real_dtype(samples.dtype))
+    if order != math.inf:
+        if not ends or (is_known(samples) and np.isnan(np.asarray(samples)).any()):
+            raise ValueError(
+                f"k = {k} needs even x with no gaps, and no monotone, max_gap or domain beside it: "
+                "leave k out to pass through the samples, or use smooth"
+            )
+        return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
+
+    samples, form = _owned(samples), Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone))
+    curves = Interpolant.through(samples, position, frame, form, ends and _even(samples, ends, stencil))
+    check_rounding(order, curves.degree, curves.dtype)
+    return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves
+
+
+def _owned(samples: AnyArray) -> Array:
+    """A copy of a NumPy array, since a result must not change with the caller's."""
+    return jnp.array(samples) if isinstance(samples, np.ndarray) else samples
+
+
+def _even(samples: AnyArray, domain: Domain, stencil: Stencil) -> Piecewise:
+    return Piecewise._of(coefficients=_owned(samples), _edges=(), domain=domain, _stencil=stencil, _order=0)
+
+
+def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
+    """Turns round a shared x that descends, which saves sorting each curve, and repeats a lone sample."""
+    if samples.shape[-1] == 1:
+        samples, x = jax.tree.map(lambda array: array[..., [0, 0]], (samples, x))
+    if x.high.ndim == 1 and isinstance(x.high, np.ndarray) and x.high[0] > x.high[-1]:
+        return jax.tree.map(lambda array: array[..., ::-1], (samples, x))
+    return samples, x
+
+
+def _even_domain(x: Position, frame: Frame, dtype: np.dtype) -> Domain | None:
+    """The ends of a shared x that is even to rounding, if the kernels for even samples can take its place."""
+    ruler = frame.ruler
+    if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap or ruler.time:
+        return None
+    x = jax.tree.map(lambda part: np.asarray(part, float), x)
+    with np.errstate(invalid="ignore"):
+        along = distance(jax.tree.map(lambda part: part[0], x), x)
+        stray = np.abs(along - np.linspace(0, along[-1], len(along))).max()
+    start, end = map(float, ruler.as_numbers(x)[[0, -1]])
+    allowed = min(4 * epsilon(dtype) * along[-1], 64 * epsilon(dtype) * along[1] * min(len(along), 100))
+    return (start, end) if along[1] > 0 and stray <= allowed and max(-start, end) < 2**53 else None
+
+
+@kernel()
+@automatic_sharding
+def _describe_uneven(samples: Array, x: Position, curves: Interpolant) -> Info:
+    """The error is estimated by the distance, in the middle of each cell, from windows of a lower degree."""
+    samples, x, curves = lax.stop_gradient((samples, x, curves))
+    knots, one = curves._knots, jnp.ones((), samples.real.dtype)
+    cell = lax.broadcasted_iota(jnp.int32, samples.shape, samples.ndim - 1)
+    left = knots.at(cell)
+    middles = Position(left.high, distance(left, knots.at(cell + 1)) / 2 + (0 if left.low is None else left.low))
+    rival = curves._with(_form=Form(max(curves._form.degree, 3), max(curves._form.end_degree, 3), rival=True))
+    change = jnp.abs(curves._at(middles, 0, one) - rival._at(middles, 0, one)).max(-1)
+
+    # A curve meets its knots, so only samples at one x can differ from it.
+    x = jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x)
+    knot = knots.cell(x)
+    knot += distance(knots.at(knot), x) > 0
+    missed = jnp.abs(samples - jnp.take_along_axis(curves.coefficients, knot, -1))
+    enough = knots.usable[..., 0] >= 2
+    residual = fill(enough, jnp.where(jnp.isnan(samples) | jnp.isnan(x.high), 0, missed).max(-1))
+    error = jnp.maximum(change, residual) + epsilon(samples.dtype) * jnp.abs(curves.coefficients).max(-1)
+    return Info(jnp.zeros_like(error) + jnp.inf, error, residual)
 
 
 @kernel("stencil")

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from .._kernels.arrays import default_float, epsilon, real_dtype
 from .._kernels.cache import cached
 from .._kernels.qbasis import q_basis, q_nodes
+from .._results.accuracy import warn
 from .._results.inputs import as_degree, as_positive, as_samples
 from .._results.qbernstein import QBernstein
 from .fit import sample
@@ -25,7 +26,6 @@ from .orders import (
     rounding_trouble,
     rungs_for,
     static_order,
-    warn,
 )
 
 # Amplified no further than this, float64 rounding stays below 1e-10.

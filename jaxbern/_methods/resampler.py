@@ -9,9 +9,21 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from .._kernels.arrays import AnyArray, constant, default_float, epsilon, is_traced, kernel, matmul, real_dtype
+from .._kernels.arrays import (
+    AnyArray,
+    constant,
+    default_float,
+    epsilon,
+    fill,
+    is_traced,
+    kernel,
+    matmul,
+    offset_of,
+    real_dtype,
+)
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
+from .._results.accuracy import check_extrapolation
 from .._results.curve import Tree
 from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
 from .._results.position import locate
@@ -31,18 +43,29 @@ def _product(samples: Array, factors: tuple[Array, ...]) -> Array:
     return matmul(jnp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
 
 
-@kernel("shape")
-def _resample(samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
-    return _product(samples, factors).reshape(samples.shape[:-1] + shape)
+@kernel("shape", "derivative", "padded")
+def _resample(
+    samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...], derivative: bool, padded: bool
+) -> Array:
+    samples = samples - offset_of(samples) if derivative else samples
+    if not padded:
+        return _product(samples, factors).reshape(samples.shape[:-1] + shape)
+    # The column of a NaN point would put NaN in the gradient of all samples.
+    known = ~jnp.isnan(factors[-1]).any(0)
+    values = fill(known, _product(samples, (*factors[:-1], jnp.where(known, factors[-1], 0))))
+    return values.reshape(samples.shape[:-1] + shape)
 
 
 class Resampler(Tree):
     """The linear map from `n + 1` samples to the values of their fit. Made by `resampler`."""
 
     _leaves = ("_factors",)
-    _static = ("n", "_shape")
+    _static = ("n", "_shape", "_derivative", "_padded")
     _factors: tuple[Array, ...]
     _shape: tuple[int, ...]
+    _derivative: bool
+    # Whether a point may be NaN.
+    _padded: bool
     n: int
 
     def __call__(self, y: ArrayLike, *, axis: int = -1) -> Array:
@@ -50,7 +73,7 @@ class Resampler(Tree):
         samples = as_samples(y, axis)
         if samples.shape[-1] != self.n + 1:
             raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
-        return _resample(samples, self._factors, self._shape)
+        return _resample(samples, self._factors, self._shape, self._derivative, self._padded)
 
     @property
     def matrix(self) -> Array:
@@ -108,6 +131,7 @@ def resampler(
     if dtype is None and is_traced(points) and points.dtype == np.float32:
         stored = points.dtype
     check_rounding(k, n, stored)
+    check_extrapolation(n - nu, points, ends, stored)
     operator, width = bernstein_operator(n), ends[1] - ends[0]
     flip = slice(None, None, -1 if descending else 1)
     factors: tuple[AnyArray, ...]
@@ -122,7 +146,8 @@ def resampler(
             exact = _factor(operator.weights(k, rows).T[flip], max(epsilon(stored), 1e-14))
             factors = (*exact[:-1], exact[-1] / np.float64(width) ** nu)
         factors = tuple(jnp.asarray(np.ascontiguousarray(factor, stored)) for factor in factors)
-    return Resampler._of(_factors=factors, n=n, _shape=points.shape)
+    padded = is_traced(points) or bool(np.isnan(np.asarray(points)).any())
+    return Resampler._of(_factors=factors, n=n, _shape=points.shape, _derivative=nu > 0, _padded=padded)
 
 
 def _stored_dtype(dtype: DTypeLike | None) -> np.dtype:

@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, fill, is_traced, kernel, largest_anywhere, namespace, real_dtype
+from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, largest_anywhere, namespace, real_dtype
 from .._kernels.blocks import automatic_sharding, in_blocks
+from .._kernels.position import Position, measured_from
 from .._kernels.smoothing.plan import Settings, make_plan
 from .._kernels.smoothing.run import (
     DENSE_SAMPLES,
@@ -22,11 +23,12 @@ from .._kernels.smoothing.run import (
     smooth_each,
     smooth_group,
 )
-from .._results.inputs import Domain, as_domain, as_integer, as_real, as_samples
-from .._results.position import Position, locate
+from .._kernels.uneven.knots import Knots, arrange, outermost
+from .._results.inputs import as_integer, as_real, as_samples
 from .._results.smoothed import Smoothed, with_unit
+from .abscissas import along_samples, read_x
 from .info import SmoothInfo, order_array
-from .orders import is_auto, require_broadcast, static_order
+from .orders import is_auto, static_order
 
 WINDOW_DEGREE = 8
 MAX_SMOOTH_DEGREE = 64
@@ -38,11 +40,12 @@ SmoothOrder = float | Literal["auto"]
 @overload
 def smooth(
     y: ArrayLike,
-    x: ArrayLike | None = ...,
+    x: Any = ...,
     *,
     weights: ArrayLike | None = ...,
     degree: Degree = ...,
     k: SmoothOrder = ...,
+    max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
@@ -52,11 +55,12 @@ def smooth(
 @overload
 def smooth(
     y: ArrayLike,
-    x: ArrayLike | None = ...,
+    x: Any = ...,
     *,
     weights: ArrayLike | None = ...,
     degree: Degree = ...,
     k: SmoothOrder = ...,
+    max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
@@ -65,11 +69,12 @@ def smooth(
 
 def smooth(
     y: ArrayLike,
-    x: ArrayLike | None = None,
+    x: Any = None,
     *,
     weights: ArrayLike | None = None,
     degree: Degree = "auto",
     k: SmoothOrder = "auto",
+    max_gap: Any = None,
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
@@ -78,12 +83,14 @@ def smooth(
 
     Args:
         y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN.
-        x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. NaN is a gap. By
-            default the samples are evenly spaced over the domain.
+        x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
+            integers, dates or durations. NaN is a gap. By default the samples are evenly spaced over the domain.
         weights: Inverse variances, up to a factor, shaped as `x` may be. Zero leaves a sample out.
         degree: "auto" blends windows of degree 8 and chooses their size. An integer fits one polynomial.
         k: The order of the iteration on the weighted residual. `math.inf` is least squares.
-        domain: By default the range of `x`, or (0, 1). A traced `x` needs it.
+        max_gap: Give NaN between neighbouring samples that are further apart than this.
+        domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
+            curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return what was chosen for each curve, and estimates of its noise and error.
 
     >>> s = smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
@@ -98,46 +105,52 @@ def smooth(
         dtype, WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local
     )
 
-    if x is None:
-        ends, descending = as_domain((0, 1) if domain is None else domain)
-        position = locate(np.linspace(0, 1, size)[:: -1 if descending else 1], (0, 1), dtype)
-    else:
-        points = _along_samples(x, "x", samples, axis)
-        points = points if is_traced(points) else np.asarray(points)
-        ends = _range_of(points) if domain is None else as_domain(domain)[0]
-        position = locate(points, ends, dtype)
+    located, frame = read_x(x, domain, max_gap, samples, axis, static_range=True)
+    position, origin, scale = (_normalise if isinstance(located.high, np.ndarray) else _normalise_traced)(
+        located, dtype
+    )
     given = np.ones(size, dtype) if weights is None else _weights(weights, samples, axis)
 
     fitted = _route(samples, position, given, settings)
-    result = Smoothed._of(coefficients=fitted.coefficients, _breaks=fitted.breaks, domain=ends)
+    breaks, origin, knots = _locate(samples, fitted.breaks, located, origin, scale, given, every=max_gap is not None)
+    result = Smoothed._of(
+        coefficients=fitted.coefficients, _breaks=breaks, _origin=origin, _knots=knots, _frame=frame, _integrations=0
+    )
     if not return_info:
         return result
     return result, _describe(samples, position, given, fitted, None if order is None else order_array(order), settings)
 
 
-def _along_samples(value: ArrayLike, name: str, samples: AnyArray, axis: int) -> AnyArray:
-    array = as_real(value, name)
-    if array.ndim == samples.ndim > 1:
-        array = namespace(array).moveaxis(array, axis, -1)
-    elif array.ndim > 1 and axis % samples.ndim != samples.ndim - 1:
-        raise ValueError(f"with axis={axis}, {name} must have one axis or as many as y, not shape {array.shape}")
-    if array.shape[-1:] != samples.shape[-1:]:
-        raise ValueError(f"{name} has shape {array.shape}, but y has {samples.shape[-1]} samples a curve")
-    require_broadcast(array.shape, samples.shape, name)
-    return array
+def _normalise(x: Position, dtype: np.dtype) -> tuple[Position, AnyArray, AnyArray]:
+    """x within [0, 1]; and the origin and the power of two, each [..., 1], that take it there without rounding."""
+    xp, placed = namespace(x.high), namespace(x.high).isfinite(x.high)
+    fixed = x.high if xp is np else lax.stop_gradient(x.high)
+    origin = fill(placed, fixed, np.inf).min(-1, keepdims=True)
+    origin = xp.where(xp.isfinite(origin), origin, 0)
+    high, low = measured_from(origin, jax.tree.map(lambda part: xp.where(placed, part, 0), x))
+    span = xp.where(placed, high, 0).max(-1, keepdims=True)
+    scale = xp.ldexp(xp.ones_like(span), xp.frexp(span if xp is np else lax.stop_gradient(span))[1])
+    rounded = (high / scale).astype(dtype)
+    rest = (high / scale - rounded + low / scale).astype(dtype)
+    return Position(xp.where(placed, rounded, x.high.astype(dtype)), rest), origin, scale
 
 
-def _range_of(points: AnyArray) -> Domain:
-    if is_traced(points):
-        raise TypeError("a traced x needs domain=(low, high), since the domain is static")
-    known = points[np.isfinite(points)]
-    if not known.size or known.min() == known.max():
-        raise ValueError("x needs two distinct finite values to give a domain")
-    return float(known.min()), float(known.max())
+_normalise_traced = kernel("dtype")(_normalise)
+
+
+@kernel("every")
+@automatic_sharding
+def _locate(
+    samples: Array, breaks: Array, x: Position, origin: Array, scale: Array, weights: Array, *, every: bool
+) -> tuple[Array, Array, Knots]:
+    """The stored breaks in units of x again, their origin, and `every` usable x of each curve or else its two ends."""
+    counted = fill(weights > 0, samples)
+    knots = arrange(counted, x)[1] if every else outermost(counted, x)
+    return with_unit(breaks[..., 1:] * scale.astype(breaks.dtype)), origin * knots.unit, knots
 
 
 def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
-    array = _along_samples(weights, "weights", samples, axis)
+    array = along_samples(as_real(weights, "weights"), "weights", samples, axis)
     if not is_traced(array):
         array = np.asarray(array, np.float64)
         if (array < 0).any():
@@ -163,7 +176,7 @@ def _usable(position: Position, weights: AnyArray) -> tuple[AnyArray, AnyArray, 
 
 def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: Settings) -> Smoothing:
     """Curves with the same x, weights and gaps share nearly all the work; what is known now decides what compiles."""
-    known = not is_traced(samples) and getattr(samples, "is_fully_addressable", True)
+    known = is_known(samples)
     if position.high.ndim > 1 or weights.ndim > 1:
         return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
     shared: AnyArray = weights
@@ -217,16 +230,11 @@ def _describe(
     samples: Array, position: Position, weights: Array, fitted: Smoothing, k: Array | None, settings: Settings
 ) -> SmoothInfo:
     samples, position, fitted = lax.stop_gradient((samples, position, fitted))
-    result = Smoothed._of(coefficients=fitted.coefficients, _breaks=fitted.breaks, domain=(0.0, 1.0))
+    result = Smoothed._of(coefficients=fitted.coefficients, _breaks=fitted.breaks, _origin=None)
     present = ~jnp.isnan(samples) & ~jnp.isnan(position.high) & (weights != 0)
     position = Position(*(jnp.broadcast_to(jnp.nan_to_num(part), samples.shape) for part in position))
-
-    def at_own_points(curve: Smoothed, points: Position) -> Array:
-        return curve._evaluate(points, 0)
-
-    for _ in samples.shape[:-1]:
-        at_own_points = jax.vmap(at_own_points)
-    residual = jnp.where(present, jnp.abs(at_own_points(result, position) - samples), 0).max(-1)
+    one = jnp.ones((), samples.dtype)
+    residual = jnp.where(present, jnp.abs(result._at(position, 0, one) - samples), 0).max(-1)
     failed = jnp.isnan(fitted.dof)
     return SmoothInfo(
         k=jnp.where(fitted.windows > 0, jnp.maximum(fitted.k, 1).astype(jnp.int32) if k is None else k, 0),

@@ -15,13 +15,13 @@ import numpy as np
 
 from .._files import replacing
 from .._npy import read_header
+from .._results.accuracy import warn
 from .._results.collection import Collection, collect
 from .._results.curve import Curve
 from .._results.inputs import as_domain, as_integer
 from .encoding import Arrays, decode, encode
-from .orders import warn
 
-FORMAT, VERSION = "jaxbern", 1
+FORMAT, VERSION = "jaxbern", 2
 _HEADER = "header.json"
 
 Path = str | os.PathLike[str]
@@ -120,7 +120,7 @@ def _by_domain(curve: Curve, arrays: Arrays) -> Iterator[tuple[Curve, np.ndarray
         return
     domains, which = np.unique(arrays["domains"], axis=0, return_inverse=True)
     for index, domain in enumerate(domains):
-        yield curve[which == index]._with(domain=as_domain(domain)[0]), arrays["rows"][which == index]
+        yield curve[which == index]._on(as_domain(domain)[0]), arrays["rows"][which == index]
 
 
 def save(path: Path, p: Curve | Collection) -> None:
@@ -139,7 +139,7 @@ def load(path: Path) -> Curve | Collection:
     """Reads what `save` or the command's `--save` wrote. It never unpickles; a bad file raises `ValueError`."""
     with open(path, "rb") as file:
         result = Archive(file, path).read_all()
-    dtype = jax.tree.leaves(result)[0].dtype
+    dtype = max((leaf.dtype for leaf in jax.tree.leaves(result)), key=lambda dtype: np.finfo(dtype).bits)
     if jax.dtypes.canonicalize_dtype(dtype) != dtype:
         warn(f"{path} holds {dtype}, which loses half its digits here: set jax_enable_x64 to keep them")
     return jax.tree.map(jnp.asarray, result)

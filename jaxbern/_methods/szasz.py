@@ -1,5 +1,6 @@
 """The iterated Szász-Mirakyan operator, and how far a finite number of samples carries."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,11 +13,12 @@ from jax.typing import ArrayLike
 from .._kernels.arrays import AnyArray, constant, epsilon, is_traced, kernel, matmul, real_dtype
 from .._kernels.basis import poisson
 from .._kernels.cache import cached
+from .._results.accuracy import warn
 from .._results.inputs import as_positive, as_samples
 from .._results.szasz import Szasz
 from .fit import sample
 from .operators import Operator, apply_schedule
-from .orders import rounding_trouble, static_order, warn
+from .orders import rounding_trouble, static_order
 
 MAX_SAMPLES = 8192
 _CHECKPOINTS = 64
@@ -90,7 +92,8 @@ def _order(k: Any) -> float:
 def _fit(samples: AnyArray, k: float, n: float, upper: float) -> Szasz:
     size, dtype = samples.shape[-1], real_dtype(samples.dtype)
     influence = _Influence(*(part.astype(dtype) for part in _influence(size, k, n * upper)))
-    coefficients = apply_schedule(Operator(_node_matrix, size).schedule(k, samples), samples)
+    schedule = dataclasses.replace(Operator(_node_matrix, size).schedule(k, samples), keeps_constants=False)
+    coefficients = apply_schedule(schedule, samples)
     return Szasz._of(coefficients=coefficients, _shortfall=_shortfall(samples, influence), n=n, _reach=upper)
 
 

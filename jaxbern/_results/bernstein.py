@@ -8,12 +8,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import polynomial
-from .._kernels.arrays import at_most, kernel, matmul
+from .._kernels.arrays import AnyArray, at_most, kernel, matmul
 from .._kernels.basis import basis
 from .._kernels.iteration import Schedule
+from .._kernels.position import Position
+from .accuracy import check_extrapolation
 from .curve import Curve, unflatten_points
 from .inputs import as_degree, as_domain, as_samples
-from .position import Position
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -24,9 +25,7 @@ _accumulate = kernel()(polynomial.accumulate)
 
 @kernel("nu")
 def _evaluate(coefficients: Array, t: Array, width: Array, nu: int) -> Array:
-    return unflatten_points(
-        polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel(), 0, None), t
-    )
+    return unflatten_points(polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel()), t)
 
 
 @kernel()
@@ -37,7 +36,7 @@ def _evaluate_from_samples(samples: Array, schedule: Schedule, t: Array) -> Arra
 
 @kernel()
 def _integral(coefficients: Array, width: Array) -> Array:
-    return coefficients.mean(-1) * width
+    return (coefficients * (width / coefficients.shape[-1])).sum(-1)
 
 
 class Bernstein(Curve):
@@ -70,6 +69,9 @@ class Bernstein(Curve):
         from scipy.interpolate import BPoly
 
         return BPoly(np.array(self.coefficients)[..., None], self.domain, axis=len(self.batch_shape))
+
+    def _check_reach(self, points: AnyArray, nu: int) -> None:
+        check_extrapolation(self.degree - nu, points, self.domain, self.dtype)
 
     def _evaluate(self, position: Position, nu: int) -> Array:
         t = position.high

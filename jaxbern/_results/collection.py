@@ -31,6 +31,10 @@ class Collection(Tree):
         """The smallest interval that holds every curve's own."""
         return min(part.domain[0] for part in self._parts), max(part.domain[1] for part in self._parts)
 
+    @property
+    def support(self) -> np.ndarray:
+        return np.concatenate([part.support for part in self._parts])[np.array(self._places)]
+
     def _rows(self) -> list[np.ndarray]:
         """For each part, the rows that its curves belong in."""
         return np.split(np.argsort(self._places), np.cumsum([part.batch_shape[0] for part in self._parts])[:-1])
@@ -42,7 +46,7 @@ class Collection(Tree):
         return self._gather(lambda part: part(t, nu, extrapolate))
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
-        """By default each curve is integrated over its own domain."""
+        """By default each curve is integrated over its own support."""
         return self._gather(lambda part: part.integrate(a, b))
 
     def derivative(self, nu: int = 1) -> Self:

@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, fill, is_traced, kernel, namespace, real_dtype
-from .inputs import Domain, as_integer, as_real
-from .position import Position, inside, locate
+from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, namespace, real_dtype
+from .._kernels.integrals import gauss_rule
+from .._kernels.position import Position, distance
+from .inputs import Domain, as_flag, as_integer, as_real
+from .position import inside, locate
 
 MAX_ANTIDERIVATIVE = 64
 
@@ -50,11 +52,12 @@ class Tree:
         raise _frozen(self, name)
 
     def __repr__(self) -> str:
-        def brief(value: Any) -> str:
-            return f"{value.dtype}{list(value.shape)}" if hasattr(value, "dtype") else repr(value)
-
         fields = (f"{name.lstrip('_')}={brief(getattr(self, name))}" for name in (*self._leaves, *self._static))
         return f"{type(self).__name__}({', '.join(fields)})"
+
+
+def brief(value: Any) -> str:
+    return f"{value.dtype}{list(value.shape)}" if hasattr(value, "dtype") else repr(value)
 
 
 def _frozen(tree: Tree, name: str) -> AttributeError:
@@ -64,11 +67,41 @@ def _frozen(tree: Tree, name: str) -> AttributeError:
 _fill = kernel()(fill)
 
 
+def broadcast_limits(*limits: AnyArray) -> tuple[int, ...]:
+    shapes = [limit.shape for limit in limits]
+    try:
+        return jnp.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
+
+
 @kernel("batch_rank")
 def _subtract(upper: Array, lower: Array, batch_rank: int) -> Array:
     rank = max(upper.ndim, lower.ndim)
     upper, lower = (jnp.expand_dims(end, range(batch_rank, batch_rank + rank - end.ndim)) for end in (upper, lower))
     return upper - lower
+
+
+# Four nodes are exact to rounding over this share of the shortest feature.
+_SHORT, _SHORT_RULE = 1 / 16, np.array(gauss_rule(7)).T
+
+
+@kernel()
+def _short_nodes(a: Position, b: Position) -> Position:
+    width = distance(a, b)
+    nodes = jnp.where(jnp.isfinite(width), a.high, 0)[..., None] + jnp.nan_to_num(width)[..., None] * _SHORT_RULE[
+        0
+    ].astype(width.dtype)
+    return Position(nodes, jnp.zeros_like(nodes))
+
+
+@kernel()
+def _replace_short(totals: Array, values: Array, a: Position, b: Position, feature: Array, unit: Array) -> Array:
+    width = distance(a, b)
+    short = (jnp.abs(width) <= _SHORT * feature) & ~jnp.isnan(totals)
+    return jnp.where(
+        short, (values * _SHORT_RULE[1].astype(width.dtype)).sum(-1) * (jnp.where(short, width, 0) * unit), totals
+    )
 
 
 class Curve(Tree, abc.ABC):
@@ -88,16 +121,24 @@ class Curve(Tree, abc.ABC):
     def dtype(self) -> np.dtype:
         return self.coefficients.dtype
 
+    @property
+    def support(self) -> AnyArray:
+        """Each curve's first and last usable x, with shape `batch + (2,)`. Outside a trace it is a NumPy array."""
+        return np.broadcast_to(self.domain, (*self.batch_shape, 2))
+
     def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
-        """Values, or derivative `nu`, with shape `batch + t.shape`. Without `extrapolate`, NaN outside the domain."""
-        points, nu = as_real(t, "t"), as_integer(nu, "nu", 0)
-        if not isinstance(extrapolate, bool | np.bool_):
-            raise TypeError(f"extrapolate must be True or False, and static under jit, not {extrapolate!r}")
-        position = locate(points, self._interval, real_dtype(self.dtype), self._cells)
+        """Values, or derivative `nu`, with shape `batch + t.shape`. Without `extrapolate`, NaN outside the support."""
+        points, nu, extrapolate = as_real(t, "t"), as_integer(nu, "nu", 0), as_flag(extrapolate, "extrapolate")
+        position = self._locate(points)
         if extrapolate and self._extrapolates:
-            return self._evaluate(position, nu)
-        keep = inside(points, self._interval)
-        # A value that overflows far outside would reach the gradient through the mask.
+            self._check_reach(points, nu)
+            # Only a gradient needs NaN points masked.
+            if not is_traced(self.coefficients) or (is_known(points) and not np.isnan(np.asarray(points)).any()):
+                return self._evaluate(position, nu)
+            keep = ~namespace(points).isnan(points)
+        else:
+            keep = inside(points, self._interval)
+        # A NaN point, or a value that overflows far outside, would reach the gradient through the mask.
         position = Position(*(namespace(part).where(keep, part, np.zeros((), part.dtype)) for part in position))
         return _fill(keep, self._evaluate(position, nu))
 
@@ -113,17 +154,24 @@ class Curve(Tree, abc.ABC):
         return curve
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
-        """The integral from `a` to `b`, by default the ends of the domain. Arrays of limits broadcast together."""
-        total = self._antiderivative()
+        """The integral from `a` to `b`, by default the ends of the support. Arrays of limits broadcast together."""
         upper = as_real(self.domain[1] if b is None else b, "b")
         if a is None:
-            return total(upper)
-        lower = as_real(a, "a")
-        try:
-            jnp.broadcast_shapes(lower.shape, upper.shape)
-        except ValueError:
-            raise ValueError(f"a and b must broadcast, but have shapes {lower.shape} and {upper.shape}") from None
-        return _subtract(total(upper), total(lower), len(self.batch_shape))
+            return self._antiderivative()(upper)
+        broadcast_limits(lower := as_real(a, "a"), upper)
+        return self._integrate(lower, upper)
+
+    def _integrate(self, lower: AnyArray, upper: AnyArray) -> Array:
+        """A difference of the antiderivative; but over a short interval that would cancel, and quadrature does not."""
+        total, a, b = self._antiderivative(), self._locate(lower), self._locate(upper)
+        totals, feature = _subtract(total(upper), total(lower), len(self.batch_shape)), self._feature
+        if (
+            namespace(lower, upper) is np
+            and not (np.abs(upper - lower.astype(float)) <= _SHORT * feature * self._unit).any()
+        ):
+            return totals
+        values = self._evaluate(_short_nodes(a, b), 0)
+        return _replace_short(totals, values, a, b, np.asarray(feature, self._unit.dtype), self._unit)
 
     def __getitem__(self, index: Any) -> Self:
         """Selects curves: the index applies to the batch axes alone."""
@@ -153,8 +201,23 @@ class Curve(Tree, abc.ABC):
         start, end = self._interval
         return np.asarray((end - start) / self._cells, real_dtype(self.dtype))
 
-    @abc.abstractmethod
-    def _evaluate(self, position: Position, nu: int) -> Array: ...
+    @property
+    def _feature(self) -> float:
+        """The shortest distance, in cells, over which a curve can change much."""
+        return self._cells / self.coefficients.shape[-1]
+
+    def _locate(self, points: AnyArray) -> Position:
+        return locate(points, self._interval, real_dtype(self.dtype), self._cells)
+
+    def _check_reach(self, points: AnyArray, nu: int) -> None:
+        """Warns about points so far outside that rounding spoils the values."""
+
+    def _on(self, domain: Domain) -> Self:
+        """The same coefficients, stretched from the reference interval to `domain`."""
+        return self._with(domain=domain)
+
+    def _evaluate(self, position: Position, nu: int) -> Array:
+        raise NotImplementedError
 
     @abc.abstractmethod
     def _derivative(self, nu: int) -> Self: ...

@@ -8,11 +8,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._kernels.arrays import AnyArray, default_float, is_traced
+from .._kernels.arrays import AnyArray, default_float, is_known, is_traced
+from .accuracy import check_integers
 
 MAX_DEGREE = 2048
 
+_NESTED = (list, tuple, np.ma.MaskedArray)
+
 Domain = tuple[float, float]
+
+
+def unmasked(value: Any, name: str) -> Any:
+    """Nested lists with NaN for what is masked, since NumPy would drop the masks of their rows."""
+    if isinstance(value, np.ma.MaskedArray):
+        return as_array(value, name)
+    if isinstance(value, list | tuple) and any(issubclass(kind, _NESTED) for kind in set(map(type, value))):
+        return [unmasked(item, name) for item in value]
+    return value
 
 
 def as_array(value: Any, name: str) -> AnyArray:
@@ -20,10 +32,12 @@ def as_array(value: Any, name: str) -> AnyArray:
     if isinstance(value, jax.Array):
         array: AnyArray = value
     elif isinstance(value, np.ma.MaskedArray):
-        array = np.ma.filled(value.astype(value.dtype if value.dtype.kind in "fc" else np.float64), np.nan)
+        array = value.data
+        if value.dtype.kind in "biufc" and np.ma.is_masked(value):
+            array = np.ma.filled(value.astype(value.dtype if value.dtype.kind in "fc" else np.float64), np.nan)
     else:
         try:
-            array = np.asarray(value)
+            array = np.asarray(unmasked(value, name))
         except jax.errors.TracerArrayConversionError:
             array = jnp.asarray(value)
         except ValueError as error:
@@ -54,15 +68,18 @@ def floating(array: AnyArray) -> AnyArray:
 
 def as_samples(value: Any, axis: int = -1, name: str = "y", least: int = 2) -> AnyArray:
     """Floating samples with their curves along the last axis."""
-    array = floating(as_array(value, name))
+    array = as_array(value, name)
     if array.ndim == 0:
         raise ValueError(f"{name} must have an axis of samples, but it is a scalar")
     axis = as_integer(axis, "axis", -array.ndim, array.ndim - 1) % array.ndim
     if array.shape[axis] < least:
         raise ValueError(f"{name} needs at least {least} samples along axis {axis}, but has shape {array.shape}")
-    if axis == array.ndim - 1:
-        return array
-    return array.transpose(*(other for other in range(array.ndim) if other != axis), axis)
+    if axis != array.ndim - 1:
+        array = array.transpose(*(other for other in range(array.ndim) if other != axis), axis)
+    samples = floating(array)
+    if array.dtype.kind in "iu" and array.dtype.itemsize >= 4 and is_known(array):
+        check_integers(np.asarray(array), samples.dtype)
+    return samples
 
 
 def as_integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
@@ -78,6 +95,12 @@ def as_integer(value: Any, name: str, least: int, most: float = math.inf) -> int
         bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
         raise ValueError(f"{name} must be {bounds}, not {number}")
     return number
+
+
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, and static under jit, not {value!r}")
+    return bool(value)
 
 
 def as_degree(value: Any, name: str = "n", least: int = 1) -> int:

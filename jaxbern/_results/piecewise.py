@@ -4,13 +4,17 @@ import functools
 import math
 from typing import Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import at_most, kernel, matmul, pad_last
+from .._kernels.arrays import AnyArray, at_most, either, fill, kernel, matmul, pad_last
+from .._kernels.blocks import automatic_sharding
+from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.position import Position, distance
 from .._kernels.stencil import Stencil, table
 from .curve import Curve, unflatten_points
-from .position import Position
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
@@ -21,27 +25,72 @@ def _take(array: Array, index: Array, axis: int) -> Array:
     return jnp.take(array, index, axis, mode="clip")
 
 
-def _weighted_taps(samples: Array, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
-    """[*batch, point]: a derivative in units of cells, at `along` from the left edge of each point's `cell`."""
-    count = samples.shape[-1]
-    taps, template = stencil.taps(count), stencil.template(count)
-    powers = jnp.asarray(table(stencil, template, order, highest), along.dtype)
+def _tap_weights(count: int, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
+    """[point, tap]: a derivative in units of cells, at `along` from the left edge of each point's `cell`."""
+    template = stencil.template(count)
+    powers = table(stencil, template, order, highest)
+    if max(order, highest) > 0:
+        # Weights that add up to zero act on the samples' differences, in which no offset is left to round.
+        powers = -np.cumsum(powers[..., :-1], -1)
     inner = (template - 1) // 2
     kind = jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
-    first = jnp.clip(cell - stencil.degree // 2, 0, count - taps)
-
     far = along > 0.5
-    offset, half = (along - far)[:, None], 2 * kind + far
-    weights = _take(powers[-1], half, 0)
-    for row in powers[-2::-1]:
+    offset, half, rows = (along - far)[:, None], 2 * kind + far, jnp.asarray(powers, along.dtype)
+    weights = _take(rows[-1], half, 0)
+    for row in rows[-2::-1]:
         weights = weights * offset + _take(row, half, 0)
+    return weights
+
+
+def _apply(samples: Array, cell: Array, weights: AnyArray, stencil: Stencil) -> Array:
+    """[*batch, point]. A sample that is not finite spoils the points that it has a weight in, and no others."""
+    count, taps = samples.shape[-1], weights.shape[-1]
+    first = jnp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
+    samples = samples if taps == stencil.taps(count) else jnp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
     weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
-    if count <= _DENSE_SAMPLES and not at_most(samples.shape[:-1], _FEW_CURVES):
-        sample = jnp.arange(count, dtype=first.dtype)[:, None]
-        return matmul(samples, sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps)))
-    terms = (_take(samples[..., tap : count - taps + 1 + tap], first, -1) * weights[tap] for tap in range(taps))
-    return functools.reduce(jnp.add, terms)
+    if count > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
+        values = (_take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first, -1) for tap in range(taps))
+        terms = (jnp.where((w == 0) & ~jnp.isfinite(y), 0, y) * w for y, w in zip(values, weights, strict=True))
+        return functools.reduce(jnp.add, terms)
+    sample = jnp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
+    matrix = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
+
+    def guarded() -> Array:
+        sound = jnp.isfinite(samples)
+        spoiled = matmul((~sound).astype(weights.dtype), matrix != 0) > 0
+        return fill(~spoiled, matmul(jnp.where(sound, samples, 0), matrix))
+
+    return either(~jnp.isfinite(samples.sum()), guarded, lambda: matmul(samples, matrix))
+
+
+def _weighted_sum(
+    samples: Array,
+    edges: tuple[Array, ...],
+    cell: Array,
+    places: list[tuple[Array, float]],
+    step: Array,
+    stencil: Stencil,
+    order: int,
+    highest: int,
+) -> Array:
+    """The sum of the values at some places in each `cell`, each a distance from its left edge and a weight."""
+    count = samples.shape[-1]
+    weights = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
+    values = _apply(samples, cell, weights, stencil)
+    values = values * step**-order if order else values
+    for i, edge in enumerate(reversed(edges)):
+        values += _take(edge, cell, -1) * sum(
+            share * (along * step) ** i / math.factorial(i) for along, share in places
+        )
+    return values
+
+
+def _cell_of(t: Position, count: int) -> Array:
+    start = jnp.floor(lax.stop_gradient(t.high))
+    # A point just short of a sample can round to it.
+    start = start - ((t.high == start) & (t.low < -1e-3))
+    return jnp.nan_to_num(jnp.clip(start, 0, count - 2)).astype(jnp.int32)
 
 
 @kernel("stencil", "order", "highest")
@@ -54,14 +103,40 @@ def _evaluate(
     order: int,
     highest: int,
 ) -> Array:
-    high, low = position.high.ravel(), position.low.ravel()
-    start = jnp.clip(jnp.floor(lax.stop_gradient(high)), 0, samples.shape[-1] - 2)
-    cell, along = jnp.nan_to_num(start).astype(jnp.int32), (high - start) + low
-    values = _weighted_taps(samples, cell, along, stencil, order, highest)
-    values = values * step**-order if order else values
-    for i, edge in enumerate(reversed(edges)):
-        values += _take(edge, cell, -1) * ((along * step) ** i / math.factorial(i))
+    t = Position(position.high.ravel(), position.low.ravel())
+    cell = _cell_of(t, samples.shape[-1])
+    along = distance(Position(cell.astype(step.dtype)), t)
+    values = _weighted_sum(samples, edges, cell, [(along, 1.0)], step, stencil, order, highest)
     return unflatten_points(values, position.high)
+
+
+@kernel("stencil", "order", "highest")
+@automatic_sharding
+def _integrate(
+    samples: Array,
+    edges: tuple[Array, ...],
+    a: Position,
+    b: Position,
+    step: Array,
+    *,
+    stencil: Stencil,
+    order: int,
+    highest: int,
+) -> Array:
+    count, shape = samples.shape[-1], jnp.broadcast_shapes(a.high.shape, b.high.shape)
+    known = jnp.isfinite(a.high) & jnp.isfinite(b.high)
+    rows = (*(1,) * (samples.ndim - 1), math.prod(shape))
+    a, b = jax.tree.map(lambda part: jnp.where(known, part, 0).reshape(rows), (a, b))
+    rule = gauss_rule(max(stencil.degree + 3 - order, len(edges)))
+
+    def area(cell: Array, start: Array, size: Array) -> Array:
+        places = [((start + node * size).ravel(), weight) for node, weight in rule]
+        return _weighted_sum(samples, edges, cell.ravel(), places, step, stencil, order, highest) * (size * step)
+
+    totals = integral_between(
+        a, b, count - 1, lambda t: _cell_of(t, count), lambda cell: Position(cell.astype(step.dtype)), area
+    )
+    return fill(known, totals.reshape(samples.shape[:-1] + shape))
 
 
 @kernel("stencil", "order", "highest")
@@ -70,7 +145,7 @@ def _next_edges(
 ) -> Array:
     """The next integral at the left edge of each cell: a running sum of what each cell adds."""
     cell = jnp.arange(samples.shape[-1] - 1, dtype=jnp.int32)
-    gains = _weighted_taps(samples, cell, jnp.ones(cell.shape, step.dtype), stencil, order, highest) * step**-order
+    gains = _weighted_sum(samples, (), cell, [(jnp.ones(cell.shape, step.dtype), 1.0)], step, stencil, order, highest)
     for i, edge in enumerate(reversed(edges), 1):
         gains += edge * (step**i / math.factorial(i))
     return pad_last(jnp.cumsum(gains[..., :-1], -1), 1, 0)
@@ -103,6 +178,12 @@ class Piecewise(Curve):
         curve = self._derivative(nu)
         highest = curve._order + len(curve._edges)
         return _evaluate(self.coefficients, curve._edges, position, self._unit, self._stencil, curve._order, highest)
+
+    def _integrate(self, lower: AnyArray, upper: AnyArray) -> Array:
+        a, b, highest = self._locate(lower), self._locate(upper), self._order + len(self._edges)
+        return _integrate(
+            self.coefficients, self._edges, a, b, self._unit, stencil=self._stencil, order=self._order, highest=highest
+        )
 
     def _derivative(self, nu: int) -> Self:
         return self._with(_order=self._order + nu, _edges=self._edges[: max(len(self._edges) - nu, 0)])

@@ -1,20 +1,12 @@
 """From a caller's points to coordinates on a reference interval, losing nothing to a distant origin."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._kernels.arrays import AnyArray, kernel
+from .._kernels.position import Position
 from .inputs import Domain
-
-
-class Position(NamedTuple):
-    """A coordinate as a sum of two floats: float32 alone cannot place a point among a million samples."""
-
-    high: AnyArray
-    low: AnyArray
 
 
 def _split(value: np.ndarray, dtype: np.dtype) -> Position:

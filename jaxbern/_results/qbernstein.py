@@ -5,9 +5,10 @@ from typing import Self
 from jax import Array
 
 from .._kernels import qbasis
-from .._kernels.arrays import kernel
+from .._kernels.arrays import AnyArray, kernel
+from .._kernels.position import Position
+from .accuracy import check_extrapolation
 from .curve import Curve, unflatten_points
-from .position import Position
 
 
 @kernel("order", "form")
@@ -33,6 +34,9 @@ class QBernstein(Curve):
     @property
     def degree(self) -> int:
         return max(self.coefficients.shape[-1] - 1 - self._order, 0)
+
+    def _check_reach(self, points: AnyArray, nu: int) -> None:
+        check_extrapolation(self.degree - nu, points, self.domain, self.dtype)
 
     def _evaluate(self, position: Position, nu: int) -> Array:
         return _evaluate(self.coefficients, position.high, self._order + nu, (self.q, self._highest))

@@ -1,24 +1,24 @@
 """Piecewise polynomials in Bernstein form, each curve with its own breaks."""
 
+import itertools
+import math
 from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .._kernels import polynomial
-from .._kernels.arrays import kernel, pad_last
-from .curve import Curve, unflatten_points
-from .position import Position
+from .._kernels.arrays import kernel, pad_last, take
+from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.position import Position, distance, measured_from
+from .sampled import Sampled
 
 # Up to this many pieces, comparing with every break is faster than bisection.
 _FEW_PIECES = 34
 
 
 def with_unit(breaks: Array) -> Array:
-    """Breaks as stored: after a leading one, by which they are divided again before use.
-
-    Weight decay, or any other scaling of every leaf, then scales the curves and leaves their breaks in place.
-    """
+    """Breaks as stored: after a leading one, by which they are divided again before use, as `Knots` are."""
     return jnp.concatenate([jnp.ones_like(breaks[..., :1]), breaks], -1)
 
 
@@ -32,72 +32,96 @@ def _widths(breaks: Array) -> Array:
     return jnp.where(widths > 0, widths, 1)
 
 
-def _take(array: Array, index: Array) -> Array:
-    return jnp.take_along_axis(array, index, -1, mode="promise_in_bounds")
-
-
 def _find_piece(breaks: Array, t: Array) -> Array:
     """[*batch, point]. The first and the last sample both belong to pieces between the samples."""
-    pieces = breaks.shape[-1] - 1
+    breaks, t, pieces = lax.stop_gradient(breaks), lax.stop_gradient(t), breaks.shape[-1] - 1
     piece = (t >= breaks[..., 1:2]).astype(jnp.int32)
     if pieces <= _FEW_PIECES:
         return sum(((t > breaks[..., i : i + 1]).astype(jnp.int32) for i in range(2, pieces)), piece)
 
     def bisect(known: Array, stride: Array) -> tuple[Array, None]:
         trial = jnp.minimum(known + stride, pieces - 1)
-        return jnp.where(t > _take(breaks, trial), trial, known), None
+        return jnp.where(t > take(breaks, trial), trial, known), None
 
     return lax.scan(bisect, piece, 2 ** jnp.arange(pieces.bit_length(), dtype=jnp.int32)[::-1])[0]
 
 
-@kernel("nu")
-def _differentiate(coefficients: Array, stored: Array, unit: Array, nu: int) -> Array:
-    return polynomial.differentiate(coefficients, nu, _widths(_breaks(stored))[..., None] * unit)
-
-
-@kernel("nu")
-def _evaluate(coefficients: Array, stored: Array, position: Position, unit: Array, nu: int) -> Array:
-    coefficients, breaks = _differentiate(coefficients, stored, unit, nu), _breaks(stored)
-    high, low = position.high.ravel(), position.low.ravel()
-    piece = _find_piece(lax.stop_gradient(breaks), lax.stop_gradient(high))
-    along = ((high - _take(breaks, piece)) + low) / _take(_widths(breaks), piece)
+def _within(coefficients: Array, breaks: Array, piece: Array, offset: Array, outer_degree: int | None) -> Array:
+    """Values at `offset` from the start of each `piece`. `offset` may have more leading axes."""
     *batch, pieces, size = coefficients.shape
     flat = coefficients.reshape(*batch, pieces * size)
-    terms = [_take(flat, piece * size + i) for i in range(size)]
-    return unflatten_points(polynomial.horner(terms, along), position.high)
+    along = (offset / take(_widths(breaks), piece)).astype(coefficients.dtype)
+    terms = [take(flat, piece * size + i) for i in range(size)]
+    if outer_degree is None or outer_degree >= size - 1:
+        return polynomial.horner(terms, along)
+    # Beyond the outermost pieces the Bernstein form would amplify its rounding, and their few powers do not.
+    beyond = ((piece == 0) & (along < 0)) | ((piece == pieces - 1) & (along > 1))
+    continued, differences = terms[0], terms[: outer_degree + 1]
+    for power in range(1, outer_degree + 1):
+        differences = [after - before for before, after in itertools.pairwise(differences)]
+        continued = continued + math.comb(size - 1, power) * differences[0] * along**power
+    return jnp.where(beyond, continued, polynomial.horner(terms, jnp.where(beyond, 0, along)))
 
 
-@kernel()
-def _accumulate(coefficients: Array, stored: Array, unit: Array) -> Array:
-    local = polynomial.accumulate(coefficients, _widths(_breaks(stored))[..., None] * unit)
-    # Summed from the first sample, since the straight piece before it can hold far more than the curve does.
-    starts = pad_last(jnp.cumsum(local[..., 1:-1, -1], -1), 1, 0)
-    total = local + jnp.concatenate([-local[..., :1, -1], starts], -1)[..., None]
-    origin = Position(jnp.zeros_like(unit), jnp.zeros_like(unit))
-    return total - _evaluate(total, stored, origin, unit, 0)[..., None, None]
+@kernel("nu")
+def _differentiate(coefficients: Array, stored: Array, unit: Array, nu: int) -> Array:
+    return polynomial.differentiate(coefficients, nu, _widths(_breaks(stored)).astype(unit.dtype)[..., None] * unit)
 
 
-class Smoothed(Curve):
+class Smoothed(Sampled):
     """A piecewise polynomial with a continuous first derivative, made by `smooth`.
 
     `coefficients` has shape `batch + (piece, coefficient)`. Beyond its own samples a curve is a straight line.
     """
 
-    _leaves = ("coefficients", "_breaks")
-    _static = ("domain",)
+    _leaves = ("coefficients", "_breaks", "_origin", "_knots")
+    _static = ("_frame", "_integrations")
     _core_rank = 2
     _breaks: Array
+    # [*batch, 1]: where the breaks are measured from, stored as the knots are. Version 1 of the saved format has none.
+    _origin: Array | None
 
     @property
     def degree(self) -> int:
-        """The degree of the pieces: three more than that of the windows, for the blend."""
+        """The degree of the pieces."""
         return self.coefficients.shape[-1] - 1
 
-    def _evaluate(self, position: Position, nu: int) -> Array:
-        return _evaluate(self.coefficients, self._breaks, position, self._unit, nu)
+    def _local(self, t: Position) -> Position:
+        return t if self._origin is None else measured_from(self._origin * self._knots.inverse, t)
 
-    def _derivative(self, nu: int) -> Self:
-        return self._with(coefficients=_differentiate(self.coefficients, self._breaks, self._unit, nu))
+    def _outer_degree(self) -> int | None:
+        return None if self._origin is None else 1 + self._integrations
 
-    def _antiderivative(self) -> Self:
-        return self._with(coefficients=_accumulate(self.coefficients, self._breaks, self._unit))
+    def _at(self, t: Position, nu: int, unit: Array) -> Array:
+        breaks, t = _breaks(self._breaks), self._local(t)
+        piece = _find_piece(breaks, t.high)
+        coefficients = _differentiate(self.coefficients, self._breaks, unit, nu)
+        return _within(coefficients, breaks, piece, distance(Position(take(breaks, piece)), t), self._outer_degree())
+
+    def _between(self, a: Position, b: Position, unit: Array) -> Array:
+        breaks = _breaks(self._breaks)
+        nodes, weights = jnp.array(gauss_rule(self.degree), unit.dtype).T.reshape(2, -1, *(1,) * breaks.ndim)
+
+        def area(piece: Array, start: Array, size: Array) -> Array:
+            values = _within(self.coefficients, breaks, piece, start + nodes * size, self._outer_degree())
+            return (weights * values).sum(0) * (size.astype(unit.dtype) * unit)
+
+        def edge(piece: Array) -> Position:
+            return Position(take(breaks, piece))
+
+        a, b = self._local(a), self._local(b)
+        return integral_between(a, b, breaks.shape[-1] - 1, lambda t: _find_piece(breaks, t.high), edge, area)
+
+    def _differentiated(self, nu: int, unit: Array) -> Self:
+        return self._with(coefficients=_differentiate(self.coefficients, self._breaks, unit, nu))
+
+    def _integrated(self, start: Position | None, unit: Array) -> Self:
+        widths = _widths(_breaks(self._breaks)).astype(unit.dtype)
+        local = polynomial.accumulate(self.coefficients, widths[..., None] * unit)
+        # Summed from the first sample, since the straight piece before it can hold far more than the curve does.
+        starts = pad_last(jnp.cumsum(local[..., 1:-1, -1], -1), 1, 0)
+        total = self._with(coefficients=local + jnp.concatenate([-local[..., :1, -1], starts], -1)[..., None])
+        if start is None:
+            return total
+        at_start = total._with(_integrations=self._integrations + 1)._at(start, 0, unit)
+        return total._with(coefficients=total.coefficients - at_start[..., None])

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import fill, is_traced, kernel, matmul, pad_last, with_derivatives
+from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, matmul, namespace, pad_last, with_derivatives
 from .._kernels.basis import poisson_basis
+from .._kernels.position import Position
 from .curve import Curve, unflatten_points
 from .inputs import Domain
-from .position import Position
 
 
 @kernel("order")
@@ -65,6 +65,11 @@ class Szasz(Curve):
         return 0.0, self.upper
 
     @property
+    def support(self) -> AnyArray:
+        shortfall = np.asarray(self._shortfall, float) if is_known(self._shortfall) else self._shortfall
+        return namespace(shortfall).stack([0 * shortfall, self._reach * (1 - shortfall)], -1)
+
+    @property
     def degree(self) -> int:
         """The index of the last term."""
         return self.coefficients.shape[-1] - 1
@@ -76,6 +81,10 @@ class Szasz(Curve):
     @property
     def _cells(self) -> float:
         return self.n * self._reach
+
+    @property
+    def _feature(self) -> float:
+        return 1
 
     def _evaluate(self, position: Position, nu: int) -> Array:
         cells = self._unit.dtype.type(self._cells)

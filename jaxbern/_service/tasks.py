@@ -10,6 +10,7 @@ import numpy as np
 
 from .._methods import buckets
 from .._methods.orders import rounding_trouble
+from .._results.accuracy import extrapolation_trouble
 from . import limits, schemas
 from .decoding import rectangular
 from .limits import Refusal, require
@@ -39,7 +40,14 @@ class Task:
 
     @property
     def warning(self) -> str | None:
-        return None if self.route == "smooth" or isinstance(self.k, str) else _rounding(self.k, self.size, self.dtype)
+        if self.route == "smooth":
+            return None
+        trouble = None if isinstance(self.k, str) else _rounding(self.k, self.size, self.dtype)
+        if trouble or self.t is None:
+            return trouble
+        with np.errstate(over="ignore"):
+            t = (np.frombuffer(self.t) - self.domain[0]) / (self.domain[1] - self.domain[0])
+        return extrapolation_trouble(self.size - 1 - self.nu, t, self.dtype)
 
     def run(self, samples: np.ndarray) -> Iterator[np.ndarray]:
         if self.route == "fit":

@@ -14,6 +14,7 @@ import jaxbern as jb
 jax.config.update("jax_enable_x64", True)
 T = np.linspace(0, 1, 9)
 Y = np.sin(np.linspace(1, 4, 64)[:, None] * np.linspace(0, 1, 13))
+X = np.linspace(0, 1, 13) ** 1.2
 KERNELS = {
     "fit": lambda y: jb.fit(y, 20).coefficients,
     "evaluate": lambda y: jb.fit(y, 20)(T),
@@ -27,6 +28,9 @@ KERNELS = {
     "resampler": jb.resampler(12, 20, T),
     "gradient": jax.grad(lambda y: (jb.fit(y, 20)(T) ** 2).sum()),
     "piecewise": lambda y: jb.piecewise(y).antiderivative()(T),
+    "piecewise between": lambda y: jb.piecewise(y).derivative().integrate(0.1, T),
+    "shared x": lambda y: jb.piecewise(y, x=X, monotone=True, max_gap=0.5)(T, extrapolate=False),
+    "own x": lambda y: jb.piecewise(y, x=X + y**2 / 10).antiderivative().integrate(0.3),
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
     # Without noise, many candidates tie at the level of rounding, and which one wins is chance.
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
@@ -38,7 +42,7 @@ for kind in AxisType.Auto, AxisType.Explicit:
     mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
     y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
     for name, kernel in KERNELS.items():
-        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth"):
+        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth", "piecewise between"):
             continue
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()

@@ -1,0 +1,118 @@
+"""`piecewise` at uneven x: its error against a cubic spline's, and its speed."""
+
+from collections.abc import Iterator
+
+import interpax
+import jax
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+import jaxbern as jb
+
+from .measure import Program, Row, Size, checked, compare, race, waves
+
+_T = np.linspace(0, 1, 2001)
+
+
+def _grids(random: np.random.Generator, size: int = 200) -> dict[str, np.ndarray]:
+    even, inner = np.linspace(0, 1, size), np.r_[0, np.ones(size - 2), 0]
+    return {
+        "jittered": even + inner * random.uniform(-0.4, 0.4, size) / (size - 1),
+        "thinned": even[inner * random.uniform(size=size) < 0.7],
+        "random": np.r_[0, np.sort(random.uniform(size=size - 2)), 1],
+        "geometric": (np.geomspace(1, 100, size) - 1) / 99,
+        "holed": even[np.abs(even - random.uniform(0.3, 0.7)) > 0.04],
+    }
+
+
+def _smooth(x: np.ndarray) -> np.ndarray:
+    """None of these was used in tuning."""
+    peak = 1 / (1 + 60 * (x - 0.45) ** 2)
+    return np.array(
+        [np.cos(17 * x), np.sin(9 * x**2), peak, np.sqrt(x + 0.1), x * np.exp(-6 * x), np.arctan(7 * x - 4)]
+    )
+
+
+def _kinked(x: np.ndarray) -> np.ndarray:
+    return np.array([np.abs(x - at) + x**2 for at in (0.17, 0.29, 0.41, 0.53, 0.67, 0.83)])
+
+
+def _errors(size: Size) -> Iterator[Row]:
+    """The ratio of RMS errors for each function, pooled over draws of the grid and the noise."""
+    kinds = {"smooth": (_smooth, 0, 0.1), "noise of 0.02": (_smooth, 0.02, 1.25), "kinked": (_kinked, 0, 1.25)}
+    random = np.random.default_rng(11)
+    draws = [_grids(random) for _ in range(size.pick(20, 2))]
+    for (kind, (f, noise, target)), name in ((kind, name) for kind in kinds.items() for name in draws[0]):
+        squares = []
+        for x in (grids[name] for grids in draws):
+            y = f(x) + noise * random.normal(size=f(x).shape)
+            padded_y, padded_x = (
+                np.concatenate([a, np.full((*a.shape[:-1], 200 - len(x)), np.nan)], -1) for a in (y, x)
+            )
+            fits = jb.piecewise(padded_y.astype(size.widest), x=padded_x)(_T), CubicSpline(x, y, axis=1)(_T)
+            squares.append([np.mean((np.asarray(values) - f(_T)) ** 2, 1) for values in fits])
+        ours, theirs = np.sqrt(np.mean(squares, 0))
+        error = checked(ours, np.zeros(len(ours)), 0.1)
+        yield Row(
+            f"{kind}, {name} x",
+            "CubicSpline's error, for the worst function",
+            (ours / theirs).max(),
+            target,
+            None,
+            error,
+        )
+
+
+def _jittered(curves: int, samples: int) -> np.ndarray:
+    x = np.arange(samples) + np.random.default_rng(3).uniform(-0.4, 0.4, (curves, samples))
+    return (x - x[:, :1]) / (x[:, -1:] - x[:, :1])
+
+
+def _batches(size: Size) -> Iterator[Row]:
+    curves, t = size.curves(20000), np.linspace(0, 1, 128, dtype=size.widest)
+    x = _jittered(curves, 100).astype(size.widest)
+    y, truth, few = waves(curves, x).astype(size.widest), waves(5, t), size.pick(400, curves)
+    ours = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), y, x, t)
+    mapped = Program(jax.vmap(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), (None, 0, 0)), t, x, y)
+
+    def loop() -> np.ndarray:
+        return np.array([CubicSpline(x[i], y[i])(t) for i in range(few)])
+
+    peers = {
+        "interpax cubic": (mapped, 1 / 1.5, checked(mapped(), truth, 1e-2), 1),
+        "a loop of CubicSpline": (loop, 1 / 15, checked(loop(), truth, 1e-3), few / curves),
+    }
+    work = "20000 curves of 100 samples at 128 points"
+    yield from compare(size, f"{work}, own x", curves, ours, checked(ours(), truth, 1e-5), peers)
+
+    y = waves(curves, x[0]).astype(size.widest)
+    for name, points in {work: t, "2000 curves of 100 samples at 2000 points": np.linspace(0, 1, 2000)}.items():
+        rows, truth = y if points is t else y[: curves // 10], waves(4, points)
+        shared = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), rows, x[0], points.astype(size.widest))
+
+        def spline(rows: np.ndarray = rows, points: np.ndarray = points) -> np.ndarray:
+            return CubicSpline(x[0], rows, axis=1)(points)
+
+        peers = {"CubicSpline": (spline, 1 / 3 if points is t else None, checked(spline(), truth, 1e-3), 1)}
+        yield from compare(size, f"{name}, shared x", len(rows), shared, checked(shared(), truth, 1e-5), peers)
+        if size.quick:
+            return
+
+
+def _growth(size: Size) -> Iterator[Row]:
+    def program(samples: int) -> tuple[Program, float]:
+        x, t = _jittered(1, samples), np.linspace(0, 1, samples)
+        compiled = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), waves(1, x), x, t)
+        return compiled, checked(compiled(), waves(1, t), 1e-5)
+
+    if not size.quick:
+        (small, _), (large, error) = program(10**5), program(10**6)
+        after, before = race(size, large, small)
+        figures = error, None, large.compile_seconds, large.megabytes
+        peer = f"100000 of each, {small.megabytes:.0f} MB"
+        yield Row("one curve of a million samples at as many points", peer, after / before, None, None, *figures)
+
+
+def run(size: Size) -> Iterator[Row]:
+    for benchmark in _errors, _batches, _growth:
+        yield from benchmark(size)

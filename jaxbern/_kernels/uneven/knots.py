@@ -1,0 +1,127 @@
+"""Each curve's usable x, in ascending order."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..arrays import AnyArray, either, fill, namespace, pad_last, take
+from ..position import Position, distance
+
+
+class Knots(NamedTuple):
+    """`x` is [*batch, sample], with the last usable x repeated to fill it. The others are [*batch, 1].
+
+    `x` and `tally`, the number of usable x, are stored times `unit`, which is one. Weight decay, or any other scaling
+    of every leaf of a result, then scales its curves and leaves their x in place.
+    """
+
+    x: Position
+    tally: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, x: Position, count: AnyArray = None) -> "Knots":
+        xp = namespace(x.high)
+        unit = xp.ones((*x.high.shape[:-1], 1), x.high.dtype)
+        return cls(x, unit * x.high.shape[-1] if count is None else count.astype(unit.dtype), unit)
+
+    @property
+    def inverse(self) -> Array:
+        return 1 / jnp.where(self.unit == 0, 1, self.unit)
+
+    @property
+    def usable(self) -> Array:
+        """How many distinct x each curve has."""
+        return jnp.round(lax.stop_gradient(self.tally * self.inverse)).astype(jnp.int32)
+
+    def at(self, index: Array) -> Position:
+        high, low = self.x
+        return Position(take(high, index) * self.inverse, None if low is None else take(low, index, 1) * self.inverse)
+
+    def cell(self, t: Position) -> Array:
+        """The last knot at or before each point, held to those that begin a cell."""
+        knots, t = lax.stop_gradient((self, t))
+        last = jnp.maximum(knots.usable - 2, 0)
+
+        def bisect(known: Array, stride: Array) -> tuple[Array, None]:
+            trial = jnp.minimum(known + stride, last)
+            return jnp.where(distance(knots.at(trial), t) >= 0, trial, known), None
+
+        strides = 2 ** jnp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=jnp.int32)[::-1]
+        return lax.scan(bisect, jnp.zeros(jnp.broadcast_shapes(last.shape, t.high.shape), jnp.int32), strides)[0]
+
+    def gaps_before(self, t: Position, widest: Array, slack: Array | float) -> Array:
+        """Twice the number of cells wider than `widest` that lie before each point, plus one if it is within one."""
+        knots, t = lax.stop_gradient((self, t))
+        index = jnp.arange(self.x.high.shape[-1], dtype=jnp.int32).reshape((1,) * (self.tally.ndim - 1) + (-1,))
+        wide = (distance(knots.at(index), knots.at(index + 1)) > widest).astype(jnp.int32)
+        cell = knots.cell(t)
+        entered, left = distance(knots.at(cell), t) > slack, distance(knots.at(cell + 1), t) >= -slack
+        here = jnp.where(left, 2, entered.astype(jnp.int32)) * take(wide, cell)
+        return 2 * take(jnp.cumsum(wide, -1, dtype=jnp.int32) - wide, cell) + here
+
+
+def _steps(x: Position) -> AnyArray:
+    return distance(jax.tree.map(lambda part: part[..., :-1], x), jax.tree.map(lambda part: part[..., 1:], x))
+
+
+def needs_arranging(samples: AnyArray, x: Position) -> AnyArray:
+    """Whether any curve has a gap, a tie or x out of order."""
+    xp = namespace(samples, x.high)
+    ends = xp.isfinite(x.high[..., 0]) & xp.isfinite(x.high[..., -1])
+    return xp.isnan(samples).any() | ~(_steps(x) > 0).all() | ~ends.all()
+
+
+def _sorted(samples: Array, x: Position, usable: Array) -> tuple[Array, Position, Array]:
+    keys = jax.tree.leaves(lax.stop_gradient(x._replace(high=fill(usable, x.high, jnp.inf))))
+    order = lax.sort((*keys, lax.broadcasted_iota(jnp.int32, usable.shape, usable.ndim - 1)), num_keys=len(keys))[-1]
+    return jax.tree.map(lambda array: take(array, order), (samples, x, usable))
+
+
+def _collect(values: Array, slot: Array) -> Array:
+    """Adds each value to its slot along the last axis. A slot past the end drops it."""
+
+    def collect(values: Array, slot: Array) -> Array:
+        return jnp.zeros_like(values).at[slot].add(values, mode="drop")
+
+    for _ in values.shape[:-1]:
+        collect = jax.vmap(collect)
+    return collect(values, slot)
+
+
+def arrange(samples: Array, x: Position) -> tuple[Array, Knots]:
+    """Leaves out the gaps, sorts by x, and averages the samples at one x. An infinite x leaves a curve no knots."""
+    size, x = samples.shape[-1], jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x)
+    present = ~jnp.isnan(samples) & ~jnp.isnan(x.high)
+    usable = present & ~(present & jnp.isinf(x.high)).any(-1, keepdims=True)
+    placed, x = jnp.isfinite(x.high), jax.tree.map(lambda part: jnp.where(jnp.isfinite(x.high), part, 0), x)
+    disordered = (placed[..., 1:] & ~(placed[..., :-1] & (_steps(x) > 0))).any()
+    samples = jnp.where(usable, samples, 0)
+    samples, x, usable = either(disordered, _sorted, lambda *same: same, samples, x, usable)
+
+    new = usable & ~pad_last(_steps(x) == 0, 1, 0)
+    count, slot = new.sum(-1, keepdims=True, dtype=jnp.int32), jnp.cumsum(new, -1, dtype=jnp.int32) - 1
+    index, slot = lax.broadcasted_iota(jnp.int32, slot.shape, slot.ndim - 1), jnp.where(usable, slot, size)
+    means = _collect(samples, slot) / jnp.maximum(_collect(jnp.ones_like(samples.real), slot), 1)
+    source = take(_collect(jnp.where(new, index, 0), slot), jnp.minimum(index, count - 1))
+    return means, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
+
+
+def outermost(samples: Array, x: Position) -> Knots:
+    """Only the first and the last of the knots that `arrange` would give, which takes no sorting."""
+    usable = ~jnp.isnan(samples) & jnp.isfinite(x.high)
+
+    def end(sign: int) -> Position:
+        high = fill(usable, sign * x.high, jnp.inf).min(-1, keepdims=True)
+        low = (
+            None
+            if x.low is None
+            else fill(usable & (sign * x.high == high), sign * x.low, jnp.inf).min(-1, keepdims=True)
+        )
+        return jax.tree.map(lambda part: jnp.where(jnp.isfinite(high), sign * part, 0), Position(high, low))
+
+    first, last = end(1), end(-1)
+    count = usable.any(-1, keepdims=True).astype(jnp.int32) + (distance(first, last) > 0)
+    return Knots.of(jax.tree.map(lambda *ends: jnp.concatenate(ends, -1), first, last), count)

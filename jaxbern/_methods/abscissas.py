@@ -1,0 +1,49 @@
+"""The arguments `x`, `domain` and `max_gap`, which `piecewise` and `smooth` share."""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels.arrays import AnyArray, is_known, namespace, real_dtype
+from .._kernels.position import Position
+from .._results.inputs import as_domain
+from .._results.ruler import Ruler, as_points
+from .._results.sampled import Frame
+from .orders import require_broadcast
+
+
+def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:
+    """An argument with one value for each sample, with its axes as those of `samples` are."""
+    if array.ndim == samples.ndim > 1:
+        array = namespace(array).moveaxis(array, axis, -1)
+    elif array.ndim > 1 and axis % samples.ndim != samples.ndim - 1:
+        raise ValueError(f"with axis={axis}, {name} must have one axis or as many as y, not shape {array.shape}")
+    if array.shape[-1:] != samples.shape[-1:]:
+        raise ValueError(f"{name} has shape {array.shape}, but y has {samples.shape[-1]} samples a curve")
+    require_broadcast(array.shape, samples.shape, name)
+    return array
+
+
+def read_x(
+    x: Any, domain: Any, max_gap: Any, samples: AnyArray, axis: int, *, static_range: bool = False
+) -> tuple[Position, Frame]:
+    """Where the samples lie. Without `x` they are evenly spaced over the domain.
+
+    The range of a shared x on the host becomes static, and with `static_range` that of any known x.
+    """
+    dtype, size, limits, extent = real_dtype(samples.dtype), samples.shape[-1], None, None
+    if x is None:
+        extent, descending = as_domain((0, 1) if domain is None else domain)
+        ruler = Ruler(origin=extent[0], unit=(extent[1] - extent[0]) / (size - 1))
+        position = Position(np.arange(size, dtype=dtype)[:: -1 if descending else 1])
+    else:
+        points = along_samples(as_points(x, "x"), "x", samples, axis)
+        points = np.asanyarray(points) if static_range and is_known(points) else points
+        ruler = Ruler.for_samples(points, dtype)
+        position = ruler.locate_samples(points, dtype)
+        if domain is not None:
+            limits, _ = as_domain(ruler.numbers(ruler.read(domain, "domain")).high if ruler.time else domain)
+        elif isinstance(points, np.ndarray) and (static_range or points.ndim == 1):
+            low, high = ruler.range_of(points)
+            extent = (low, high) if low < high else None
+    return position, Frame(ruler, limits, None if max_gap is None else ruler.length(max_gap, "max_gap"), extent)

@@ -1,0 +1,56 @@
+"""The warning for results that rounding can spoil."""
+
+import os
+import sys
+import warnings
+
+import numpy as np
+
+from .._kernels.arrays import AnyArray, epsilon, is_known, real_dtype
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+class AccuracyWarning(UserWarning):
+    """Rounding alone can cost this result more than half of its digits."""
+
+
+def warn(message: str) -> None:
+    """Raises an `AccuracyWarning` at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def check_integers(samples: np.ndarray, dtype: np.dtype) -> None:
+    """Warns if integers lose, as `dtype`, half the digits of their variation along the last axis."""
+    if not samples.size or max(-int(samples.min()), int(samples.max())) <= 2 / epsilon(dtype):
+        return
+    rises, rounded = (
+        array - array[..., :1] for array in (samples.astype(np.int64), samples.astype(dtype).astype(float))
+    )
+    if (np.abs(rounded - rises).max(-1) > epsilon(dtype) ** 0.5 * np.abs(rises).max(-1)).any():
+        wider = ", or use float64 with jax_enable_x64" * (dtype == np.float32)
+        warn(f"integers this large lose their differences in {dtype}: subtract an offset first{wider}")
+
+
+def extrapolation_trouble(degree: int, t: np.ndarray, dtype: np.dtype) -> str | None:
+    """What to tell the user if a polynomial on [0, 1] amplifies its rounding too far at `t`.
+
+    A distance d outside, the basis sums to (1 + 2d)^degree in absolute value. A line grows by one of those factors.
+    """
+    beyond = np.fmax.reduce(np.abs(t - 0.5), None, initial=0.5, where=np.isfinite(t)) - 0.5
+    if (degree - 1) * np.log1p(2 * beyond) <= -np.log(epsilon(dtype)) / 2:
+        return None
+    return (
+        f"a polynomial of degree {degree} in {real_dtype(dtype)} can lose more than half its digits at points outside "
+        f"its domain by {beyond:.3g} of its length: stay within the domain, or use fewer samples"
+    )
+
+
+def check_extrapolation(degree: int, points: AnyArray, domain: tuple[float, float], dtype: np.dtype) -> None:
+    if is_known(points) and points.size:
+        t = (np.asarray(points, float) - domain[0]) / (domain[1] - domain[0])
+        if message := extrapolation_trouble(degree, t, dtype):
+            warn(message)

@@ -1,0 +1,245 @@
+"""Curves that know their own x: each has its own support, and may have gaps that are too wide to bridge."""
+
+import abc
+import math
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import AnyArray, epsilon, fill, is_known, kernel, real_dtype
+from .._kernels.blocks import automatic_sharding
+from .._kernels.position import Position, distance
+from .._kernels.uneven.knots import Knots
+from .curve import Curve, brief, broadcast_limits
+from .inputs import Domain, as_flag, as_integer
+from .ruler import Ruler
+
+
+class Frame(NamedTuple):
+    """What is static about a curve's x. It enters programs as data, so that a new one compiles nothing."""
+
+    ruler: Ruler
+    # A domain given beside x, which then stands in for the support.
+    limits: Domain | None = None
+    max_gap: float | None = None
+    # The range of x, if it is static. Each new one traces anew any function that takes the result.
+    extent: Domain | None = None
+
+
+class Measures(NamedTuple):
+    """A frame in coordinates."""
+
+    unit: AnyArray
+    limits: Position | None
+    widest: AnyArray
+    # The rounding of x, as a share of a coordinate and apart from it.
+    grain: AnyArray
+
+
+class Sampled(Curve):
+    """Subclasses work on points of shape [*batch or 1, point], in the coordinates of the knots."""
+
+    _knots: Knots
+    _frame: Frame
+    # How many integrations are not yet undone.
+    _integrations: int
+
+    @property
+    def support(self) -> AnyArray:
+        ends = _support(self._knots)
+        if not is_known(ends.high):
+            return self._frame.ruler.as_numbers(ends)
+        return self._frame.ruler.as_given(jax.tree.map(np.asarray, ends))
+
+    @property
+    def domain(self) -> Any:  # type: ignore[override]
+        """The domain that was given, or else the range of x. Traced x has none, and gives an endless one."""
+        ruler, static = self._frame.ruler, self._frame.limits or self._frame.extent
+        if static and not ruler.time:
+            return static
+        if self._frame.limits:
+            return tuple(ruler.as_given(ruler.locate(np.array(static), np.dtype(float))))
+        if not is_known(self.coefficients) or not is_known(self._knots.tally):
+            return -math.inf, math.inf
+        support = self.support.ravel()
+        low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
+        return (low, high) if ruler.time else (float(low), float(high))
+
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
+        points = self._frame.ruler.read(t, "t")
+        return self._values(points, 0, as_integer(nu, "nu", 0), as_flag(extrapolate, "extrapolate"))
+
+    def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+        ruler = self._frame.ruler
+        limits = [None if end is None else ruler.read(end, name) for end, name in ((a, "a"), (b, "b"))]
+        broadcast_limits(*(end for end in limits if end is not None))
+        return self._integral(limits[0], limits[1], 0)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(coefficients={brief(self.coefficients)})"
+
+    def _values(self, t: AnyArray, own_rank: int, nu: int, extrapolate: bool) -> Array:
+        """The first `own_rank` axes of `t` are the batch's."""
+        curve, (position, slack) = self._bare(), self._place(t)
+        return _values(curve.coefficients, curve, self._measures(), position, slack, own_rank, nu, extrapolate)
+
+    def _integral(self, a: AnyArray, b: AnyArray, own_rank: int) -> Array:
+        curve, ends = self._bare(), [None if end is None else self._place(end) for end in (a, b)]
+        return _integral(curve.coefficients, curve, self._measures(), ends, own_rank)
+
+    def _antiderivative(self) -> Self:
+        curve = self._bare()
+        return _antiderivative(curve.coefficients, curve, self._measures())._with(_frame=self._frame)
+
+    def _derivative(self, nu: int) -> Self:
+        return self._differentiated(nu, self._measures().unit)._with(_integrations=max(self._integrations - nu, 0))
+
+    def _on(self, domain: Domain) -> Self:
+        ruler = self._frame.ruler._replace(origin=domain[0], unit=domain[1] - domain[0])
+        return self._with(_frame=self._frame._replace(ruler=ruler, limits=domain))
+
+    def _in_numbers(self) -> Self:
+        """The same curves, taking numbers in place of dates or durations."""
+        return self._with(_frame=self._frame._replace(ruler=self._frame.ruler._replace(kind="float64")))
+
+    def _bare(self) -> Self:
+        return self._with(_frame=None)
+
+    def _place(self, t: AnyArray) -> tuple[Position, AnyArray]:
+        position = self._frame.ruler.locate(t, self._knots.x.high.dtype)
+        return position, self._frame.ruler.slack(t, position)
+
+    def _measures(self) -> Measures:
+        (ruler, limits, max_gap, _), dtype = self._frame, self._knots.x.high.dtype
+        grain = ruler.slack(np.zeros((), int), Position(np.array([0.0, 1])))
+        return Measures(
+            np.asarray(ruler.unit, real_dtype(self.dtype)),
+            limits and ruler.locate(np.array(limits), dtype),
+            max_gap and np.asarray(max_gap / ruler.unit, dtype),
+            np.array([grain[1] - grain[0], grain[0]], dtype),
+        )
+
+    @abc.abstractmethod
+    def _at(self, t: Position, nu: int, unit: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _between(self, a: Position, b: Position, unit: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _differentiated(self, nu: int, unit: Array) -> Self: ...
+
+    @abc.abstractmethod
+    def _integrated(self, start: Position | None, unit: Array) -> Self:
+        """The integral from `start`, by default the first knot."""
+
+    def _whole(self, ends: tuple[Position, Position], unit: Array) -> Array:
+        """The integral from the first knot to the last."""
+        return self._between(*_alike(*ends), unit)
+
+
+def _ends(knots: Knots, limits: Position | None = None) -> tuple[Position, Position]:
+    """Where each curve begins and ends, each as [*batch or 1, 1]."""
+    if limits is None:
+        return knots.at(0 * knots.usable), knots.at(knots.usable - 1)
+    first, last = (jax.tree.map(lambda part, i=i: part[i].reshape((1,) * knots.tally.ndim), limits) for i in (0, 1))
+    return first, last
+
+
+@kernel()
+def _support(knots: Knots) -> Position:
+    return automatic_sharding(_known_ends)(knots.tally, knots)
+
+
+def _known_ends(_: Array, knots: Knots) -> Position:
+    return jax.tree.map(lambda *ends: fill(knots.usable > 0, jnp.concatenate(ends, -1)), *_ends(knots))
+
+
+def _alike(a: Position, b: Position) -> tuple[Position, Position]:
+    """With one shape, and all with a low part."""
+    parts = jnp.broadcast_arrays(*(0 * high if part is None else part for high, low in (a, b) for part in (high, low)))
+    return Position(*parts[:2]), Position(*parts[2:])
+
+
+def _as_rows(points: Any, shape: tuple[int, ...], own_rank: int, batch_rank: int) -> Any:
+    """Arrays that broadcast to `shape`, as [*batch or 1, point]."""
+    rows = (*shape[:own_rank], *(1,) * (batch_rank - own_rank), math.prod(shape[own_rank:]))
+    return jax.tree.map(lambda part: jnp.broadcast_to(part, shape).reshape(rows), points)
+
+
+def _held(keep: Array, t: Position, other: Position) -> Position:
+    """A point that gives NaN is moved, or its NaN would reach the gradient through the mask."""
+    return Position(jnp.where(keep, t.high, other.high), None if t.low is None else jnp.where(keep, t.low, 0))
+
+
+def _gaps_before(knots: Knots, measures: Measures, t: Position, slack: Array | float = 0) -> Array:
+    # A cell as wide as the limit, but for rounding, is not wider.
+    reach = jnp.maximum(*(jnp.abs(end.high) for end in _ends(knots)))
+    rounding = 4 * (measures.grain[0] * reach + measures.grain[1] + epsilon(reach.dtype) * measures.widest)
+    return knots.gaps_before(t, measures.widest + rounding, slack)
+
+
+@kernel("own_rank", "nu", "extrapolate")
+def _values(
+    lead: Array,
+    curve: Sampled,
+    measures: Measures,
+    t: Position,
+    slack: Array,
+    own_rank: int,
+    nu: int,
+    extrapolate: bool,
+) -> Array:
+    def run(_: Array, curve: Sampled, measures: Measures, t: Position, slack: Array) -> Array:
+        knots, shape = curve._knots, t.high.shape
+        t, slack = _as_rows((t, slack), shape, own_rank, len(curve.batch_shape))
+        first, last = _ends(knots, measures.limits)
+        keep = jnp.isfinite(t.high)
+        if not extrapolate:
+            keep &= (distance(first, t) >= -slack) & (distance(t, last) >= -slack)
+        t = _held(keep, t, first if not extrapolate else Position(jnp.zeros((), t.high.dtype)))
+        if measures.widest is not None:
+            gaps = _gaps_before(knots, measures, t, slack)
+            keep &= gaps % 2 == 0
+            if curve._integrations > nu:
+                keep &= gaps == _gaps_before(knots, measures, first)
+        return fill(keep, curve._at(t, nu, measures.unit)).reshape(curve.batch_shape + shape[own_rank:])
+
+    return automatic_sharding(run, curve._core_rank)(lead, curve, measures, t, slack)
+
+
+@kernel("own_rank")
+def _integral(lead: Array, curve: Sampled, measures: Measures, limits: list[Any], own_rank: int) -> Array:
+    def run(_: Array, curve: Sampled, measures: Measures, limits: list[Any]) -> Array:
+        knots, shape = curve._knots, jnp.broadcast_shapes(*(end[1].shape for end in limits if end is not None))
+        ends = _ends(knots, measures.limits)
+        (a, a_slack), (b, b_slack) = (
+            (end, 0) if given is None else _as_rows(given, shape, own_rank, len(curve.batch_shape))
+            for given, end in zip(limits, ends, strict=True)
+        )
+        keep = jnp.isfinite(a.high) & jnp.isfinite(b.high)
+        if limits[0] is None and limits[1] is None and measures.limits is None:
+            total = curve._whole(ends, measures.unit)
+        else:
+            a, b = (_held(keep, end, ends[0]) for end in (a, b))
+            total = curve._between(*_alike(a, b), measures.unit)
+        if measures.widest is not None:
+            gaps = _gaps_before(knots, measures, a, a_slack)
+            keep &= (gaps % 2 == 0) & (gaps == _gaps_before(knots, measures, b, b_slack))
+            if curve._integrations:
+                keep &= gaps == _gaps_before(knots, measures, ends[0])
+        return fill(keep, total).reshape(curve.batch_shape + shape[own_rank:])
+
+    return automatic_sharding(run, curve._core_rank)(lead, curve, measures, limits)
+
+
+@kernel()
+def _antiderivative(lead: Array, curve: Sampled, measures: Measures) -> Sampled:
+    def run(_: Array, curve: Sampled, measures: Measures) -> Sampled:
+        start = None if measures.limits is None else _ends(curve._knots, measures.limits)[0]
+        return curve._integrated(start, measures.unit)._with(_integrations=curve._integrations + 1)
+
+    return automatic_sharding(run, curve._core_rank)(lead, curve, measures)

@@ -1,0 +1,79 @@
+"""x as dates, durations and large integers."""
+
+import datetime
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxbern as jb
+
+STEPS = np.array([0, 1, 2, 4, 7, 8, 12, 13])
+METHODS = pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
+
+
+@METHODS
+def test_nanosecond_integers(method, dtype):
+    x = 1_700_000_000_000_000_123 + 100 * STEPS
+    s = method((3 * STEPS).astype(dtype), x=x)
+    assert_allclose(s(x + 50), 3 * STEPS + 1.5, rtol=1e-6)
+    assert_allclose(s.integrate(x[1], x[1] + 1), 3.015, rtol=1e-6)
+    assert_array_equal(s.support, x[[0, -1]], strict=True)
+    assert_array_equal(np.isnan(s(x[[0, 0, -1, -1]] + [-1, 0, 0, 1], extrapolate=False)), [1, 0, 0, 1])
+
+
+@pytest.mark.parametrize("x", [1_700_000_000_000_000_123 + 100 * STEPS, (1_800_000_001 + STEPS).astype("int32")])
+def test_traced_integers_meet_their_samples(x):
+    y = np.cos(STEPS, dtype="float32")
+    with jax.enable_x64(x.dtype == np.int64):
+        assert_array_equal(jax.jit(lambda x: jb.piecewise(y, x=x)(x))(x), y, strict=True)
+        assert_array_equal(jax.jit(lambda t: jb.piecewise(y, x=x)(t))(x), y)
+
+
+@METHODS
+@pytest.mark.parametrize(
+    ("start", "unit", "step"),
+    [
+        ("2024-02-27", "D", 1),
+        ("1931-01-01", "W", 7),
+        ("2024-03-01", "h", 3600),
+        ("2027-01-15", "ns", 1e-9),
+        (0, "ms", 1e-3),
+    ],
+)
+def test_calculus_is_in_days_or_seconds(method, start, unit, step, dtype):
+    x = (np.datetime64(start, unit) if start else np.timedelta64(-5, unit)) + STEPS
+    s = method((2 * STEPS).astype(dtype), x=x)
+    assert_allclose(s(x[[0, -1]] + [3, 0], extrapolate=False), [6, 26], rtol=1e-6)
+    assert_allclose([s(x[2], 1), s.integrate(x[1], x[3])], [2 / step, 15 * step], rtol=1e-5)
+    assert_array_equal(s.support, x[[0, -1]], strict=True)
+    assert s.domain == (x[0], x[-1])
+
+
+def test_months_other_resolutions_and_missing_dates(tmp_path):
+    x = np.array(["2024-01", "2024-02", "NaT", "2024-03", "2024-07"], "M8[M]")
+    s = jb.piecewise([[0, 31, 99, 60, 182], [np.nan] * 5], x=x, max_gap=datetime.timedelta(40))
+    jb.save(tmp_path / "saved", s)
+    for curve in s, jb.load(tmp_path / "saved"):
+        points = np.array(["2024-01-02T12:00", "2024-05-01T00:00", "NaT"], "M8[ns]")
+        assert_allclose(curve(points)[0], [1.5, np.nan, np.nan])
+        assert_allclose(curve(datetime.date(2024, 2, 29))[0], 59)
+        assert_array_equal(curve.support, [x[[0, -1]], x[[2, 2]]])
+
+
+def test_a_domain_of_dates():
+    days = [datetime.date(2024, 1, day) for day in (2, 3, 5)]
+    s = jb.piecewise([1, 2, 4], x=days, domain=np.array(["2024-01-01", "2024-01-06"], "M8"))
+    assert_allclose(s.integrate(), 12.5)
+    assert s.domain == (np.datetime64("2024-01-01"), np.datetime64("2024-01-06"))
+
+
+def test_masked_integers_stay_exact():
+    x = np.ma.masked_equal([2**62 + 1, 2**62 + 2, -1, 2**62 + 5], -1)
+    assert_allclose(jb.piecewise([1, 2, 99, 5], x=x)(2**62 + 3), 3)
+
+
+def test_x_too_fine_for_float32_warns(x32):
+    with pytest.warns(jb.AccuracyWarning, match="too close"):
+        jb.piecewise([0, 1, 2, 3], x=[0, 10**17, 10**17 + 100, 10**17 + 300])
