@@ -1,4 +1,7 @@
-"""Runs the tests in an environment of its own. It needs only Python; other arguments go to pytest."""
+"""Runs the tests in an environment of its own. It needs only Python; other arguments go to pytest.
+
+Tests that spend long compiling are left out: `-m slow` runs them.
+"""
 
 import argparse
 import os
@@ -17,7 +20,7 @@ if arguments.device:
     os.environ["JAX_PLATFORMS"] = arguments.device
 # A TPU serves one process at a time.
 workers = 0 if arguments.device else min(os.cpu_count() or 1, 4)
-commands = [["jaxbern", "info"], ["pytest", "-q", "-n", str(workers), "--dist", "loadfile", *others]]
+commands = [["jaxbern", "info"], ["pytest", "-q", "-n", str(workers), "--dist", "loadfile", "-m", "not slow", *others]]
 for command in commands + [["benchmarks"]] * arguments.benchmarks:
     if status := subprocess.call([python, "-m", *command], cwd=ROOT):
         sys.exit(status)

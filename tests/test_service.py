@@ -176,6 +176,7 @@ def test_description_and_warning(client):
     ]
     assert client.get("/v1/fit").status_code == 405
     assert "rounding" in client.post("/v1/integrate", json={"samples": [1] * 61, "k": "inf"}).json()["warning"]
+    assert "outside" in client.post("/v1/evaluate", json={"samples": [1] * 100, "k": 1, "t": [1.2]}).json()["warning"]
 
 
 def test_health_answers_while_computing(client):

@@ -1,4 +1,4 @@
-"""Stored files of version 1 must always open. The files in stored/ are never written again."""
+"""Stored files of every version must always open. The files in stored/ are never written again."""
 
 import io
 import json
@@ -30,11 +30,29 @@ def test_version_1_of_every_type(name, expected):
     assert_allclose(jb.load(STORED / f"v1-{name}.jb")(T), expected, atol=1e-12)
 
 
-def test_version_1_of_a_table(capsys, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "expected"), [("uneven", T**3 / 3), ("smooth", 1 + 2 * T), ("piecewise", [0, 0.6, 0])]
+)
+def test_version_2_of_the_types_that_changed(name, expected):
+    assert_allclose(jb.load(STORED / f"v2-{name}.jb")(T), expected, atol=1e-12)
+
+
+def test_version_2_keeps_dates_and_options():
+    s, days = jb.load(STORED / "v2-dates.jb"), np.datetime64("2024-01-01") + np.array([0, 2, 9, 14])
+    assert_allclose(s(days, extrapolate=False), [[0, 2, np.nan, np.nan], [np.nan, 5, np.nan, 9]])
+
+
+def test_version_1_of_smooth_has_a_support():
+    s = jb.load(STORED / "v1-smooth.jb")
+    assert_allclose([s.support, s.domain], [[0, 1]] * 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_table(capsys, tmp_path, version):
     """A long table of y = 2 t + 1, whose curves differ in method, length and domain."""
-    jb.save(tmp_path / "copy", jb.load(STORED / "v1-table.jb"))
+    jb.save(tmp_path / "copy", jb.load(STORED / f"v{version}-table.jb"))
     assert_allclose(jb.load(tmp_path / "copy").integrate(), [6, 72, 30])
-    assert main(["eval", str(STORED / "v1-table.jb"), "--points", "2"]) == 0
+    assert main(["eval", str(STORED / f"v{version}-table.jb"), "--points", "2"]) == 0
     rows = [line.split(",") for line in capsys.readouterr().out.split()]
     assert rows[0] == ["id", "t", "y"] and rows[3][:2] == ["b", "10"]
     assert_allclose([float(row[2]) for row in rows[1:]], [1, 5, 21, 27, 1, 11])

@@ -113,13 +113,19 @@ def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
 
 
-def take(array: jax.Array, index: jax.Array, variant: int = 0) -> jax.Array:
-    """Gathers along the last axis, holding the index within it. The other axes broadcast.
-
-    Gathers with one index would have XLA store it, at more than their own cost. Each `variant` spells it differently.
-    """
-    index = jnp.where(index == 0, np.int32(-variant), index) if variant else index
+def take(array: jax.Array, index: jax.Array) -> jax.Array:
+    """Gathers along the last axis, holding the index within it. The other axes broadcast."""
     return jnp.take_along_axis(array, index, -1, mode="clip", wrap_negative_indices=False)
+
+
+def take_within(array: jax.Array, index: jax.Array, variant: int) -> jax.Array:
+    """`take` for an index that is in range, in the inner loop of a long formula.
+
+    XLA would store an index that several gathers use, at more than their own cost. So each `variant`, from 0 to 2,
+    spells it differently.
+    """
+    index = (index, index.astype(jnp.uint32), jnp.abs(index))[variant]
+    return jnp.take_along_axis(array, index, -1, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @jax.custom_jvp
@@ -137,6 +143,15 @@ def _inverse_tangent(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> t
 def ratio(top: AnyArray, bottom: AnyArray) -> jax.Array:
     """`top / bottom`, in a form that stays within one fused loop, with its derivative."""
     return top * _inverse(bottom)
+
+
+@jax.custom_jvp
+def quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
+    """As `ratio`, in fewer operations, for a result that is used once."""
+    return top / bottom
+
+
+quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
 
 
 def stored(array: jax.Array) -> jax.Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import take
+from .arrays import stored, take
 from .position import Position, distance
 
 
@@ -63,7 +63,7 @@ def integral_between(
         jnp.concatenate([head[0], jnp.zeros_like(tail), jnp.zeros_like(whole)], -1),
         jnp.concatenate([head[1], tail, whole], -1),
     )
-    limits = first.shape[-1]
+    areas, limits = stored(areas), first.shape[-1]
     heads, tails, wholes = areas[..., :limits], areas[..., limits : 2 * limits], areas[..., 2 * limits :]
     # A limit on an edge takes nothing from the piece beyond it, not even a NaN.
     heads, tails = (

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from ..arrays import AnyArray, either, fill, namespace, pad_last, take
+from ..arrays import AnyArray, either, fill, namespace, pad_last, take, take_within
 from ..position import Position, distance
 
 
@@ -37,8 +38,15 @@ class Knots(NamedTuple):
         return jnp.round(lax.stop_gradient(self.tally * self.inverse)).astype(jnp.int32)
 
     def at(self, index: Array) -> Position:
-        high, low = self.x
-        return Position(take(high, index) * self.inverse, None if low is None else take(low, index, 1) * self.inverse)
+        return self.within(jnp.clip(index, 0, self.x.high.shape[-1] - 1))
+
+    def within(self, index: Array) -> Position:
+        """`at` for an index that is in range."""
+        high, low = (
+            None if part is None else take_within(part, index, i) * self.inverse
+            for i, part in zip((0, 2), self.x, strict=True)
+        )
+        return Position(high, low)
 
     def cell(self, t: Position) -> Array:
         """The last knot at or before each point, held to those that begin a cell."""
@@ -47,7 +55,7 @@ class Knots(NamedTuple):
 
         def bisect(known: Array, stride: Array) -> tuple[Array, None]:
             trial = jnp.minimum(known + stride, last)
-            return jnp.where(distance(knots.at(trial), t) >= 0, trial, known), None
+            return jnp.where(distance(knots.within(trial), t) >= 0, trial, known), None
 
         strides = 2 ** jnp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=jnp.int32)[::-1]
         return lax.scan(bisect, jnp.zeros(jnp.broadcast_shapes(last.shape, t.high.shape), jnp.int32), strides)[0]
@@ -71,7 +79,9 @@ def needs_arranging(samples: AnyArray, x: Position) -> AnyArray:
     """Whether any curve has a gap, a tie or x out of order."""
     xp = namespace(samples, x.high)
     ends = xp.isfinite(x.high[..., 0]) & xp.isfinite(x.high[..., -1])
-    return xp.isnan(samples).any() | ~(_steps(x) > 0).all() | ~ends.all()
+    # One sum finds a NaN sooner than a test of each sample.
+    with np.errstate(invalid="ignore", over="ignore"):
+        return xp.isnan(samples.sum()) | ~(_steps(x) > 0).all() | ~ends.all()
 
 
 def _sorted(samples: Array, x: Position, usable: Array) -> tuple[Array, Position, Array]:

@@ -34,10 +34,12 @@ def _limited_slope(cell: Cell, side: Side, direction: Array, degree: int) -> Arr
 
 def expand_monotone(cell: Cell, t: Position, outside: Array, terms: int, degree: int) -> tuple[Array, Series]:
     """As `expand` with straight ends, for cells of `degree`."""
-    direction, width = jnp.sign(cell.chord), cell.width
+    width, one = cell.width, jnp.ones_like(cell.chord)
+    direction = jnp.where(cell.chord < 0, -one, one)
     rise = direction * cell.chord * width
     start, end = (_limited_slope(cell, side, direction, degree) * width * (1 / degree) for side in cell.sides)
-    _, series = expand(cell, cell.sides[0].x, jnp.zeros((), bool), degree - 1, False)
+    # Never outside; but a constant False would let XLA fold its way to a quotient with two users.
+    _, series = expand(cell, cell.sides[0].x, width < 0, degree - 1, False)
     powers = [direction * term * width**k for k, term in enumerate(series)]
     free = [
         sum(math.comb(i, k) / math.comb(degree, k) * powers[k] for k in range(1, i + 1)) for i in range(2, degree - 1)
@@ -51,7 +53,7 @@ def expand_monotone(cell: Cell, t: Position, outside: Array, terms: int, degree:
     rising: Series = [0, start, *middle, rise - end, rise]
     falling: Series = [0, -end, *(each - rise for each in middle[::-1]), start - rise, -rise]
     coefficients = [jnp.where(right, down, up) * direction for up, down in zip(rising, falling, strict=True)]
-    pace = jnp.where(right, -1, 1) * ratio(1, width)
+    pace = ratio(jnp.where(right, -one, one), width)
     along = jnp.where(outside, 0, near * pace)
     series = []
     for k in range(max(terms, 2)):

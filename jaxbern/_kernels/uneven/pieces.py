@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import at_most, fill, pad_last, ratio, stored, take
+from ..arrays import at_most, fill, pad_last, ratio, stored, take, take_within
 from ..integrals import gauss_rule, integral_between
 from ..pointwise import pointwise
 from ..position import Position, distance
@@ -106,7 +106,8 @@ class Pieces:
         return stored(turned._values(jax.tree.map(lambda a: a.reshape(points, 1), t))).T.reshape(*batch, points)
 
     def _values(self, t: Position) -> Array:
-        return self._by_parts(lambda part: pointwise(_Piece.value, part._piece(part._find(t)), t))
+        cell = self.knots.cell(t)
+        return self._by_parts(lambda part: pointwise(_Piece.value, part._piece(part._find(t, cell), cell), t))
 
     def between(self, a: Position, b: Position) -> Array:
         pieces = self.samples.shape[-1] + 1
@@ -132,21 +133,28 @@ class Pieces:
         return fill(self.knots.usable >= 2, function(self))
 
     def _read(self, index: Array) -> Array:
-        return jnp.take(self.samples, index[:, 0], 0, mode="clip") if self.turned else take(self.samples, index, 2)
+        return (
+            jnp.take(self.samples, index[:, 0], 0, mode="clip") if self.turned else take_within(self.samples, index, 1)
+        )
 
-    def _find(self, t: Position) -> Array:
-        count = self.knots.usable
+    def _find(self, t: Position, cell: Array | None = None) -> Array:
+        count, cell = self.knots.usable, self.knots.cell(t) if cell is None else cell
         before, after = distance(self._edge(0 * count), t) < 0, distance(self._edge(count), t) > 0
-        return jnp.where(before, 0, jnp.where(after, count, self.knots.cell(t) + 1))
+        return jnp.where(before, 0, jnp.where(after, count, cell + 1))
 
     def _edge(self, piece: Array) -> Position:
         return self.knots.at(piece - 1)
 
-    def _piece(self, piece: Array) -> _Piece:
+    def _piece(self, piece: Array, cell: Array) -> _Piece:
         count = self.knots.usable
-        around = gather(self._read, self.knots, jnp.clip(piece - 1, 0, jnp.maximum(count - 2, 0)), self.form)
+        around = gather(self._read, self.knots, cell, self.form)
+        # XLA would compile a kernel for each quotient of shared x. Tied to the curves, they join the one loop.
+        axis = 1 if self.turned else 0
+        never = lax.broadcasted_iota(jnp.int32, around.ys[0].shape, axis) == -1
+        around = around._replace(xs=jax.tree.map(lambda part: jnp.where(never, 0, part), around.xs))
         outside, constants = (piece == 0) | (piece >= count), [take(edge, piece - 1) for edge in self.edges]
         return _Piece(around, outside, self._edge(piece), constants, self.unit, self.form, self.order)
 
     def _area(self, piece: Array, start: Array, size: Array) -> Array:
-        return pointwise(_Piece.area, self._piece(piece), start, size)
+        cell = jnp.clip(piece - 1, 0, jnp.maximum(self.knots.usable - 2, 0))
+        return pointwise(_Piece.area, self._piece(piece, cell), start, size)

@@ -29,8 +29,8 @@ _KINK_SHARE = 0.12
 _TIE = 1.75
 # The parabola's slope gives way where it would swing this many times the samples' variation, or is mostly noise.
 _WILD_SWING, _NOISE_COST = 5.0, 0.5
-# Up to the first of these shares of a step away from an even grid, x counts as even; from the second, as uneven.
-_EVEN, _UNEVEN = 0.002, 0.02
+# How far a window's x may stray from a grid, in steps and in all, to count as even; and from where it is uneven.
+_EVEN, _UNEVEN = 0.005, 0.05
 
 
 class Window(NamedTuple):
@@ -64,7 +64,7 @@ def evenness(window: Window, degree: int) -> Array:
     step = (jnp.abs(window.offsets[0]) + jnp.abs(window.behind)) / 2
     pairs = list(zip(window.offsets, window.strides, window.exists, strict=True))[: degree + degree % 2]
     strays = (jnp.where(exists, jnp.abs(offset - stride * step), 0) for offset, stride, exists in pairs)
-    stray = ratio(functools.reduce(larger, strays), step)
+    stray = ratio(sum(strays), step)
     return larger(smaller((_UNEVEN - stray) * (1 / (_UNEVEN - _EVEN)), 1), 0)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import larger, ratio, smaller
+from ..arrays import larger, quotient, ratio, smaller
 from ..position import Position, distance
 from .knots import Knots
 from .trust import Window, evenness, pair_weights
@@ -91,7 +91,7 @@ def gather(read: Reader, knots: Knots, cell: Array, form: Form) -> Neighbours:
     for m in range(2 * max((form.degree + 1) // 2, 2) + 2):
         index = jnp.where(cell >= count - (m + 1) // 2, count - 1 - m, cell + ((m + 1) // 2 if m % 2 else -m // 2))
         index = jnp.where(m < count, jnp.where(cell < m // 2, m, index), cell) if m else cell
-        x = knots.at(index)
+        x = knots.within(index)
         # A sample that a short curve lacks is put beyond all others, so that nothing divides by zero.
         around.xs.append(x._replace(high=jnp.where(m < count, x.high, (m + 2) * beyond)))
         around.ys.append(read(index))
@@ -107,7 +107,11 @@ def _shares(window: Window, node: Array, count: Array, form: Form) -> list[Array
     shares: list[Any] = pair_weights(window, pairs)
     even_degree = jnp.clip(2 * jnp.minimum(node, count - 1 - node), form.end_degree, form.degree) - 2 * form.rival
     shares = [*shares[1:], 0] if form.rival else shares
-    kept = [jnp.where(m < even_degree, even, 0) + (1 - even) * shares[m // 2] for m in range(1, form.degree)]
+    always = form.end_degree - 2 * form.rival
+    kept = [
+        (even if m < always else jnp.where(m < even_degree, even, 0)) + (1 - even) * shares[m // 2]
+        for m in range(1, form.degree)
+    ]
     if not form.rival:
         # What the parabola gives up goes to the slope between the two neighbours.
         kept[0] += (1 - kept[0]) * larger(-ratio(window.behind, window.offsets[0]), 0)
@@ -129,9 +133,11 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
     table = [ratio(y - ys[0], height) for y in ys]
     terms, exchanged = [], []
     for m in range(2 * pairs):
-        table[m + 1 :] = [(table[j] - table[m]) * ratio(length, apart(m, j)) for j in range(m + 1, len(table))]
+        table[m + 1 :] = [(table[j] - table[m]) * quotient(length, apart(m, j)) for j in range(m + 1, len(table))]
         terms.append(jnp.where(m + 1 < count, table[m + 1], 0))
         exchanged.append(table[m + 2])
+
+    strides = [(index - cell).astype(dtype) for index in indices]
 
     def side(end: int) -> Side:
         """The right end's window is the left's, moved on by a sample unless the curve's end stops it."""
@@ -145,7 +151,7 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
         window = Window(
             [ratio(offset, length) for offset in in_order([apart(end, j) for j in range(len(xs))])],
             [jnp.where(m + 1 < count, ratio(y - ys[end], height), 0) for m, y in enumerate(in_order(ys)[:4])],
-            [(index - cell - end).astype(dtype) for index in in_order(indices)],
+            [stride - end for stride in in_order(strides)],
             [jnp.where(moved[m // 2], exchanged[m], term) if end and m % 2 else term for m, term in enumerate(terms)],
             [m + 1 < count for m in range(len(terms))],
         )
