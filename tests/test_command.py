@@ -83,6 +83,7 @@ def test_listed_points_are_not_extrapolated_unless_asked(run, tmp_path):
     assert_allclose(numbers(run("fit in.csv -k 2 --at at.csv --extrapolate")[0], 1), [4.25, 0.6875])
 
 
+@pytest.mark.slow
 def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
     table = "x,whole,gap,lone\n" + "".join(
         f"{i},{i * i},{'' if i == 2 else 3 * i},{'' if i else 1}\n" for i in range(6)
@@ -103,6 +104,7 @@ def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
 
 
 @pytest.mark.parametrize("chunk_values", [2**20, 8])
+@pytest.mark.slow
 def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
     monkeypatch.setattr(job, "CHUNK_VALUES", chunk_values)
     curves = {"a": [0, 1, 2], "b": [13, 10, 12, 11], "c": [0, 1, 5], "d": [4, 5, 6]}

@@ -41,6 +41,7 @@ def test_even_samples_that_overshoot_are_warned_of(run, flags):
 
 
 @pytest.mark.parametrize("method", ["piecewise", "smooth"])
+@pytest.mark.slow
 def test_a_late_start_stays_empty_and_adds_no_area(run, method):
     command, integrate = "fit" if method == "piecewise" else "smooth", f"integrate in.csv --method {method}"
     rows, said = run(f"{command} in.csv --save model", LATE)
@@ -54,6 +55,7 @@ def test_a_late_start_stays_empty_and_adds_no_area(run, method):
     assert_allclose(numbers(run(f"{integrate} --cumulative --extrapolate")[0], 2)[::9], [0, -45], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_max_gap_is_in_days_for_dates(run):
     days = table((f"2024-01-{day:02}", day) for day in (1, 2, 3, 8, 9))
     for command in "fit", "smooth":

@@ -12,6 +12,8 @@ from scipy.integrate import simpson
 
 import jaxbern as jb
 
+pytestmark = pytest.mark.slow
+
 T = np.array([0, 0.11, 0.52, 0.9, 1])
 
 

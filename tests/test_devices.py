@@ -14,6 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 from references import exact_q_fit, recurrence, recurrence_values
 
+pytestmark = pytest.mark.slow
+
 PROGRAMS = Path(__file__).parent / "programs"
 
 

@@ -6,10 +6,12 @@ import jax
 import numpy as np
 import pytest
 from jax import export
-from kinds import ROUTES, SAMPLES, UNEVEN, curves
+from kinds import ROUTES, SAMPLES, curves
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
+
+pytestmark = pytest.mark.slow
 
 T = np.linspace(0, 1, 6, dtype="float32")
 
@@ -44,7 +46,8 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
     with jax.enable_x64(name != "sweep"):
         text = export.export(jax.jit(program), platforms=["cuda", "tpu"])(curves(20, dtype="float32"), T).mlir_module()
     products = re.findall(r"stablehlo\.(?:dot_general|dot |convolution).*", text)
-    assert products
+    # Uneven x is followed without any product.
+    assert products or name == "uneven"
     assert [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line] == []
     assert re.findall(r"tensor<[^>]*f64>+.*", text) == []
     assert not re.search(r"custom_call @\w*callback", text)
@@ -53,7 +56,7 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
 @pytest.mark.parametrize("name", [*ROUTES, "integrate", "resampler"])
 def test_a_serialised_export_takes_any_batch_size(name):
     (batch,) = export.symbolic_shape("batch")
-    function = (lambda y, t: jb.smooth(y, UNEVEN)(t)) if name == "smooth" else KERNELS[name]
+    function = (lambda y, t: ROUTES[name](y)(t)) if name in ("smooth", "uneven") else KERNELS[name]
     shapes = jax.ShapeDtypeStruct((batch, SAMPLES), "float32"), T
     restored = export.deserialize(export.export(jax.jit(function))(*shapes).serialize())
     y = curves(7, dtype="float32")

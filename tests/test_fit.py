@@ -24,6 +24,7 @@ exact = functools.cache(lambda n, k: exact_exponential(RATE, n, k, T))
 
 
 @pytest.mark.parametrize(("n", "k"), [(5, 1), (12, 1000), (30, 64), (30, 1000), (133, 65), (1100, 3), (1100, 1000)])
+@pytest.mark.slow
 def test_every_route_matches_exact_arithmetic(n, k, dtype):
     samples = np.exp(RATE * np.linspace(0, 1, n + 1))
     y = np.tile([samples.real, samples.imag], (20, 1))
@@ -41,6 +42,7 @@ def test_every_route_matches_exact_arithmetic(n, k, dtype):
 
 
 @pytest.mark.parametrize(("n", "k", "tolerance"), [(8, 2**30, 1e-14), (30, 2**30, 1e-10), (30, math.inf, 1e-9)])
+@pytest.mark.slow
 def test_huge_orders(n, k, tolerance):
     y = np.sin(2 * np.pi * np.linspace(0, 1, n + 1))
     expected = exact_q_fit(y, k, 1, T)
@@ -83,6 +85,7 @@ def test_calculus_matches_scipy_on_any_interval(shape):
 
 
 @pytest.mark.parametrize("shape", [(7,), (51,), (5, 7)])
+@pytest.mark.slow
 def test_check_grads_in_samples_and_points(shape):
     y = np.random.default_rng(1).normal(size=shape)
     function = jax.jit(lambda y, t: jb.fit(y, 5, domain=(0, 20))(t))
@@ -112,6 +115,7 @@ def test_unused_rungs_leave_float32_gradients_finite(x32):
 
 
 @pytest.mark.parametrize("k", [1, 6, math.inf, "auto"])
+@pytest.mark.slow
 def test_many_degrees_in_one_program(k):
     degrees = np.array([1, 2, 9, 14, 9])
     y = np.full((5, 15), np.nan)
@@ -152,6 +156,7 @@ def test_quadrature_weights():
 
 
 @pytest.mark.parametrize("n", [1000, 801])
+@pytest.mark.slow
 def test_a_large_resampler_is_factored_and_still_right(n, dtype):
     t, y = np.random.default_rng(3).uniform(size=900), np.random.default_rng(4).normal(size=(3, n + 1))
     op = jb.resampler(n, 20, t)
@@ -165,8 +170,8 @@ def test_resampler_derivatives_traced_points_and_dtype():
     p = jb.fit(y, 7, domain=(2, 5))
     assert_allclose(jb.resampler(11, 7, t, nu=2, domain=(2, 5))(y), p(t, 2))
     assert_allclose(jax.grad(lambda t: jb.resampler(11, 7, t, nu=1, domain=(2, 5))(y).sum())(t), p(t, 2))
-    assert jb.resampler(11, 7, t, dtype=np.float32).matrix.dtype == np.float32
-    assert jb.resampler(11, 7, t)(y.astype(np.float32)).dtype == np.float32
+    assert jb.resampler(11, 7, t, domain=(2, 5), dtype=np.float32).matrix.dtype == np.float32
+    assert jb.resampler(11, 7, t, domain=(2, 5))(y.astype(np.float32)).dtype == np.float32
 
 
 @pytest.mark.parametrize("n", [30, 200])

@@ -14,6 +14,7 @@ X = np.linspace(0, 1, 100)
 
 
 @pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
+@pytest.mark.slow
 def test_each_curve_has_its_own_range(method, dtype):
     s = method(np.array([X, X], dtype), x=[X, 10 * X])
     assert_allclose(s.integrate(), [0.5, 5], rtol=1e-5)
@@ -22,6 +23,7 @@ def test_each_curve_has_its_own_range(method, dtype):
     assert_allclose([late.integrate(), late.antiderivative()(1)], 1 - X[50], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_smooth_keeps_a_given_domain_and_needs_none_for_traced_x():
     assert_allclose(jb.smooth([X, X], [X, 10 * X], domain=(0, 10)).integrate(), [50, 5])
     assert_allclose(jax.jit(lambda x: jb.smooth(np.array([X, X]), x).integrate())(np.array([X, 10 * X])), [0.5, 5])
@@ -49,6 +51,7 @@ def test_a_short_integral(size, options, x32):
     assert_allclose(s.integrate(900000, [900000.1, 902500.5, 899999.9]), [0.11, 2750.55, -0.11], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_small_tail_is_not_lost_in_the_whole(x32):
     x = np.linspace(0, 40, 401)
     for s in jb.piecewise(np.exp(-x), domain=(0, 40)), jb.piecewise(np.exp(-(x**1.1)), x=x**1.1):

@@ -39,6 +39,7 @@ def test_a_given_degree_follows_the_weighted_recurrence():
     assert_allclose(jb.smooth(y, weights=weights, degree=5, k=math.inf)(T), least_squares, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_as_close_as_a_smoothing_spline():
     def functions(x):
         shapes = [np.sin(2 * np.pi * x), np.exp(x), 1 / (1 + 25 * (2 * x - 1) ** 2), np.abs(x - 0.4), np.sin(14 * x)]
@@ -57,6 +58,7 @@ def test_as_close_as_a_smoothing_spline():
 
 
 @pytest.mark.parametrize("name", ["weather", "gistemp", "bioscreen", "avantes"])
+@pytest.mark.slow
 def test_left_out_samples_of_noisy_real_files(data, name):
     x, y = real_files.load(data, name)
     x, y = x[1:-1], y[-8:, 1:-1]
@@ -65,6 +67,7 @@ def test_left_out_samples_of_noisy_real_files(data, name):
     assert rms(jb.smooth(y[:, kept], x[kept])(x[~kept]) - y[:, ~kept]) < 1.4 * rms(spline - y[:, ~kept])
 
 
+@pytest.mark.slow
 def test_a_long_curve_is_smoothed_at_its_own_scale(x32):
     x = np.linspace(0, 1, 20_000)
     truth, noise = np.sin(np.array([[5], [3000], [40]]) * x), np.array([[0.1], [0.1], [1e-4]])
@@ -74,6 +77,7 @@ def test_a_long_curve_is_smoothed_at_its_own_scale(x32):
     assert_allclose(info.noise, noise[:, 0], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_gaps_weights_and_short_curves():
     y, weights = noisy(X), np.ones((6, 60))
     y[1, 10:25], y[2, 3], weights[2, 3], y[3, 1:], y[4] = np.nan, 1e9, 0, np.nan, np.nan
@@ -97,6 +101,7 @@ def test_any_order_of_x_epoch_times_and_axis(x32):
     assert_allclose(jb.smooth(y, domain=(1, 0))(T), jb.smooth(y)(1 - T), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fixed_order_has_the_same_gradient_at_zero():
     gradient = jax.grad(lambda y: jb.smooth(y, degree=3, k=9)(0.3))(np.zeros(8))
     assert_allclose(gradient, jb.smooth(np.eye(8), degree=3, k=9)(0.3))
@@ -117,6 +122,7 @@ def test_dof_is_the_trace_and_the_slope_is_continuous():
         assert np.abs(np.diff(s(fine, nu))).max() < 1.01 * np.abs(s(fine, nu + 1)).max() * (fine[1] - fine[0])
 
 
+@pytest.mark.slow
 def test_gradients_in_traced_x_and_weights():
     x, y = np.linspace(0.01, 0.99, 20) ** 1.2, noisy(np.linspace(0, 1, 20))[0]
     y[4] = np.nan

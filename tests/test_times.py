@@ -72,6 +72,7 @@ def test_a_domain_of_dates():
 def test_masked_integers_stay_exact():
     x = np.ma.masked_equal([2**62 + 1, 2**62 + 2, -1, 2**62 + 5], -1)
     assert_allclose(jb.piecewise([1, 2, 99, 5], x=x)(2**62 + 3), 3)
+    assert_allclose(jb.piecewise([[1, 2, 99, 5]], x=[x])(2**62 + 3), 3)
 
 
 def test_x_too_fine_for_float32_warns(x32):

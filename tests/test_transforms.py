@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 
+pytestmark = pytest.mark.slow
+
 T = np.array([0, 0.4, 1])
 LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES.items()} | {
     "integrate": lambda y, t: jb.integrate(y, 5) * t,

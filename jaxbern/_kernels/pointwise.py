@@ -23,6 +23,8 @@ def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
     def flat(*leaves: Array) -> Array:
         return formula(*jax.tree.unflatten(structure, leaves))
 
+    differentiable: Any = jax.custom_jvp(flat)
+
     @standard_promotion
     def tangent(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         active = [i for i, each in enumerate(tangents) if not isinstance(each, jax.custom_derivatives.SymbolicZero)]
@@ -41,10 +43,9 @@ def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
             return stored(pointwise(partial, which, tied))
 
         partials = lax.map(one_partial, jnp.arange(len(active), dtype=jnp.int32))
-        value = stored(function(*primals))
+        value = stored(differentiable(*primals))
         terms = (partials[number] * tangents[i].astype(value.dtype) for number, i in enumerate(active))
         return value, sum(terms, jnp.zeros_like(value))
 
-    function: Any = jax.custom_jvp(flat)
-    function.defjvp(tangent, symbolic_zeros=True)
-    return function(*leaves)
+    differentiable.defjvp(tangent, symbolic_zeros=True)
+    return differentiable(*leaves)

@@ -13,8 +13,8 @@ from .._kernels.basis import basis
 from .._kernels.iteration import Schedule
 from .._kernels.position import Position
 from .accuracy import check_extrapolation
-from .curve import Curve, unflatten_points
 from .inputs import as_degree, as_domain, as_samples
+from .on_interval import OnInterval, unflatten_points
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -39,7 +39,7 @@ def _integral(coefficients: Array, width: Array) -> Array:
     return (coefficients * (width / coefficients.shape[-1])).sum(-1)
 
 
-class Bernstein(Curve):
+class Bernstein(OnInterval):
     """Polynomials from their Bernstein coefficients, which lie along the last axis.
 
     A descending `domain` is turned round, with the coefficients.

@@ -19,9 +19,9 @@ Domain = tuple[float, float]
 
 
 def unmasked(value: Any, name: str) -> Any:
-    """Nested lists with NaN for what is masked, since NumPy would drop the masks of their rows."""
+    """Nested lists with NaN or NaT for what is masked, since NumPy would drop the masks of their rows."""
     if isinstance(value, np.ma.MaskedArray):
-        return as_array(value, name)
+        return value.filled(value.dtype.type("NaT")) if value.dtype.kind in "mM" else as_array(value, name)
     if isinstance(value, list | tuple) and any(issubclass(kind, _NESTED) for kind in set(map(type, value))):
         return [unmasked(item, name) for item in value]
     return value

@@ -14,7 +14,7 @@ from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance
 from .._kernels.stencil import Stencil, table
-from .curve import Curve, unflatten_points
+from .on_interval import OnInterval, unflatten_points
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
@@ -151,7 +151,7 @@ def _next_edges(
     return pad_last(jnp.cumsum(gains[..., :-1], -1), 1, 0)
 
 
-class Piecewise(Curve):
+class Piecewise(OnInterval):
     """A piecewise polynomial with a continuous first derivative, made by `piecewise`.
 
     Its `coefficients` are the samples: each multiplies a fixed function that spans a few cells.

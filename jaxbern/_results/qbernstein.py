@@ -8,7 +8,7 @@ from .._kernels import qbasis
 from .._kernels.arrays import AnyArray, kernel
 from .._kernels.position import Position
 from .accuracy import check_extrapolation
-from .curve import Curve, unflatten_points
+from .on_interval import OnInterval, unflatten_points
 
 
 @kernel("order", "form")
@@ -16,7 +16,7 @@ def _evaluate(coefficients: Array, t: Array, order: int, form: tuple[float, int]
     return unflatten_points(qbasis.evaluate(coefficients, t.ravel(), order, form), t)
 
 
-class QBernstein(Curve):
+class QBernstein(OnInterval):
     """Polynomials on [0, 1] from their q-Bernstein coefficients.
 
     For q > 1 a change of basis would lose digits, so derivatives and integrals keep the coefficients and count

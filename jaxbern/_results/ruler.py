@@ -12,21 +12,20 @@ from jax import Array
 from .._kernels.arrays import AnyArray, epsilon, kernel, namespace
 from .._kernels.position import Position, exact_sum
 from .accuracy import warn
-from .inputs import as_positive, as_real
+from .inputs import as_positive, as_real, unmasked
 
 _NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
 
 
 def as_points(value: Any, name: str) -> AnyArray:
     """As `as_real`, but dates and durations pass, and masked integers stay masked, and so exact."""
-    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "iumM":
-        return value
     first = value
     while isinstance(first, list | tuple) and first:
         first = first[0]
+    if isinstance(first, np.ma.MaskedArray) and first.dtype.kind in "iumM":
+        return value if value is first else np.ma.stack([as_points(row, name) for row in value])
     if not isinstance(first, jax.Array) and (kind := _time_kind(np.asarray(first))):
-        masked = isinstance(first, np.ma.MaskedArray)
-        return np.ma.asarray(value) if masked else np.asarray(value, f"{kind}8")
+        return np.asarray(unmasked(value, name), f"{kind}8")
     return as_real(value, name)
 
 

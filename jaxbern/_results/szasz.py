@@ -9,8 +9,8 @@ from jax import Array, lax
 from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, matmul, namespace, pad_last, with_derivatives
 from .._kernels.basis import poisson_basis
 from .._kernels.position import Position
-from .curve import Curve, unflatten_points
 from .inputs import Domain
+from .on_interval import OnInterval, unflatten_points
 
 
 @kernel("order")
@@ -39,7 +39,7 @@ def _accumulate(coefficients: Array, step: Array) -> Array:
     return pad_last(jnp.cumsum(coefficients, -1), 1, 0) * step
 
 
-class Szasz(Curve):
+class Szasz(OnInterval):
     """The sums of `coefficients[i] exp(-n x) (n x)^i / i!`, from 0 to `upper`, and NaN elsewhere.
 
     Past `upper` the samples that were never taken would show, so this type does not extrapolate.

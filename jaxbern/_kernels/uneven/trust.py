@@ -88,8 +88,9 @@ def pair_weights(window: Window, pairs: int) -> list[Array]:
     changes.append(_DECAY * changes[-1])
 
     # Beside a kink one neighbour changes the parabola much and the other not at all, and the second is right.
-    thirds = [smaller(jnp.abs(term), jnp.finfo(dtype).max / 4) for term in (window.terms[2], window.swapped(1))]
-    one_sided = smaller(_KINK_SHARE + 4 * ratio(smaller(*thirds), sum(thirds) + jnp.finfo(dtype).tiny ** 0.5), 1)
+    lever = jnp.abs(ahead * window.offsets[1]) * reach
+    thirds = [smaller(lever * jnp.abs(term), huge) for term in (window.terms[2], window.swapped(1))]
+    one_sided = smaller(_KINK_SHARE + 4 * ratio(smaller(*thirds), sum(thirds) + tiny), 1)
     one_sided = jnp.where(window.exists[3], one_sided, 1)
     errors = [smaller(_LAST_SHARE * changes[0] + one_sided * changes[1], _WORST_ERROR * variation)]
     for pair in range(1, pairs):
@@ -99,9 +100,8 @@ def pair_weights(window: Window, pairs: int) -> list[Array]:
     votes = [larger(limit - error, 0) for error in errors]
 
     # Without its first pair, a window has the slope of the chord between its two neighbours, which cannot swing.
-    turn = jnp.abs(window.terms[1] * (ahead + jnp.where(window.is_inner, behind, 0))) + tiny
-    noise = sum(thirds) * jnp.abs(ahead * window.offsets[1])
-    doubt = smaller(ratio(reach * turn, _WILD_SWING * variation) + ratio(_NOISE_COST * noise, turn), 1)
+    swing = reach * jnp.abs(window.terms[1] * (ahead + jnp.where(window.is_inner, behind, 0))) + tiny
+    doubt = smaller(ratio(swing, _WILD_SWING * variation) + ratio(_NOISE_COST * sum(thirds), swing), 1)
     kept = [votes[0] * (1 - doubt * doubt), *votes[1:]]
     total = sum(votes)
     return [ratio(sum(kept[pair:]), total) for pair in range(pairs)]

@@ -79,7 +79,7 @@ class Neighbours(NamedTuple):
     ys: list[Array]
     indices: list[Array]
     # Of the whole curve: how many samples it has, and how far they reach.
-    count: Array
+    usable: Array
     span: Array
 
 
