@@ -140,30 +140,40 @@ def _inverse_tangent(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> t
     return inverse, -(tangents[0] * inverse) * inverse
 
 
+@jax.jit
 def ratio(top: AnyArray, bottom: AnyArray) -> jax.Array:
     """`top / bottom`, in a form that stays within one fused loop, with its derivative."""
     return top * _inverse(bottom)
 
 
 @jax.custom_jvp
-def quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
-    """As `ratio`, in fewer operations, for a result that is used once."""
+def _quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
     return top / bottom
 
 
-quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
+_quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
+
+
+@jax.jit
+def divided_difference(one: jax.Array, other: jax.Array, length: jax.Array, apart: jax.Array) -> jax.Array:
+    """The difference of two values for each `length` of the distance between them."""
+    return (other - one) * _quotient(length, apart)
 
 
 def stored(array: jax.Array) -> jax.Array:
     """`array`, written to memory in its own layout. On CPU, XLA fuses across a barrier, but not across a loop."""
-    return jax.lax.scan(lambda state, _: (-state, None), array, length=2)[0]
+    # Changing one entry twice costs nothing, but on several devices they would have to pass it round.
+    corner = (slice(1),) * array.ndim if jax.device_count() == 1 and at_most(array.shape, math.inf) else ...
+    return jax.lax.scan(lambda state, _: (state.at[corner].set(-state[corner]), None), array, length=2)[0]
 
 
+@jax.jit
 def smaller(value: AnyArray, bound: Any) -> jax.Array:
     """The minimum in one instruction, with slope one or zero at a tie. A NaN `value` gives the bound."""
     return jnp.where(value < bound, value, jnp.asarray(bound, value.dtype))
 
 
+@jax.jit
 def larger(value: AnyArray, bound: Any) -> jax.Array:
     return jnp.where(value > bound, value, jnp.asarray(bound, value.dtype))
 

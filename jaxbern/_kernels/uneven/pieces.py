@@ -148,10 +148,10 @@ class Pieces:
     def _piece(self, piece: Array, cell: Array) -> _Piece:
         count = self.knots.usable
         around = gather(self._read, self.knots, cell, self.form)
-        # XLA would compile a kernel for each quotient of shared x. Tied to the curves, they join the one loop.
-        axis = 1 if self.turned else 0
-        never = lax.broadcasted_iota(jnp.int32, around.ys[0].shape, axis) == -1
-        around = around._replace(xs=jax.tree.map(lambda part: jnp.where(never, 0, part), around.xs))
+        if around.xs[0].high.shape != around.ys[0].shape:
+            # XLA would compile a kernel for each quotient of shared x. Tied to the curves, they join the one loop.
+            never = lax.broadcasted_iota(jnp.int32, around.ys[0].shape, int(self.turned)) == -1
+            around = around._replace(xs=jax.tree.map(lambda part: jnp.where(never, 0, part), around.xs))
         outside, constants = (piece == 0) | (piece >= count), [take(edge, piece - 1) for edge in self.edges]
         return _Piece(around, outside, self._edge(piece), constants, self.unit, self.form, self.order)
 

@@ -4,14 +4,16 @@ A window's fit is the limit k = inf, which interpolates, in Newton's form from i
 terms are kept, which gives the weights in `stencil`. Elsewhere `trust` cuts the series.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import larger, quotient, ratio, smaller
+from ..arrays import divided_difference, larger, ratio, smaller
 from ..position import Position, distance
 from .knots import Knots
 from .trust import Window, evenness, pair_weights
@@ -99,6 +101,8 @@ def gather(read: Reader, knots: Knots, cell: Array, form: Form) -> Neighbours:
     return around
 
 
+# Compiled on its own, so that it is traced once for both ends.
+@functools.partial(jax.jit, static_argnames="form")
 def _shares(window: Window, node: Array, count: Array, form: Form) -> list[Array]:
     """How much is kept of each of the window's terms from the second on."""
     if form.degree == 1:
@@ -133,7 +137,7 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
     table = [ratio(y - ys[0], height) for y in ys]
     terms, exchanged = [], []
     for m in range(2 * pairs):
-        table[m + 1 :] = [(table[j] - table[m]) * quotient(length, apart(m, j)) for j in range(m + 1, len(table))]
+        table[m + 1 :] = [divided_difference(table[m], table[j], length, apart(m, j)) for j in range(m + 1, len(table))]
         terms.append(jnp.where(m + 1 < count, table[m + 1], 0))
         exchanged.append(table[m + 2])
 
@@ -151,7 +155,7 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
         window = Window(
             [ratio(offset, length) for offset in in_order([apart(end, j) for j in range(len(xs))])],
             [jnp.where(m + 1 < count, ratio(y - ys[end], height), 0) for m, y in enumerate(in_order(ys)[:4])],
-            [stride - end for stride in in_order(strides)],
+            [stride - dtype.type(end) for stride in in_order(strides)],
             [jnp.where(moved[m // 2], exchanged[m], term) if end and m % 2 else term for m, term in enumerate(terms)],
             [m + 1 < count for m in range(len(terms))],
         )
