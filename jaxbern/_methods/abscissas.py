@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from jax import lax
 
-from .._kernels.arrays import AnyArray, is_known, namespace, real_dtype
+from .._kernels.arrays import AnyArray, is_known, is_traced, namespace, real_dtype
 from .._kernels.position import Position
 from .._results.inputs import as_domain
 from .._results.ruler import Ruler, as_points
@@ -22,6 +23,11 @@ def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> A
         raise ValueError(f"{name} has shape {array.shape}, but y has {samples.shape[-1]} samples a curve")
     require_broadcast(array.shape, samples.shape, name)
     return array
+
+
+def as_data(x: Position, samples: AnyArray) -> Position:
+    """Within a program, x that is not a constant of it: XLA would take seconds to work through one as it compiles."""
+    return lax.optimization_barrier(x) if is_traced(samples) else x
 
 
 def read_x(

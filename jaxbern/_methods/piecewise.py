@@ -18,7 +18,7 @@ from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending
 from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
 from .._results.sampled import Frame
-from .abscissas import read_x
+from .abscissas import as_data, read_x
 from .info import Info, order_array
 from .orders import check_rounding, is_auto, static_order
 
@@ -124,6 +124,7 @@ def piecewise(
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
     samples, form = _owned(samples), Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone))
+    position = as_data(position, samples)
     curves = Interpolant.through(samples, position, frame, form, ends and _even(samples, ends, stencil))
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves

@@ -26,7 +26,7 @@ from .._kernels.smoothing.run import (
 from .._kernels.uneven.knots import Knots, arrange, outermost
 from .._results.inputs import as_integer, as_real, as_samples
 from .._results.smoothed import Smoothed, with_unit
-from .abscissas import along_samples, read_x
+from .abscissas import along_samples, as_data, read_x
 from .info import SmoothInfo, order_array
 from .orders import is_auto, static_order
 
@@ -112,6 +112,7 @@ def smooth(
     given = np.ones(size, dtype) if weights is None else _weights(weights, samples, axis)
 
     fitted = _route(samples, position, given, settings)
+    located = as_data(located, samples)
     breaks, origin, knots = _locate(samples, fitted.breaks, located, origin, scale, given, every=max_gap is not None)
     result = Smoothed._of(
         coefficients=fitted.coefficients, _breaks=breaks, _origin=origin, _knots=knots, _frame=frame, _integrations=0
