@@ -71,7 +71,7 @@ def evenness(window: Window, degree: int) -> Array:
 def pair_weights(window: Window, pairs: int) -> list[Array]:
     """A weight from 0 to 1 for each pair, for samples scaled to size one."""
     dtype = window.terms[0].dtype
-    tiny, huge = epsilon(dtype) ** 1.5, epsilon(dtype) ** -2
+    tiny, huge = dtype.type(epsilon(dtype) ** 1.5), dtype.type(epsilon(dtype) ** -2)
     ahead, behind = window.offsets[0], window.behind
     reach = larger(jnp.abs(ahead), jnp.abs(behind))
     variation = sum(map(jnp.abs, window.rises)) + tiny
@@ -95,7 +95,7 @@ def pair_weights(window: Window, pairs: int) -> list[Array]:
     errors = [smaller(_LAST_SHARE * changes[0] + one_sided * changes[1], _WORST_ERROR * variation)]
     for pair in range(1, pairs):
         error = _PAIR_COST**pair * (_LAST_SHARE * changes[pair] + changes[pair + 1])
-        errors.append(jnp.where(window.exists[2 * pair], error, dtype.type(huge)))
+        errors.append(jnp.where(window.exists[2 * pair], error, huge))
     limit = _TIE * functools.reduce(smaller, errors)
     votes = [larger(limit - error, 0) for error in errors]
 
