@@ -11,7 +11,7 @@ import jax
 from . import report
 from .measure import Row, Size
 
-SECTIONS = ("floor", "peers", "uneven", "startup", "scaling", "accuracy", "service", "files")
+SECTIONS = ("floor", "peers", "uneven", "smoothing", "startup", "scaling", "accuracy", "service", "files")
 
 
 def main() -> None:

@@ -1,7 +1,6 @@
 """Against other libraries, on the same samples."""
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import interpax
 import jax
@@ -10,8 +9,7 @@ import quadax
 from numpy.polynomial import chebyshev
 from orthax.chebyshev import chebval
 from scipy.integrate import simpson
-from scipy.interpolate import CubicSpline, make_smoothing_spline
-from whittaker_eilers import WhittakerSmoother
+from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
@@ -68,38 +66,6 @@ def _piecewise(size: Size) -> Iterator[Row]:
         yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), _cubics(y, t, truth, (1 / 3, 1 / 3)))
 
 
-def _smoothing(size: Size) -> Iterator[Row]:
-    x, random = np.linspace(0, 1, 101), np.random.default_rng(2)
-    truth = waves(size.curves(5000), x)
-    noisy = truth + 0.1 * random.normal(size=truth.shape)
-    gappy = np.where(random.uniform(size=truth.shape) < 0.15, np.nan, noisy)[: size.curves(1000)]
-
-    def whittaker(row: np.ndarray, **options: bool) -> list[float]:
-        smoother = WhittakerSmoother(1.0, 2, len(row))
-        return smoother.smooth_optimal(row.tolist(), **options).get_optimal().get_smoothed()
-
-    def spline(row: np.ndarray) -> np.ndarray:
-        return make_smoothing_spline(x[~np.isnan(row)], row[~np.isnan(row)])(x)
-
-    def rms(values: np.ndarray) -> float:
-        """A right answer is closer to the truth than the samples were."""
-        return checked([np.sqrt(np.mean((values - truth[: len(values)]) ** 2))], np.zeros(1), 0.09)
-
-    # By default smooth_optimal chooses from a subset of the samples, which is quicker and less accurate.
-    whole = functools.partial(whittaker, break_serial_correlation=False)
-    shared = {"whittaker-eilers, defaults": whittaker, "whittaker-eilers, all samples": whole}
-    cases: list[tuple[str, np.ndarray, dict[str, Callable], float, int]] = [
-        ("smooth, 1000 curves with their own gaps", gappy, {"make_smoothing_spline": spline}, 1 / 50, 20),
-        ("smooth, 5000 noisy curves of 101 samples", noisy, shared, 1 / 300, 100),
-    ]
-    for work, y, rivals, target, count in cases[: size.pick(2, 1)]:
-        ours, few, peers = Program(lambda y: jb.smooth(y)(x), y), y[:count], {}
-        for name, rival in rivals.items():
-            each = functools.partial(np.apply_along_axis, rival, 1, few)
-            peers[name] = each, target, rms(each()), len(few) / len(y)
-        yield from compare(size, work, len(y), ours, rms(np.asarray(ours())[:count]), peers)
-
-
 def _integration(size: Size) -> Iterator[Row]:
     curves, (roots, weights) = size.curves(100_000), np.polynomial.legendre.leggauss(40)
     y, exact = waves(curves, np.linspace(0, 1, 101)).astype(size.widest), waves(5, (roots + 1) / 2) @ weights / 2
@@ -114,5 +80,5 @@ def _integration(size: Size) -> Iterator[Row]:
 
 
 def run(size: Size) -> Iterator[Row]:
-    for benchmark in _resampling, _own_points, _piecewise, _smoothing, _integration:
+    for benchmark in _resampling, _own_points, _piecewise, _integration:
         yield from benchmark(size)

@@ -12,7 +12,18 @@ from matplotlib.figure import Figure
 
 from .measure import Row
 
-_PACKAGES = ("jaxbern", "jax", "numpy", "scipy", "polars", "interpax", "orthax", "quadax", "whittaker-eilers")
+_PACKAGES = (
+    "jaxbern",
+    "jax",
+    "numpy",
+    "scipy",
+    "polars",
+    "interpax",
+    "orthax",
+    "quadax",
+    "whittaker-eilers",
+    "whitsmooth-rust",
+)
 HEADER = (
     "| Work | Against | Ratio | Target | Curves/s | Error | Peer's error | Compile s | Peak MB |\n" + "|---" * 9 + "|"
 )

@@ -20,18 +20,26 @@ x, t = np.linspace(0, 1, 101), np.linspace(0, 1, 256)
 y = np.tile(np.sin(3 * x), (1000, 1))
 own_x = x ** np.linspace(1, 1.2, 1000)[:, None]
 own_y = np.sin(3 * own_x)
+gappy = np.where((np.random.default_rng(0).uniform(size=y.shape) < 0.15) & (x % 1 > 0), np.nan, y)
 jax.jit(lambda x: x + 1)(1.0).block_until_ready()
 started = time.perf_counter()
 values = jax.block_until_ready({call})
 print(time.perf_counter() - started, np.abs(values - {expected}).max())
 """
 _CALLS = {
-    "fit": "jaxbern.fit(y, 64)(t)",
-    "resampler": "jaxbern.resampler(100, 64, t)(y)",
-    "integrate": "jaxbern.integrate(y, 64)",
-    "piecewise": "jaxbern.piecewise(y)(t)",
-    "smooth": "jaxbern.smooth(y)(t)",
-    'fit, k="auto"': "jaxbern.fit(y, 'auto')(t)",
+    "fit": ("jaxbern.fit(y, 64)(t)", 2),
+    "resampler": ("jaxbern.resampler(100, 64, t)(y)", 2),
+    "integrate": ("jaxbern.integrate(y, 64)", 2),
+    "piecewise": ("jaxbern.piecewise(y)(t)", 2),
+    'fit, k="auto"': ("jaxbern.fit(y, 'auto')(t)", 2),
+    "smooth": ("jaxbern.smooth(y)(t)", 2),
+    "smooth, own gaps": ("jaxbern.smooth(gappy)(t)", 4),
+    "smooth, own gaps, jitted": ("jax.jit(lambda y: jaxbern.smooth(y)(t))(gappy)", 4),
+    # A constant added to a curve is added to its mean, so each curve's gradient sums to one.
+    "smooth, own gaps, jit(grad)": (
+        "np.sum(np.asarray(jax.jit(jax.grad(lambda y: jaxbern.smooth(y)(t).mean(1).sum()))(gappy)), 1)",
+        8,
+    ),
 }
 _BARE = (
     "import jax, numpy as np; jax.jit(jax.numpy.matmul)(np.ones((240, 100)), np.ones((100, 57))).block_until_ready()"
@@ -39,7 +47,7 @@ _BARE = (
 
 
 def _first_call(size: Size, module: str, call: str) -> tuple[float, float]:
-    expected = "(1 - np.cos(3)) / 3" if "integrate" in call else "np.sin(3 * t)"
+    expected = "(1 - np.cos(3)) / 3" if "integrate" in call else "1" if "grad" in call else "np.sin(3 * t)"
     command = [sys.executable, "-c", _FIRST_CALL.format(module=module, call=call, expected=expected)]
     environment = os.environ | {"JAX_ENABLE_X64": str(jax.config.jax_enable_x64)}
     runs = [subprocess.check_output(command, env=environment).split() for _ in range(size.pick(3, 1))]
@@ -49,10 +57,17 @@ def _first_call(size: Size, module: str, call: str) -> tuple[float, float]:
 
 def _first_calls(size: Size) -> Iterator[Row]:
     peer, theirs = _first_call(size, "interpax", "interpax.interp1d(t, x, y.T, method='cubic').T")
-    for name, call in list(_CALLS.items())[: size.pick(None, 1)]:
+    for name, (call, target) in list(_CALLS.items())[: size.pick(None, 1)]:
         seconds, error = _first_call(size, "jaxbern", call)
         yield Row(
-            f"first call of {name}, n = 100", "first call of interpax", seconds / peer, 2, None, error, theirs, seconds
+            f"first call of {name}, n = 100",
+            "first call of interpax",
+            seconds / peer,
+            target,
+            None,
+            error,
+            theirs,
+            seconds,
         )
 
 

@@ -104,3 +104,16 @@ def test_real_files_keep_their_samples_and_areas(run, data, name, flags, toleran
         assert_allclose(areas.filter(curve="Liechtenstein")["integral"], 1600, rtol=1e-3)
         assert np.isfinite(areas["integral"].to_numpy()).tolist() == enough.tolist()
         assert np.nanmax(np.load("values.npy")) < 86
+
+
+@pytest.mark.slow
+def test_robust_smoothing_says_what_it_left_out_and_draws_it(run, tmp_path):
+    x = np.arange(40)
+    y = x / 4 + 0.05 * np.cos(x**2) + 30 * np.isin(x, [0, 17])
+    table = "t,level\n" + "\n".join(f"{a},{b}" for a, b in zip(x, y, strict=True))
+    rows, err = run("smooth in.csv --robust --plot p.svg --save m.jb", table)
+    assert_allclose([float(row[1]) for row in rows[1:]], x / 4, atol=0.05)
+    assert "left out wild samples of 1 of 1 curve (the most: 2, of 'level')" in err
+    assert all(label in (tmp_path / "p.svg").read_text() for label in ("95% band", "outliers"))
+    assert run("eval m.jb")[0] == rows
+    assert "needs --method smooth" in run("integrate in.csv --robust", status=1)[1]

@@ -30,8 +30,7 @@ def test_a_sharded_batch_stays_sharded_without_collectives():
     assert len(report) == 30
     for name, seen in report.items():
         assert seen["rows"] == [16] and seen["error"] < 1e-10, name
-        # In a trace, smooth agrees on one flag: whether any curve has a gap.
-        assert seen["collectives"] == ["all-reduce"] * name.endswith("smooth"), name
+        assert seen["collectives"] == [], name
 
 
 def test_two_processes_give_the_single_process_answer(tmp_path):

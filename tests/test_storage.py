@@ -37,6 +37,18 @@ def test_version_2_of_the_types_that_changed(name, expected):
     assert_allclose(jb.load(STORED / f"v2-{name}.jb")(T), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["spline", "robust"])
+def test_version_3_of_the_spline(name):
+    assert_allclose(jb.load(STORED / f"v3-{name}.jb")(T), T**2 if name == "spline" else 1 + 2 * T, atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_smoothing_of_many_windows_keeps_its_values(version):
+    """Beside each file stand the values and the integrals that the release which wrote it gave."""
+    s, expected = jb.load(STORED / f"v{version}-windows.jb"), np.load(STORED / f"v{version}-windows.npy")
+    assert_allclose(np.column_stack([s(np.linspace(0, 1, 11)), s.integrate()]), expected, atol=1e-12)
+
+
 def test_version_2_keeps_dates_and_options():
     s, days = jb.load(STORED / "v2-dates.jb"), np.datetime64("2024-01-01") + np.array([0, 2, 9, 14])
     assert_allclose(s(days, extrapolate=False), [[0, 2, np.nan, np.nan], [np.nan, 5, np.nan, 9]])
@@ -66,8 +78,8 @@ def rewritten(path, member, change):
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    with pytest.raises(ValueError, match=r"version 3, newer .* upgrade"):
-        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 3})))
+    with pytest.raises(ValueError, match=r"version 4, newer .* upgrade"):
+        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 4})))
 
 
 def test_a_pickle_is_refused(tmp_path):

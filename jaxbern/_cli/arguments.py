@@ -100,6 +100,10 @@ def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     _add_max_gap(parser)
 
 
+def _add_robust(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--robust", action="store_true", help="in smoothing, leave out wild samples and pairs of them")
+
+
 def _add_max_gap(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-gap",
@@ -121,18 +125,21 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "follow the samples, however they are spaced")
     _add_method(fit, ["polynomial", "piecewise"])
+    fit.set_defaults(robust=False)
     _add_outputs(fit)
     _add_layout(fit)
 
-    smooth = command("smooth", "smooth noisy samples, choosing how much for each curve")
+    smooth = command("smooth", "smooth noisy samples, choosing how much at each place")
     smooth.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto (the default)")
     smooth.set_defaults(method="smooth", monotone=False)
+    _add_robust(smooth)
     _add_max_gap(smooth)
     _add_outputs(smooth)
     _add_layout(smooth)
 
     integrate = command("integrate", "integrate each curve, from its first sample to its last")
     _add_method(integrate, ["polynomial", "piecewise", "smooth"])
+    _add_robust(integrate)
     integrate.add_argument("--between", nargs=2, metavar=("A", "B"), help="other limits, spelled as x is")
     integrate.add_argument("--cumulative", action="store_true", help="a table of the integral up to each point")
     _add_outputs(integrate, derivative=False)

@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._methods.advice import misfit, overshoot, polynomial_middles
 from .._methods.fit import fit
+from .._methods.info import SmoothInfo
 from .._methods.piecewise import piecewise
 from .._methods.smooth import smooth
 from .._results.inputs import MAX_DEGREE
@@ -21,13 +22,12 @@ from .._tables.options import InputError, count
 from .parts import Fitted, Part, shared_if_alike
 
 MAX_SMOOTH_SAMPLES = 2_000_000
-# Curves with the same gaps share their work, which pays while there are few patterns of gaps.
-_FEW_PATTERNS = 4
 
 _MISFIT = "warning: one polynomial cannot follow {share}; the residual of {name!r} is {size:.1%} of its range. Use "
 _NOTES = {
     "rerouted": "{share} had gaps or uneven x, so -k does not apply: they were followed piecewise (first: {name!r})",
     "tied": "{share} had several samples at one x, which were averaged (first: {name!r})",
+    "wild": "left out wild samples of {share} (the most: {size:.0f}, of {name!r})",
     "empty": "warning: {share} had too few samples and gave no values (first: {name!r})",
     "detailed": _MISFIT + "--method piecewise, without -k",
     "noisy": _MISFIT + "jaxbern smooth for noise",
@@ -43,6 +43,7 @@ class Recipe(NamedTuple):
     k: Any
     monotone: bool
     max_gap: float | None
+    robust: bool
 
 
 @dataclasses.dataclass
@@ -66,7 +67,7 @@ class Fitter:
         self._tallies: dict[str, _Tally] = collections.defaultdict(_Tally)
 
     def __call__(self, chunk: Chunk) -> Fitted:
-        values, (method, _, monotone, max_gap) = chunk.values, self._recipe
+        values, (method, _, monotone, max_gap, _) = chunk.values, self._recipe
         assert values is not None
         if self._dtype == np.float32 and np.fmax.reduce(np.abs(values), None, initial=0) > np.finfo(np.float32).max:
             raise InputError("some samples are too large for float32: use --dtype float64")
@@ -77,10 +78,9 @@ class Fitter:
             even &= np.nanmax(chunk.x, -1) - np.nanmin(chunk.x, -1) <= max_gap * (lengths - 1)
         parts = [self._even(chunk, np.flatnonzero(even & (lengths == n)), n) for n in np.unique(lengths[even])]
         if len(rest := np.flatnonzero(~even)):
-            others = list(self._smooth(chunk, rest)) if method == "smooth" else [self._uneven(chunk, rest)]
-            for part in others:
-                self._tallies["empty"].add(chunk, part.rows, ~(part.ends[:, 0] < part.ends[:, 1]))
-            parts += others
+            part = self._smooth(chunk, rest) if method == "smooth" else self._uneven(chunk, rest)
+            self._tallies["empty"].add(chunk, part.rows, ~(part.ends[:, 0] < part.ends[:, 1]))
+            parts.append(part)
         return Fitted(chunk, parts)
 
     def _padded(self, array: np.ndarray) -> np.ndarray:
@@ -104,7 +104,10 @@ class Fitter:
         if info is None:
             return Part(curve, rows, domains)
         fields = {name: np.asarray(getattr(info, name), np.float64)[: len(rows)] for name in ("k", "residual", "error")}
-        return Part(curve, rows, domains, fields)
+        names = ("standard_error", "outliers") if isinstance(info, SmoothInfo) else ()
+        return Part(
+            curve, rows, domains, fields, {name: np.asarray(getattr(info, name))[: len(rows)] for name in names}
+        )
 
     def _even(self, chunk: Chunk, rows: np.ndarray, length: int) -> Part:
         assert chunk.values is not None
@@ -142,7 +145,7 @@ class Fitter:
 
     def _uneven(self, chunk: Chunk, rows: np.ndarray) -> Part:
         assert chunk.values is not None
-        method, k, monotone, max_gap = self._recipe
+        method, k, monotone, max_gap, _ = self._recipe
         samples, x = self._on_devices(chunk.values[rows]), self._x(chunk, rows)
         result = piecewise(samples, x=x, monotone=monotone, max_gap=max_gap, return_info=self._with_info)  # type: ignore[call-overload]
         part = self._part(result, rows, None)
@@ -168,20 +171,18 @@ class Fitter:
         middles = np.concatenate([x[..., :-1] + np.diff(x) / 2, x[..., :1]], -1)
         self._tallies["swings"].add(chunk, part.rows, overshoot(values, part.values(middles, 0)[:, :-1]))
 
-    def _smooth(self, chunk: Chunk, rows: np.ndarray) -> Iterator[Part]:
+    def _smooth(self, chunk: Chunk, rows: np.ndarray) -> Part:
         assert chunk.values is not None
         if self._form.samples > MAX_SMOOTH_SAMPLES:
             raise InputError(
                 f"smoothing takes curves of {MAX_SMOOTH_SAMPLES} samples at most, not {self._form.samples}"
             )
-        gaps = np.packbits(np.isnan(chunk.values[rows]), 1)
-        patterns, which = np.unique(gaps.view(f"V{gaps.shape[1]}")[:, 0], return_inverse=True)
-        few = len(patterns) <= _FEW_PATTERNS and chunk.x.ndim == 1
-        options: Any = {"k": self._recipe.k or "auto", "max_gap": self._recipe.max_gap, "return_info": self._with_info}
-        for group in [rows[which == i] for i in range(len(patterns))] if few else [rows]:
-            yield self._part(
-                smooth(self._on_devices(chunk.values[group]), self._x(chunk, group), **options), group, None
-            )
+        _, k, _, max_gap, robust = self._recipe
+        options: Any = {"k": k or "auto", "robust": robust, "max_gap": max_gap, "return_info": self._with_info}
+        part = self._part(smooth(self._on_devices(chunk.values[rows]), self._x(chunk, rows), **options), rows, None)
+        if robust:
+            self._tallies["wild"].add(chunk, rows, part.by_sample["outliers"].sum(1))
+        return part
 
     def notes(self) -> Iterator[str]:
         """What the user should know, once all chunks are done."""

@@ -108,7 +108,7 @@ def run_job(arguments: argparse.Namespace) -> None:
         evaluator = Evaluator(arguments, form, listed)
         if recipe:
             size = max(CHUNK_VALUES // max(form.samples, points), 1)
-            with_info = bool(targets.keys() - {"output"})
+            with_info = bool(targets.keys() - {"output"}) or recipe.robust
             fitter = Fitter(form, recipe, dtype, size, with_info)
             chunks = map(fitter, curves.chunks(size))
 
@@ -130,7 +130,9 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     if arguments.monotone and (method != "piecewise" or arguments.k not in (None, "auto", math.inf)):
         other = f"--method {method}" if arguments.method and method != "piecewise" else "-k"
         raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}")
-    return Recipe(method, arguments.k, arguments.monotone, arguments.max_gap)
+    if arguments.robust and method != "smooth":
+        raise InputError("--robust leaves samples out of a smoothing, so it needs --method smooth")
+    return Recipe(method, arguments.k, arguments.monotone, arguments.max_gap, arguments.robust)
 
 
 def _extras(

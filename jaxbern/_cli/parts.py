@@ -38,11 +38,15 @@ class Part:
     domains: np.ndarray | None = None
     # Each curve's "k", "residual" and "error", if they were asked for.
     info: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    # [row, sample]: a smoothing's "standard_error" and "outliers", likewise.
+    by_sample: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @property
     def method(self) -> str:
         name = type(self.curve).__name__.lower()
-        return {"bernstein": "polynomial", "smoothed": "smooth", "interpolant": "piecewise"}.get(name, name)
+        return {"bernstein": "polynomial", "smoothed": "smooth", "spline": "smooth", "interpolant": "piecewise"}.get(
+            name, name
+        )
 
     @functools.cached_property
     def ends(self) -> np.ndarray:
@@ -102,7 +106,8 @@ class Part:
         index = slice(*index.indices(len(self.rows)))
         curve = jax.tree.map(lambda leaf: np.array(np.asarray(leaf)[index]), self.curve)
         domains = None if self.domains is None else self.domains[index]
-        return Part(curve, self.rows[index], domains, {name: field[index] for name, field in self.info.items()})
+        figures = ({name: field[index].copy() for name, field in each.items()} for each in (self.info, self.by_sample))
+        return Part(curve, self.rows[index], domains, *figures)
 
 
 @dataclasses.dataclass

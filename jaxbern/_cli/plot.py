@@ -10,6 +10,7 @@ from .parts import Fitted, Part
 
 _FIRST_CURVES = 3
 _MOST_MARKERS = 3000
+_BAND = 1.96
 
 
 @dataclasses.dataclass
@@ -59,7 +60,8 @@ class Plot:
         axes = figure.subplots(2, len(examples), squeeze=False, sharex="col", height_ratios=(2.5, 1))
         for each, (top, bottom) in zip(examples, axes.T, strict=True):
             self._draw(each, top, bottom, ", the worst" if each is worst and each.badness > 0 else "")
-        axes[0, 0].legend(frameon=False, fontsize="small")
+        labelled = {artist.get_label(): artist for top in axes[0] for artist in top.get_legend_handles_labels()[0]}
+        axes[0, 0].legend(handles=list(labelled.values()), frameon=False, fontsize="small")
         axes[1, 0].set_ylabel("residual")
         figure.savefig(self._file, format=self._format, dpi=110)
 
@@ -67,7 +69,12 @@ class Plot:
         form, part = self._form, example.part
         t = np.linspace(part.ends[0, 0], part.ends[0, 1], 1500)
         if example.values is not None:
-            residuals = example.values - part.values(example.x, 0)[0]
+            fitted = part.values(example.x, 0)[0]
+            residuals = example.values - fitted
+            if part.by_sample:
+                self._draw_doubts(example, fitted, top)
+                # An outlier would dwarf the other residuals.
+                residuals[part.by_sample["outliers"][0]] = np.nan
             shown = np.arange(0, len(residuals), len(residuals) // _MOST_MARKERS + 1)
             shown = np.append(shown, np.nan_to_num(np.abs(residuals)).argmax())
             top.plot(
@@ -82,6 +89,17 @@ class Plot:
         bottom.set_xlabel(label + " (seconds)" * (form.axis.kind == "time"), parse_math=False)
         if form.axis.kind in ("date", "timestamp"):
             bottom.tick_params(axis="x", labelrotation=45)
+
+    def _draw_doubts(self, example: _Example, fitted: np.ndarray, top: Any) -> None:
+        assert example.values is not None
+        (errors, wild), x = (example.part.by_sample[name][0] for name in ("standard_error", "outliers")), example.x
+        first, last = example.part.ends[0]
+        inside = np.flatnonzero((x >= first) & (x <= last))
+        inside = inside[np.argsort(x[inside])][:: len(inside) // _MOST_MARKERS + 1]
+        band = (fitted[inside] + side * _BAND * errors[inside] for side in (-1, 1))
+        top.fill_between(self._shown(x[inside]), *band, color="C0", alpha=0.25, linewidth=0, label="95% band")
+        if wild.any():
+            top.plot(self._shown(x[wild]), example.values[wild], "x", color="C3", markersize=5, label="outliers")
 
     def _shown(self, x: np.ndarray) -> np.ndarray:
         seconds = {"date": 86400, "timestamp": 1}.get(self._form.axis.kind)

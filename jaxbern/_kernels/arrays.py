@@ -30,6 +30,31 @@ def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     return lambda function: jax.jit(standard_promotion(function), static_argnames=static)
 
 
+def long_kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`kernel`, for a program of very many small loops.
+
+    On CPU, JAX 0.10 still has XLA's older code generator, which compiles those in two thirds of the time. Only the
+    outermost program can ask for it.
+    """
+
+    def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
+        usual = kernel(*static)(function)
+        if jax.__version_info__[:2] != (0, 10):
+            return usual
+        options = {"xla_cpu_use_fusion_emitters": False}
+        quicker = jax.jit(standard_promotion(function), static_argnames=static, compiler_options=options)
+
+        @functools.wraps(function)
+        def run(*args: Any, **kwargs: Any) -> Any:
+            # Within a trace, even an operation on a constant gives a tracer.
+            inside = any(map(is_traced, jax.tree.leaves((args, jax.lax.stop_gradient(np.float32(0))))))
+            return (usual if inside else quicker)(*args, **kwargs)
+
+        return run
+
+    return wrap
+
+
 def namespace(*arrays: object) -> ModuleType:
     """NumPy for host values, JAX as soon as one is not."""
     return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
@@ -113,6 +138,15 @@ def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
 
 
+def padded_rows(array: jax.Array, before: int, after: int) -> jax.Array:
+    """With rows of zeros before and after. A negative number cuts rows off."""
+    return jax.lax.pad(array, array.dtype.type(0), [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1))
+
+
+def rows_from(array: jax.Array, start: Any, count: int) -> jax.Array:
+    return jax.lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)
+
+
 def take(array: jax.Array, index: jax.Array) -> jax.Array:
     """Gathers along the last axis, holding the index within it. The other axes broadcast."""
     return jnp.take_along_axis(array, index, -1, mode="clip", wrap_negative_indices=False)
@@ -155,6 +189,12 @@ _quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
 
 
 @jax.jit
+def quotient(top: AnyArray, bottom: jax.Array) -> jax.Array:
+    """`top / bottom`, or zero where `bottom` is, as a mean of nothing is. Its derivative never squares `bottom`."""
+    return _quotient(jnp.where(bottom > 0, top, bottom), jnp.where(bottom > 0, bottom, jnp.ones_like(bottom)))
+
+
+@jax.jit
 def divided_difference(one: jax.Array, other: jax.Array, length: jax.Array, apart: jax.Array) -> jax.Array:
     """The difference of two values for each `length` of the distance between them."""
     return (other - one) * _quotient(length, apart)
@@ -176,6 +216,11 @@ def smaller(value: AnyArray, bound: Any) -> jax.Array:
 @jax.jit
 def larger(value: AnyArray, bound: Any) -> jax.Array:
     return jnp.where(value > bound, value, jnp.asarray(bound, value.dtype))
+
+
+@jax.jit
+def clamped(value: AnyArray, low: Any = 0, high: Any = 1) -> jax.Array:
+    return smaller(larger(value, low), high)
 
 
 @jax.custom_batching.custom_vmap

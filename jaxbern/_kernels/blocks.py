@@ -30,13 +30,14 @@ def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Call
     return run
 
 
-def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int) -> Any:
+def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int, least_rows: int = 1) -> Any:
     """`function(*rows)` for a function that treats the rows of its arguments, and of its results, independently.
 
     A block takes every few rows, not a run of them, so that a batch sharded by rows keeps every device busy.
     """
     count = rows[0].shape[0]
     budget = _CPU_BYTES if jax.default_backend() == "cpu" else _ACCELERATOR_BYTES
+    budget = max(budget, least_rows * bytes_per_row)
     if not isinstance(count, int) or count * bytes_per_row <= 2 * budget or count == 1:
         return function(*rows)
     fewest = min(-(-count * bytes_per_row // budget), count)

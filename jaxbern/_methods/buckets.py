@@ -13,7 +13,6 @@ from .._kernels.arrays import constant, kernel, matmul, offset_of
 from .._kernels.basis import basis_derivative
 from .._kernels.cache import cached
 from .._kernels.order import choose_order
-from .._kernels.smoothing.plan import largest_alike
 from .._results.inputs import MAX_DEGREE, Domain, as_domain
 from .._results.position import locate
 from .operators import apply_schedule, bernstein_operator
@@ -114,7 +113,7 @@ def smooth_blocks(
     samples: np.ndarray, x: np.ndarray, weights: np.ndarray | None, t: np.ndarray, nu: int, **options: Any
 ) -> Iterator[np.ndarray]:
     """`smooth(samples, x, weights=weights, **options)(t, nu)`. A NaN x is a gap, so padding changes nothing."""
-    size, step = largest_alike(len(x)), min(_bucket(len(t)), _POINTS_AT_ONCE)
+    size, step = max(32, 1 << (len(x) - 1).bit_length()), min(_bucket(len(t)), _POINTS_AT_ONCE)
     x, points = _padded(x, (size,), np.float64, np.nan), _padded(t, (-(-len(t) // step) * step,), np.float64)
 
     def full(array: np.ndarray, rows: int) -> np.ndarray:

@@ -18,12 +18,18 @@ from .._results.qbernstein import QBernstein
 from .._results.ruler import Ruler
 from .._results.sampled import Frame, Sampled
 from .._results.smoothed import Smoothed
+from .._results.spline import Spline
 from .._results.szasz import Szasz
 from .piecewise import MAX_WINDOW_DEGREE
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
 
 Arrays = dict[str, Any]
+
+
+def _knot_arrays(knots: Knots, prefix: str = "") -> Arrays:
+    parts = zip(("x", "x_low", "count", "scale"), (*knots.x, knots.tally, knots.unit), strict=True)
+    return {prefix + name: part for name, part in parts if part is not None}
 
 
 def encode(curve: Curve) -> tuple[dict[str, Any], Arrays]:
@@ -43,6 +49,9 @@ def encode(curve: Curve) -> tuple[dict[str, Any], Arrays]:
     elif isinstance(curve, Smoothed):
         header = {"type": "smooth"}
         arrays |= {"breaks": curve._breaks} | ({} if curve._origin is None else {"breaks_origin": curve._origin})
+    elif isinstance(curve, Spline):
+        header = {"type": "spline"}
+        arrays |= {} if curve._kept is None else _knot_arrays(curve._kept, "kept_")
     elif isinstance(curve, Interpolant):
         degree, end_degree, monotone, straight_ends, _ = curve._form
         header = {"type": "uneven", "degree": degree, "end_degree": end_degree, "order": curve._order}
@@ -52,10 +61,10 @@ def encode(curve: Curve) -> tuple[dict[str, Any], Arrays]:
     if isinstance(curve, Piecewise | Interpolant):
         arrays |= {f"edges{i}": edge for i, edge in enumerate(curve._edges)}
     if isinstance(curve, Sampled):
-        (ruler, limits, max_gap, extent), (x, count, scale) = curve._frame, curve._knots
+        ruler, limits, max_gap, extent = curve._frame
         header |= {"x_dtype": ruler.kind, "origin": ruler.origin, "unit": ruler.unit}
         header |= {"limits": limits, "extent": extent, "max_gap": max_gap, "integrations": curve._integrations}
-        arrays |= {"x": x.high, "count": count, "scale": scale} | ({} if x.low is None else {"x_low": x.low})
+        arrays |= _knot_arrays(curve._knots)
     return header, arrays
 
 
@@ -75,17 +84,20 @@ def decode(header: dict[str, Any], arrays: Arrays) -> Curve:
             raise ValueError(f"{name} descends")
         return ends
 
-    def sampled(*shape: int) -> dict[str, Any]:
+    def knots(prefix: str, *shape: int) -> Knots:
         dtype = np.finfo(arrays["x"].dtype).dtype
-        x = Position(*(array(name, *shape, dtype=dtype) if name in arrays else None for name in ("x", "x_low")))
-        knots = Knots(x, *(array(name, *shape[:-1], 1, dtype=dtype) for name in ("count", "scale")))
+        low = array(f"{prefix}x_low", *shape, dtype=dtype) if f"{prefix}x_low" in arrays else None
+        counts = (array(prefix + name, *shape[:-1], 1, dtype=dtype) for name in ("count", "scale"))
+        return Knots(Position(array(f"{prefix}x", *shape, dtype=dtype), low), *counts)
+
+    def sampled(*shape: int) -> dict[str, Any]:
         ruler = Ruler(
             str(np.dtype(header["x_dtype"])), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit")
         )
         max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
         limits, extent = (None if header[name] is None else domain(name) for name in ("limits", "extent"))
         frame = Frame(ruler, limits, max_gap, extent)
-        return {"_knots": knots, "_frame": frame, "_integrations": integrations()}
+        return {"_knots": knots("", *shape), "_frame": frame, "_integrations": integrations()}
 
     def integrations() -> int:
         return as_integer(header["integrations"], "integrations", 0, MAX_ANTIDERIVATIVE)
@@ -106,12 +118,14 @@ def decode(header: dict[str, Any], arrays: Arrays) -> Curve:
     if kind == "smooth":
         fields["_breaks"] = array("breaks", *batch[:-1], batch[-1] + 2, dtype=real)
         if "domain" in header:
-            knots = Knots.of(Position(_version_1_support(fields["_breaks"])))
-            return Smoothed._of(**fields, _origin=None, _knots=knots, _frame=Frame(Ruler()), _integrations=0)._on(
-                domain()
-            )
+            ends = Knots.of(Position(_version_1_support(fields["_breaks"])))
+            curve = Smoothed._of(**fields, _origin=None, _knots=ends, _frame=Frame(Ruler()), _integrations=0)
+            return curve._on(domain())
         origin = array("breaks_origin", *batch[:-1], 1, dtype=arrays["x"].dtype) if "breaks_origin" in arrays else None
         return Smoothed._of(**fields, **sampled(*batch[:-1], arrays["x"].shape[-1]), _origin=origin)
+    if kind == "spline":
+        shape = (*batch[:-1], as_integer(batch[-1], "the number of pieces", 3) - 1)
+        return Spline._of(**fields, **sampled(*shape), _kept=knots("kept_", *shape) if "kept_x" in arrays else None)
     if kind == "uneven":
         form = Form(*degrees(), *(as_flag(header[name], name) for name in ("monotone", "straight_ends")))
         return Interpolant._of(**fields, **sampled(*batch, size), **calculus(size), _form=form)

@@ -1,4 +1,4 @@
-"""What `return_info=True` adds. Every field has the batch's shape."""
+"""What `return_info=True` adds. A field has the batch's shape, unless it says otherwise."""
 
 import dataclasses
 
@@ -24,15 +24,19 @@ class Info:
 @dataclasses.dataclass(frozen=True, eq=False)
 class SmoothInfo(Info):
     degree: Array
-    """The degree in each window; 1 where a straight line was best."""
+    """3 for a spline. For one polynomial, its degree, or 1 where a straight line was best."""
     windows: Array
-    """How many windows were blended."""
+    """How many pieces lie between the first sample and the last."""
     dof: Array
-    """Degrees of freedom: the trace of the map from samples to fitted values."""
+    """Degrees of freedom: the trace of the map from samples to fitted values, at the chosen stiffness."""
     noise: Array
     """The estimated standard deviation of a sample of average weight."""
     samples: Array
     """How many samples counted. A curve with fewer than two distinct x is NaN, and its k is 0."""
+    standard_error: Array
+    """Shaped like y: the standard deviation of the fit's error at the x of each sample, and of each gap."""
+    outliers: Array
+    """Shaped like y: which samples `robust=True` left out."""
 
 
 def order_array(k: float) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Smoothing of noisy samples, at any x, with weights and gaps."""
 
-import functools
+import dataclasses
 import math
-from typing import Any, Literal, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
@@ -10,28 +10,26 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, largest_anywhere, namespace, real_dtype
+from .._kernels.arrays import AnyArray, epsilon, fill, is_known, is_traced, larger, long_kernel, quotient
 from .._kernels.blocks import automatic_sharding, in_blocks
-from .._kernels.position import Position, measured_from
-from .._kernels.smoothing.plan import Settings, make_plan
-from .._kernels.smoothing.run import (
-    DENSE_SAMPLES,
-    Dense,
-    Smoothing,
-    prepare_dense,
-    smooth_dense,
-    smooth_each,
-    smooth_group,
-)
-from .._kernels.uneven.knots import Knots, arrange, outermost
-from .._results.inputs import as_integer, as_real, as_samples
-from .._results.smoothed import Smoothed, with_unit
+from .._kernels.position import Position, distance
+from .._kernels.smoothing import outliers
+from .._kernels.smoothing.polynomial import smooth_polynomial
+from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
+from .._kernels.smoothing.samples import Given, Lined, close_gaps, line_samples
+from .._kernels.uneven.knots import line_up
+from .._results.inputs import as_flag, as_integer, as_real, as_samples
+from .._results.sampled import Sampled
+from .._results.smoothed import Smoothed
+from .._results.spline import Spline
 from .abscissas import along_samples, as_data, read_x
 from .info import SmoothInfo, order_array
 from .orders import is_auto, static_order
 
-WINDOW_DEGREE = 8
 MAX_SMOOTH_DEGREE = 64
+_SPLINE_ORDER = 2
+# The bytes of cache that a sample is taken to need, and the fewest curves that make a step of a sweep worth its cost.
+_SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 64, 2**19
 
 Degree = int | Literal["auto"]
 SmoothOrder = float | Literal["auto"]
@@ -45,11 +43,12 @@ def smooth(
     weights: ArrayLike | None = ...,
     degree: Degree = ...,
     k: SmoothOrder = ...,
+    robust: bool = ...,
     max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
-) -> Smoothed: ...
+) -> Sampled: ...
 
 
 @overload
@@ -60,11 +59,12 @@ def smooth(
     weights: ArrayLike | None = ...,
     degree: Degree = ...,
     k: SmoothOrder = ...,
+    robust: bool = ...,
     max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
-) -> tuple[Smoothed, SmoothInfo]: ...
+) -> tuple[Sampled, SmoothInfo]: ...
 
 
 def smooth(
@@ -74,80 +74,64 @@ def smooth(
     weights: ArrayLike | None = None,
     degree: Degree = "auto",
     k: SmoothOrder = "auto",
+    robust: bool = False,
     max_gap: Any = None,
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
-) -> Smoothed | tuple[Smoothed, SmoothInfo]:
-    """Smooths noisy samples, choosing how much for each curve.
+) -> Sampled | tuple[Sampled, SmoothInfo]:
+    """Smooths noisy samples, choosing how much at each place along each curve.
 
     Args:
         y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN.
         x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
             integers, dates or durations. NaN is a gap. By default the samples are evenly spaced over the domain.
         weights: Inverse variances, up to a factor, shaped as `x` may be. Zero leaves a sample out.
-        degree: "auto" blends windows of degree 8 and chooses their size. An integer fits one polynomial.
-        k: The order of the iteration on the weighted residual. `math.inf` is least squares.
+        degree: "auto" gives a cubic spline whose stiffness follows the samples. An integer fits one polynomial.
+        k: The order of the iteration on the residual. For one polynomial it sets how closely the samples are followed,
+            and `math.inf` is least squares. The spline takes 2 by default and 8 at most, and is made as stiff as suits.
+        robust: Leave out wild samples, which stand alone or in pairs far from their neighbours.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
-        return_info: Also return what was chosen for each curve, and estimates of its noise and error.
+        return_info: Also return what was chosen for each curve, estimates of its noise and error, and any outliers.
 
     >>> s = smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
     >>> print(f"{s(2.0):.4f}")
     5.0000
     """
     samples = as_samples(as_real(y, "y"), axis)
-    dtype, size = real_dtype(samples.dtype), samples.shape[-1]
     order = None if is_auto(k) else static_order(k, "smooth")
-    local = is_auto(degree)
-    settings = Settings(
-        dtype, WINDOW_DEGREE if local else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE), order, local
-    )
-
+    fixed = None if is_auto(degree) else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE)
     located, frame = read_x(x, domain, max_gap, samples, axis, static_range=True)
-    position, origin, scale = (_normalise if isinstance(located.high, np.ndarray) else _normalise_traced)(
-        located, dtype
+    given = None if weights is None else _weights(weights, samples, axis)
+    plan = _Plan(
+        fixed,
+        order,
+        as_flag(robust, "robust"),
+        _increasing(located),
+        "apart" if robust else _sharing(samples, located, given),
+        bool(return_info),
     )
-    given = np.ones(size, dtype) if weights is None else _weights(weights, samples, axis)
-
-    fitted = _route(samples, position, given, settings)
-    located = as_data(located, samples)
-    breaks, origin, knots = _locate(samples, fitted.breaks, located, origin, scale, given, every=max_gap is not None)
-    result = Smoothed._of(
-        coefficients=fitted.coefficients, _breaks=breaks, _origin=origin, _knots=knots, _frame=frame, _integrations=0
-    )
+    stated = None if order is None else order_array(order)
+    curves, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
+    curves = curves._with(_frame=frame)
     if not return_info:
-        return result
-    return result, _describe(samples, position, given, fitted, None if order is None else order_array(order), settings)
+        return curves
+    # Like y, a figure for each sample has them along `axis`.
+    moved = {name: jnp.moveaxis(getattr(info, name), -1, axis) for name in ("standard_error", "outliers")}
+    return curves, dataclasses.replace(info, **moved)
 
 
-def _normalise(x: Position, dtype: np.dtype) -> tuple[Position, AnyArray, AnyArray]:
-    """x within [0, 1]; and the origin and the power of two, each [..., 1], that take it there without rounding."""
-    xp, placed = namespace(x.high), namespace(x.high).isfinite(x.high)
-    fixed = x.high if xp is np else lax.stop_gradient(x.high)
-    origin = fill(placed, fixed, np.inf).min(-1, keepdims=True)
-    origin = xp.where(xp.isfinite(origin), origin, 0)
-    high, low = measured_from(origin, jax.tree.map(lambda part: xp.where(placed, part, 0), x))
-    span = xp.where(placed, high, 0).max(-1, keepdims=True)
-    scale = xp.ldexp(xp.ones_like(span), xp.frexp(span if xp is np else lax.stop_gradient(span))[1])
-    rounded = (high / scale).astype(dtype)
-    rest = (high / scale - rounded + low / scale).astype(dtype)
-    return Position(xp.where(placed, rounded, x.high.astype(dtype)), rest), origin, scale
+class _Plan(NamedTuple):
+    """What is known before the program runs, and so decides what compiles."""
 
-
-_normalise_traced = kernel("dtype")(_normalise)
-
-
-@kernel("every")
-@automatic_sharding
-def _locate(
-    samples: Array, breaks: Array, x: Position, origin: Array, scale: Array, weights: Array, *, every: bool
-) -> tuple[Array, Array, Knots]:
-    """The stored breaks in units of x again, their origin, and `every` usable x of each curve or else its two ends."""
-    counted = fill(weights > 0, samples)
-    knots = arrange(counted, x)[1] if every else outermost(counted, x)
-    return with_unit(breaks[..., 1:] * scale.astype(breaks.dtype)), origin * knots.unit, knots
+    degree: int | None
+    k: float | None
+    robust: bool
+    increasing: bool
+    sharing: str
+    with_info: bool
 
 
 def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
@@ -162,89 +146,109 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     return array.astype(samples.dtype)
 
 
-def _usable(position: Position, weights: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-    """Finite x, and weights whose largest is one and that are zero wherever a sample cannot be used."""
-    xp = namespace(position.high, weights)
-    placed = xp.isfinite(position.high)
-    kept = xp.where(placed & xp.isfinite(weights) & (weights > 0), weights, 0)
-    largest = kept.max(-1, keepdims=True)
-    return (
-        xp.where(placed, position.high, 0),
-        xp.where(placed, position.low, 0),
-        kept / xp.where(largest > 0, largest, 1),
-    )
+def _increasing(x: Position) -> bool:
+    """Whether x is known to rise, with NaN only after its last value."""
+    if not isinstance(x.high, np.ndarray):
+        return False
+    earlier, later = (jax.tree.map(lambda part, run=run: part[..., run], x) for run in (slice(-1), slice(1, None)))
+    with np.errstate(invalid="ignore"):
+        return bool(((distance(earlier, later) > 0) | np.isnan(later.high)).all())
 
 
-def _route(samples: AnyArray, position: Position, weights: AnyArray, settings: Settings) -> Smoothing:
-    """Curves with the same x, weights and gaps share nearly all the work; what is known now decides what compiles."""
-    known = is_known(samples)
-    if position.high.ndim > 1 or weights.ndim > 1:
-        return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
-    shared: AnyArray = weights
-    if known and (gaps := np.isnan(np.asarray(samples)).reshape(-1, samples.shape[-1])).any():
-        if (gaps != gaps[0]).any():
-            return _smooth(samples, position, weights, None, settings=settings, sharing="apart")
-        shared = namespace(weights).where(gaps[0], np.zeros((), weights.dtype), weights)
-    dense = None
-    if samples.shape[-1] <= DENSE_SAMPLES and namespace(position.high, shared) is np:
-        dense = prepare_dense(np.array(_usable(position, shared), np.float64).tobytes(), settings)
-    return _smooth(samples, position, shared, dense, settings=settings, sharing="together" if known else "either")
+def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
+    """Curves with the same x, weights and gaps share much of the work."""
+    if x.high.ndim > 1 or (weights is not None and weights.ndim > 1):
+        return "apart"
+    if samples.ndim == 1:
+        return "together"
+    if not is_known(samples):
+        return "either"
+    gaps = np.isnan(np.asarray(samples)).reshape(-1, samples.shape[-1])
+    return "together" if (gaps == gaps[:1]).all() else "apart"
 
 
-@kernel("settings", "sharing")
+@long_kernel("plan")
 @automatic_sharding
-def _smooth(
-    samples: Array, position: Position, weights: Array, dense: Dense | None, settings: Settings, sharing: str
-) -> Smoothing:
+def _smooth(samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan) -> Any:
     batch, size = samples.shape[:-1], samples.shape[-1]
-    wanted = ~jnp.isnan(position.high) & (weights != 0)
-    sound = jnp.isfinite(samples) & jnp.isfinite(position.high) & jnp.isfinite(weights) & (weights > 0)
-    spoiled = (wanted & ~jnp.isnan(samples) & ~sound).any(-1)
-    values = jnp.where(sound, samples, 0).reshape(math.prod(batch), size)
+    leaves, tree = jax.tree.flatten((samples, x, weights))
+    own = [i for i, leaf in enumerate(leaves) if i == 0 or leaf.ndim > 1]
 
-    def together() -> Smoothing:
-        if dense:
-            return in_blocks(lambda rows: smooth_dense(dense, rows, settings), (values,), 12 * size * values.itemsize)
-        plan = make_plan(*_usable(position, weights), settings)
-        return in_blocks(lambda rows: smooth_group(plan, rows, settings), (values,), size * values.itemsize)
+    def block(*rows: Array) -> Any:
+        arrays = [rows[own.index(i)] if i in own else leaf[None] for i, leaf in enumerate(leaves)]
+        samples, x, weights = jax.tree.unflatten(tree, arrays)
+        return _smooth_rows(samples, x, weights, k, plan)
 
-    def apart() -> Smoothing:
-        arrays = _usable(position, jnp.where(sound, weights, 0))
-        rows = (*(jnp.broadcast_to(array, samples.shape).reshape(values.shape) for array in arrays), values)
-        return in_blocks(functools.partial(smooth_each, settings=settings), rows, 100 * size * values.itemsize)
+    rows = tuple(jnp.broadcast_to(leaves[i], samples.shape).reshape(math.prod(batch), size) for i in own)
+    row_bytes = _SAMPLE_BYTES * size * (1 + (plan.degree or 0) // 4)
+    results = in_blocks(block, rows, row_bytes, min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes))
+    return jax.tree.map(lambda leaf: leaf.reshape(batch + leaf.shape[1:]), results)
 
-    if sharing == "either" and (batch or dense):
-        fitted = lax.cond(largest_anywhere((wanted & jnp.isnan(samples)).any()), apart, together)
+
+def _smooth_rows(
+    samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan
+) -> tuple[Sampled, SmoothInfo | None]:
+    usable, good = ~jnp.isnan(samples) & ~jnp.isnan(x.high), jnp.isfinite(x.high)
+    if weights is not None:
+        usable, good = usable & (weights != 0), good & jnp.isfinite(weights) & (weights > 0)
+        weights = fill(good, weights, 1)
+    # A bad x or weight spoils its curve as an infinite sample does.
+    given = Given(fill(good, samples, np.inf), usable, x, weights)
+    wild = outliers.find(given) if plan.robust else jnp.zeros_like(usable)
+    given = given._replace(present=usable & ~wild)
+
+    if plan.degree is None:
+        order_used = int(min(plan.k or _SPLINE_ORDER, HIGHEST_ORDER))
+        lined, coefficients, quality = smooth_spline(given, plan.increasing, plan.sharing, order_used, plan.with_info)
+        order = jnp.int32(_SPLINE_ORDER)
     else:
-        fitted = together() if sharing == "together" else apart()
-    fitted = jax.tree.map(lambda field: field.reshape(batch + field.shape[1:]), fitted)
-    return fitted._replace(
-        coefficients=fill(~spoiled[..., None, None], fitted.coefficients),
-        breaks=with_unit(fitted.breaks),
-        dof=fill(~spoiled, fitted.dof),
-        noise=fill(~spoiled, fitted.noise),
+        shared = given._replace(present=given.present[:1]) if plan.sharing == "together" else given
+        lined = line_samples(shared, plan.increasing)
+        coefficients, order, quality = smooth_polynomial(given, lined, plan.degree, plan.k, plan.with_info)
+
+    breaks = jax.tree.map(lambda part: jnp.broadcast_to(part, (samples.shape[0], part.shape[1])), lined.knots)
+    knots = breaks
+    if plan.robust:
+        knots = (close_gaps(usable, x) if plan.increasing else line_up(usable, x, ()))[-1]
+    enough = breaks.tally[:, 0] >= 2
+    sound = enough & jnp.isfinite(lined.scale)
+    coefficients = fill(jnp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
+    curves: Sampled
+    if plan.degree is None:
+        kept = breaks if plan.robust else None
+        curves = Spline._of(coefficients=coefficients, _knots=knots, _kept=kept, _frame=None, _integrations=0)
+    else:
+        curves = Smoothed.of_polynomials(coefficients, breaks, knots)
+    if quality is None:
+        return curves, None
+    info = _describe(*lax.stop_gradient((curves, given, lined, quality)), sound)
+    chosen = jnp.clip(order, 1, 2**30).astype(jnp.int32) if k is None else k
+    degree = 3 if plan.degree is None else jnp.where(order > 0, plan.degree, 1)
+    pieces = breaks.usable[:, 0] - 1 if plan.degree is None else 1
+    return curves, SmoothInfo(
+        k=jnp.where(enough, chosen, 0),
+        degree=jnp.where(enough, degree, 0).astype(jnp.int32),
+        windows=jnp.where(enough, pieces, 0).astype(jnp.int32),
+        samples=given.present.sum(-1, dtype=jnp.int32),
+        outliers=wild,
+        **info,
     )
 
 
-@kernel("settings")
-def _describe(
-    samples: Array, position: Position, weights: Array, fitted: Smoothing, k: Array | None, settings: Settings
-) -> SmoothInfo:
-    samples, position, fitted = lax.stop_gradient((samples, position, fitted))
-    result = Smoothed._of(coefficients=fitted.coefficients, _breaks=fitted.breaks, _origin=None)
-    present = ~jnp.isnan(samples) & ~jnp.isnan(position.high) & (weights != 0)
-    position = Position(*(jnp.broadcast_to(jnp.nan_to_num(part), samples.shape) for part in position))
-    one = jnp.ones((), samples.dtype)
-    residual = jnp.where(present, jnp.abs(result._at(position, 0, one) - samples), 0).max(-1)
-    failed = jnp.isnan(fitted.dof)
-    return SmoothInfo(
-        k=jnp.where(fitted.windows > 0, jnp.maximum(fitted.k, 1).astype(jnp.int32) if k is None else k, 0),
-        # The typical error is the noise times sqrt(dof / samples), and the largest about three times that.
-        error=3 * fitted.noise * jnp.sqrt(fitted.dof / jnp.maximum(fitted.samples, 1).astype(samples.dtype)),
-        residual=fill(~failed, residual),
-        degree=jnp.where(fitted.windows > 0, jnp.where(fitted.k > 0, settings.degree, 1), 0).astype(jnp.int32),
-        windows=fitted.windows,
-        dof=fitted.dof,
-        noise=fitted.noise,
-        samples=fitted.samples,
-    )
+def _describe(curves: Sampled, given: Given, lined: Lined, quality: Quality, sound: Array) -> dict[str, Array]:
+    samples, present, x, weights = given
+    dtype, scale, placed = samples.dtype, lined.scale, jnp.isfinite(x.high)
+    x = jax.tree.map(lambda part: jnp.broadcast_to(fill(placed, part, 0), samples.shape), x)
+    missed = fill(present, jnp.abs(curves._at(x, 0, jnp.ones((), dtype)) - samples), 0)
+    noise = scale * jnp.sqrt(quotient(quality.noise * lined.counted, lined.weights.sum(0)))
+    errors = scale[:, None] * jnp.sqrt(quality.variance)
+    own_noise = noise[:, None]
+    if weights is not None:
+        mean = quotient(fill(present, weights, 0).sum(-1), present.sum(-1, dtype=dtype))
+        own_noise *= jnp.sqrt(quotient(mean[:, None], fill(present, weights, 1)))
+    # The largest of so many independent errors, and whatever of a residual the noise cannot explain.
+    worst = jnp.sqrt(2 * jnp.log(2 + 2 * quality.dof))[:, None] * errors + larger(missed - 3 * own_noise, 0)
+    worst = fill(present, worst + 4 * epsilon(dtype) * jnp.abs(samples), 0)
+    figures = {"error": worst.max(-1), "residual": missed.max(-1), "dof": quality.dof, "noise": noise}
+    figures = {name: fill(sound, jnp.broadcast_to(figure, sound.shape)) for name, figure in figures.items()}
+    return figures | {"standard_error": fill(sound[:, None] & placed, errors)}

@@ -21,7 +21,7 @@ from .._results.curve import Curve
 from .._results.inputs import as_domain, as_integer
 from .encoding import Arrays, decode, encode
 
-FORMAT, VERSION = "jaxbern", 2
+FORMAT, VERSION = "jaxbern", 3
 _HEADER = "header.json"
 
 Path = str | os.PathLike[str]

@@ -11,13 +11,14 @@ from .._kernels import polynomial
 from .._kernels.arrays import kernel, pad_last, take
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance, measured_from
+from .._kernels.uneven.knots import Knots
 from .sampled import Sampled
 
 # Up to this many pieces, comparing with every break is faster than bisection.
 _FEW_PIECES = 34
 
 
-def with_unit(breaks: Array) -> Array:
+def _with_unit(breaks: Array) -> Array:
     """Breaks as stored: after a leading one, by which they are divided again before use, as `Knots` are."""
     return jnp.concatenate([jnp.ones_like(breaks[..., :1]), breaks], -1)
 
@@ -69,7 +70,7 @@ def _differentiate(coefficients: Array, stored: Array, unit: Array, nu: int) -> 
 
 
 class Smoothed(Sampled):
-    """A piecewise polynomial with a continuous first derivative, made by `smooth`.
+    """What `smooth` makes of a given degree. Saved files may hold many more pieces than its three.
 
     `coefficients` has shape `batch + (piece, coefficient)`. Beyond its own samples a curve is a straight line.
     """
@@ -80,6 +81,19 @@ class Smoothed(Sampled):
     _breaks: Array
     # [*batch, 1]: where the breaks are measured from, stored as the knots are. Version 1 of the saved format has none.
     _origin: Array | None
+
+    @classmethod
+    def of_polynomials(cls, coefficients: Array, ends: Knots, knots: Knots) -> Self:
+        """One polynomial from the first of `ends` to the last, with a straight piece as long on either side."""
+        degree, origin = coefficients.shape[-1] - 1, ends.x.high[..., :1]
+        first, last = (distance(Position(origin), ends.at(index)) for index in (0 * ends.usable, ends.usable - 1))
+        breaks = jnp.concatenate([2 * first - last, first, last, 2 * last - first], -1).astype(coefficients.dtype)
+        steps, rises = jnp.arange(degree + 1, dtype=coefficients.dtype), jnp.diff(coefficients)
+        before = coefficients[..., :1] + (steps - degree) * rises[..., :1]
+        pieces = jnp.stack([before, coefficients, coefficients[..., -1:] + steps * rises[..., -1:]], -2)
+        return cls._of(
+            coefficients=pieces, _breaks=_with_unit(breaks), _origin=origin, _knots=knots, _frame=None, _integrations=0
+        )
 
     @property
     def degree(self) -> int:

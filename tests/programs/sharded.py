@@ -32,7 +32,6 @@ KERNELS = {
     "shared x": lambda y: jb.piecewise(y, x=X, monotone=True, max_gap=0.5)(T, extrapolate=False),
     "own x": lambda y: jb.piecewise(y, x=X + y**2 / 10).antiderivative().integrate(0.3),
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
-    # Without noise, many candidates tie at the level of rounding, and which one wins is chance.
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
 }
 

@@ -1,6 +1,5 @@
-"""Smoothing: the iteration on weighted residuals, in blended windows, at every scale.
+"""Smoothing: the iteration on a spline that is as stiff as the samples around each cell allow.
 
-`cells` deals the samples into cells, `windows` fits pairs of cells, `plan` lists the candidate fits and their costs,
-`pieces` blends the chosen one, and `run` takes a batch through them. All but `run` also work in NumPy, where they
-prepare dense matrices for short curves with known x.
+`samples` lines up those that count, after `outliers` if asked. From their `contrasts` come the `noise` and each cell's
+`slack`, and `spline` solves for the curve. `run` takes a batch through these. `polynomial` serves a given degree.
 """

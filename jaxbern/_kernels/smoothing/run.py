@@ -1,179 +1,131 @@
-"""Takes a batch through the plan: scores every candidate for each curve, and builds the best."""
+"""Takes a block of curves from their samples to the pieces of their splines."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from ..arrays import AnyArray, constant, einsum, epsilon, fill, matmul
-from ..cache import cached
-from . import plan as planning
-from .pieces import blend, piece_breaks
-from .plan import Candidates, Plan, Settings, Trend
-from .windows import residuals
+from ..arrays import either, epsilon, fill, larger, quotient, ratio, standard_promotion, take
+from ..position import distance
+from ..uneven.knots import Knots
+from . import contrasts, noise, slack, spline
+from .samples import SPAN, Given, Lined, line_samples, widths
 
-# Up to this many samples, dense matrices are both faster to compile and faster to run.
-DENSE_SAMPLES = 447
+# The slack is chosen to suit the order, so higher orders than this differ from it by far less than the noise does.
+HIGHEST_ORDER = 8
 
 
-class Smoothing(NamedTuple):
-    """Each field leads with the curves."""
+class Quality(NamedTuple):
+    """In the units of `Lined`. The variance of the fit is [curve, sample], as they were given, and the rest [curve]."""
 
-    coefficients: Array
-    breaks: Array
-    k: Array
-    windows: Array
     dof: Array
     noise: Array
-    samples: Array
+    variance: Array
 
 
-def _detrend(values: Array, trend: Trend, weights: Array) -> tuple[Array, Array, Array]:
-    """What is left of [curve, sample] without its line, scaled to size one; that size; and the [curve, 2] line."""
-    # Measured from one of the samples, a constant is exact and a large offset costs nothing.
-    origin = lax.dynamic_index_in_dim(values, trend.first, 1)
-    level, slope = jnp.split(matmul(values - origin, trend.analysis), 2, 1)
-    rest = jnp.where(weights > 0, values - origin - level - slope * trend.centred, 0)
-    size = lax.stop_gradient(jnp.max(jnp.abs(rest), 1, keepdims=True))
-    size = jnp.where(size > 0, size, 1)
-    return rest / size, size, jnp.concatenate([origin + level, slope], 1)
+class _Evidence(NamedTuple):
+    lined: Lined
+    scales: contrasts.Scales
+    high: Array
 
 
-def _subtracts(dtype: np.dtype) -> bool:
-    """Whether squared residuals can be had as differences. In float32 that hides noise below 1e-3 of the signal."""
-    return dtype == np.float64
+def _examine(given: Given, increasing: bool, together: bool) -> _Evidence:
+    if together:
+        given = given._replace(present=given.present[:1])
+    lined = line_samples(given, increasing)
+    arrays = lined.steps, lined.weights, lined.samples, lined.distinct
+    return _Evidence(lined, contrasts.at_every_scale(*arrays), contrasts.of_high_order(*arrays))
 
 
-def _unexplained(rest: Array, weights: Array, explained: Array) -> Array:
-    energy = matmul(rest**2, weights)[:, None]
-    return jnp.abs(energy - explained) + 64 * epsilon(rest.dtype) * energy
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+@standard_promotion
+def _examine_either(given: Given, increasing: bool) -> _Evidence:
+    """Looks, as the program runs, whether the curves have the same gaps, and so can share the work on x."""
+    apart = jax.jit(functools.partial(_examine, increasing=increasing, together=False))
+
+    def together(given: Given) -> _Evidence:
+        shared = _examine(given, increasing, True)
+        return jax.tree.map(lambda part, like: jnp.broadcast_to(part, like.shape), shared, jax.eval_shape(apart, given))
+
+    return either((given.present != given.present[:1]).any(), apart, together, given)
 
 
-def _choose(squares: Array, candidates: Candidates) -> Array:
-    """The best of [curve, candidate] squared residuals."""
-    return jnp.argmin(fill(candidates.penalty > 0, squares * candidates.penalty, np.inf), 1).astype(jnp.int32)
+@standard_promotion
+def _examine_tangent(increasing: bool, primals: Any, tangents: Any) -> Any:
+    """A derivative takes the general way alone, which halves its time to compile."""
+    (leaves, tree), dots = jax.tree.flatten(primals[0]), jax.tree.leaves(tangents)
+    moving = {i: dot for i, dot in enumerate(dots) if not isinstance(dot, jax.custom_derivatives.SymbolicZero)}
+
+    def general(moved: dict[int, Array]) -> _Evidence:
+        return _examine(
+            jax.tree.unflatten(tree, [moved.get(i, leaf) for i, leaf in enumerate(leaves)]), increasing, False
+        )
+
+    return jax.jvp(general, ({i: leaves[i] for i in moving},), (moving,))
 
 
-def _report(
-    pieces: Array, breaks: Array, best: Array, squares: Array, size: Array, candidates: Candidates, orders: np.ndarray
-) -> Smoothing:
-    dof, samples = candidates.dof[best], candidates.samples.astype(size.dtype)
-    left = jnp.take_along_axis(squares, best[:, None], 1)[:, 0]
-    variance = left / jnp.maximum(samples - dof, 1) * samples / jnp.maximum(candidates.weights.sum(), 1)
-    enough = candidates.distinct >= 2
-    return Smoothing(
-        fill(enough, pieces),
-        breaks,
-        jnp.asarray(orders)[best % len(orders)],
-        jnp.where(enough, (2 << best // len(orders)) - 1, 0),
-        lax.stop_gradient(fill(enough, dof)),
-        fill(enough, size[:, 0] * jnp.sqrt(lax.stop_gradient(variance))),
-        jnp.zeros_like(best) + candidates.samples,
+_examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
+
+
+def _pieces(lined: Lined, taylor: Array) -> Array:
+    """[curve, piece, power] from [knot, term, curve], with a straight piece before the knots and one after them."""
+    steps, length = widths(lined.knots)
+    shares = jnp.pad(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), ((0, 0), (1, 0)))[..., None]
+    power = lax.broadcasted_iota(jnp.int32, (1, 1, 4), 2)
+    h = SPAN * fill(shares > 0, shares, 1)
+    curved = fill(shares > 0, jnp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
+    factors = jnp.where(power > 1, curved, fill(power == 1, h, 1)) * lined.scale[:, None, None]
+    terms = jnp.moveaxis(jnp.concatenate([taylor[:1], taylor]), -1, 0) * factors
+    return terms + fill(power == 0, lined.offset[:, None, None], 0)
+
+
+def _variance_at(given: Given, knots: Knots, values: Array, slopes: Array) -> Array:
+    """From the variances of f and f' at the knots, [curve, knot], to that of f at each given x."""
+    cell = knots.cell(given.x)
+    length = widths(knots)[1]
+    past, short = (
+        SPAN * quotient(apart, length).astype(values.dtype)
+        for apart in (distance(knots.at(cell), given.x), distance(given.x, knots.at(cell + 1)))
     )
+    along = jnp.clip(quotient(past, past + short), 0, 1)
+    early = (1 - along) * take(values, cell) + (past * (1 - along) ** 2) ** 2 * take(slopes, cell)
+    return early + along * take(values, cell + 1) + (short * along**2) ** 2 * take(slopes, cell + 1)
 
 
-def smooth_group(plan: Plan, values: Array, settings: Settings) -> Smoothing:
-    """Smooths [curve, sample] values that share their x and weights."""
-    finest, orders = len(plan.cells.high), settings.orders
-    rest, size, line = _detrend(values, plan.trend, plan.candidates.weights)
-    amplitudes = planning.amplitudes(plan, rest.T)
+def _assess(
+    given: Given, lined: Lined, factors: spline.Factors, fitted: Array, noises: tuple[Array, Array], k: int
+) -> Quality:
+    values, slopes = spline.variances(lined.steps, factors)
+    leverage = jnp.clip(lined.weights * values, 0, 1)
+    # Beyond a parabola's three, iterating adds degrees of freedom by a nearly fixed factor.
+    gain = 1 + ((2 ** (1 / k) - 1) ** (-1 / 6) - 1) * 0.72 * (1 - 3 / larger(leverage.sum(0), 3))
+    leverage = -jnp.expm1(gain * jnp.log1p(-leverage * (1 - epsilon(values.dtype))))
+    dof = leverage.sum(0)
+    # Where the fit leaves little of the samples, its residuals say little of the noise.
+    trust, left = 1 + dof / 2, fill(lined.weights > 0, (1 - leverage) ** (1 + leverage), 0).sum(0)
+    squares = (lined.weights * (lined.samples - fitted) ** 2).sum(0) + lined.scatter
+    variance = (squares + trust * noises[0]) / (left + lined.repeats + trust)
+    # With few samples the noise itself is unsure, which widens the band as Student's t does.
+    local = larger(noises[1], variance) * (1 + 3 / larger(lined.counted - 3, 1))
+    values = jnp.where(lined.weights > 0, quotient(leverage, lined.weights), 0)
+    return Quality(dof, variance, _variance_at(given, lined.knots, (local * values).T, (local * jnp.abs(slopes)).T))
 
-    fixed, strengths, data = lax.stop_gradient((plan, amplitudes, rest))
-    table = planning.explained(fixed) if _subtracts(settings.dtype) else planning.forgone(fixed)
-    sums = planning.sum_by_scale(einsum("kwm,wmb->wkb", table, strengths**2), finest)
-    flat = (len(sums) * len(orders), values.shape[0])
-    if _subtracts(settings.dtype):
-        squares = _unexplained(data, fixed.candidates.weights, sums.reshape(flat).T)
+
+def smooth_spline(
+    given: Given, increasing: bool, sharing: str, k: int, assess: bool
+) -> tuple[Lined, Array, Quality | None]:
+    """`sharing` is "together" if all curves have the same x, weights and gaps, "apart" if not, or "either"."""
+    if sharing == "either":
+        lined, scales, high = _examine_either(given, increasing)
     else:
-        closest, laid = planning.closest_fit(fixed, strengths), data.T[fixed.cells.source]
-        scales = jnp.arange(len(sums), dtype=jnp.int32)
-        least = lax.map(lambda scale: (residuals(fixed.cells, scale, closest, laid) ** 2).sum(0), scales)
-        squares = (least[:, None] + sums).reshape(flat).T
-
-    best = _choose(squares, fixed.candidates)
-    scale, which = best // len(orders), best % len(orders)
-    kept = jnp.moveaxis(plan.gains, 0, -1)[..., which] * amplitudes * size[:, 0]
-    pieces = jnp.moveaxis(blend(plan, kept, line.T, scale), -1, 0)
-    return _report(pieces, piece_breaks(plan, scale).T, best, squares, size, plan.candidates, orders)
-
-
-def smooth_each(high: Array, low: Array, weights: Array, values: Array, settings: Settings) -> Smoothing:
-    """The same where every curve has its own x or weights."""
-
-    def one(high: Array, low: Array, weights: Array, values: Array) -> Smoothing:
-        plan = planning.make_plan(high, low, weights, settings)
-        return jax.tree.map(lambda field: field[0], smooth_group(plan, values[None], settings))
-
-    return jax.vmap(one)(high, low, weights, values)
-
-
-class Dense(NamedTuple):
-    """The linear steps of `smooth_group` as matrices that multiply rows."""
-
-    trend: Trend
-    candidates: Candidates
-    analysis: AnyArray
-    squares: AnyArray
-    # Only in float32: its columns' squares add up to each scale's least squared residual.
-    residual: AnyArray | None
-    gains: AnyArray
-    synthesis: AnyArray
-    breaks: AnyArray
-
-
-@cached
-def prepare_dense(packed: bytes, settings: Settings) -> Dense:
-    """From the bytes of the stacked float64 high and low parts of x and the weights."""
-    high, low, weights = np.frombuffer(packed).reshape(3, -1)
-    plan = planning.make_plan(high, low, weights, settings)
-    identity, finest = np.eye(len(high)), len(plan.cells.high)
-    amplitudes = planning.amplitudes(plan, identity)
-    owner = np.repeat(planning.scale_of_windows(finest), amplitudes.shape[1])
-    scales, modes = np.unique(owner), len(owner)
-
-    def by_candidate(table: np.ndarray) -> np.ndarray:
-        return ((scales[:, None] == owner)[:, None] * table.reshape(-1, modes)).reshape(-1, modes)
-
-    residual = None
-    if not _subtracts(settings.dtype):
-        closest, laid = planning.closest_fit(plan, amplitudes), identity[plan.cells.source]
-        residual = np.concatenate([np.linalg.qr(residuals(plan.cells, s, closest, laid), "r") for s in scales]).T
-
-    # Each scale has its own breaks, and so its own two rows for the line.
-    units = np.eye(modes, modes + 2 * len(scales)).reshape(*amplitudes.shape[:2], -1)
-    lines = np.concatenate([np.zeros((2, modes)), np.tile(np.eye(2), len(scales))], 1)
-    pieces = blend(plan, units, lines, np.concatenate([owner, np.repeat(scales, 2)]))
-    dense = Dense(
-        plan.trend,
-        plan.candidates,
-        amplitudes.reshape(modes, -1).T,
-        by_candidate(planning.explained(plan) if residual is None else planning.forgone(plan)).T,
-        residual,
-        by_candidate(plan.gains),
-        np.moveaxis(pieces, -1, 0),
-        piece_breaks(plan, scales).T,
-    )
-    return jax.tree.map(lambda part: constant(part, settings.dtype) if part.dtype.kind == "f" else part, dense)
-
-
-def smooth_dense(dense: Dense, values: Array, settings: Settings) -> Smoothing:
-    curves, scales, orders = values.shape[0], len(dense.breaks), settings.orders
-    rest, size, line = _detrend(values, dense.trend, dense.candidates.weights)
-    amplitudes = matmul(rest, dense.analysis)
-
-    data, strengths = lax.stop_gradient((rest, amplitudes))
-    squares = matmul(strengths**2, dense.squares)
-    if dense.residual is None:
-        squares = _unexplained(data, dense.candidates.weights, squares)
-    else:
-        least = (matmul(data, dense.residual) ** 2).reshape(curves, scales, values.shape[1]).sum(-1)
-        squares += jnp.repeat(least, len(orders), 1)
-
-    best = _choose(squares, dense.candidates)
-    scale = best // len(orders)
-    lines = jnp.where(jnp.arange(2 * scales) // 2 == scale[:, None], jnp.tile(line, scales), 0)
-    kept = jnp.concatenate([dense.gains[best] * amplitudes * size, lines], 1)
-    pieces = einsum("bm,mpi->bpi", kept, dense.synthesis)
-    return _report(pieces, dense.breaks[scale], best, squares, size, dense.candidates, orders)
+        lined, scales, high = _examine(given, increasing, sharing == "together")
+    noises = noise.estimate(lined, scales.squares[0], high)
+    # Each order is given the slack with which it halves the same frequency.
+    loose = slack.choose(lined.steps, lined.distinct, scales, noises[1]) * (2 ** (1 / k) - 1)
+    problem = spline.Problem(lined.steps, lined.weights, loose)
+    factors = spline.factorise(lax.stop_gradient(problem))
+    taylor = spline.iterate(problem, factors, lined.samples, k)
+    quality = _assess(*lax.stop_gradient((given, lined, factors, taylor[:, 0], noises)), k) if assess else None
+    return lined, _pieces(lined, taylor), quality

@@ -1,6 +1,6 @@
 """Each curve's usable x, in ascending order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -84,54 +84,43 @@ def needs_arranging(samples: AnyArray, x: Position) -> AnyArray:
         return xp.isnan(samples.sum()) | ~(_steps(x) > 0).all() | ~ends.all()
 
 
-def _sorted(samples: Array, x: Position, usable: Array) -> tuple[Array, Position, Array]:
+def _sorted(arrays: Any, x: Position, usable: Array) -> tuple[Any, Position, Array]:
     keys = jax.tree.leaves(lax.stop_gradient(x._replace(high=fill(usable, x.high, jnp.inf))))
     order = lax.sort((*keys, lax.broadcasted_iota(jnp.int32, usable.shape, usable.ndim - 1)), num_keys=len(keys))[-1]
-    return jax.tree.map(lambda array: take(array, order), (samples, x, usable))
+    return jax.tree.map(lambda array: take(array, order), (arrays, x, usable))
 
 
-def _collect(values: Array, slot: Array) -> Array:
+def add_by_slot(values: Array, slot: Array) -> Array:
     """Adds each value to its slot along the last axis. A slot past the end drops it."""
 
-    def collect(values: Array, slot: Array) -> Array:
+    def add(values: Array, slot: Array) -> Array:
         return jnp.zeros_like(values).at[slot].add(values, mode="drop")
 
     for _ in values.shape[:-1]:
-        collect = jax.vmap(collect)
-    return collect(values, slot)
+        add = jax.vmap(add)
+    return add(values, jnp.broadcast_to(slot, values.shape))
 
 
-def arrange(samples: Array, x: Position) -> tuple[Array, Knots]:
-    """Leaves out the gaps, sorts by x, and averages the samples at one x. An infinite x leaves a curve no knots."""
-    size, x = samples.shape[-1], jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x)
-    present = ~jnp.isnan(samples) & ~jnp.isnan(x.high)
-    usable = present & ~(present & jnp.isinf(x.high)).any(-1, keepdims=True)
+def line_up(usable: Array, x: Position, arrays: Any) -> tuple[Any, Array, Array, Knots]:
+    """The `arrays` sorted by x; the knot of each of their entries; the first entry of each knot; and the knots.
+
+    An entry that is not usable has a knot past the end.
+    """
+    size, x = usable.shape[-1], jax.tree.map(lambda part: jnp.broadcast_to(part, usable.shape), x)
     placed, x = jnp.isfinite(x.high), jax.tree.map(lambda part: jnp.where(jnp.isfinite(x.high), part, 0), x)
     disordered = (placed[..., 1:] & ~(placed[..., :-1] & (_steps(x) > 0))).any()
-    samples = jnp.where(usable, samples, 0)
-    samples, x, usable = either(disordered, _sorted, lambda *same: same, samples, x, usable)
+    arrays, x, usable = either(disordered, _sorted, lambda *same: same, arrays, x, usable)
 
     new = usable & ~pad_last(_steps(x) == 0, 1, 0)
     count, slot = new.sum(-1, keepdims=True, dtype=jnp.int32), jnp.cumsum(new, -1, dtype=jnp.int32) - 1
     index, slot = lax.broadcasted_iota(jnp.int32, slot.shape, slot.ndim - 1), jnp.where(usable, slot, size)
-    means = _collect(samples, slot) / jnp.maximum(_collect(jnp.ones_like(samples.real), slot), 1)
-    source = take(_collect(jnp.where(new, index, 0), slot), jnp.minimum(index, count - 1))
-    return means, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
+    source = take(add_by_slot(jnp.where(new, index, 0), slot), jnp.minimum(index, count - 1))
+    return arrays, slot, source, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
 
 
-def outermost(samples: Array, x: Position) -> Knots:
-    """Only the first and the last of the knots that `arrange` would give, which takes no sorting."""
-    usable = ~jnp.isnan(samples) & jnp.isfinite(x.high)
-
-    def end(sign: int) -> Position:
-        high = fill(usable, sign * x.high, jnp.inf).min(-1, keepdims=True)
-        low = (
-            None
-            if x.low is None
-            else fill(usable & (sign * x.high == high), sign * x.low, jnp.inf).min(-1, keepdims=True)
-        )
-        return jax.tree.map(lambda part: jnp.where(jnp.isfinite(high), sign * part, 0), Position(high, low))
-
-    first, last = end(1), end(-1)
-    count = usable.any(-1, keepdims=True).astype(jnp.int32) + (distance(first, last) > 0)
-    return Knots.of(jax.tree.map(lambda *ends: jnp.concatenate(ends, -1), first, last), count)
+def arrange(samples: Array, x: Position) -> tuple[Array, Knots]:
+    """Leaves out the gaps, sorts by x, and averages the samples at one x. An infinite x leaves a curve no knots."""
+    present = ~jnp.isnan(samples) & ~jnp.isnan(x.high)
+    usable = present & ~(present & jnp.isinf(x.high)).any(-1, keepdims=True)
+    samples, slot, _, knots = line_up(usable, x, jnp.where(usable, samples, 0))
+    return add_by_slot(samples, slot) / jnp.maximum(add_by_slot(jnp.ones_like(samples.real), slot), 1), knots

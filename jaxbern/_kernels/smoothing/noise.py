@@ -1,0 +1,78 @@
+"""How noisy a curve is, from its contrasts. Arrays are [knot, curve], and variances those of a sample of weight one."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..arrays import clamped, epsilon, fill, larger, ratio, smaller
+from .contrasts import high_order
+from .samples import Lined
+
+# A square counts half at this multiple of the variance, which leaves this share of the variance of normal noise.
+_CUTOFF, _LEFT = 6.0, 0.8388
+# For standard normal z: one over the geometric mean of z^2, and the mean of z^2 / (1 + z^2).
+_GEOMETRIC, BOUNDED = 2 * math.exp(np.euler_gamma), 0.3443
+# Contrasts of low order give the steadier estimate. Those of high order see faint noise beneath a strong signal,
+# and take over if they are lower by this factor, or by more where there are few.
+_MARGIN = 1.7
+# A stretch may be this much noisier than its curve. Without a bound, a run of sharp, clean peaks would pass for noise.
+_NOISIEST = 50.0
+_TINY = 1e-30
+
+
+def inflation(bounded: Array) -> Array:
+    """Roughly the variance of normal z, from the mean of z^2 / (1 + z^2), which a few large z hardly move."""
+    odds = ratio(larger(bounded, 0.01) * (1 / BOUNDED - 1), larger(1 - bounded, 0.01))
+    return odds * jnp.sqrt(odds * jnp.sqrt(jnp.sqrt(odds)))
+
+
+def _typical(squares: Array, exists: Array, rounding: Array) -> Array:
+    """The variance behind [kind, knot, curve] squares, of which a third may be wild, or zero as in rounded data."""
+    counted = ratio(squares, squares + 100 * rounding)
+    count = larger(counted.sum(1, keepdims=True), _TINY)
+    start = _GEOMETRIC * jnp.exp(ratio((counted * jnp.log(squares + rounding)).sum(1, keepdims=True), count))
+
+    def refine(variance: Array, _: None) -> tuple[Array, None]:
+        share = ratio(exists, 1 + smaller(ratio(squares, _CUTOFF * variance), 1e9) ** 2)
+        total, weight = ((share * each).sum(1, keepdims=True) for each in (squares, _LEFT))
+        return ratio(total, weight + _TINY) + _TINY, None
+
+    # Where most contrasts vanish, the others are the features of a clean curve.
+    noisy = clamped(ratio(5 * count, larger(exists.sum(1, keepdims=True), 1)) - 1.25) ** 4
+    return (lax.scan(jax.checkpoint(refine, prevent_cse=False), start, length=3)[0] * noisy)[:, 0]
+
+
+def estimate(lined: Lined, low: Array, high: Array) -> tuple[Array, Array]:
+    """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
+    count, order = lined.distinct, high_order(lined.distinct)
+    kind, knot = (lax.broadcasted_iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))
+    exists = jnp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
+    rounding = epsilon(low.dtype) ** 2 * (lined.weights * lined.samples**2 + 1e-8)
+    squares = jnp.where(kind == 0, low, high)
+    steady, keen = both = _typical(squares, exists, rounding)
+    margin = _MARGIN + ratio(200, larger(count - order, 1) ** 2)
+    variance = jnp.where(count > 3, smaller(steady, margin * keen), keen)
+    # Samples at one x show the noise whatever the signal does. A few may agree by chance, and must not outvote many.
+    repeats = larger(lined.repeats, 1)
+    repeated = ratio(lined.scatter * (repeats + 8), repeats**2)
+    outvoted = jnp.exp(smaller(ratio(3 * jnp.log(larger(ratio(count, repeats), 1)), repeats), 30))
+    variance = jnp.where(
+        lined.repeats > 0, jnp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
+    )
+
+    # The contrasts of 29 knots show whether a stretch is noisier than the rest. Those of high order begin further back.
+    excess = fill(exists > 0, ratio(squares, squares + both[:, None] + rounding) - BOUNDED, 0)
+    sums = lax.reduce_window(excess, 0.0, lax.add, (1, 29, 1), (1, 1, 1), ((0, 0), (18, 14), (0, 0)))
+    by_low, by_high = (
+        inflation(
+            BOUNDED
+            + ratio(part, larger(smaller(knot[0] - lost, 15) + smaller(count - 2 - lost - knot[0], 15), 18 - lost))
+        )
+        for part, lost in ((sums[0, 4:], 0), (sums[1, :-4], 3))
+    )
+    # A fast oscillation raises those of low order more than the others, and noise raises both alike.
+    raised = by_low * smaller(ratio(1.8 * by_high, by_low), 1) ** 2
+    return variance, variance * clamped(raised / 1.45, 1, _NOISIEST) + rounding

@@ -1,0 +1,113 @@
+"""Wild samples: those far from a line through their neighbours, with no neighbours that lead up to them.
+
+Medians find the line, so that no fit has to be trusted first. One that adapts would follow a wild sample.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..arrays import epsilon, fill, larger, quotient, take
+from ..position import Position, distance
+from .samples import Given
+
+_WINDOW, _FEWEST = 11, 5
+# A wild sample lies this many times further from the line than the median sample of its curve, and of its window.
+_FAR, _FAR_NEARBY = 6.5, 4.0
+
+
+def _median(values: Array, present: Array) -> Array:
+    """Along the last axis, which is kept. Of two middle values it is the mean."""
+    count, ordered = present.sum(-1, keepdims=True, dtype=jnp.int32), jnp.sort(fill(present, values, jnp.inf))
+    return fill(count > 0, (take(ordered, (count - 1) // 2) + take(ordered, count // 2)) / 2, 0)
+
+
+def _broad(heights: Array, inside: Array, place: Array) -> Array:
+    """The greatest height that five samples in a row, one of them at `place`, all reach."""
+    heights, start = fill(inside, heights, -jnp.inf), jnp.arange(_WINDOW - 4, dtype=jnp.int32)
+    lowest = functools.reduce(jnp.minimum, [heights[..., j : j + len(start)] for j in range(5)])
+    return fill((start <= place) & (place < start + 5), lowest, -jnp.inf).max(-1)
+
+
+def _apart(heights: Array, inside: Array, place: Array) -> Array:
+    """How far `place` lies from the nearer side of its window. Beside a step a sample is costly to lose, so less."""
+    slot, own = jnp.arange(_WINDOW, dtype=jnp.int32), take(heights, place)[..., 0]
+    sides = inside & jnp.stack([slot < place, slot > place])
+    medians, whole = _median(jnp.stack([heights, heights]), sides)[..., 0], sides.sum(-1) >= 5
+    step = fill(whole.all(0), larger(jnp.abs(medians[0] - medians[1]) - own, 0), 0)
+    return jnp.minimum(fill(whole, jnp.abs(own - medians), jnp.inf).min(0), own) - step / 8
+
+
+def _lifted(heights: Array, index: Array, count: Array) -> Array:
+    """A bend that lifts the samples at one end of a curve off their line lifts the far end of their window too."""
+    first, last = (jnp.minimum(heights[..., j], heights[..., j + 1]) for j in (0, -2))
+    return fill(count >= _WINDOW, fill(index < 3, last, 0) + fill(index + 3 >= count, first, 0), 0)
+
+
+def _summit(heights: Array, inside: Array, place: Array, usual: Array) -> Array:
+    """Whether `place` tops a narrow peak: one with shoulders that are even, or that have feet. An end is a mirror."""
+    last = inside.sum(-1, keepdims=True, dtype=jnp.int32) - 1
+    mirrored = last - jnp.abs(last - jnp.abs(place + jnp.arange(-4, 5, dtype=jnp.int32)))
+    h = jnp.moveaxis(take(heights, mirrored), -1, 0)
+    feet = (h[2] + h[6]) / 2 - (h[0] + h[1] + h[7] + h[8]) / 4
+    # At an end a wild pair has the same top and shoulders, so its foot must stand clear of the noise.
+    at_end = ((place < 2) | (place + 2 > last))[..., 0]
+    clear = h[4] / 30 + fill(at_end, 3.5 * usual, 0)
+    shoulders = (jnp.minimum(h[3], h[5]) > h[4] / 4) & (jnp.maximum(h[3], h[5]) < h[4]) & (h[3] + h[5] < 1.75 * h[4])
+    even = (jnp.abs(h[3] - h[5]) < h[4] / 8) & (h[3] + h[5] < 1.5 * h[4]) & ~at_end
+    return shoulders & ((feet > clear) | even) & (jnp.maximum(h[2], h[6]) < h[4])
+
+
+def _look(given: Given) -> Array:
+    samples, present, x, weights = jax.tree.map(
+        lambda part: jnp.broadcast_to(lax.stop_gradient(part), given.samples.shape), given
+    )
+    index, count = lax.broadcasted_iota(jnp.int32, samples.shape, 1), present.sum(-1, keepdims=True, dtype=jnp.int32)
+    # Samples at one x go by size, so that their given order does not matter.
+    keys = [*jax.tree.leaves(x._replace(high=fill(present, x.high, jnp.inf))), samples]
+    order = lax.sort((*keys, index), num_keys=len(keys))[-1]
+    samples, x = jax.tree.map(lambda part: take(fill(present, part, 0), order), (samples, x))
+    roots = jnp.ones_like(samples) if weights is None else jnp.sqrt(take(fill(present, weights, 1), order))
+
+    first = jnp.clip(index - _WINDOW // 2, 0, jnp.maximum(count - _WINDOW, 0))
+    window, place = first[..., None] + jnp.arange(_WINDOW, dtype=jnp.int32), (index - first)[..., None]
+    inside = window < count[..., None]
+
+    def around(array: Array) -> Array:
+        return take(array, window.reshape(window.shape[0], window.shape[1] * _WINDOW)).reshape(window.shape)
+
+    apart = distance(Position(*jax.tree.map(lambda part: part[..., None], x)), jax.tree.map(around, x))
+    apart = quotient(apart, jnp.abs(apart).max(-1, keepdims=True)).astype(samples.dtype)
+    rises = around(samples) - samples[..., None]
+    runs, climbs = (jnp.concatenate([a[..., lag:] - a[..., :-lag] for lag in (2, 3)], -1) for a in (apart, rises))
+    chords = jnp.concatenate([inside[..., 2:], inside[..., 3:]], -1) & (runs > 0)
+    levels = rises - _median(quotient(climbs, runs), chords) * apart
+    heights = levels - _median(levels, inside)
+    own = take(heights, place)[..., 0]
+
+    # A heavy sample is judged no more finely than the neighbours that draw its line.
+    roots = jnp.minimum(roots, _median(around(roots), inside)[..., 0])
+    # Where the curve bends, every sample lies off its line by about the same.
+    excess = own - _median(around(own), inside & (jnp.abs(window - index[..., None]) <= 4))[..., 0]
+    usual = _median(jnp.abs(excess) * roots, index < count) / roots
+    nearby = _median(around(jnp.abs(excess)), inside)[..., 0]
+    bound = larger(larger(_FAR * usual, _FAR_NEARBY * nearby), 64 * epsilon(own.dtype) * jnp.abs(samples))
+    size, heights = jnp.abs(own), heights * jnp.sign(own)[..., None]
+    summits = jnp.pad(fill(_summit(heights, inside, place, usual), own, 0), ((0, 0), (2, 2)))
+    beneath = [summits[:, j : j + own.shape[1]] * jnp.sign(own) >= size for j in range(5)]
+    real = functools.reduce(jnp.logical_or, beneath, _broad(heights, inside, place) > jnp.abs(excess) / 4 + usual)
+    real |= size <= 3.5 * _lifted(heights, index, count)
+    far = (jnp.abs(excess) > bound) & (_apart(heights, inside, place) > 0.8 * bound)
+    wild = far & ~real & jnp.isfinite(samples) & (index < count) & (count >= _FEWEST)
+    return take(wild, jnp.argsort(order))
+
+
+def find(given: Given) -> Array:
+    """[curve, sample]: which samples are wild. A second look finds those that their wild neighbours hid."""
+
+    def look(wild: Array, _: None) -> tuple[Array, None]:
+        return wild | _look(given._replace(present=given.present & ~wild)), None
+
+    return lax.scan(look, jnp.zeros_like(given.present), length=2)[0]

@@ -1,0 +1,132 @@
+"""One polynomial of a given degree, by the iteration on weighted residuals.
+
+With X the basis at the samples, W the weights and D = diag(X^T W 1), a step is c += D^-1 X^T W (y - X c), starting
+from the weighted straight line. The singular values of W^1/2 X D^-1/2 give every order at once: order k keeps the
+share 1 - (1 - rate)^k of a mode, whose rate is its value squared.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..arrays import epsilon, fill, larger, matmul, quotient
+from ..basis import basis
+from ..position import Position, distance
+from .run import Quality
+from .samples import SPAN, Given, Lined, widths
+
+# Order 0 is the straight line. High orders differ little, so their steps are larger.
+_ORDERS = np.array([0, *(2.0**power for power in (*range(8), *range(8, 31, 2))), math.inf])
+# D is held above this share of its usual size, so that coefficients in the middle of a gap hardly move.
+_SCALING_FLOOR = 0.5
+# Plain cross-validation now and then chases noise, so a degree of freedom is counted as more than one. The first
+# few count for more still: it is among the simplest fits that a needless one does most harm.
+_DOF_COST, _EARLY_COST, _EARLY_DOF = 1.1, 0.7, 6.0
+
+
+def _orthogonalise(rows: Array) -> tuple[Array, Array]:
+    """Rotates [curve, row, sample] until its rows are orthogonal, and gives the rotation too: Jacobi's SVD.
+
+    LAPACK's would hang if two batches ran at once: on CPU each waits for threads of the pool that the other holds.
+    """
+    curves, count, size = rows.shape
+    half, tiny = (count + 1) // 2, epsilon(rows.dtype) ** 4
+    both = jnp.concatenate([rows, jnp.broadcast_to(jnp.eye(count, dtype=rows.dtype), (curves, count, count))], -1)
+    # As in a tournament, the first row stays and the others circle it, so that every two meet in each sweep.
+    turn = np.array([0, half, *range(1, half - 1), *range(half + 1, 2 * half), half - 1] if half > 1 else [0, 1])
+
+    def rotate(both: Array, _: None) -> tuple[Array, None]:
+        one, other = both[:, :half, :size], both[:, half:, :size]
+        cross, excess = (2 * one * other).sum(-1, keepdims=True), (other**2 - one**2).sum(-1, keepdims=True)
+        tangent = jnp.where(excess < 0, -cross, cross) / (jnp.abs(excess) + jnp.sqrt(excess**2 + cross**2 + tiny))
+        one, other = both[:, :half], both[:, half:]
+        turned = jnp.concatenate([one - tangent * other, other + tangent * one], 1)
+        return (turned * jnp.tile(lax.rsqrt(1 + tangent**2), (1, 2, 1)))[:, turn], None
+
+    both = jnp.pad(both, ((0, 0), (0, count % 2), (0, 0)))
+    both = lax.scan(jax.checkpoint(rotate), both, length=(2 * half - 1) * (6 + count // 3))[0]
+    return both[..., :size], both[..., size:]
+
+
+def _kept(rates: Array, k: Array) -> Array:
+    """1 - (1 - rate)^k. A rate as small as the rounding is a mode that the samples do not determine."""
+    eps = epsilon(rates.dtype)
+    seen = rates > (16 * eps) ** 2
+    return fill(seen, -jnp.expm1(jnp.minimum(k, eps**-2) * jnp.log1p(-jnp.minimum(rates, 1 - eps))), 0)
+
+
+def _blend_orders(lined: Lined, kept: Array, dof: Array, squares: Array, stray: Array) -> Array:
+    """[curve, order]: each order's share, by generalised cross-validation. A blend is continuous in the samples."""
+    count = larger(lined.counted, 1)[:, None]
+    allowed = (dof < count - 0.99) | (_ORDERS == 0)
+    early = _EARLY_COST * _EARLY_DOF * jnp.log1p(larger(dof, 0) / _EARLY_DOF)
+    charge = 2 * early / count - 2 * _DOF_COST * jnp.log(larger(1 - dof / count, 1e-6))
+    # A fit is also charged for varying more between the samples than at them.
+    charge += jnp.log1p(larger((kept**2 * stray[:, None]).sum(-1) - dof, 0) / count)
+    floor = epsilon(squares.dtype) ** 2 * (squares[:, :1] + 1)
+    return jax.nn.softmax(fill(allowed, -count * (jnp.log(squares + floor) + charge), -jnp.inf))
+
+
+def smooth_polynomial(
+    given: Given, lined: Lined, degree: int, k: float | None, assess: bool
+) -> tuple[Array, Array, Quality | None]:
+    """Each curve's Bernstein coefficients between its first and last knot, and the order that has the largest share."""
+    knots, weights, dtype = lined.knots, lined.weights.T, lined.samples.dtype
+    roots = fill(weights > 0, jnp.sqrt(fill(weights > 0, weights, 1)), 0)[:, None]
+
+    def along(x: Position) -> Array:
+        return quotient(distance(knots.at(0 * knots.usable), x), widths(knots)[1]).astype(dtype)
+
+    def functions(t: Array) -> Array:
+        return basis(degree, t.ravel()).reshape(*t.shape, degree + 1).mT
+
+    t, nodes = along(knots.x), jnp.linspace(0, 1, degree + 1, dtype=dtype)
+    total = weights.sum(-1, keepdims=True)
+    centre = quotient((weights * t).sum(-1, keepdims=True), total)
+    norms = jnp.stack([total, (weights * (t - centre) ** 2).sum(-1, keepdims=True)], 1)
+    # Each mode stands as weighted values at the knots, which are of length one, and as coefficients.
+    line, line_coefficients = (
+        jnp.stack([jnp.ones_like(u), u], 1) * fill(norms > 0, lax.rsqrt(fill(norms > 0, norms, 1)), 0)
+        for u in (t - centre, nodes - centre)
+    )
+    line, weighted = line * roots, functions(t) * roots
+    usual = larger(lined.counted, 1)[:, None, None] / (degree + 1)
+    scaling = lax.rsqrt(larger((weighted * roots).sum(-1, keepdims=True), _SCALING_FLOOR * usual))
+    modes, rotation = _orthogonalise(weighted * scaling)
+    rates = (modes**2).sum(-1)
+    lengths = lax.rsqrt(larger(rates, epsilon(dtype) ** 2))[..., None]
+    modes, coefficients = modes * lengths, rotation * scaling.mT * lengths
+
+    samples = lined.samples.T[:, None] * roots
+    straight = matmul(samples, line.mT)
+    rest = samples - matmul(straight, line)
+    amplitudes, overlap = matmul(rest, modes.mT), matmul(modes, line.mT)
+    orders = jnp.asarray(_ORDERS if k is None else [k], dtype)
+    kept, seen = _kept(rates[:, None], orders[:, None]), _kept(rates[:, None], jnp.array(np.inf, dtype)) > 0
+    dof = jnp.minimum(knots.usable, 2).astype(dtype) + (kept * (1 - (overlap**2).sum(-1))[:, None]).sum(-1)
+    beyond = ((rest - matmul(fill(seen, amplitudes, 0), modes)) ** 2).sum(-1) + lined.scatter[:, None]
+    squares = beyond + (fill(seen, (1 - kept) * amplitudes, 0) ** 2).sum(-1)
+    shares = jnp.ones_like(squares)
+    if k is None:
+        steps = lined.steps.T / SPAN
+        stray = (
+            matmul(coefficients, functions(t + steps / 2)) ** 2 * (steps * usual[:, 0] * (degree + 1))[:, None]
+        ).sum(-1)
+        shares = _blend_orders(lined, kept, dof, squares, stray)
+    kept = matmul(shares[:, None], kept)
+    fitted = (matmul(straight, line_coefficients) + matmul(kept * amplitudes, coefficients))[:, 0]
+    fitted, order = lined.offset[:, None] + lined.scale[:, None] * fitted, orders[shares.argmax(-1)]
+    if not assess:
+        return fitted, order, None
+
+    dof = (shares * dof).sum(-1)
+    variance = (shares * squares).sum(-1) / larger(lined.counted - dof, 1)
+    # The map from weighted samples to values is `first` times the line's modes plus `second` times the others.
+    at = functions(jnp.nan_to_num(along(given.x)))
+    second = kept.mT * matmul(coefficients, at)
+    first = matmul(line_coefficients, at)
+    spread = (first**2).sum(1) + (second**2).sum(1) - (matmul(overlap.mT, second) ** 2).sum(1)
+    return fitted, order, lax.stop_gradient(Quality(dof, variance, variance[:, None] * larger(spread, 0)))

@@ -1,0 +1,109 @@
+"""The samples that count, one for each distinct x, in ascending order and in units that float32 can hold."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..arrays import clamped, fill, larger, quotient, ratio, take
+from ..position import Position, distance
+from ..uneven.knots import Knots, add_by_slot, line_up
+
+# Every curve is stretched to this length. The fourth power of a step then neither overflows nor vanishes.
+SPAN = 1024.0
+
+
+class Given(NamedTuple):
+    """[curve, sample]. All but the samples may have one row, which the curves share."""
+
+    samples: Array
+    present: Array
+    x: Position
+    weights: Array | None
+
+
+class Lined(NamedTuple):
+    """The first three are [knot, curve], and zero past the last knot. What the curves share keeps one column."""
+
+    steps: Array
+    weights: Array
+    samples: Array
+    knots: Knots
+    # [curve]: the number of knots. A sample as given is `offset + scale * sample`.
+    distinct: Array
+    offset: Array
+    scale: Array
+    # [curve]: how many samples counted.
+    counted: Array
+    # [curve]: the weighted squares by which samples at one x differ, and their degrees of freedom.
+    scatter: Array
+    repeats: Array
+
+
+def widths(knots: Knots) -> tuple[Array, Array]:
+    """[curve, knot] and [curve, 1]: the width of the cell after each knot, and the length of the curve."""
+    following = jax.tree.map(lambda part: jnp.concatenate([part[..., 1:], part[..., -1:]], -1), knots.x)
+    first, last = (jax.tree.map(lambda part, end=end: part[..., end, None], knots.x) for end in (0, -1))
+    return distance(knots.x, following), distance(first, last)
+
+
+def _balanced(weights: Array, present: Array) -> Array:
+    """Weights around one. Beyond nine decades either way in float32, more or less changes nothing but overflows."""
+    logs = jnp.log(fill(present, weights, 1))
+    middle = quotient(logs.sum(-1, keepdims=True), present.sum(-1, keepdims=True, dtype=logs.dtype))
+    limit = float(np.finfo(logs.dtype).max) ** 0.235
+    return fill(present, jnp.clip(fill(present, weights, 1) * jnp.exp(-middle), 1 / limit, limit), 0)
+
+
+def _merge_ties(samples: Array, weights: Array, slot: Array, source: Array) -> tuple[Array, Array, Array, Array]:
+    """Each knot's mean and weight, and each curve's scatter and repeats."""
+    # Measured from the first at their x, copies differ by exactly nothing, and are no evidence of clean data.
+    first, total = take(samples, source), add_by_slot(weights, slot)
+    apart = samples - take(first, slot)
+    shift = quotient(add_by_slot(weights * apart, slot), total)
+    squares = weights * (apart - take(shift, slot)) ** 2
+    varies = add_by_slot(squares, slot) > 0
+    repeats = (take(varies, slot) & (weights > 0)).sum(-1, dtype=total.dtype) - varies.sum(-1, dtype=total.dtype)
+    return first + shift, total, squares.sum(-1), repeats
+
+
+def close_gaps(present: Array, x: Position) -> tuple[Array, Knots]:
+    """For x that rises but for NaN at its end: where each knot's sample stands, and the knots."""
+    size = present.shape[-1]
+    index = lax.broadcasted_iota(jnp.int32, present.shape, 1)
+    count = present.sum(-1, keepdims=True, dtype=x.high.dtype)
+    source = lax.sort(jnp.where(present, index, index + size), is_stable=False)
+    source = take(source, jnp.minimum(index, count.astype(jnp.int32) - 1))
+    return source, Knots.of(jax.tree.map(lambda part: fill(count > 0, take(part, source), 0), x), count)
+
+
+def line_samples(given: Given, increasing: bool) -> Lined:
+    """`increasing` promises that x is, which spares sorting it and looking for ties."""
+    samples, present, x, weights = given
+    dtype, index = samples.dtype, lax.broadcasted_iota(samples.dtype, (samples.shape[-1], 1), 0)
+    counted, fixed = present.sum(-1, dtype=dtype), lax.stop_gradient(samples)
+    low, high = fill(present, fixed, np.inf).min(-1), fill(present, fixed, -np.inf).max(-1)
+    # The value nearest to zero is taken out, so that a large offset costs no digits and a small tail keeps its own.
+    offset = fill(jnp.isfinite(low) & jnp.isfinite(high), clamped(jnp.zeros_like(low), low, high), 0)
+    size = larger(high - offset, offset - low)
+    scale = fill(size > 0, size, 1)
+    samples = fill(present, (samples - offset[:, None]) / scale[:, None], 0)
+    weights = None if weights is None else _balanced(weights, present)
+    if increasing:
+        source, knots = close_gaps(present, x)
+        samples, weights = take(samples, source), jnp.ones((1, 1), dtype) if weights is None else take(weights, source)
+        scatter = repeats = jnp.zeros_like(scale)
+    else:
+        arrays, slot, source, knots = line_up(
+            present, x, (samples, present.astype(dtype) if weights is None else weights)
+        )
+        samples, weights, scatter, repeats = _merge_ties(arrays[0], arrays[1], slot, source)
+
+    (steps, length), count = widths(knots), knots.tally[:, 0].astype(dtype)
+    # Knots closer than this are moved apart, by less than the rounding of the length.
+    steps = larger(ratio(steps, fill(length > 0, length, 1)).astype(dtype), float(np.finfo(dtype).max) ** -0.2)
+    steps = fill(index + 1 < count, SPAN * steps.T, 0)
+    weights, samples = (fill(index < count, array.T, 0) for array in (weights, samples))
+    return Lined(steps, weights, samples, knots, count, offset, scale, counted, scatter, repeats)

@@ -1,0 +1,184 @@
+"""A cubic smoothing spline whose stiffness differs from cell to cell, and the paper's iteration on it.
+
+The spline S y minimises  sum w (y - f)^2 + sum (bend - aim)^2 / slack,  where a cell's bend is the change of f'' over
+it, and the aim is zero. Order k adds back, k - 1 times, the spline of what is still missed: I - (I - S)^k.
+
+One sweep along the knots carries all that the earlier samples say of f, f' and f'' as three weighted equations,
+
+    f + a f' + b f'' = z0        f' + c f'' = z1        f'' = z2
+
+and takes in each sample and cell by Givens rotations without roots. A sweep back solves them. Normal equations would
+square the condition, and lose light samples beside heavy ones. Arrays are [knot, curve].
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+from ..arrays import quotient, ratio, standard_promotion
+
+# A gradient would otherwise first copy each gain out of their one array, in loops of its own.
+_recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
+
+
+class Problem(NamedTuple):
+    # The width of the cell after each knot. Past the last knot, it and the weight are zero.
+    steps: Array
+    weights: Array
+    slack: Array
+
+
+class _Gains(NamedTuple):
+    # The share of a sample's misfit that each equation takes, and how z1 and z2 count in that misfit.
+    s0: Array
+    s1: Array
+    s2: Array
+    a: Array
+    e: Array
+    # The factor of the cell's bend in the first two equations.
+    g0: Array
+    g1: Array
+    # The bend as a sum of the three equations' misfits. As one of f, f' and f'' at the next knot, it has k0, p1, p2.
+    k0: Array
+    k1: Array
+    k2: Array
+    p1: Array
+    p2: Array
+    # The variance of the bend, given the spline at the next knot.
+    doubt: Array
+
+
+class Factors(NamedTuple):
+    """All of the forward sweep that does not depend on the samples."""
+
+    # [knot, gain, curve]. One array compiles faster than many.
+    gains: Array
+    # The weights of the last three equations, and their a, b and c.
+    last: tuple[Array, ...]
+
+
+def factorise(problem: Problem) -> Factors:
+    def advance(state: Any, knot: Any) -> tuple[Any, Array]:
+        (d0, d1, d2, a, b, c), (h, weight, stiffness) = state, knot
+        # The sample. An equation has no weight until enough samples have come.
+        s0, e = quotient(weight, d0 + weight), a * c - b
+        left = s0 * d0
+        d0, grown = d0 + weight, d1 + left * a * a
+        share = quotient(left, grown)
+        left, d1, s1 = share * d1, grown, -share * a
+        d2 = d2 + left * e * e
+        taken = s0, s1, quotient(left * e, d2), a, e
+        a, b, c = a - s0 * a, b - s0 * b, c + s1 * e
+        # The cell.
+        g0, g1 = b - h * (a / 2 - h / 6), c - h / 2
+        sum2 = stiffness + d2
+        sum1 = sum2 + d1 * g1 * g1
+        k2, part1, doubt = quotient(d2, sum2), quotient(d1, sum1), quotient(1, sum1 + d0 * g0 * g0)
+        k1, k0, c = part1 * g1, doubt * d0 * g0, c - h - g1 * k2
+        a, b = a - h - g0 * k1, b - h * (a - h / 2) - g0 * (k2 + k1 * c)
+        gains = _Gains(*taken, g0, g1, k0, k1, k2, k1 + k0 * a, k2 + k1 * c + k0 * b, doubt)
+        return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), jnp.stack(gains)
+
+    knots = problem.steps, problem.weights, ratio(1, problem.slack)
+    last, gains = lax.scan(advance, (jnp.zeros_like(problem.slack[0]),) * 6, knots)
+    return Factors(gains, last)
+
+
+def _bend(gains: _Gains, state: Any) -> Array:
+    return gains.k0 * state[0] + gains.p1 * state[1] + gains.p2 * state[2]
+
+
+def _back(state: Any, h: Array, bend: Array) -> tuple[Array, Array, Array]:
+    """f, f' and f'' at the start of a cell, from those at its end."""
+    f, slope, curvature = state
+    return f - h * (slope - h * (curvature / 2 - bend / 6)), slope - h * (curvature - bend / 2), curvature - bend
+
+
+def _sweep(steps: Array, factors: Factors, samples: Array, aims: Array | None) -> Array:
+    @_recomputed
+    def advance(state: Any, knot: Any) -> tuple[Any, Array]:
+        (z0, z1, z2), ((s0, s1, s2, a, e, g0, g1, k0, k1, k2, *_), y, aim) = state, knot
+        missed = y - z0 + a * z1
+        z0, z1, z2 = z0 + s0 * (y - z0), z1 + s1 * missed, z2 + s2 * (missed - e * z2)
+        if aim is not None:
+            z0, z1, z2 = z0 + g0 * aim, z1 + g1 * aim, z2 + aim
+        z1 = z1 - g1 * k2 * z2
+        z0 = z0 - g0 * (k2 * z2 + k1 * z1)
+        return (z0, z1, z2), k2 * z2 + k1 * z1 + k0 * z0 - (0 if aim is None else aim)
+
+    @_recomputed
+    def retreat(state: Any, knot: Any) -> tuple[Any, Array]:
+        h, gains, offset = knot
+        bend = _bend(_Gains(*gains), state) - offset
+        state = _back(state, h, bend)
+        return state, jnp.stack([*state, bend])
+
+    (z0, z1, z2), offsets = lax.scan(advance, (jnp.zeros_like(samples[0]),) * 3, (factors.gains, samples, aims))
+    a, b, c = factors.last[3:]
+    last = z0 - a * (z1 - c * z2) - b * z2, z1 - c * z2, z2
+    return lax.scan(retreat, last, (steps, factors.gains, offsets), reverse=True)[1]
+
+
+@jax.custom_jvp
+@standard_promotion
+def _solve(problem: Problem, factors: Factors, samples: Array, aims: Array | None) -> Array:
+    return _sweep(problem.steps, factors, samples, aims)
+
+
+@standard_promotion
+def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """More slack acts as an aim in the direction of the bend. So only x and weights need `factorise` again."""
+    (problem, factors, samples, aims), (moved, _, *rest) = primals, tangents
+    fixed = all(isinstance(part, SymbolicZero) for part in (moved.steps, moved.weights))
+    moved, samples_dot, aims_dot = jax.tree.map(
+        lambda dot: jnp.zeros(dot.shape, dot.dtype) if isinstance(dot, SymbolicZero) else dot, (moved, *rest)
+    )
+    if not fixed:
+
+        def afresh(problem: Problem, samples: Array, aims: Array | None) -> Array:
+            return _sweep(problem.steps, factorise(problem), samples, aims)
+
+        return jax.jvp(afresh, (problem, samples, aims), (moved, samples_dot, aims_dot))
+    spline = _solve(*primals)
+    shift = ratio(spline[:, 3] - (0 if aims is None else aims), problem.slack) * moved.slack
+    return spline, _sweep(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
+
+
+_solve.defjvp(_solve_tangent, symbolic_zeros=True)
+
+
+def iterate(problem: Problem, factors: Factors, samples: Array, k: int) -> Array:
+    """[knot, 4, curve]: f, f', f'' and the bend of the next cell, at order `k`. `factors` are those of `problem`."""
+
+    def correct(spline: Array, _: None) -> tuple[Array, None]:
+        return spline + _solve(problem, factors, samples - spline[:, 0], None), None
+
+    return lax.scan(correct, jnp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1])), length=k)[0]
+
+
+def variances(steps: Array, factors: Factors) -> tuple[Array, Array]:
+    """Those of f and f' at each knot, if a sample's variance is one over its weight and a bend's is its slack."""
+    pairs = [(i, j) for i in range(3) for j in range(i, 3)]
+
+    def retreat(entries: Any, knot: Any) -> tuple[Any, Any]:
+        h, gains, covariance = knot[0], _Gains(*knot[1]), dict(zip(pairs, entries, strict=True))
+        # The step back is formed first. Applied as written, a long cell would cancel twice as many digits.
+        columns = [_back(unit, h, _bend(gains, unit)) for unit in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+        free = _back((0, 0, 0), h, jnp.ones_like(h))
+        half = [
+            [sum(columns[m][i] * covariance[min(m, n), max(m, n)] for m in range(3)) for n in range(3)]
+            for i in range(3)
+        ]
+        entries = [
+            sum(half[i][n] * columns[n][j] for n in range(3)) + gains.doubt * free[i] * free[j] for i, j in pairs
+        ]
+        return entries, (entries[0], entries[3])
+
+    (a, b, c), (v0, v1, v2) = factors.last[3:], (quotient(1, weight) for weight in factors.last[:3])
+    e = a * c - b
+    last = [v0 + a * a * v1 + e * e * v2, -a * v1 - e * c * v2, e * v2, v1 + c * c * v2, -c * v2, v2]
+    return lax.scan(retreat, last, (steps, factors.gains), reverse=True)[1]
