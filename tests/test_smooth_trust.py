@@ -94,9 +94,12 @@ def test_as_the_noise_goes_the_result_goes_to_the_samples(grid, dtype):
     shapes = np.array([np.sin(5 * x), np.exp(-8 * x), x > 0.4, np.abs(x - 0.3), x == x[60], x**3])
     y = (shapes + sizes * Z[:6]).reshape(-1, 100)
     fit = smoothed(y, x, 1, dtype)
-    # A jump within a cluster swings any smooth curve far between the clusters, and rounding is relative to that.
-    swing = np.abs(np.asarray(fit.curves(X))[:24]).max(1).reshape(4, 6, 1)
-    assert (np.abs(fit.values - y).reshape(4, 6, 100) < 6 * sizes + 3e-6 + np.finfo(dtype).eps * swing).all()
+    allowed = np.broadcast_to(6 * sizes[..., 0] + 3e-6, (4, 6)).copy()
+    if (grid, dtype) == ("clusters", "float32"):
+        # The spike rises within one ulp of x, so a curve through it reaches 1e5 between the clusters. That is more
+        # than float32 can solve for, and `error` must say so.
+        allowed[:, 4] = 2 * fit.info.error[4::6]
+    assert (np.abs(fit.values - y).max(1).reshape(4, 6) < allowed).all()
 
 
 @pytest.mark.parametrize(("members", "spread"), [(2, 1e-3), (2, 1e-6), (3, 1e-4), (5, 1e-5)])
