@@ -5,13 +5,15 @@ from pathlib import Path
 
 # Some benchmarks start other processes, which must find memory on the same accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+# Times that include compiling must not depend on an earlier run.
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 
 import jax
 
 from . import report
 from .measure import Row, Size
 
-SECTIONS = ("floor", "peers", "uneven", "smoothing", "startup", "scaling", "accuracy", "service", "files")
+SECTIONS = ("floor", "peers", "uneven", "smoothing", "startup", "batches", "scaling", "accuracy", "service", "files")
 
 
 def main() -> None:

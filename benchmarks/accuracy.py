@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import AAA, CubicSpline, FloaterHormannInterpolator
 
 import jaxbern as jb
+from tests.support.functions import family
 
 from .measure import Row, Size, checked, race
 
@@ -43,15 +44,6 @@ def _against_time(size: Size) -> Iterator[Row]:
             error = checked([np.median(errors)], np.zeros(1), 0.2 if "jaxbern" in name else np.inf)
             spline_seconds = spline_seconds or seconds
             yield Row(f"{kind}: {name}", "CubicSpline", seconds / spline_seconds, None, 1 / seconds, error)
-
-
-def family(x: np.ndarray) -> np.ndarray:
-    u = 2 * x - 1
-    analytic = [np.exp(x), np.sin(2 * np.pi * x), np.log(1 + 10 * x), 1 / (1.1 - x), np.exp(-100 * (x - 0.4) ** 2)]
-    runge_like = [1 / (1 + 25 * u**2), np.exp(u) / np.sqrt(1 + 9 * u**2), np.tanh(10 * u)]
-    oscillating = [np.sin(20 * x), np.exp(-x) * np.cos(30 * x), np.sin(25 * x**2)]
-    kinked = [np.abs(u), np.abs(x - 0.31), u * np.abs(u), np.abs(x - 0.4) ** 3, np.maximum(x - 0.7, 0)]
-    return np.array(analytic + runge_like + oscillating + kinked)
 
 
 def _choice(size: Size) -> Iterator[Row]:

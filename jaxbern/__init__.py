@@ -1,21 +1,40 @@
 """Approximate very many sampled curves at once with iterated Bernstein polynomials, in JAX."""
 
 from . import qbernstein, szasz
+from ._batches.lists import piecewise, smooth
 from ._methods.fit import approximate, basis, fit
-from ._methods.piecewise import piecewise
+from ._methods.info import Info, SmoothInfo
 from ._methods.quadrature import integrate, quadrature_weights
-from ._methods.resampler import resampler
-from ._methods.smooth import smooth
-from ._methods.storage import load, save
+from ._methods.resampler import Resampler, resampler
 from ._methods.sweep import sweep
 from ._results.accuracy import AccuracyWarning
 from ._results.bernstein import Bernstein
+from ._results.collection import Collection
+from ._results.curve import Curve
+from ._results.interpolant import Interpolant
+from ._results.piecewise import Piecewise
+from ._results.qbernstein import QBernstein
+from ._results.smoothed import Smoothed
+from ._results.spline import Spline
+from ._results.szasz import Szasz
+from ._storage.archive import load, save
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
     "Bernstein",
+    "Collection",
+    "Curve",
+    "Info",
+    "Interpolant",
+    "Piecewise",
+    "QBernstein",
+    "Resampler",
+    "SmoothInfo",
+    "Smoothed",
+    "Spline",
+    "Szasz",
     "approximate",
     "basis",
     "fit",

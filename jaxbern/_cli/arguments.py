@@ -121,6 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         sub.add_argument("--dtype", choices=["float32", "float64"], help="default: float64 where the device has it")
+        sub.add_argument("--no-cache", action="store_true", help="do not keep compiled programs between runs")
         return sub
 
     fit = command("fit", "follow the samples, however they are spaced")

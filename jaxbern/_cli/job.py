@@ -12,22 +12,23 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from .._device import use_dtype
+from .._batches.engine import Recipe
+from .._batches.padding import rows_within
+from .._batches.process import use_dtype
 from .._files import replacing
-from .._methods.storage import Archive, ArchiveWriter
+from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Form
 from .._tables.options import InputError, Options, count
 from .._tables.read import read_curves, read_points
-from .._tables.spool import scratch_file
+from .._tables.scratch import scratch_file
 from .console import progress_bar, say
-from .fitting import Fitter, Recipe
+from .fitting import Fitted, Fitter
 from .model import ModelWriter, read_model
 from .outputs import Evaluator, Integrals, Output, Summary, Values
-from .parts import Fitted
 from .plot import Plot
 
 CHUNK_VALUES = 2**20
@@ -107,9 +108,9 @@ def run_job(arguments: argparse.Namespace) -> None:
             _check_room(arguments, form.curves * points, dtype)
         evaluator = Evaluator(arguments, form, listed)
         if recipe:
-            size = max(CHUNK_VALUES // max(form.samples, points), 1)
+            size = rows_within(CHUNK_VALUES // max(form.samples, points))
             with_info = bool(targets.keys() - {"output"}) or recipe.robust
-            fitter = Fitter(form, recipe, dtype, size, with_info)
+            fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
             chunks = map(fitter, curves.chunks(size))
 
         main = Integrals if totals_only else Values
@@ -126,13 +127,15 @@ def run_job(arguments: argparse.Namespace) -> None:
 
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
-    method = arguments.method or ("polynomial" if arguments.k else "piecewise")
+    method: Any = arguments.method or ("polynomial" if arguments.k else "piecewise")
     if arguments.monotone and (method != "piecewise" or arguments.k not in (None, "auto", math.inf)):
         other = f"--method {method}" if arguments.method and method != "piecewise" else "-k"
         raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}")
     if arguments.robust and method != "smooth":
         raise InputError("--robust leaves samples out of a smoothing, so it needs --method smooth")
-    return Recipe(method, arguments.k, arguments.monotone, arguments.max_gap, arguments.robust)
+    return Recipe(
+        method, arguments.k or "auto", monotone=arguments.monotone, robust=arguments.robust, max_gap=arguments.max_gap
+    )
 
 
 def _extras(

@@ -13,12 +13,14 @@ from importlib import metadata
 import jax
 
 from .. import __version__
-from .._device import use_dtype
+from .._batches.disk_cache import disk_cache
+from .._batches.process import use_dtype
 from .arguments import build_parser
 from .console import say
 
 
 def _info(arguments: argparse.Namespace) -> None:
+    dtype = use_dtype(arguments.dtype)
     print(f"jaxbern {__version__}\npython {platform.python_version()}")
     for package in "jax", "jaxlib", "numpy", "polars", "matplotlib", "openpyxl", "fastapi":
         try:
@@ -28,7 +30,9 @@ def _info(arguments: argparse.Namespace) -> None:
     print(
         "devices", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in jax.local_devices())
     )
-    print("dtype", use_dtype(arguments.dtype))
+    print("dtype", dtype)
+    settings = jax.config.values
+    print("cache", (settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]) or "off")
 
 
 def _stop_by_exception() -> None:
@@ -68,7 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            _run(arguments)
+            with disk_cache(not arguments.no_cache):
+                _run(arguments)
     except KeyboardInterrupt:
         say("interrupted")
         return 130
@@ -80,8 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = error.strerror or str(error)
         say(f"error: {error.filename}: {cause}" if error.filename else f"error: {cause}; nothing was written")
         return 1
-    except MemoryError:
-        say("error: out of memory; nothing was written")
+    except MemoryError as error:
+        say(f"error: {str(error) or 'out of memory'}; nothing was written")
         return 1
     except ValueError as error:
         say(f"error: {error}")

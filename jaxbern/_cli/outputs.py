@@ -7,14 +7,15 @@ from typing import IO, Protocol
 import numpy as np
 import polars as pl
 
+from .._batches import evaluation
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form
 from .._tables.options import InputError, count
+from .._tables.output.csv_and_parquet import Column, open_sink
+from .._tables.output.values import Writer
 from .._tables.read import parse_points
-from .._tables.sinks import Column, open_sink
-from .._tables.write import Writer
-from .parts import Fitted
+from .fitting import Fitted
 
 
 class Output(Protocol):
@@ -74,9 +75,9 @@ class Evaluator:
         x, extrapolate = fitted.chunk.x if points is None else points, self._arguments.extrapolate
         if self._listed is not None:
             self._require_inside(fitted, x, "every point of --at", False)
-        values = fitted.values(x, nu := getattr(self._arguments, "derivative", -1), extrapolate)
+        values = evaluation.values(fitted.curves, x, nu := getattr(self._arguments, "derivative", -1), extrapolate)
         if nu < 0 and (limits := self._limits(fitted)) is not None:
-            values = values - fitted.values(limits[:, :1], -1, extrapolate)
+            values = values - evaluation.values(fitted.curves, limits[:, :1], -1, extrapolate)
         if self.limits is not None:
             values = np.where((x >= self.limits.min()) & (x <= self.limits.max()), values, np.nan)
         if extrapolate:
@@ -86,7 +87,7 @@ class Evaluator:
         return np.where(outside, np.nan, values)
 
     def integrals(self, fitted: Fitted) -> np.ndarray:
-        totals = fitted.integrals(self._limits(fitted))
+        totals = evaluation.integrals(fitted.curves, self._limits(fitted))
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
         return totals
 
@@ -147,10 +148,10 @@ class Summary:
         self._sink = open_sink(file, suffix)
 
     def write(self, fitted: Fitted) -> None:
-        methods = pl.Series(fitted.gather([np.full(len(part.rows), part.method) for part in fitted.parts]))
-        k = pl.Series(np.where(fitted.info("k") > 0, fitted.info("k"), np.nan), nan_to_null=True)
+        methods = pl.Series(evaluation.methods(fitted.curves))
+        k = pl.Series(np.where(fitted.figure("k") > 0, fitted.figure("k"), np.nan), nan_to_null=True)
         spelled = k.cast(pl.String).str.strip_suffix(".0").fill_null("")
-        figures = np.stack([fitted.info("residual"), fitted.info("error"), fitted.integrals()], 1)
+        figures = np.stack([fitted.figure("residual"), fitted.figure("error"), evaluation.integrals(fitted.curves)], 1)
         columns = [Column(fitted.chunk.names), Column(methods), Column(spelled, numeric=True)]
         self._sink.write(["curve", "method", "k", "residual", "error", "integral"], [*columns, figures])
 

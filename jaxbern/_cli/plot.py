@@ -5,8 +5,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._batches import evaluation
+from .._results.collection import Collection
 from .._tables.curves import Form
-from .parts import Fitted, Part
+from .fitting import Fitted
 
 _FIRST_CURVES = 3
 _MOST_MARKERS = 3000
@@ -16,7 +18,8 @@ _BAND = 1.96
 @dataclasses.dataclass
 class _Example:
     name: str
-    part: Part
+    curve: Collection
+    info: dict[str, np.ndarray]
     x: np.ndarray
     values: np.ndarray | None
     badness: float
@@ -30,18 +33,17 @@ class Plot:
 
     def write(self, fitted: Fitted) -> None:
         # A piecewise fit passes through its samples, so its error estimate stands in for the residual.
-        measures = (part.info.get("error" if part.method == "piecewise" else "residual") for part in fitted.parts)
-        known = [np.zeros(len(p.rows)) if m is None else m for p, m in zip(fitted.parts, measures, strict=True)]
-        badness, chunk = np.nan_to_num(fitted.gather(known), nan=-1), fitted.chunk
+        passing = evaluation.methods(fitted.curves) == "piecewise"
+        measures = np.where(passing, fitted.figure("error"), fitted.figure("residual"))
+        badness, chunk = np.nan_to_num(measures, nan=-1), fitted.chunk
 
         def example(row: int) -> _Example:
-            part = next(part for part in fitted.parts if row in part.rows)
-            index = int(np.searchsorted(part.rows, row))
+            info = {name: np.array(field[row]) for name, field in fitted.info.items()}
             x, values = (
                 chunk.x if chunk.x.ndim == 1 else chunk.x[row],
                 None if chunk.values is None else chunk.values[row],
             )
-            return _Example(chunk.names[row], part.select(slice(index, index + 1)), x, values, badness[row])
+            return _Example(chunk.names[row], fitted.curves._on_host()[[row]], info, x, values, badness[row])
 
         worst = int(badness.argmax())
         if self._worst is None or badness[worst] > self._worst.badness:
@@ -66,24 +68,27 @@ class Plot:
         figure.savefig(self._file, format=self._format, dpi=110)
 
     def _draw(self, example: _Example, top: Any, bottom: Any, remark: str) -> None:
-        form, part = self._form, example.part
-        t = np.linspace(part.ends[0, 0], part.ends[0, 1], 1500)
+        form, curve, info = self._form, example.curve, example.info
+        first, last = evaluation.ends(curve)[0]
+        t = np.linspace(first, last, 1500)
         if example.values is not None:
-            fitted = part.values(example.x, 0)[0]
+            fitted = evaluation.values(curve, example.x)[0]
             residuals = example.values - fitted
-            if part.by_sample:
+            if "outliers" in info:
                 self._draw_doubts(example, fitted, top)
                 # An outlier would dwarf the other residuals.
-                residuals[part.by_sample["outliers"][0]] = np.nan
+                residuals[info["outliers"]] = np.nan
             shown = np.arange(0, len(residuals), len(residuals) // _MOST_MARKERS + 1)
             shown = np.append(shown, np.nan_to_num(np.abs(residuals)).argmax())
             top.plot(
                 self._shown(example.x[shown]), example.values[shown], ".", color="0.55", markersize=4, label="samples"
             )
             bottom.plot(self._shown(example.x[shown]), residuals[shown], ".", color="C3", markersize=3)
-        top.plot(self._shown(t), part.values(t, 0)[0], color="C0", linewidth=1.3, label="fit")
-        k = f", k = {part.info['k'][0]:.0f}" if part.info else ""
-        top.set_title(f"{example.name[:30]}{remark}\n{part.method}{k}", fontsize="medium", parse_math=False)
+        top.plot(self._shown(t), evaluation.values(curve, t)[0], color="C0", linewidth=1.3, label="fit")
+        k = f", k = {info['k']:.0f}" if info else ""
+        top.set_title(
+            f"{example.name[:30]}{remark}\n{evaluation.methods(curve)[0]}{k}", fontsize="medium", parse_math=False
+        )
         bottom.axhline(0, color="0.7", linewidth=0.6)
         label = "x" if form.x_column is None else form.kept_names[form.x_column]
         bottom.set_xlabel(label + " (seconds)" * (form.axis.kind == "time"), parse_math=False)
@@ -92,8 +97,8 @@ class Plot:
 
     def _draw_doubts(self, example: _Example, fitted: np.ndarray, top: Any) -> None:
         assert example.values is not None
-        (errors, wild), x = (example.part.by_sample[name][0] for name in ("standard_error", "outliers")), example.x
-        first, last = example.part.ends[0]
+        errors, wild, x = example.info["standard_error"], example.info["outliers"], example.x
+        first, last = evaluation.ends(example.curve)[0]
         inside = np.flatnonzero((x >= first) & (x <= last))
         inside = inside[np.argsort(x[inside])][:: len(inside) // _MOST_MARKERS + 1]
         band = (fitted[inside] + side * _BAND * errors[inside] for side in (-1, 1))

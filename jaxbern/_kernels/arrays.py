@@ -1,58 +1,17 @@
-"""What every kernel shares: compilation, the full-precision product and dtype rules."""
+"""What every kernel shares: the full-precision product, dtype rules, and operations in forms that XLA fuses."""
 
 import functools
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-# A NumPy or a JAX array. A formula that takes one runs on the host in float64 or inside a program, as it is given.
-AnyArray: TypeAlias = Any
-
-
-def standard_promotion(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Traces `function` under JAX's default promotion rules, so callers are free to make theirs strict."""
-
-    @functools.wraps(function)
-    def traced(*args: Any, **kwargs: Any) -> Any:
-        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            return function(*args, **kwargs)
-
-    return traced
-
-
-def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compiles a function once for each shape and each value of its `static` arguments."""
-    return lambda function: jax.jit(standard_promotion(function), static_argnames=static)
-
-
-def long_kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`kernel`, for a program of very many small loops.
-
-    On CPU, JAX 0.10 still has XLA's older code generator, which compiles those in two thirds of the time. Only the
-    outermost program can ask for it.
-    """
-
-    def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
-        usual = kernel(*static)(function)
-        if jax.__version_info__[:2] != (0, 10):
-            return usual
-        options = {"xla_cpu_use_fusion_emitters": False}
-        quicker = jax.jit(standard_promotion(function), static_argnames=static, compiler_options=options)
-
-        @functools.wraps(function)
-        def run(*args: Any, **kwargs: Any) -> Any:
-            # Within a trace, even an operation on a constant gives a tracer.
-            inside = any(map(is_traced, jax.tree.leaves((args, jax.lax.stop_gradient(np.float32(0))))))
-            return (usual if inside else quicker)(*args, **kwargs)
-
-        return run
-
-    return wrap
+from .programs import standard_promotion
+from .shapes import AnyArray, Bool, Inexact, Int, Same, Shaped
 
 
 def namespace(*arrays: object) -> ModuleType:
@@ -69,25 +28,13 @@ def is_known(array: object) -> bool:
     return not is_traced(array) and getattr(array, "is_fully_addressable", True)
 
 
-def matmul(rows: AnyArray, matrix: AnyArray) -> AnyArray:
+def matmul(
+    rows: Inexact[Same, "*batch inner"], matrix: Inexact[AnyArray, "inner column"]
+) -> Inexact[Same, "*batch column"]:
     """The product in the dtype of `rows`. Left to its default, a GPU would use TF32 and a TPU bfloat16."""
     if namespace(rows, matrix) is np:
-        return rows @ matrix
-    return jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest")
-
-
-def einsum(subscripts: str, left: AnyArray, right: AnyArray) -> AnyArray:
-    """The full-precision product, for axes that `matmul` does not pair."""
-    if namespace(left, right) is np:
-        return np.einsum(subscripts, left, right, optimize=True)
-    return jnp.einsum(subscripts, left, right, precision="highest")
-
-
-def fold(step: Callable[[Any, Any], Any], state: Any, items: np.ndarray) -> Any:
-    """Passes the state through `step` with each item: by a loop on the host, and by a scan inside a program."""
-    if namespace(*jax.tree.leaves(state)) is np:
-        return functools.reduce(step, items, state)
-    return jax.lax.scan(lambda carry, item: (step(carry, item), None), state, items)[0]
+        return cast(Same, rows @ matrix)
+    return cast(Same, jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest"))
 
 
 def default_float() -> np.dtype:
@@ -114,18 +61,20 @@ def at_most(shape: tuple[Any, ...], count: float) -> bool:
     return all(isinstance(size, int) for size in shape) and math.prod(shape) <= count
 
 
-def fill(keep: AnyArray, values: AnyArray, other: float = math.nan) -> AnyArray:
+def fill(
+    keep: Bool[AnyArray, "*#shape"], values: Shaped[Same, "*#shape"], other: float = math.nan
+) -> Shaped[Same, "*shape"]:
     """`values` where `keep`, else `other`. Passed bare with x64 on, a Python float would put float64 in the program."""
     return namespace(keep, values).where(keep, values, values.dtype.type(other))
 
 
-def offset_of(samples: AnyArray) -> AnyArray:
-    """[*batch, 1]: a constant that each curve stays near, or zero. Taking it out of a sum saves its rounding."""
+def offset_of(samples: Inexact[Same, "*batch sample"]) -> Inexact[Same, "*batch 1"]:
+    """A constant that each curve stays near, or zero. Taking it out of a sum saves its rounding."""
     xp = namespace(samples)
     probes = samples[..., :: max((samples.shape[-1] - 1) // 4, 1)], samples[..., -1:]
     probes = xp.concatenate(probes if xp is np else jax.lax.stop_gradient(probes), -1)
 
-    def nearest_zero(values: AnyArray) -> AnyArray:
+    def nearest_zero(values: AnyArray) -> Any:
         nearest = xp.clip(0, values.min(-1, keepdims=True), values.max(-1, keepdims=True))
         return xp.where(xp.isfinite(nearest), nearest, 0)
 
@@ -134,25 +83,29 @@ def offset_of(samples: AnyArray) -> AnyArray:
     return nearest_zero(probes)
 
 
-def pad_last(array: AnyArray, before: int, after: int) -> AnyArray:
+def pad_last(array: Shaped[Same, "*batch size"], before: int, after: int) -> Shaped[Same, "*batch padded"]:
     return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
 
 
-def padded_rows(array: jax.Array, before: int, after: int) -> jax.Array:
+def padded_rows(array: Shaped[jax.Array, "row *rest"], before: int, after: int) -> Shaped[jax.Array, "padded *rest"]:
     """With rows of zeros before and after. A negative number cuts rows off."""
     return jax.lax.pad(array, array.dtype.type(0), [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1))
 
 
-def rows_from(array: jax.Array, start: Any, count: int) -> jax.Array:
+def rows_from(array: Shaped[jax.Array, "row *rest"], start: Any, count: int) -> Shaped[jax.Array, "count *rest"]:
     return jax.lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)
 
 
-def take(array: jax.Array, index: jax.Array) -> jax.Array:
+def take(
+    array: Shaped[jax.Array, "*#batch size"], index: Int[jax.Array, "*#batch point"]
+) -> Shaped[jax.Array, "*batch point"]:
     """Gathers along the last axis, holding the index within it. The other axes broadcast."""
     return jnp.take_along_axis(array, index, -1, mode="clip", wrap_negative_indices=False)
 
 
-def take_within(array: jax.Array, index: jax.Array, variant: int) -> jax.Array:
+def take_within(
+    array: Shaped[jax.Array, "*#batch size"], index: Int[jax.Array, "*#batch point"], variant: int
+) -> Shaped[jax.Array, "*batch point"]:
     """`take` for an index that is in range, in the inner loop of a long formula.
 
     XLA would store an index that several gathers use, at more than their own cost. So each `variant`, from 0 to 2,
@@ -160,6 +113,18 @@ def take_within(array: jax.Array, index: jax.Array, variant: int) -> jax.Array:
     """
     index = (index, index.astype(jnp.uint32), jnp.abs(index))[variant]
     return jnp.take_along_axis(array, index, -1, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _traced_once(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """`jit` for a helper that a formula calls often. Its Python floats take the arrays' dtype, and not float64."""
+    compiled = jax.jit(function)
+
+    @functools.wraps(function)
+    def run(*operands: Any) -> jax.Array:
+        dtype = next(operand.dtype for operand in operands if hasattr(operand, "dtype"))
+        return compiled(*(dtype.type(operand) if type(operand) is float else operand for operand in operands))
+
+    return run
 
 
 @jax.custom_jvp
@@ -174,10 +139,10 @@ def _inverse_tangent(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> t
     return inverse, -(tangents[0] * inverse) * inverse
 
 
-@jax.jit
+@_traced_once
 def ratio(top: AnyArray, bottom: AnyArray) -> jax.Array:
     """`top / bottom`, in a form that stays within one fused loop, with its derivative."""
-    return top * _inverse(bottom)
+    return _inverse(bottom) * top
 
 
 @jax.custom_jvp
@@ -188,7 +153,7 @@ def _quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
 _quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
 
 
-@jax.jit
+@_traced_once
 def quotient(top: AnyArray, bottom: jax.Array) -> jax.Array:
     """`top / bottom`, or zero where `bottom` is, as a mean of nothing is. Its derivative never squares `bottom`."""
     return _quotient(jnp.where(bottom > 0, top, bottom), jnp.where(bottom > 0, bottom, jnp.ones_like(bottom)))
@@ -207,18 +172,18 @@ def stored(array: jax.Array) -> jax.Array:
     return jax.lax.scan(lambda state, _: (state.at[corner].set(-state[corner]), None), array, length=2)[0]
 
 
-@jax.jit
+@_traced_once
 def smaller(value: AnyArray, bound: Any) -> jax.Array:
     """The minimum in one instruction, with slope one or zero at a tie. A NaN `value` gives the bound."""
     return jnp.where(value < bound, value, jnp.asarray(bound, value.dtype))
 
 
-@jax.jit
+@_traced_once
 def larger(value: AnyArray, bound: Any) -> jax.Array:
     return jnp.where(value > bound, value, jnp.asarray(bound, value.dtype))
 
 
-@jax.jit
+@_traced_once
 def clamped(value: AnyArray, low: Any = 0, high: Any = 1) -> jax.Array:
     return smaller(larger(value, low), high)
 

@@ -6,13 +6,16 @@ peak value times the exponential of terms that vanish at the peak, and nothing l
 
 import functools
 import math
+from typing import cast, overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import AnyArray, matmul, namespace, pad_last, standard_promotion
+from .arrays import matmul, namespace, pad_last
 from .cache import cached
+from .programs import standard_promotion
+from .shapes import AnyArray, Float, Inexact, Int, Same
 
 
 @cached
@@ -35,7 +38,9 @@ def _log_power(x: AnyArray, peak: AnyArray, gap: AnyArray, power: AnyArray) -> A
     return power * xp.where(near, xp.log1p(xp.where(near, gap / peak, 0)), far)
 
 
-def binomial(n: AnyArray, i: AnyArray, t: AnyArray, size: int) -> AnyArray:
+def binomial(
+    n: AnyArray | int, i: Int[AnyArray, "*#shape"], t: Float[Same, "*#shape"], size: int
+) -> Float[Same, "*shape"]:
     """C(n, i) t^i (1-t)^(n-i), broadcast, and zero for i outside 0..n. `n` may be traced, and is below `size`."""
     xp = namespace(n, i, t)
     hits = xp.clip(i, 0, n)
@@ -49,7 +54,7 @@ def binomial(n: AnyArray, i: AnyArray, t: AnyArray, size: int) -> AnyArray:
     return xp.where(odd, -height, height) * xp.exp(exponent)
 
 
-def poisson(size: int, mean: AnyArray) -> AnyArray:
+def poisson(size: int, mean: Float[Same, "*point"]) -> Float[Same, "*point size"]:
     """exp(-mean) mean^i / i! for i below `size`, on a new last axis."""
     xp = namespace(mean)
     i = xp.arange(size, dtype=mean.dtype)
@@ -59,7 +64,7 @@ def poisson(size: int, mean: AnyArray) -> AnyArray:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 @standard_promotion
-def poisson_basis(size: int, mean: jax.Array) -> jax.Array:
+def poisson_basis(size: int, mean: Float[jax.Array, "*point"]) -> Float[jax.Array, "*point size"]:
     """`poisson` with closed-form derivatives, which its logarithms would not have at zero."""
     return poisson(size, mean)
 
@@ -71,18 +76,18 @@ def _poisson_tangent(size: int, primals: tuple[jax.Array], tangents: tuple[jax.A
     return values, -jnp.diff(pad_last(values, 1, 0)) * tangents[0][..., None]
 
 
-def padded_basis(n: AnyArray, t: AnyArray, size: int) -> AnyArray:
+def padded_basis(n: AnyArray | int, t: Float[Same, "*point"], size: int) -> Float[Same, "*point size"]:
     """The Bernstein basis of degree `n` on a new last axis of length `size`."""
     xp = namespace(n, t)
-    t = t[..., None]
-    values = binomial(n, xp.arange(size), t, size)
+    column = t[..., None]
+    values = binomial(n, xp.arange(size), column, size)
     # Dividing by the sum, which is one, removes the rounding that the terms share.
-    return values / xp.where((t >= 0) & (t <= 1), values.sum(-1, keepdims=True), 1)
+    return values / xp.where((column >= 0) & (column <= 1), values.sum(-1, keepdims=True), 1)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 @standard_promotion
-def basis(n: int, t: jax.Array) -> jax.Array:
+def basis(n: int, t: Float[jax.Array, "*point"]) -> Float[jax.Array, "*point n+1"]:
     """The Bernstein basis on a new last axis, with closed-form derivatives of every order."""
     return padded_basis(n, t, n + 1)
 
@@ -95,12 +100,12 @@ def _basis_tangent(n: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]
     return values, slopes * tangents[0][..., None]
 
 
-def raise_derivative(lower: AnyArray) -> AnyArray:
+def raise_derivative(lower: Float[Same, "*point n"]) -> Float[Same, "*point n+1"]:
     """From a derivative of the basis of degree n - 1, the next derivative of the basis of degree n."""
-    return lower.shape[-1] * (pad_last(lower, 1, 0) - pad_last(lower, 0, 1))
+    return cast(Same, lower.shape[-1] * (pad_last(lower, 1, 0) - pad_last(lower, 0, 1)))
 
 
-def basis_derivative(n: int, t: AnyArray, order: int) -> AnyArray:
+def basis_derivative(n: int, t: Float[Same, "*point"], order: int) -> Float[Same, "*point n+1"]:
     """A derivative of each Bernstein basis function, on a new last axis."""
     if order > n:
         return namespace(t).zeros((*t.shape, n + 1), t.dtype)
@@ -110,7 +115,15 @@ def basis_derivative(n: int, t: AnyArray, order: int) -> AnyArray:
     return values
 
 
-def node_matrix(n: AnyArray, size: int, dtype: np.dtype) -> AnyArray:
+@overload
+def node_matrix(n: int, size: int, dtype: np.dtype) -> Float[np.ndarray, "size size"]: ...
+
+
+@overload
+def node_matrix(n: Int[jax.Array, ""], size: int, dtype: np.dtype) -> Float[jax.Array, "size size"]: ...
+
+
+def node_matrix(n: jax.Array | int, size: int, dtype: np.dtype) -> AnyArray:
     """B[i, j] = b_i(j / n), continued as the identity up to `size`."""
     xp = namespace(n)
     j = xp.arange(size)
@@ -118,7 +131,9 @@ def node_matrix(n: AnyArray, size: int, dtype: np.dtype) -> AnyArray:
     return xp.where(j <= n, padded_basis(n, nodes, size).T, xp.eye(size, dtype=dtype))
 
 
-def elevate(coefficients: jax.Array, n: jax.Array) -> jax.Array:
+def elevate(
+    coefficients: Inexact[jax.Array, "*batch size"], n: Int[jax.Array, ""]
+) -> Inexact[jax.Array, "*batch size"]:
     """The polynomial of degree `n`, held in the first n + 1 coefficients, written with all of them."""
     size = coefficients.shape[-1]
     i, j = jnp.arange(size)[:, None], jnp.arange(size)

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from .arrays import stored, take
 from .position import Position, distance
+from .shapes import Inexact, Int
 
 
 def gauss_rule(degree: int) -> list[tuple[float, float]]:
@@ -22,7 +23,9 @@ def gauss_rule(degree: int) -> list[tuple[float, float]]:
     return list(zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist(), strict=True))
 
 
-def _run_sums(terms: Array, first: Array, count: Array) -> Array:
+def _run_sums(
+    terms: Inexact[Array, "*batch piece"], first: Int[Array, "*#batch run"], count: Int[Array, "*#batch run"]
+) -> Inexact[Array, "*batch run"]:
     """`terms[first : first + count].sum()` for each run, from sums of 1, 2, 4, ... neighbours."""
     size = terms.shape[-1]
 
@@ -43,16 +46,18 @@ def integral_between(
     find: Callable[[Position], Array],
     edge: Callable[[Array], Position],
     area: Callable[[Array, Array, Array], Array],
-) -> Array:
-    """[*batch, limit], for limits of one shape and structure.
+    wholes: Inexact[Array, "*batch piece"] | None = None,
+) -> Inexact[Array, "*batch limit"]:
+    """The limits have one shape and structure.
 
     `find` gives a point's piece and `edge` where a piece begins; the first and the last run on without end.
-    `area(piece, start, length)` integrates within a piece, from `start` past its edge.
+    `area(piece, start, length)` integrates within a piece, from `start` past its edge. It also gives the `wholes`,
+    each piece's integral, unless the caller has a quicker way.
     """
     forward = distance(a, b) >= 0
     low, high = (jax.tree.map(lambda one, other: jnp.where(forward, one, other), *ends) for ends in ((a, b), (b, a)))
     first, last = find(low), find(high)
-    every = jnp.broadcast_to(jnp.arange(pieces, dtype=jnp.int32), (*first.shape[:-1], pieces))
+    every = lax.broadcasted_iota(jnp.int32, (*first.shape[:-1], pieces if wholes is None else 0), first.ndim - 1)
     alone = first == last
     head = distance(edge(first), low), jnp.where(alone, distance(low, high), distance(low, edge(first + 1)))
     tail = jnp.where(alone, 0, distance(edge(last), high))
@@ -64,7 +69,8 @@ def integral_between(
         jnp.concatenate([head[1], tail, whole], -1),
     )
     areas, limits = stored(areas), first.shape[-1]
-    heads, tails, wholes = areas[..., :limits], areas[..., limits : 2 * limits], areas[..., 2 * limits :]
+    heads, tails = areas[..., :limits], areas[..., limits : 2 * limits]
+    wholes = areas[..., 2 * limits :] if wholes is None else wholes
     # A limit on an edge takes nothing from the piece beyond it, not even a NaN.
     heads, tails = (
         jnp.where((size == 0) & jnp.isnan(part), 0, part) for part, size in ((heads, head[1]), (tails, tail))

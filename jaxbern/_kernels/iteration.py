@@ -9,14 +9,15 @@ A gain has entries as large as m, so it only ever multiplies a residual, never t
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import AnyArray, constant, epsilon, largest_anywhere, matmul, namespace, offset_of, real_dtype
+from .arrays import constant, epsilon, largest_anywhere, matmul, namespace, offset_of, real_dtype
+from .shapes import AnyArray, Float, Inexact, Int, Same
 
 State = TypeVar("State")
 
@@ -24,16 +25,23 @@ State = TypeVar("State")
 _ONE_STEP_ORDER = {4: 64, 8: 1024}
 
 
-def correct(coefficients: AnyArray, residual: AnyArray, *gain: AnyArray) -> AnyArray:
+def correct(
+    coefficients: Inexact[Same, "*batch node"], residual: Inexact[AnyArray, "*batch node"], *gain: AnyArray
+) -> Inexact[Same, "*batch node"]:
     """Adds back what the coefficients miss at the nodes. The gain comes as factors; none is a single step."""
     for factor in gain:
         residual = matmul(residual, factor)
-    return coefficients + residual
+    return cast(Same, coefficients + residual)
 
 
-def missed(samples: AnyArray, coefficients: AnyArray, matrix: AnyArray, offset: AnyArray) -> AnyArray:
+def missed(
+    samples: Inexact[Same, "*batch node"],
+    coefficients: Inexact[AnyArray, "*batch node"],
+    matrix: Float[AnyArray, "node node"],
+    offset: AnyArray | int,
+) -> Inexact[Same, "*batch node"]:
     """The residual at the nodes. The operator keeps constants, so an offset is left out, and its rounding with it."""
-    return (samples - offset) - matmul(coefficients - offset, matrix)
+    return cast(Same, (samples - offset) - matmul(coefficients - offset, matrix))
 
 
 def repeat(step: Callable[[State], State], state: State, times: int) -> State:
@@ -50,21 +58,21 @@ def repeat(step: Callable[[State], State], state: State, times: int) -> State:
 class Schedule:
     """How one order is reached: `steps` single steps, then `leaps` steps with the gain."""
 
-    matrix: AnyArray
+    matrix: Float[AnyArray, "node node"]
     gain: tuple[AnyArray, ...]
     steps: int = dataclasses.field(metadata={"static": True})
     leaps: int = dataclasses.field(metadata={"static": True})
     keeps_constants: bool = dataclasses.field(default=True, metadata={"static": True})
 
-    def coefficients(self, samples: AnyArray) -> AnyArray:
+    def coefficients(self, samples: Inexact[Same, "*batch node"]) -> Inexact[Same, "*batch node"]:
         offset = offset_of(samples) if self.keeps_constants else 0
 
-        def step(*gain: AnyArray) -> Callable[[AnyArray], AnyArray]:
+        def step(*gain: AnyArray) -> Callable[[Same], Same]:
             return lambda current: correct(current, missed(samples, current, self.matrix, offset), *gain)
 
         return repeat(step(*self.gain), repeat(step(), samples, self.steps), self.leaps)
 
-    def weights(self, functionals: AnyArray) -> AnyArray:
+    def weights(self, functionals: Float[Same, "*row node"]) -> Float[Same, "*row node"]:
         """The transpose of `coefficients`: rows that act on coefficients become rows that act on samples."""
 
         def step(*gain: AnyArray) -> Callable[[Any], Any]:
@@ -82,7 +90,7 @@ class Schedule:
         return total + remaining
 
 
-def _host_gain(matrix: np.ndarray, steps: int) -> np.ndarray:
+def _host_gain(matrix: Float[np.ndarray, "node node"], steps: int) -> Float[np.ndarray, "node node"]:
     gain = identity = np.eye(len(matrix))
     for bit in f"{steps:b}"[1:]:
         # This gain meets a smooth residual, on which this order of the products rounds least.
@@ -92,7 +100,9 @@ def _host_gain(matrix: np.ndarray, steps: int) -> np.ndarray:
     return gain
 
 
-def inverse_factors(matrix: AnyArray, n: AnyArray, dtype: Any) -> tuple[AnyArray, AnyArray]:
+def inverse_factors(
+    matrix: Float[Same, "node node"], n: AnyArray | int, dtype: Any
+) -> tuple[Float[Same, "node mode"], Float[Same, "mode node"]]:
     """The gain of k = inf for an operator that keeps nodes 0 and `n`, as the two halves of an SVD.
 
     Applied in turn they are a backward-stable solve, which their product is not. Unlike a triangular solve they are
@@ -106,7 +116,7 @@ def inverse_factors(matrix: AnyArray, n: AnyArray, dtype: Any) -> tuple[AnyArray
     return right.T / xp.maximum(values, epsilon(dtype)), xp.where(inner, left.T, 0)
 
 
-def prepare(matrix: np.ndarray, k: float, dtype: Any, *, stepwise: bool = False) -> Schedule:
+def prepare(matrix: Float[np.ndarray, "node node"], k: float, dtype: Any, *, stepwise: bool = False) -> Schedule:
     """The schedule of order `k`, worked out in float64 on the host in O(log k) products and cast to `dtype`."""
     gain: tuple[np.ndarray, ...]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -123,7 +133,7 @@ def prepare(matrix: np.ndarray, k: float, dtype: Any, *, stepwise: bool = False)
     return Schedule(constant(matrix, dtype), tuple(constant(factor, dtype) for factor in gain), steps, leaps)
 
 
-def next_gain(gain: Array, matrix: Array) -> Array:
+def next_gain(gain: Float[Array, "node node"], matrix: Float[Array, "node node"]) -> Float[Array, "node node"]:
     """C(2m) from C(m), for a residual from which the smooth modes are already gone.
 
     Rungs past the dtype's precision diverge; clipped, they can still be masked by a zero.
@@ -133,7 +143,9 @@ def next_gain(gain: Array, matrix: Array) -> Array:
     return jnp.clip(doubled, -limit, limit)
 
 
-def climb(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
+def climb(
+    samples: Inexact[Array, "*batch node"], matrix: Float[Array, "node node"], k: Int[Array, "*#batch"], rungs: int
+) -> Inexact[Array, "*batch node"]:
     """Coefficients of a traced order, or of one order for each curve, below 2^(rungs + 1).
 
     Rung p holds C(2^p). A curve uses it once to double its order, and again if bit p of its order is set.

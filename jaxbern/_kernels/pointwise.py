@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import standard_promotion, stored
+from .arrays import stored
+from .programs import standard_promotion
 
 
 def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:

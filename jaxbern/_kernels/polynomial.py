@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import at_most, matmul, pad_last, with_derivatives
+from .arrays import at_most, matmul, pad_last, take, with_derivatives
 from .basis import basis
+from .shapes import Float, Inexact, Int
 
 _UNROLLED_DEGREE = 40
 # Up to this many curves, building the basis costs more than it saves.
@@ -17,7 +18,9 @@ _FEW_CURVES = 4
 _BLOCK = 8
 
 
-def differentiate(coefficients: Array, order: int, width: Array | float = 1.0) -> Array:
+def differentiate(
+    coefficients: Inexact[Array, "*batch coefficient"], order: int, width: Array | float = 1.0
+) -> Inexact[Array, "*batch fewer"]:
     """Coefficients of a derivative, on an interval `width` long."""
     if order >= coefficients.shape[-1]:
         return jnp.zeros_like(coefficients[..., :1])
@@ -26,12 +29,14 @@ def differentiate(coefficients: Array, order: int, width: Array | float = 1.0) -
     return coefficients
 
 
-def accumulate(coefficients: Array, width: Array) -> Array:
+def accumulate(
+    coefficients: Inexact[Array, "*batch coefficient"], width: Float[Array, "*#batch 1"]
+) -> Inexact[Array, "*batch coefficient+1"]:
     """Coefficients of the integral from the left end, on an interval `width` long."""
     return pad_last(jnp.cumsum(coefficients * (width / coefficients.shape[-1]), -1), 1, 0)
 
 
-def horner(coefficients: Sequence[Array], t: Array) -> Array:
+def horner(coefficients: Sequence[Array], t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
     """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
     n = len(coefficients) - 1
     rest, power = 1 - t, jnp.ones_like(t)
@@ -42,9 +47,17 @@ def horner(coefficients: Sequence[Array], t: Array) -> Array:
     return total
 
 
-def _rescaled_horner(coefficients: Array, t: Array) -> Array:
+def _rescaled_horner(
+    coefficients: Inexact[Array, "*batch coefficient"],
+    t: Float[Array, "*#batch point"],
+    degree: Int[Array, "*batch 1"] | None = None,
+) -> Inexact[Array, "*batch point"]:
     """Any degree in memory of size curves x points: sums from the nearer end, renormalising after each block."""
     n = coefficients.shape[-1] - 1
+    own = n if degree is None else degree.astype(t.dtype)
+    backwards = (
+        coefficients[..., ::-1] if degree is None else take(coefficients, degree - jnp.arange(n + 1, dtype=jnp.int32))
+    )
     mirrored = t > 0.5
     near = jnp.where(mirrored, 1 - t, t)
     odds = near / (1 - near)
@@ -65,25 +78,41 @@ def _rescaled_horner(coefficients: Array, t: Array) -> Array:
         return (total / mass, weight / mass), None
 
     i = jnp.arange(1, n + 1, dtype=t.dtype)
-    first = jnp.where(mirrored, coefficients[..., -1:], coefficients[..., :1])
-    terms = (coefficients[..., 1:], coefficients[..., -2::-1], (n + 1 - i) / i)
+    first = jnp.where(mirrored, backwards[..., :1], coefficients[..., :1])
+    terms = (coefficients[..., 1:], backwards[..., 1:], jnp.maximum(own + 1 - i, 0) / i)
     (total, _), _ = lax.scan(add_block, (first, jnp.ones_like(t)), tuple(map(blocks, terms)))
     # The basis sums to one in absolute value inside the interval, and to this power outside.
-    return total * jnp.where(near < 0, 1 - 2 * near, 1) ** n
+    return total * jnp.where(near < 0, 1 - 2 * near, 1) ** own
 
 
-def evaluate(coefficients: Array, t: Array) -> Array:
-    """[*batch, coefficient] at [point] gives [*batch, point], and never an array of all three sizes."""
+def evaluate(
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"]
+) -> Inexact[Array, "*batch point"]:
+    """It never makes an array of curves x points x coefficients."""
     if not at_most(coefficients.shape[:-1], _FEW_CURVES):
         return _evaluate(coefficients, t, 0, None)
-    # Horner's partial sums are far larger than the result, so large coefficients are scaled by a power of two.
-    size = jnp.max(jnp.abs(lax.stop_gradient(coefficients)), -1, keepdims=True)
-    scale = jnp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
+    scale = _headroom(coefficients)
     return _evaluate(coefficients / scale, t, 0, None) * scale
 
 
+def evaluate_own_degrees(
+    coefficients: Inexact[Array, "curve coefficient"], degree: Int[Array, "curve 1"], t: Float[Array, "curve point"]
+) -> Inexact[Array, "curve point"]:
+    """Each polynomial has the first `degree + 1` coefficients, and zeros after them."""
+    scale = _headroom(coefficients)
+    return _rescaled_horner(coefficients / scale, t, degree) * scale
+
+
+def _headroom(coefficients: Inexact[Array, "*batch coefficient"]) -> Float[Array, "*batch 1"]:
+    """Horner's partial sums are far larger than the result, so large coefficients are divided by this power of two."""
+    size = jnp.max(jnp.abs(lax.stop_gradient(coefficients)), -1, keepdims=True)
+    return jnp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
+
+
 @with_derivatives
-def _evaluate(coefficients: Array, t: Array, order: int, _: None) -> Array:
+def _evaluate(
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"], order: int, _: None
+) -> Inexact[Array, "*batch point"]:
     coefficients = differentiate(coefficients, order)
     n = coefficients.shape[-1] - 1
     if not at_most(coefficients.shape[:-1], _FEW_CURVES):

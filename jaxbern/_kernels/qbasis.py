@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import AnyArray, matmul, namespace, pad_last, with_derivatives
+from .arrays import matmul, namespace, pad_last, with_derivatives
 from .iteration import repeat
+from .shapes import AnyArray, Float, Inexact, Same
 
 
-def q_nodes(n: int, q: float) -> np.ndarray:
+def q_nodes(n: int, q: float) -> Float[np.ndarray, "n+1"]:
     """[i] / [n], continuous through q = 1 and free of overflow."""
     i, rate = np.arange(n + 1), -abs(math.log(q))
     if rate == 0:
@@ -22,8 +23,8 @@ def q_nodes(n: int, q: float) -> np.ndarray:
     return np.abs(ratios * np.exp(rate * (n - i)) if q > 1 else ratios)
 
 
-def q_basis(n: int, q: float, t: AnyArray, order: int = 0) -> AnyArray:
-    """[point, function]: derivative `order` of the basis."""
+def q_basis(n: int, q: float, t: Float[Same, "point"], order: int = 0) -> Float[Same, "point n+1"]:
+    """Derivative `order` of the basis."""
     xp = namespace(t)
     with np.errstate(over="ignore"):
         powers = np.minimum(np.float64(q) ** np.arange(n + 1), np.finfo(t.dtype).max).astype(t.dtype)
@@ -43,7 +44,9 @@ def q_basis(n: int, q: float, t: AnyArray, order: int = 0) -> AnyArray:
 
 
 @with_derivatives
-def evaluate(coefficients: Array, t: Array, order: int, form: tuple[float, int]) -> Array:
+def evaluate(
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"], order: int, form: tuple[float, int]
+) -> Inexact[Array, "*batch point"]:
     """Derivative `order` of the polynomial. `form` is q and the highest order reached: from that one, a lower
     `order` is got by integrating from 0."""
     (q, highest), n = form, coefficients.shape[-1] - 1

@@ -15,6 +15,7 @@ from numpy.polynomial import polynomial as power
 from .basis import node_matrix
 from .cache import cached
 from .iteration import prepare
+from .shapes import Float
 
 # 3 s^2 - 2 s^3, in powers of s and of s - 1.
 _STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])
@@ -34,6 +35,11 @@ class Stencil(NamedTuple):
         degree = min(self.degree, max(self.end_degree, 2 * min(centre, count - 1 - centre)), count - 1)
         return min(max(centre - degree // 2, 0), count - 1 - degree), degree
 
+    def rival(self, count: int) -> "Stencil":
+        """Interpolating windows of a lower degree, whose distance from these estimates their error."""
+        inner, end = (max(min(degree, count - 1) - 2, 1) for degree in (self.degree, self.end_degree))
+        return Stencil(inner, end, math.inf)
+
     def taps(self, count: int) -> int:
         return min(self.degree + 2, count)
 
@@ -43,8 +49,8 @@ class Stencil(NamedTuple):
 
 
 @cached
-def _window_weights(degree: int, k: float, origin: int) -> np.ndarray:
-    """[sample, power]: a window's fit in powers of the distance, in samples, from sample `origin`."""
+def _window_weights(degree: int, k: float, origin: int) -> Float[np.ndarray, "sample power"]:
+    """A window's fit in powers of the distance, in samples, from sample `origin`."""
     if k == math.inf:
         # The limit is Lagrange interpolation, whose product form has no rounding to amplify.
         nodes = np.arange(degree + 1.0) - origin
@@ -60,11 +66,12 @@ def _window_weights(degree: int, k: float, origin: int) -> np.ndarray:
 
 
 @cached
-def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
-    """[power, half cell, tap]: the weights of derivative `order`, in powers of the distance from the nearer sample,
+def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.ndarray, "power half_cell tap"]:
+    """The weights of derivative `order`, in powers of the distance from the nearer sample,
     at which an interpolant is then exact.
 
-    Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge.
+    Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge. The weights of a
+    derivative add up to zero, so they are given for the samples' differences, in which no offset is left to round.
     """
     taps = stencil.taps(count)
     weights: np.ndarray = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, 2, taps))
@@ -85,4 +92,5 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> np.ndarray:
     for _ in range(highest - order):
         weights = np.concatenate([0 * weights[:1], weights / np.arange(1, len(weights) + 1)[:, None, None, None]])
         weights[0, :, 1] = power.polyval(0.5, weights[:, :, 0]) - power.polyval(-0.5, weights[:, :, 1])
-    return weights.reshape(len(weights), -1, taps)
+    weights = weights.reshape(len(weights), -1, taps)
+    return -np.cumsum(weights[..., :-1], -1) if highest > 0 else weights

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from jax import lax
 
-from .._kernels.arrays import AnyArray, is_known, is_traced, namespace, real_dtype
+from .._kernels.arrays import is_known, is_traced, namespace, real_dtype
 from .._kernels.position import Position
+from .._kernels.shapes import AnyArray
 from .._results.inputs import as_domain
 from .._results.ruler import Ruler, as_points
 from .._results.sampled import Frame
@@ -48,7 +49,9 @@ def read_x(
         ruler = Ruler.for_samples(points, dtype)
         position = ruler.locate_samples(points, dtype)
         if domain is not None:
-            limits, _ = as_domain(ruler.numbers(ruler.read(domain, "domain")).high if ruler.time else domain)
+            limits, _ = as_domain(
+                ruler.numbers(np.asanyarray(ruler.read(domain, "domain"))).high if ruler.time else domain
+            )
         elif isinstance(points, np.ndarray) and (static_range or points.ndim == 1):
             low, high = ruler.range_of(points)
             extent = (low, high) if low < high else None

@@ -10,17 +10,19 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import basis as bases
-from .._kernels.arrays import AnyArray, at_most, is_traced, kernel
+from .._kernels.arrays import at_most, is_traced
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._results.bernstein import Bernstein
-from .._results.inputs import as_array, as_degree, as_domain, as_real, as_samples, floating
-from .info import Info, order_array
-from .operators import apply_orders, apply_schedule, bernstein_operator
-from .orders import MAX_ORDER, Order, check_rounding, integer_array, is_auto, is_static, rungs_for, static_order
-from .padded import Fitted, Route, Steps, describe, fit_padded
+from .._results.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating
+from .info import Info
+from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
+from .orders import Order, Orders, check_rounding, integer_array, rungs_for
+from .own_degrees import Fitted, Route, Steps, describe, fit_padded
 
 _FEW_STEPS = 16
 
-_describe = kernel("wanted")(describe)
+_Result = tuple[Bernstein, Info | None]
 
 
 @kernel("n")
@@ -71,61 +73,71 @@ def fit(
     samples = as_samples(y, axis)
     ends, descending = as_domain(domain)
     degree = as_degree(samples.shape[-1] - 1, "the degree of y")
+    orders = Orders.read(k, samples.shape[:-1])
     if n is not None:
-        coefficients, info = _fit_degrees(samples, n, k, descending, return_info)
-        polynomial = Bernstein._of(coefficients=coefficients, domain=ends)
-        return (polynomial, info) if info else polynomial
-
-    samples = samples[..., ::-1] if descending else samples
-    operator = bernstein_operator(degree)
-    orders, route = _read_orders(k, samples, degree)
-    source = None
-    if route == "auto":
-        known = None
-    elif is_static(k):
-        schedule = operator.schedule(static_order(k, "fit"), samples)
-        known = apply_schedule(schedule, samples)
-        # Through the weights, a huge order would lose digits that its coefficients keep.
-        source = (samples, schedule) if is_traced(samples) and schedule.leaps + schedule.steps == 1 else None
+        coefficients, info = _at_own_degrees(samples, n, orders, descending, return_info)
+        polynomial = Bernstein._of_fit(coefficients, ends)
     else:
-        known = apply_orders(samples, operator.matrix(samples.dtype), orders, route)
-    if known is not None and not return_info:
-        return Bernstein._of(coefficients=known, domain=ends, _source=source)
-    matrix = operator.matrix(samples.dtype)
-    coefficients, info = _describe(samples, matrix, np.int32(degree), known, orders, return_info)
-    polynomial = Bernstein._of(coefficients=coefficients, domain=ends)
-    return (polynomial, info) if info else polynomial
+        check_rounding(orders.highest, degree, samples.dtype)
+        samples, operator = samples[..., ::-1] if descending else samples, bernstein_operator(degree)
+        polynomial, info = _ROUTES[orders.kind](samples, operator, orders, ends, return_info)
+    return polynomial if info is None else (polynomial, info)
 
 
-def _read_orders(k: Order, samples: AnyArray, degree: int | None) -> tuple[AnyArray, Route]:
-    """`k` as an array, and the route to it. Warns about rounding where both order and degree are known."""
-    if is_auto(k):
-        return order_array(1), "auto"
-    if is_static(k):
-        orders = order_array(static_order(k, "fit"))
-    else:
-        orders = integer_array(k, "k", samples.shape[:-1], MAX_ORDER)
-    if not isinstance(orders, np.ndarray):
-        return orders, rungs_for(orders)
-    highest = orders.max(initial=1).item()
-    if degree:
-        check_rounding(highest, degree, samples.dtype)
-    return orders, "inf" if highest == math.inf else rungs_for(orders)
+def _chosen_orders(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
+    return _described(samples, operator, None, orders, ends, with_info)
 
 
-def _fit_degrees(samples: AnyArray, n: ArrayLike, k: Order, descending: bool, return_info: bool) -> Fitted:
+def _one_order(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
+    schedule = operator.schedule(orders.highest, samples)
+    coefficients = apply_schedule(schedule, samples)
+    if with_info:
+        return _described(samples, operator, coefficients, orders, ends, True)
+    # Through the weights, a huge order would lose digits that its coefficients keep.
+    source = (samples, schedule) if is_traced(samples) and schedule.leaps + schedule.steps == 1 else None
+    return Bernstein._of_fit(coefficients, ends, source), None
+
+
+def _own_orders(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
+    coefficients = apply_orders(samples, operator.matrix(samples.dtype), orders.array, rungs_for(orders.array))
+    if with_info:
+        return _described(samples, operator, coefficients, orders, ends, True)
+    return Bernstein._of_fit(coefficients, ends), None
+
+
+_ROUTES = {"auto": _chosen_orders, "static": _one_order, "own": _own_orders}
+
+
+def _described(
+    samples: AnyArray, operator: Operator, known: Array | None, orders: Orders, ends: Domain, with_info: bool
+) -> _Result:
+    matrix, degree = operator.matrix(samples.dtype), np.int32(operator.size - 1)
+    coefficients, info = describe(samples, matrix, degree, known, orders.array, with_info)
+    return Bernstein._of_fit(coefficients, ends), info
+
+
+def _at_own_degrees(samples: AnyArray, n: ArrayLike, orders: Orders, descending: bool, with_info: bool) -> Fitted:
     padded = samples.shape[-1] - 1
     each = integer_array(n, "n", samples.shape[:-1], padded)
+    degrees: AnyArray
     if isinstance(each, np.ndarray):
-        degrees, highest = np.unique(each), int(each.max(initial=1))
+        degrees = np.unique(each)
+        check_rounding(orders.highest, int(each.max(initial=1)), samples.dtype)
     else:
-        degrees, highest = each.ravel() if at_most(each.shape, padded) else np.arange(1, padded + 1), None
-    orders, route = _read_orders(k, samples, highest)
-    if isinstance(route, int) and orders.dtype.kind == "f":
-        raise ValueError(f"with n, and without x64, k must be below 2^31 or math.inf, not {k!r}")
-    if is_static(k) and orders <= _FEW_STEPS:
-        route = Steps(int(orders) - 1)
-    return fit_padded(samples, each, degrees, orders, route, descending, return_info)
+        degrees = each.ravel() if at_most(each.shape, padded) else np.arange(1, padded + 1)
+    return fit_padded(samples, each, degrees, orders.array, _route_within(orders), descending, with_info)
+
+
+def _route_within(orders: Orders) -> Route:
+    """How a program reaches the orders when the degree is data, and no gain can be prepared."""
+    if orders.kind == "auto":
+        return "auto"
+    if orders.highest == math.inf:
+        return "inf"
+    if orders.array.dtype.kind == "f":
+        raise ValueError(f"with n, and without x64, k must be below 2^31 or math.inf, not {orders.highest!r}")
+    few = orders.kind == "static" and orders.highest <= _FEW_STEPS
+    return Steps(int(orders.highest) - 1) if few else rungs_for(orders.array)
 
 
 def sample(f: Callable[[Any], ArrayLike], points: np.ndarray) -> AnyArray:

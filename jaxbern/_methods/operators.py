@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import AnyArray, at_most, constant, fill, is_traced, kernel, real_dtype
+from .._kernels.arrays import at_most, constant, fill, is_traced, real_dtype
 from .._kernels.basis import node_matrix
 from .._kernels.cache import cached
 from .._kernels.iteration import Schedule, climb, prepare
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray, Same
 
 # Below this size a gain is prepared faster than a scan is compiled.
 _QUICK_SIZE = 256
@@ -51,7 +53,7 @@ class Operator(NamedTuple):
         """The schedule with a gain, which suits any number of rows."""
         return _schedule(self, k, real_dtype(dtype), False)
 
-    def weights(self, k: float, functionals: AnyArray) -> AnyArray:
+    def weights(self, k: float, functionals: Same) -> Same:
         """Rows that act on samples, from rows that act on the coefficients of order `k`."""
         return self.schedule(k, functionals).weights(functionals)
 

@@ -1,16 +1,18 @@
 """The argument k: what it may be, and when rounding makes it a bad idea."""
 
 import math
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, epsilon, is_known, is_traced, real_dtype
+from .._kernels.arrays import epsilon, is_known, is_traced, real_dtype
+from .._kernels.shapes import AnyArray
 from .._results.accuracy import warn
 from .._results.inputs import as_integer, as_real
+from .info import order_array
 
 Order: TypeAlias = int | float | Literal["auto"] | ArrayLike
 
@@ -60,6 +62,25 @@ def rungs_for(k: AnyArray) -> int:
     if isinstance(k, np.ndarray):
         return -(-int(k.max(initial=1)).bit_length() // 8) * 8 - 1
     return 8 * k.dtype.itemsize - 1
+
+
+class Orders(NamedTuple):
+    """`k` as `fit` takes it: to be chosen, one static order, or integers that are traced or differ by curve."""
+
+    kind: Literal["auto", "static", "own"]
+    array: AnyArray
+    # The highest order, or 1 if that cannot be known now.
+    highest: float
+
+    @classmethod
+    def read(cls, k: Order, batch: tuple[int, ...]) -> Self:
+        if is_auto(k):
+            return cls("auto", order_array(1), 1)
+        if is_static(k):
+            order = static_order(k, "fit")
+            return cls("static", order_array(order), order)
+        array = integer_array(k, "k", batch, MAX_ORDER)
+        return cls("own", array, int(array.max(initial=1)) if isinstance(array, np.ndarray) else 1)
 
 
 def rounding_trouble(k: float, nodes: np.ndarray, dtype: Any) -> str | None:

@@ -9,9 +9,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, epsilon, fill, is_known, kernel, real_dtype
+from .._kernels.arrays import epsilon, fill, is_known, real_dtype
 from .._kernels.blocks import automatic_sharding
 from .._kernels.position import Position, distance
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.windows import Form
 from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples
@@ -77,7 +79,8 @@ def piecewise(
 
     Args:
         y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone` or `max_gap`, NaN is a gap,
-            and a curve with fewer than two distinct x gives NaN.
+            and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
+            `Collection`; `x` is then such a list too.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
             most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
         k: The order in each window. `math.inf` passes through the samples; windows are short enough for it to be
@@ -97,13 +100,8 @@ def piecewise(
     >>> print(f"{s(2.5):.4f}", s.support)
     6.2500 [0. 7.]
     """
-    order = math.inf if is_auto(k) else static_order(k, "piecewise")
-    if is_auto(degree):
-        stencil = Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
-    else:
-        degree = as_integer(degree, "degree", 1, MAX_WINDOW_DEGREE)
-        stencil = Stencil(degree, degree, order, blended=degree > 1)
-
+    stencil = read_stencil(degree, k)
+    order = stencil.k
     if x is None and not as_flag(monotone, "monotone") and max_gap is None:
         result = _even(*ascending_samples(y, (0, 1) if domain is None else domain, axis), stencil)
         check_rounding(order, result.degree, result.dtype)
@@ -125,9 +123,17 @@ def piecewise(
 
     samples, form = _owned(samples), Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone))
     position = as_data(position, samples)
-    curves = Interpolant.through(samples, position, frame, form, ends and _even(samples, ends, stencil))
+    curves = Interpolant._through(samples, position, frame, form, ends and _even(samples, ends, stencil))
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves
+
+
+def read_stencil(degree: WindowDegree, k: WindowOrder) -> Stencil:
+    order = math.inf if is_auto(k) else static_order(k, "piecewise")
+    if is_auto(degree):
+        return Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
+    degree = as_integer(degree, "degree", 1, MAX_WINDOW_DEGREE)
+    return Stencil(degree, degree, order, blended=degree > 1)
 
 
 def _owned(samples: AnyArray) -> Array:
@@ -136,7 +142,7 @@ def _owned(samples: AnyArray) -> Array:
 
 
 def _even(samples: AnyArray, domain: Domain, stencil: Stencil) -> Piecewise:
-    return Piecewise._of(coefficients=_owned(samples), _edges=(), domain=domain, _stencil=stencil, _order=0)
+    return Piecewise(_owned(samples), domain, stencil)
 
 
 def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
@@ -171,7 +177,7 @@ def _describe_uneven(samples: Array, x: Position, curves: Interpolant) -> Info:
     cell = lax.broadcasted_iota(jnp.int32, samples.shape, samples.ndim - 1)
     left = knots.at(cell)
     middles = Position(left.high, distance(left, knots.at(cell + 1)) / 2 + (0 if left.low is None else left.low))
-    rival = curves._with(_form=Form(max(curves._form.degree, 3), max(curves._form.end_degree, 3), rival=True))
+    rival = curves._rival()
     change = jnp.abs(curves._at(middles, 0, one) - rival._at(middles, 0, one)).max(-1)
 
     # A curve meets its knots, so only samples at one x can differ from it.
@@ -189,12 +195,7 @@ def _describe_uneven(samples: Array, x: Position, curves: Interpolant) -> Info:
 def _describe(samples: Array, k: Array, stencil: Stencil) -> Info:
     """The error is estimated by the distance, between the samples, from interpolating windows of a lower degree."""
     samples, cells = lax.stop_gradient(samples), samples.shape[-1] - 1
-    inner, end = (max(min(degree, cells) - 2, 1) for degree in (stencil.degree, stencil.end_degree))
-    lower = Stencil(inner, end, math.inf)
-    fitted, rival = (
-        Piecewise._of(coefficients=samples, _edges=(), domain=(0.0, float(cells)), _stencil=each, _order=0)
-        for each in (stencil, lower)
-    )
+    fitted, rival = (Piecewise(samples, (0, cells), each) for each in (stencil, stencil.rival(cells + 1)))
     nodes = jnp.arange(cells + 1, dtype=samples.real.dtype)
     residual = jnp.max(jnp.abs(fitted(nodes) - samples), -1)
     change = jnp.max(jnp.abs(fitted(nodes[1:] - 0.5) - rival(nodes[1:] - 0.5)), -1)

@@ -88,7 +88,7 @@ def fit(y: ArrayLike, k: Order, *, q: float, axis: int = -1) -> QBernstein:
         orders = integer_array(k, "k", samples.shape[:-1], MAX_ORDER)
         _check_rounding(n, q, int(orders.max(initial=1)) if isinstance(orders, np.ndarray) else 1, samples.dtype)
         coefficients = apply_orders(samples, operator.matrix(samples.dtype), orders, rungs_for(orders))
-    return QBernstein._of(coefficients=coefficients, q=q, _order=0, _highest=0)
+    return QBernstein(coefficients, q)
 
 
 def approximate(f: Callable[[Any], ArrayLike], n: int, k: Order, *, q: float) -> QBernstein:

@@ -7,8 +7,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import constant, default_float, kernel, matmul, real_dtype
+from .._kernels.arrays import constant, default_float, matmul, real_dtype
 from .._kernels.cache import cached
+from .._kernels.programs import kernel
 from .._results.inputs import as_degree, as_domain, as_samples
 from .fit import fit
 from .operators import bernstein_operator

@@ -9,20 +9,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from .._kernels.arrays import (
-    AnyArray,
-    constant,
-    default_float,
-    epsilon,
-    fill,
-    is_traced,
-    kernel,
-    matmul,
-    offset_of,
-    real_dtype,
-)
+from .._kernels.arrays import constant, default_float, epsilon, fill, is_traced, matmul, offset_of, real_dtype
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._results.accuracy import check_extrapolation
 from .._results.curve import Tree
 from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
@@ -67,6 +58,9 @@ class Resampler(Tree):
     # Whether a point may be NaN.
     _padded: bool
     n: int
+
+    def __init__(self, factors: tuple[AnyArray, ...], n: int, shape: tuple[int, ...], derivative: bool, padded: bool):
+        self._set(_factors=factors, n=n, _shape=shape, _derivative=derivative, _padded=padded)
 
     def __call__(self, y: ArrayLike, *, axis: int = -1) -> Array:
         """Values with shape `batch + t.shape`, in the dtype of `y`."""
@@ -142,12 +136,12 @@ def resampler(
     else:
         position = locate(np.asarray(points), ends, np.dtype(np.float64)).high.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = constant(basis_derivative(n, position, nu), np.float64)
-            exact = _factor(operator.weights(k, rows).T[flip], max(epsilon(stored), 1e-14))
+            functionals = constant(basis_derivative(n, position, nu), np.float64)
+            exact = _factor(operator.weights(k, functionals).T[flip], max(epsilon(stored), 1e-14))
             factors = (*exact[:-1], exact[-1] / np.float64(width) ** nu)
         factors = tuple(jnp.asarray(np.ascontiguousarray(factor, stored)) for factor in factors)
     padded = is_traced(points) or bool(np.isnan(np.asarray(points)).any())
-    return Resampler._of(_factors=factors, n=n, _shape=points.shape, _derivative=nu > 0, _padded=padded)
+    return Resampler(factors, n, points.shape, nu > 0, padded)
 
 
 def _stored_dtype(dtype: DTypeLike | None) -> np.dtype:

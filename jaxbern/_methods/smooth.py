@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, epsilon, fill, is_known, is_traced, larger, long_kernel, quotient
+from .._kernels.arrays import epsilon, fill, is_known, is_traced, larger, quotient
 from .._kernels.blocks import automatic_sharding, in_blocks
 from .._kernels.position import Position, distance
+from .._kernels.programs import long_kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
 from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
@@ -48,7 +50,7 @@ def smooth(
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
-) -> Sampled: ...
+) -> Spline | Smoothed: ...
 
 
 @overload
@@ -64,7 +66,7 @@ def smooth(
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
-) -> tuple[Sampled, SmoothInfo]: ...
+) -> tuple[Spline | Smoothed, SmoothInfo]: ...
 
 
 def smooth(
@@ -79,11 +81,12 @@ def smooth(
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
-) -> Sampled | tuple[Sampled, SmoothInfo]:
+) -> Spline | Smoothed | tuple[Spline | Smoothed, SmoothInfo]:
     """Smooths noisy samples, choosing how much at each place along each curve.
 
     Args:
-        y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN.
+        y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN. A list of
+            curves that differ in length gives a `Collection`; `x` and `weights` are then such lists too.
         x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
             integers, dates or durations. NaN is a gap. By default the samples are evenly spaced over the domain.
         weights: Inverse variances, up to a factor, shaped as `x` may be. Zero leaves a sample out.
@@ -107,7 +110,7 @@ def smooth(
     given = None if weights is None else _weights(weights, samples, axis)
     plan = _Plan(
         fixed,
-        order,
+        0 if fixed else int(min(order or _SPLINE_ORDER, HIGHEST_ORDER)),
         as_flag(robust, "robust"),
         _increasing(located),
         "apart" if robust else _sharing(samples, located, given),
@@ -115,7 +118,7 @@ def smooth(
     )
     stated = None if order is None else order_array(order)
     curves, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
-    curves = curves._with(_frame=frame)
+    curves = curves._framed(frame)
     if not return_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.
@@ -127,7 +130,8 @@ class _Plan(NamedTuple):
     """What is known before the program runs, and so decides what compiles."""
 
     degree: int | None
-    k: float | None
+    # For one polynomial, k is data.
+    spline_order: int
     robust: bool
     increasing: bool
     sharing: str
@@ -198,13 +202,14 @@ def _smooth_rows(
     given = given._replace(present=usable & ~wild)
 
     if plan.degree is None:
-        order_used = int(min(plan.k or _SPLINE_ORDER, HIGHEST_ORDER))
-        lined, coefficients, quality = smooth_spline(given, plan.increasing, plan.sharing, order_used, plan.with_info)
+        lined, coefficients, quality = smooth_spline(
+            given, plan.increasing, plan.sharing, plan.spline_order, plan.with_info
+        )
         order = jnp.int32(_SPLINE_ORDER)
     else:
         shared = given._replace(present=given.present[:1]) if plan.sharing == "together" else given
         lined = line_samples(shared, plan.increasing)
-        coefficients, order, quality = smooth_polynomial(given, lined, plan.degree, plan.k, plan.with_info)
+        coefficients, order, quality = smooth_polynomial(given, lined, plan.degree, k, plan.with_info)
 
     breaks = jax.tree.map(lambda part: jnp.broadcast_to(part, (samples.shape[0], part.shape[1])), lined.knots)
     knots = breaks
@@ -216,9 +221,9 @@ def _smooth_rows(
     curves: Sampled
     if plan.degree is None:
         kept = breaks if plan.robust else None
-        curves = Spline._of(coefficients=coefficients, _knots=knots, _kept=kept, _frame=None, _integrations=0)
+        curves = Spline(coefficients, knots, None, kept=kept)
     else:
-        curves = Smoothed.of_polynomials(coefficients, breaks, knots)
+        curves = Smoothed._of_polynomials(coefficients, breaks, knots)
     if quality is None:
         return curves, None
     info = _describe(*lax.stop_gradient((curves, given, lined, quality)), sound)

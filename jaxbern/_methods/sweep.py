@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import kernel
+from .._kernels.programs import kernel
 from .._results.bernstein import Bernstein
 from .._results.inputs import as_degree, as_domain
 from .fit import sample
 from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
-from .padded import Route, fit_one_degree
+from .own_degrees import Route, fit_one_degree
 
 
 @kernel("routes")
@@ -63,4 +63,4 @@ def sweep(
     nodes = [np.pad(np.linspace(*ends, n + 1), (0, highest - n), mode="edge") for n in degrees]
     values = sample(f, np.concatenate(nodes))
     check_rounding(max(orders), highest, values.dtype)
-    return Bernstein._of(coefficients=_coefficients(values, degrees, finite, routes), domain=ends)(t)
+    return Bernstein._of_fit(_coefficients(values, degrees, finite, routes), ends)(t)

@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, constant, epsilon, is_traced, kernel, matmul, real_dtype
+from .._kernels.arrays import constant, epsilon, is_traced, matmul, real_dtype
 from .._kernels.basis import poisson
 from .._kernels.cache import cached
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._results.accuracy import warn
 from .._results.inputs import as_positive, as_samples
 from .._results.szasz import Szasz
@@ -94,7 +96,7 @@ def _fit(samples: AnyArray, k: float, n: float, upper: float) -> Szasz:
     influence = _Influence(*(part.astype(dtype) for part in _influence(size, k, n * upper)))
     schedule = dataclasses.replace(Operator(_node_matrix, size).schedule(k, samples), keeps_constants=False)
     coefficients = apply_schedule(schedule, samples)
-    return Szasz._of(coefficients=coefficients, _shortfall=_shortfall(samples, influence), n=n, _reach=upper)
+    return Szasz(coefficients, n, upper, _shortfall(samples, influence))
 
 
 def _check_rounding(k: float, size: int, dtype: Any) -> None:

@@ -6,7 +6,8 @@ import warnings
 
 import numpy as np
 
-from .._kernels.arrays import AnyArray, epsilon, is_known, real_dtype
+from .._kernels.arrays import epsilon, is_known, real_dtype
+from .._kernels.shapes import AnyArray
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 

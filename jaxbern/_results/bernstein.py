@@ -8,12 +8,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import polynomial
-from .._kernels.arrays import AnyArray, at_most, kernel, matmul
+from .._kernels.arrays import at_most, matmul
 from .._kernels.basis import basis
 from .._kernels.iteration import Schedule
 from .._kernels.position import Position
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .accuracy import check_extrapolation
-from .inputs import as_degree, as_domain, as_samples
+from .inputs import Domain, as_degree, as_domain, as_samples
 from .on_interval import OnInterval, unflatten_points
 
 if TYPE_CHECKING:
@@ -55,7 +57,12 @@ class Bernstein(OnInterval):
         values = as_samples(coefficients, name="coefficients", least=1)
         as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        vars(self).update(coefficients=jnp.array(values[..., ::-1] if descending else values), domain=ends)
+        self._set(coefficients=jnp.array(values[..., ::-1] if descending else values), domain=ends)
+
+    @classmethod
+    def _of_fit(cls, coefficients: AnyArray, domain: Domain, source: tuple[AnyArray, Schedule] | None = None) -> Self:
+        """From coefficients that need no check and no copy, on an ascending domain."""
+        return cls._of(coefficients=coefficients, domain=domain, _source=source)
 
     @property
     def degree(self) -> int:

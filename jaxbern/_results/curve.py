@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, is_traced
+from .._kernels.arrays import is_traced
+from .._kernels.shapes import AnyArray
 from .inputs import Domain, as_integer
 
 MAX_ANTIDERIVATIVE = 64
@@ -33,10 +34,14 @@ class Tree:
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 
+    def _set(self, **fields: Any) -> None:
+        """For constructors."""
+        vars(self).update(fields)
+
     @classmethod
     def _of(cls, **fields: Any) -> Self:
         tree = object.__new__(cls)
-        vars(tree).update(fields)
+        tree._set(**fields)
         return tree
 
     def _with(self, **changes: Any) -> Self:

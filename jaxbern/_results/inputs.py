@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._kernels.arrays import AnyArray, default_float, is_known, is_traced
+from .._kernels.arrays import default_float, is_known, is_traced
+from .._kernels.shapes import AnyArray
 from .accuracy import check_integers
 
 MAX_DEGREE = 2048

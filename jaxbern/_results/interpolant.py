@@ -5,13 +5,14 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, at_most, either, is_traced, kernel, namespace
+from .._kernels.arrays import at_most, either, is_traced
 from .._kernels.blocks import automatic_sharding
 from .._kernels.position import Position
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots, arrange, needs_arranging
 from .._kernels.uneven.pieces import FEW_CURVES, Pieces
 from .._kernels.uneven.windows import Form
@@ -53,27 +54,32 @@ class Interpolant(Sampled):
     # Dropped when the pytree is flattened, since its leaves may then be stacked with those of other x.
     _shortcut: _Shortcut | None = None
 
-    @classmethod
-    def of_arranged(cls, arranged: tuple[Array, Knots], frame: Frame, form: Form) -> Self:
-        samples, knots = arranged
-        return cls._of(
-            coefficients=samples, _knots=knots, _edges=(), _frame=frame, _form=form, _order=0, _integrations=0
-        )
+    def __init__(
+        self,
+        samples: AnyArray,
+        knots: Knots,
+        frame: Frame,
+        form: Form,
+        order: int = 0,
+        edges: tuple[AnyArray, ...] = (),
+    ) -> None:
+        self._set(coefficients=samples, _knots=knots, _frame=frame, _form=form)
+        self._set(_order=order, _edges=edges, _integrations=len(edges))
 
     @classmethod
-    def through(cls, samples: AnyArray, x: Position, frame: Frame, form: Form, quick: Curve | None = None) -> Self:
+    def _through(cls, samples: Array, x: Position, frame: Frame, form: Form, quick: Curve | None = None) -> Self:
         """`x` broadcasts against the samples. `quick` is the same curves as even samples, if x is even."""
-        on_host = namespace(samples, x.high) is np
-        needed = (needs_arranging if on_host else _needs_arranging)(samples, x)
-        # Copies, since the result must not change with the caller's arrays.
-        samples, x = jax.tree.map(lambda array: array if isinstance(array, Array) else jnp.array(array), (samples, x))
-        result = cls.of_arranged(either(needed, _arrange, _as_they_are, samples, x), frame, form)
+        needed = _needs_arranging(samples, x)
+        # A copy, since the result must not change with the caller's array.
+        x = jax.tree.map(lambda part: part if isinstance(part, Array) else jnp.array(part), x)
+        arranged, knots = either(needed, _arrange, _as_they_are, samples, x)
+        result = cls(arranged, knots, frame, form)
         if x.high.ndim > 1 or (not is_traced(needed) and needed):
             return result
         if quick is None and not at_most(samples.shape[:-1], FEW_CURVES):
             knots = Knots.of(jax.tree.map(lambda part: part.reshape((1,) * (samples.ndim - 1) + (-1,)), x))
-            quick = cls.of_arranged((samples, knots), frame, form)
-        vars(result)["_shortcut"] = quick and _Shortcut(needed, samples, x, quick)
+            quick = cls(samples, knots, frame, form)
+        result._set(_shortcut=quick and _Shortcut(needed, samples, x, quick))
         return result
 
     @property
@@ -94,9 +100,18 @@ class Interpolant(Sampled):
     def _by_shortcut(self, shortcut: _Shortcut, use: Callable[[Curve], Array]) -> Array:
         def general() -> Any:
             # Arranged again within the branch, so that the other branch does not pay for it.
-            return use(self.of_arranged(_arrange(shortcut.samples, shortcut.x), self._frame, self._form))
+            arranged, knots = _arrange(shortcut.samples, shortcut.x)
+            return use(Interpolant(arranged, knots, self._frame, self._form))
 
         return either(shortcut.needs_arranging, general, lambda: use(shortcut.quick))
+
+    def _rival(self) -> Self:
+        """The same samples in windows of a lower degree."""
+        return self._with(_form=Form(max(self._form.degree, 3), max(self._form.end_degree, 3), rival=True))
+
+    def _narrowed(self, size: int) -> Self:
+        samples, edges = jax.tree.map(lambda array: array[..., :size], (self.coefficients, self._edges))
+        return super()._narrowed(size)._with(coefficients=samples, _edges=edges)
 
     def _pieces(self, unit: Array) -> Pieces:
         return Pieces(self.coefficients, self._knots, self._edges, unit, self._form, self._order)

@@ -3,21 +3,24 @@
 import abc
 from typing import ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, namespace, real_dtype
+from .._kernels.arrays import fill, is_known, is_traced, namespace, real_dtype
 from .._kernels.integrals import gauss_rule
 from .._kernels.position import Position, distance
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .curve import Curve, broadcast_limits
 from .inputs import Domain, as_flag, as_integer, as_real
 from .position import inside, locate
 
 # Four nodes integrate to rounding over this share of a curve's shortest feature.
-_SHORT = 1 / 16
-_NODES, _WEIGHTS = np.array(gauss_rule(7)).T
+SHORT, SHORT_RULE = 1 / 16, gauss_rule(7)
+_NODES, _WEIGHTS = np.array(SHORT_RULE).T
 
 _fill = kernel()(fill)
 
@@ -66,7 +69,7 @@ class OnInterval(Curve):
         else:
             keep = inside(points, self._interval)
         # A NaN point, or a value that overflows far outside, would reach the gradient through the mask.
-        position = Position(*(namespace(part).where(keep, part, np.zeros((), part.dtype)) for part in position))
+        position = jax.tree.map(lambda part: namespace(part).where(keep, part, np.zeros((), part.dtype)), position)
         return _fill(keep, self._evaluate(position, nu))
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
@@ -79,7 +82,7 @@ class OnInterval(Curve):
     def _integrate(self, lower: AnyArray, upper: AnyArray) -> Array:
         """A difference of the antiderivative; but over a short interval that would cancel, and quadrature does not."""
         total, a, b = self._antiderivative(), self._locate(lower), self._locate(upper)
-        totals, shortest = _subtract(total(upper), total(lower), len(self.batch_shape)), _SHORT * self._feature
+        totals, shortest = _subtract(total(upper), total(lower), len(self.batch_shape)), SHORT * self._feature
         if namespace(lower, upper) is np and not (np.abs(distance(a, b)) <= shortest).any():
             return totals
         values = self._evaluate(_short_nodes(a, b), 0)

@@ -2,18 +2,20 @@
 
 import functools
 import math
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import AnyArray, at_most, either, fill, kernel, matmul, pad_last
+from .._kernels.arrays import at_most, either, fill, matmul, pad_last
 from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil, table
+from .inputs import Domain
 from .on_interval import OnInterval, unflatten_points
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
@@ -29,9 +31,6 @@ def _tap_weights(count: int, cell: Array, along: Array, stencil: Stencil, order:
     """[point, tap]: a derivative in units of cells, at `along` from the left edge of each point's `cell`."""
     template = stencil.template(count)
     powers = table(stencil, template, order, highest)
-    if max(order, highest) > 0:
-        # Weights that add up to zero act on the samples' differences, in which no offset is left to round.
-        powers = -np.cumsum(powers[..., :-1], -1)
     inner = (template - 1) // 2
     kind = jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
     far = along > 0.5
@@ -54,7 +53,7 @@ def _apply(samples: Array, cell: Array, weights: AnyArray, stencil: Stencil) -> 
         terms = (jnp.where((w == 0) & ~jnp.isfinite(y), 0, y) * w for y, w in zip(values, weights, strict=True))
         return functools.reduce(jnp.add, terms)
     sample = jnp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
-    matrix = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
+    matrix: Any = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
 
     def guarded() -> Array:
         sound = jnp.isfinite(samples)
@@ -76,7 +75,7 @@ def _weighted_sum(
 ) -> Array:
     """The sum of the values at some places in each `cell`, each a distance from its left edge and a weight."""
     count = samples.shape[-1]
-    weights = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
+    weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
     values = _apply(samples, cell, weights, stencil)
     values = values * step**-order if order else values
     for i, edge in enumerate(reversed(edges)):
@@ -89,7 +88,7 @@ def _weighted_sum(
 def _cell_of(t: Position, count: int) -> Array:
     start = jnp.floor(lax.stop_gradient(t.high))
     # A point just short of a sample can round to it.
-    start = start - ((t.high == start) & (t.low < -1e-3))
+    start = start - ((t.high == start) & (distance(Position(start), t) < -1e-3))
     return jnp.nan_to_num(jnp.clip(start, 0, count - 2)).astype(jnp.int32)
 
 
@@ -103,7 +102,7 @@ def _evaluate(
     order: int,
     highest: int,
 ) -> Array:
-    t = Position(position.high.ravel(), position.low.ravel())
+    t = jax.tree.map(jnp.ravel, position)
     cell = _cell_of(t, samples.shape[-1])
     along = distance(Position(cell.astype(step.dtype)), t)
     values = _weighted_sum(samples, edges, cell, [(along, 1.0)], step, stencil, order, highest)
@@ -164,6 +163,11 @@ class Piecewise(OnInterval):
     _order: int
     # For each integration that was done, in turn, its value at the left edge of every cell.
     _edges: tuple[Array, ...]
+
+    def __init__(
+        self, samples: AnyArray, domain: Domain, stencil: Stencil, order: int = 0, edges: tuple[AnyArray, ...] = ()
+    ) -> None:
+        self._set(coefficients=samples, domain=domain, _stencil=stencil, _order=order, _edges=edges)
 
     @property
     def degree(self) -> int:

@@ -4,8 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import AnyArray, kernel
 from .._kernels.position import Position
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .inputs import Domain
 
 

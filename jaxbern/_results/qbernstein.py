@@ -5,8 +5,9 @@ from typing import Self
 from jax import Array
 
 from .._kernels import qbasis
-from .._kernels.arrays import AnyArray, kernel
 from .._kernels.position import Position
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .accuracy import check_extrapolation
 from .on_interval import OnInterval, unflatten_points
 
@@ -30,6 +31,9 @@ class QBernstein(OnInterval):
     # The polynomial was differentiated `_highest` times, then integrated back down to `_order`.
     _order: int
     _highest: int
+
+    def __init__(self, coefficients: AnyArray, q: float, order: int = 0, highest: int = 0) -> None:
+        self._set(coefficients=coefficients, q=q, _order=order, _highest=highest)
 
     @property
     def degree(self) -> int:

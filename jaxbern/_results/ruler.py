@@ -2,15 +2,17 @@
 
 import datetime
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import AnyArray, epsilon, kernel, namespace
+from .._kernels.arrays import epsilon, namespace
 from .._kernels.position import Position, exact_sum
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray, Same
 from .accuracy import warn
 from .inputs import as_positive, as_real, unmasked
 
@@ -36,10 +38,10 @@ def _time_kind(array: np.ndarray) -> str:
     return array.dtype.kind if array.dtype.kind in _NAMES else ""
 
 
-def _integer_parts(values: AnyArray, dtype: Any) -> Position:
+def _integer_parts(values: AnyArray, dtype: Any) -> tuple[Any, Any]:
     """Two floats that add up to integers of their width."""
     low = values % np.asarray(2**11 if values.dtype.itemsize > 1 else 2, values.dtype)
-    return Position((values - low).astype(dtype), low.astype(dtype))
+    return (values - low).astype(dtype), low.astype(dtype)
 
 
 @kernel("dtype", "scaled")
@@ -161,12 +163,12 @@ class Ruler(NamedTuple):
         size = namespace(position.high).abs(position.high)
         return size * (grain + epsilon(size.dtype) ** 2) + grain * abs(self.origin / self.unit)
 
-    def as_numbers(self, position: Position) -> AnyArray:
+    def as_numbers(self, position: Position[Same]) -> Same:
         """The inverse of `locate`, in float64 on the host."""
         high, low = (
             0.0 if part is None else part if isinstance(part, jax.Array) else part.astype(float) for part in position
         )
-        return self.origin + (high + low) * self.unit
+        return cast(Same, self.origin + (high + low) * self.unit)
 
     def as_given(self, position: Position) -> np.ndarray:
         """Host coordinates as dates or durations if x was, as integers if float64 would round them, else as floats."""

@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import AnyArray, epsilon, fill, is_known, kernel, real_dtype
+from .._kernels.arrays import epsilon, fill, is_known, real_dtype
 from .._kernels.blocks import automatic_sharding
 from .._kernels.position import Position, distance
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
 from .curve import Curve, brief, broadcast_limits
 from .inputs import Domain, as_flag, as_integer
@@ -28,14 +30,16 @@ class Frame(NamedTuple):
     max_gap: float | None = None
     # The range of x, if it is static. Each new one traces anew any function that takes the result.
     extent: Domain | None = None
+    # For `OwnGrids`: each curve's two ends and number of samples, as the bytes of a float64 array.
+    grids: bytes | None = None
 
 
 class Measures(NamedTuple):
-    """A frame in coordinates."""
+    """A frame in coordinates. They are made on the host, and are JAX arrays where they are used."""
 
-    unit: AnyArray
+    unit: Any
     limits: Position | None
-    widest: AnyArray
+    widest: Any
     # The rounding of x, as a share of a coordinate and apart from it.
     grain: AnyArray
 
@@ -87,13 +91,13 @@ class Sampled(Curve):
         curve, (position, slack) = self._bare(), self._place(t)
         return _values(curve.coefficients, curve, self._measures(), position, slack, own_rank, nu, extrapolate)
 
-    def _integral(self, a: AnyArray, b: AnyArray, own_rank: int) -> Array:
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int) -> Array:
         curve, ends = self._bare(), [None if end is None else self._place(end) for end in (a, b)]
         return _integral(curve.coefficients, curve, self._measures(), ends, own_rank)
 
     def _antiderivative(self) -> Self:
         curve = self._bare()
-        return _antiderivative(curve.coefficients, curve, self._measures())._with(_frame=self._frame)
+        return _antiderivative(curve.coefficients, curve, self._measures())._framed(self._frame)
 
     def _derivative(self, nu: int) -> Self:
         return self._differentiated(nu, self._measures().unit)._with(_integrations=max(self._integrations - nu, 0))
@@ -106,15 +110,27 @@ class Sampled(Curve):
         """The same curves, taking numbers in place of dates or durations."""
         return self._with(_frame=self._frame._replace(ruler=self._frame.ruler._replace(kind="float64")))
 
+    def _on_own_ranges(self) -> Self:
+        """The same curves, of which each alone has its own range as its domain, and not that of all."""
+        return self._framed(self._frame._replace(extent=None))
+
     def _bare(self) -> Self:
+        """As it enters a program."""
         return self._with(_frame=None)
+
+    def _framed(self, frame: Frame) -> Self:
+        return self._with(_frame=frame)
+
+    def _narrowed(self, size: int) -> Self:
+        """Without the padding, for curves of at most `size` samples."""
+        return self._with(_knots=self._knots.narrowed(size))
 
     def _place(self, t: AnyArray) -> tuple[Position, AnyArray]:
         position = self._frame.ruler.locate(t, self._knots.x.high.dtype)
         return position, self._frame.ruler.slack(t, position)
 
     def _measures(self) -> Measures:
-        (ruler, limits, max_gap, _), dtype = self._frame, self._knots.x.high.dtype
+        (ruler, limits, max_gap, *_), dtype = self._frame, self._knots.x.high.dtype
         grain = ruler.slack(np.zeros((), int), Position(np.array([0.0, 1])))
         return Measures(
             np.asarray(ruler.unit, real_dtype(self.dtype)),

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._kernels import polynomial
-from .._kernels.arrays import kernel, pad_last, take
+from .._kernels.arrays import pad_last, take
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance, measured_from
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
-from .sampled import Sampled
+from .sampled import Frame, Sampled
 
 # Up to this many pieces, comparing with every break is faster than bisection.
 _FEW_PIECES = 34
@@ -82,8 +84,20 @@ class Smoothed(Sampled):
     # [*batch, 1]: where the breaks are measured from, stored as the knots are. Version 1 of the saved format has none.
     _origin: Array | None
 
+    def __init__(
+        self,
+        coefficients: AnyArray,
+        knots: Knots,
+        frame: Frame | None,
+        integrations: int,
+        breaks: AnyArray,
+        origin: AnyArray | None,
+    ) -> None:
+        self._set(coefficients=coefficients, _knots=knots, _frame=frame, _integrations=integrations)
+        self._set(_breaks=breaks, _origin=origin)
+
     @classmethod
-    def of_polynomials(cls, coefficients: Array, ends: Knots, knots: Knots) -> Self:
+    def _of_polynomials(cls, coefficients: Array, ends: Knots, knots: Knots) -> Self:
         """One polynomial from the first of `ends` to the last, with a straight piece as long on either side."""
         degree, origin = coefficients.shape[-1] - 1, ends.x.high[..., :1]
         first, last = (distance(Position(origin), ends.at(index)) for index in (0 * ends.usable, ends.usable - 1))
@@ -91,9 +105,7 @@ class Smoothed(Sampled):
         steps, rises = jnp.arange(degree + 1, dtype=coefficients.dtype), jnp.diff(coefficients)
         before = coefficients[..., :1] + (steps - degree) * rises[..., :1]
         pieces = jnp.stack([before, coefficients, coefficients[..., -1:] + steps * rises[..., -1:]], -2)
-        return cls._of(
-            coefficients=pieces, _breaks=_with_unit(breaks), _origin=origin, _knots=knots, _frame=None, _integrations=0
-        )
+        return cls(pieces, knots, None, 0, _with_unit(breaks), origin)
 
     @property
     def degree(self) -> int:

@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._kernels.arrays import fill, kernel, pad_last, take
+from .._kernels.arrays import fill, pad_last, take
 from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
-from .sampled import Sampled
+from .sampled import Frame, Sampled
 
 
 def _inner(breaks: Knots, piece: Array) -> Array:
@@ -65,6 +67,16 @@ class Spline(Sampled):
     # The breaks, if they are not the knots: an outlier has none, but still counts for the support.
     _kept: Knots | None
 
+    def __init__(
+        self,
+        coefficients: AnyArray,
+        knots: Knots,
+        frame: Frame | None,
+        integrations: int = 0,
+        kept: Knots | None = None,
+    ) -> None:
+        self._set(coefficients=coefficients, _knots=knots, _frame=frame, _integrations=integrations, _kept=kept)
+
     @property
     def degree(self) -> int:
         """The degree of the pieces."""
@@ -72,6 +84,10 @@ class Spline(Sampled):
 
     def _breaks(self) -> Knots:
         return self._knots if self._kept is None else self._kept
+
+    def _narrowed(self, size: int) -> Self:
+        kept = self._kept and self._kept.narrowed(size)
+        return super()._narrowed(size)._with(coefficients=self.coefficients[..., : size + 1, :], _kept=kept)
 
     def _within(self, piece: Array, offset: Array, nu: int, unit: Array) -> Array:
         """Derivative `nu` at `offset` from the start of each `piece`. `offset` may have more leading axes."""

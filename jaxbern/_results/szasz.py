@@ -6,9 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import AnyArray, fill, is_known, is_traced, kernel, matmul, namespace, pad_last, with_derivatives
+from .._kernels.arrays import fill, is_known, is_traced, matmul, namespace, pad_last, with_derivatives
 from .._kernels.basis import poisson_basis
 from .._kernels.position import Position
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
 from .inputs import Domain
 from .on_interval import OnInterval, unflatten_points
 
@@ -52,6 +54,9 @@ class Szasz(OnInterval):
     # How far samples of constant size can be trusted, and the share of that which each curve loses by growing.
     _reach: float
     _shortfall: Array
+
+    def __init__(self, coefficients: AnyArray, n: float, reach: float, shortfall: AnyArray) -> None:
+        self._set(coefficients=coefficients, n=n, _reach=reach, _shortfall=shortfall)
 
     @property
     def upper(self) -> float:

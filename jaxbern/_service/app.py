@@ -122,7 +122,10 @@ class Service:
         values = len(curves) * task.width
         require(values, limits.NPY_VALUES if as_npy else limits.JSON_VALUES, "output size in values", 413)
         claim.take(values * (8 if as_npy else 64) + len(task.t or b""))
-        blocks = await self._batcher.submit(task, curves) if len(curves) else []
+        try:
+            blocks = await self._batcher.submit(task, curves) if len(curves) else []
+        except MemoryError as error:
+            raise Refusal(503, str(error) or "out of memory") from None
         self._curves.inc(len(curves))
         shape = samples.shape[:-1] + (() if route == "integrate" else (task.width,))
         if as_npy:

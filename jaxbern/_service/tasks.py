@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._methods import buckets
+from .._batches import prepared
+from .._batches.engine import Batch, Engine, Recipe
+from .._batches.padding import Planner
 from .._methods.orders import rounding_trouble
 from .._results.accuracy import extrapolation_trouble
 from . import limits, schemas
 from .decoding import rectangular
 from .limits import Refusal, require
+
+# The most samples that are smoothed in one call, so that a large request does not hold the device for long.
+_SMOOTHED_AT_ONCE = 2**18
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,12 +56,14 @@ class Task:
 
     def run(self, samples: np.ndarray) -> Iterator[np.ndarray]:
         if self.route == "fit":
-            return buckets.fit_blocks(samples, self.k, self.domain)
+            return prepared.coefficient_blocks(samples, self.k, self.domain)
         if self.route != "smooth":
-            return buckets.value_blocks(samples, self.k, self.t, self.nu, self.domain)
+            return prepared.value_blocks(samples, self.k, self.t, self.nu, self.domain)
         x, t = np.frombuffer(self.x), np.frombuffer(self.t or b"")
-        weights = self.weights and np.frombuffer(self.weights).reshape(samples.shape if self.owner else -1)
-        return buckets.smooth_blocks(samples, x, weights, t, self.nu, k=self.k, degree=self.degree, domain=self.domain)  # type: ignore[arg-type]
+        weights = np.frombuffer(self.weights).reshape(samples.shape if self.owner else -1) if self.weights else None
+        recipe = Recipe("smooth", self.k, self.degree, domain=self.domain)
+        engine = Engine(recipe, Planner(_SMOOTHED_AT_ONCE, always_coarse=True))
+        return engine.values(Batch(samples, x, samples.dtype, weights), t, self.nu)
 
 
 @functools.lru_cache(1024)

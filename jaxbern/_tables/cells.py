@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from .axis import looks_like_time
+from .dates import looks_like_time
 from .options import InputError
 
 _MISSING = r"(?i)(|na|n/a|n\.a\.|[+-]?nan|nat|null|none|nil|missing|<na>|\\n|\.{1,3}|[-–—]+|\*+|\?+|#[a-z/0]+[!?]?)"  # noqa: RUF001

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
-from .axis import Axis
+from .dates import Axis
 
 MAX_SAMPLES = 10_000_000
 

@@ -13,20 +13,20 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from .arrays import read_npy, read_npz, read_vector
-from .axis import DAY, Axis
+from .cell_grid import Grid
 from .cells import VALUES, Numbers
 from .curves import Curves, Progress
-from .excel import read_excel
-from .grid import Grid
-from .layout import find_layout
-from .long import read_long
-from .names import X_NAME
+from .dates import DAY, Axis
+from .formats.excel import read_excel
+from .formats.numpy_files import read_npy, read_npz, read_vector
+from .formats.parquet import read_parquet
+from .formats.text import read_text
+from .layout.long_tables import read_long
+from .layout.name_clues import X_NAME
+from .layout.roles import find_layout
+from .layout.wide_tables import check_samples, read_columns, read_rows
+from .layout.x_values import Positions
 from .options import InputError, Options
-from .parquet import read_parquet
-from .positions import Positions
-from .text import read_text
-from .wide import check_samples, read_columns, read_rows
 
 _READERS = {"rows": read_rows, "columns": read_columns, "long": read_long}
 

@@ -12,22 +12,23 @@ import numpy as np
 from jax import Array, lax
 
 from ..arrays import clamped, epsilon, fill, larger, padded_rows, quotient, ratio, rows_from
+from ..shapes import Float, Int
 
 _HIGHEST_ORDER = 9
 
 
-def bin_widths(size: int) -> np.ndarray:
+def bin_widths(size: int) -> Int[np.ndarray, "scale"]:
     """1, 2, 4, ... for as long as two bins and a sample on either side fit among `size` samples."""
     return 2 ** np.arange(max((size - 2) // 2, 1).bit_length(), dtype=np.int32)
 
 
 class Scales(NamedTuple):
-    """[scale, cell, curve]: the variance that noise gives a contrast, and the contrast's square over that."""
+    """The variance that noise gives a contrast, and the contrast's square over that."""
 
-    squares: Array
-    variance: Array
-    # [scale, curve]: the sum of variance^(-1/4), which heeds neither a cluster's huge ones nor a gap's tiny ones.
-    roots: Array
+    squares: Float[Array, "scale cell curve"]
+    variance: Float[Array, "scale cell #curve"]
+    # The sum of variance^(-1/4), which heeds neither a cluster's huge ones nor a gap's tiny ones.
+    roots: Float[Array, "scale #curve"]
 
 
 class _Bins(NamedTuple):
@@ -49,7 +50,12 @@ def _merged(left: _Bins, right: _Bins) -> _Bins:
     return _Bins(left.weight + right.weight, mean, left.head + other * apart, right.tail + one * apart, spread)
 
 
-def at_every_scale(steps: Array, weights: Array, samples: Array, count: Array) -> Scales:
+def at_every_scale(
+    steps: Float[Array, "knot #curve"],
+    weights: Float[Array, "knot #curve"],
+    samples: Float[Array, "knot curve"],
+    count: Float[Array, "#curve"],
+) -> Scales:
     """The change of f'' across each cell, for bins of every width.
 
     The change is seen in two bins on each side, of which the outer ones may be cut short by the ends. It is zero for
@@ -88,11 +94,16 @@ def at_every_scale(steps: Array, weights: Array, samples: Array, count: Array) -
     return lax.scan(compare, jax.tree.map(lambda array: padded_rows(array, margin, 2 * margin), single), scales)[1]
 
 
-def high_order(count: Array) -> Array:
+def high_order(count: Float[Array, "#curve"]) -> Float[Array, "#curve"]:
     return clamped(count - 2, 2, _HIGHEST_ORDER)
 
 
-def of_high_order(steps: Array, weights: Array, samples: Array, count: Array) -> Array:
+def of_high_order(
+    steps: Float[Array, "knot #curve"],
+    weights: Float[Array, "knot #curve"],
+    samples: Float[Array, "knot curve"],
+    count: Float[Array, "#curve"],
+) -> Float[Array, "knot curve"]:
     """Squared divided differences of `high_order` from each knot on, scaled to the noise, or zero past the last.
 
     Each is held as a share of the sum of its terms' standard deviations, which cannot overflow, beside the growth of

@@ -1,4 +1,4 @@
-"""How noisy a curve is, from its contrasts. Arrays are [knot, curve], and variances those of a sample of weight one."""
+"""How noisy a curve is, from its contrasts. Variances are those of a sample of weight one."""
 
 import math
 
@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..arrays import clamped, epsilon, fill, larger, ratio, smaller
+from ..shapes import Float
 from .contrasts import high_order
 from .samples import Lined
 
@@ -29,8 +30,12 @@ def inflation(bounded: Array) -> Array:
     return odds * jnp.sqrt(odds * jnp.sqrt(jnp.sqrt(odds)))
 
 
-def _typical(squares: Array, exists: Array, rounding: Array) -> Array:
-    """The variance behind [kind, knot, curve] squares, of which a third may be wild, or zero as in rounded data."""
+def _typical(
+    squares: Float[Array, "kind knot curve"],
+    exists: Float[Array, "kind knot #curve"],
+    rounding: Float[Array, "knot curve"],
+) -> Float[Array, "kind curve"]:
+    """The variance behind the squares, of which a third may be wild, or zero as in rounded data."""
     counted = ratio(squares, squares + 100 * rounding)
     count = larger(counted.sum(1, keepdims=True), _TINY)
     start = _GEOMETRIC * jnp.exp(ratio((counted * jnp.log(squares + rounding)).sum(1, keepdims=True), count))
@@ -45,7 +50,9 @@ def _typical(squares: Array, exists: Array, rounding: Array) -> Array:
     return (lax.scan(jax.checkpoint(refine, prevent_cse=False), start, length=3)[0] * noisy)[:, 0]
 
 
-def estimate(lined: Lined, low: Array, high: Array) -> tuple[Array, Array]:
+def estimate(
+    lined: Lined, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"]
+) -> tuple[Float[Array, "curve"], Float[Array, "knot curve"]]:
     """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
     count, order = lined.distinct, high_order(lined.distinct)
     kind, knot = (lax.broadcasted_iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from ..arrays import epsilon, fill, larger, quotient, take
 from ..position import Position, distance
+from ..shapes import Bool, Float, Int
 from .samples import Given
 
 _WINDOW, _FEWEST = 11, 5
@@ -18,20 +19,24 @@ _WINDOW, _FEWEST = 11, 5
 _FAR, _FAR_NEARBY = 6.5, 4.0
 
 
-def _median(values: Array, present: Array) -> Array:
+def _median(values: Float[Array, "*batch sample"], present: Bool[Array, "*batch sample"]) -> Float[Array, "*batch 1"]:
     """Along the last axis, which is kept. Of two middle values it is the mean."""
     count, ordered = present.sum(-1, keepdims=True, dtype=jnp.int32), jnp.sort(fill(present, values, jnp.inf))
     return fill(count > 0, (take(ordered, (count - 1) // 2) + take(ordered, count // 2)) / 2, 0)
 
 
-def _broad(heights: Array, inside: Array, place: Array) -> Array:
+def _broad(
+    heights: Float[Array, "*at window"], inside: Bool[Array, "*at window"], place: Int[Array, "*at 1"]
+) -> Float[Array, "*at"]:
     """The greatest height that five samples in a row, one of them at `place`, all reach."""
     heights, start = fill(inside, heights, -jnp.inf), jnp.arange(_WINDOW - 4, dtype=jnp.int32)
     lowest = functools.reduce(jnp.minimum, [heights[..., j : j + len(start)] for j in range(5)])
     return fill((start <= place) & (place < start + 5), lowest, -jnp.inf).max(-1)
 
 
-def _apart(heights: Array, inside: Array, place: Array) -> Array:
+def _apart(
+    heights: Float[Array, "*at window"], inside: Bool[Array, "*at window"], place: Int[Array, "*at 1"]
+) -> Float[Array, "*at"]:
     """How far `place` lies from the nearer side of its window. Beside a step a sample is costly to lose, so less."""
     slot, own = jnp.arange(_WINDOW, dtype=jnp.int32), take(heights, place)[..., 0]
     sides = inside & jnp.stack([slot < place, slot > place])
@@ -40,13 +45,20 @@ def _apart(heights: Array, inside: Array, place: Array) -> Array:
     return jnp.minimum(fill(whole, jnp.abs(own - medians), jnp.inf).min(0), own) - step / 8
 
 
-def _lifted(heights: Array, index: Array, count: Array) -> Array:
+def _lifted(
+    heights: Float[Array, "*at window"], index: Int[Array, "*at"], count: Int[Array, "*#at"]
+) -> Float[Array, "*at"]:
     """A bend that lifts the samples at one end of a curve off their line lifts the far end of their window too."""
     first, last = (jnp.minimum(heights[..., j], heights[..., j + 1]) for j in (0, -2))
     return fill(count >= _WINDOW, fill(index < 3, last, 0) + fill(index + 3 >= count, first, 0), 0)
 
 
-def _summit(heights: Array, inside: Array, place: Array, usual: Array) -> Array:
+def _summit(
+    heights: Float[Array, "*at window"],
+    inside: Bool[Array, "*at window"],
+    place: Int[Array, "*at 1"],
+    usual: Float[Array, "*at"],
+) -> Bool[Array, "*at"]:
     """Whether `place` tops a narrow peak: one with shoulders that are even, or that have feet. An end is a mirror."""
     last = inside.sum(-1, keepdims=True, dtype=jnp.int32) - 1
     mirrored = last - jnp.abs(last - jnp.abs(place + jnp.arange(-4, 5, dtype=jnp.int32)))
@@ -60,7 +72,7 @@ def _summit(heights: Array, inside: Array, place: Array, usual: Array) -> Array:
     return shoulders & ((feet > clear) | even) & (jnp.maximum(h[2], h[6]) < h[4])
 
 
-def _look(given: Given) -> Array:
+def _look(given: Given) -> Bool[Array, "curve sample"]:
     samples, present, x, weights = jax.tree.map(
         lambda part: jnp.broadcast_to(lax.stop_gradient(part), given.samples.shape), given
     )
@@ -104,8 +116,8 @@ def _look(given: Given) -> Array:
     return take(wild, jnp.argsort(order))
 
 
-def find(given: Given) -> Array:
-    """[curve, sample]: which samples are wild. A second look finds those that their wild neighbours hid."""
+def find(given: Given) -> Bool[Array, "curve sample"]:
+    """Which samples are wild. A second look finds those that their wild neighbours hid."""
 
     def look(wild: Array, _: None) -> tuple[Array, None]:
         return wild | _look(given._replace(present=given.present & ~wild)), None

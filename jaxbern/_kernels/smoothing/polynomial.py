@@ -15,6 +15,7 @@ from jax import Array, lax
 from ..arrays import epsilon, fill, larger, matmul, quotient
 from ..basis import basis
 from ..position import Position, distance
+from ..shapes import Float
 from .run import Quality
 from .samples import SPAN, Given, Lined, widths
 
@@ -27,8 +28,10 @@ _SCALING_FLOOR = 0.5
 _DOF_COST, _EARLY_COST, _EARLY_DOF = 1.1, 0.7, 6.0
 
 
-def _orthogonalise(rows: Array) -> tuple[Array, Array]:
-    """Rotates [curve, row, sample] until its rows are orthogonal, and gives the rotation too: Jacobi's SVD.
+def _orthogonalise(
+    rows: Float[Array, "curve row sample"],
+) -> tuple[Float[Array, "curve mode sample"], Float[Array, "curve mode row"]]:
+    """Rotates the rows until they are orthogonal, and gives the rotation too: Jacobi's SVD.
 
     LAPACK's would hang if two batches ran at once: on CPU each waits for threads of the pool that the other holds.
     """
@@ -58,8 +61,14 @@ def _kept(rates: Array, k: Array) -> Array:
     return fill(seen, -jnp.expm1(jnp.minimum(k, eps**-2) * jnp.log1p(-jnp.minimum(rates, 1 - eps))), 0)
 
 
-def _blend_orders(lined: Lined, kept: Array, dof: Array, squares: Array, stray: Array) -> Array:
-    """[curve, order]: each order's share, by generalised cross-validation. A blend is continuous in the samples."""
+def _blend_orders(
+    lined: Lined,
+    kept: Float[Array, "#curve order mode"],
+    dof: Float[Array, "#curve order"],
+    squares: Float[Array, "curve order"],
+    stray: Float[Array, "#curve mode"],
+) -> Float[Array, "curve order"]:
+    """Each order's share, by generalised cross-validation. A blend is continuous in the samples."""
     count = larger(lined.counted, 1)[:, None]
     allowed = (dof < count - 0.99) | (_ORDERS == 0)
     early = _EARLY_COST * _EARLY_DOF * jnp.log1p(larger(dof, 0) / _EARLY_DOF)
@@ -71,8 +80,8 @@ def _blend_orders(lined: Lined, kept: Array, dof: Array, squares: Array, stray: 
 
 
 def smooth_polynomial(
-    given: Given, lined: Lined, degree: int, k: float | None, assess: bool
-) -> tuple[Array, Array, Quality | None]:
+    given: Given, lined: Lined, degree: int, k: Array | None, assess: bool
+) -> tuple[Float[Array, "curve degree+1"], Float[Array, "curve"], Quality | None]:
     """Each curve's Bernstein coefficients between its first and last knot, and the order that has the largest share."""
     knots, weights, dtype = lined.knots, lined.weights.T, lined.samples.dtype
     roots = fill(weights > 0, jnp.sqrt(fill(weights > 0, weights, 1)), 0)[:, None]
@@ -104,7 +113,7 @@ def smooth_polynomial(
     straight = matmul(samples, line.mT)
     rest = samples - matmul(straight, line)
     amplitudes, overlap = matmul(rest, modes.mT), matmul(modes, line.mT)
-    orders = jnp.asarray(_ORDERS if k is None else [k], dtype)
+    orders = jnp.asarray(_ORDERS if k is None else k[None], dtype)
     kept, seen = _kept(rates[:, None], orders[:, None]), _kept(rates[:, None], jnp.array(np.inf, dtype)) > 0
     dof = jnp.minimum(knots.usable, 2).astype(dtype) + (kept * (1 - (overlap**2).sum(-1))[:, None]).sum(-1)
     beyond = ((rest - matmul(fill(seen, amplitudes, 0), modes)) ** 2).sum(-1) + lined.scatter[:, None]

@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import either, epsilon, fill, larger, quotient, ratio, standard_promotion, take
+from ..arrays import either, epsilon, fill, larger, quotient, ratio, take
 from ..position import distance
+from ..programs import standard_promotion
+from ..shapes import Float
 from ..uneven.knots import Knots
 from . import contrasts, noise, slack, spline
 from .samples import SPAN, Given, Lined, line_samples, widths
@@ -18,11 +20,11 @@ HIGHEST_ORDER = 8
 
 
 class Quality(NamedTuple):
-    """In the units of `Lined`. The variance of the fit is [curve, sample], as they were given, and the rest [curve]."""
+    """In the units of `Lined`. The variance of the fit is at the samples as they were given."""
 
-    dof: Array
-    noise: Array
-    variance: Array
+    dof: Float[Array, "curve"]
+    noise: Float[Array, "curve"]
+    variance: Float[Array, "curve sample"]
 
 
 class _Evidence(NamedTuple):
@@ -69,8 +71,8 @@ def _examine_tangent(increasing: bool, primals: Any, tangents: Any) -> Any:
 _examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
 
 
-def _pieces(lined: Lined, taylor: Array) -> Array:
-    """[curve, piece, power] from [knot, term, curve], with a straight piece before the knots and one after them."""
+def _pieces(lined: Lined, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
+    """Power series in each cell, with a straight piece before the knots and one after them."""
     steps, length = widths(lined.knots)
     shares = jnp.pad(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), ((0, 0), (1, 0)))[..., None]
     power = lax.broadcasted_iota(jnp.int32, (1, 1, 4), 2)
@@ -81,8 +83,10 @@ def _pieces(lined: Lined, taylor: Array) -> Array:
     return terms + fill(power == 0, lined.offset[:, None, None], 0)
 
 
-def _variance_at(given: Given, knots: Knots, values: Array, slopes: Array) -> Array:
-    """From the variances of f and f' at the knots, [curve, knot], to that of f at each given x."""
+def _variance_at(
+    given: Given, knots: Knots, values: Float[Array, "curve knot"], slopes: Float[Array, "curve knot"]
+) -> Float[Array, "curve sample"]:
+    """From the variances of f and f' at the knots to that of f at each given x."""
     cell = knots.cell(given.x)
     length = widths(knots)[1]
     past, short = (
@@ -95,7 +99,12 @@ def _variance_at(given: Given, knots: Knots, values: Array, slopes: Array) -> Ar
 
 
 def _assess(
-    given: Given, lined: Lined, factors: spline.Factors, fitted: Array, noises: tuple[Array, Array], k: int
+    given: Given,
+    lined: Lined,
+    factors: spline.Factors,
+    fitted: Float[Array, "knot curve"],
+    noises: tuple[Array, Array],
+    k: int,
 ) -> Quality:
     values, slopes = spline.variances(lined.steps, factors)
     leverage = jnp.clip(lined.weights * values, 0, 1)
@@ -115,7 +124,7 @@ def _assess(
 
 def smooth_spline(
     given: Given, increasing: bool, sharing: str, k: int, assess: bool
-) -> tuple[Lined, Array, Quality | None]:
+) -> tuple[Lined, Float[Array, "curve piece 4"], Quality | None]:
     """`sharing` is "together" if all curves have the same x, weights and gaps, "apart" if not, or "either"."""
     if sharing == "either":
         lined, scales, high = _examine_either(given, increasing)

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from ..arrays import clamped, fill, larger, quotient, ratio, take
 from ..position import Position, distance
+from ..shapes import Bool, Float, Int
 from ..uneven.knots import Knots, add_by_slot, line_up
 
 # Every curve is stretched to this length. The fourth power of a step then neither overflows nor vanishes.
@@ -16,40 +17,42 @@ SPAN = 1024.0
 
 
 class Given(NamedTuple):
-    """[curve, sample]. All but the samples may have one row, which the curves share."""
+    """All but the samples may have one row, which the curves share."""
 
-    samples: Array
-    present: Array
+    samples: Float[Array, "curve sample"]
+    present: Bool[Array, "#curve sample"]
     x: Position
-    weights: Array | None
+    weights: Float[Array, "#curve sample"] | None
 
 
 class Lined(NamedTuple):
-    """The first three are [knot, curve], and zero past the last knot. What the curves share keeps one column."""
+    """The first three are zero past the last knot. What the curves share keeps one column."""
 
-    steps: Array
-    weights: Array
-    samples: Array
+    steps: Float[Array, "knot #curve"]
+    weights: Float[Array, "knot #curve"]
+    samples: Float[Array, "knot curve"]
     knots: Knots
-    # [curve]: the number of knots. A sample as given is `offset + scale * sample`.
-    distinct: Array
-    offset: Array
-    scale: Array
-    # [curve]: how many samples counted.
-    counted: Array
-    # [curve]: the weighted squares by which samples at one x differ, and their degrees of freedom.
-    scatter: Array
-    repeats: Array
+    # The number of knots. A sample as given is `offset + scale * sample`.
+    distinct: Float[Array, "#curve"]
+    offset: Float[Array, "curve"]
+    scale: Float[Array, "curve"]
+    # How many samples counted.
+    counted: Float[Array, "#curve"]
+    # The weighted squares by which samples at one x differ, and their degrees of freedom.
+    scatter: Float[Array, "curve"]
+    repeats: Float[Array, "curve"]
 
 
-def widths(knots: Knots) -> tuple[Array, Array]:
-    """[curve, knot] and [curve, 1]: the width of the cell after each knot, and the length of the curve."""
+def widths(knots: Knots) -> tuple[Float[Array, "curve knot"], Float[Array, "curve 1"]]:
+    """The width of the cell after each knot, and the length of the curve."""
     following = jax.tree.map(lambda part: jnp.concatenate([part[..., 1:], part[..., -1:]], -1), knots.x)
     first, last = (jax.tree.map(lambda part, end=end: part[..., end, None], knots.x) for end in (0, -1))
     return distance(knots.x, following), distance(first, last)
 
 
-def _balanced(weights: Array, present: Array) -> Array:
+def _balanced(
+    weights: Float[Array, "#curve sample"], present: Bool[Array, "#curve sample"]
+) -> Float[Array, "#curve sample"]:
     """Weights around one. Beyond nine decades either way in float32, more or less changes nothing but overflows."""
     logs = jnp.log(fill(present, weights, 1))
     middle = quotient(logs.sum(-1, keepdims=True), present.sum(-1, keepdims=True, dtype=logs.dtype))
@@ -57,7 +60,12 @@ def _balanced(weights: Array, present: Array) -> Array:
     return fill(present, jnp.clip(fill(present, weights, 1) * jnp.exp(-middle), 1 / limit, limit), 0)
 
 
-def _merge_ties(samples: Array, weights: Array, slot: Array, source: Array) -> tuple[Array, Array, Array, Array]:
+def _merge_ties(
+    samples: Float[Array, "curve sample"],
+    weights: Float[Array, "#curve sample"],
+    slot: Int[Array, "#curve sample"],
+    source: Int[Array, "#curve knot"],
+) -> tuple[Array, Array, Array, Array]:
     """Each knot's mean and weight, and each curve's scatter and repeats."""
     # Measured from the first at their x, copies differ by exactly nothing, and are no evidence of clean data.
     first, total = take(samples, source), add_by_slot(weights, slot)
@@ -69,7 +77,7 @@ def _merge_ties(samples: Array, weights: Array, slot: Array, source: Array) -> t
     return first + shift, total, squares.sum(-1), repeats
 
 
-def close_gaps(present: Array, x: Position) -> tuple[Array, Knots]:
+def close_gaps(present: Bool[Array, "curve sample"], x: Position) -> tuple[Int[Array, "curve knot"], Knots]:
     """For x that rises but for NaN at its end: where each knot's sample stands, and the knots."""
     size = present.shape[-1]
     index = lax.broadcasted_iota(jnp.int32, present.shape, 1)

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..arrays import clamped, fill, larger, padded_rows, quotient, ratio, rows_from, smaller
+from ..shapes import Float
 from .contrasts import Scales, bin_widths
 from .noise import BOUNDED, inflation
 from .samples import SPAN
@@ -38,8 +39,10 @@ def _asked(energies: tuple[Array, Array, Array], backing: Array, bar: Array, gai
     return gate**6 * jnp.sqrt(own * growth * (1 + own * 1e-6)) * gain / (growth**2 * fill(inner, growth, 0.8))
 
 
-def _features(scales: Scales, count: Array, noise: Array) -> tuple[Array, Array]:
-    """[cell, curve]: the slack for whatever stands out. [scale, curve]: the sum of e / (1 + e) over the energies."""
+def _features(
+    scales: Scales, count: Float[Array, "#curve"], noise: Float[Array, "cell curve"]
+) -> tuple[Float[Array, "cell curve"], Float[Array, "scale curve"]]:
+    """The slack for whatever stands out, and each scale's sum of e / (1 + e) over the energies."""
     size, widths, precision = len(noise), bin_widths(len(noise)), quotient(1, noise)
     margin, cell = int(widths[-1]), lax.broadcasted_iota(noise.dtype, (size, 1), 0)
 
@@ -66,8 +69,13 @@ def _features(scales: Scales, count: Array, noise: Array) -> tuple[Array, Array]
     return slack, bounded
 
 
-def _roughness(bounded: Array, roots: Array, width: np.ndarray, count: Array) -> Array:
-    """[curve]: for detail too faint to stand out anywhere, but present everywhere, as in a random walk.
+def _roughness(
+    bounded: Float[Array, "scale curve"],
+    roots: Float[Array, "scale #curve"],
+    width: Float[np.ndarray, "scale 1"],
+    count: Float[Array, "#curve"],
+) -> Float[Array, "curve"]:
+    """For detail too faint to stand out anywhere, but present everywhere, as in a random walk.
 
     It raises the typical energy of a scale surely but not far, and unlike a smooth signal, the next one little more.
     """
@@ -82,8 +90,10 @@ def _roughness(bounded: Array, roots: Array, width: np.ndarray, count: Array) ->
     return (gate**6 * larger(raised - 1, 0) ** 3 * usual * (600 / width)).sum(0)
 
 
-def choose(steps: Array, count: Array, scales: Scales, noise: Array) -> Array:
-    """[cell, curve], given the variance of the noise at each cell."""
+def choose(
+    steps: Float[Array, "cell #curve"], count: Float[Array, "#curve"], scales: Scales, noise: Float[Array, "cell curve"]
+) -> Float[Array, "cell curve"]:
+    """Each cell's slack, given the variance of the noise there."""
     size, widths, count = len(steps), bin_widths(len(steps)), larger(count, 2)
     slack, bounded = _features(scales, count, noise)
     slack += _roughness(bounded, scales.roots, widths.astype(steps.dtype)[:, None], count)

@@ -19,7 +19,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from ..arrays import quotient, ratio, standard_promotion
+from ..arrays import quotient, ratio
+from ..programs import standard_promotion
+from ..shapes import Float
 
 # A gradient would otherwise first copy each gain out of their one array, in loops of its own.
 _recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
@@ -27,9 +29,9 @@ _recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
 
 class Problem(NamedTuple):
     # The width of the cell after each knot. Past the last knot, it and the weight are zero.
-    steps: Array
-    weights: Array
-    slack: Array
+    steps: Float[Array, "knot #curve"]
+    weights: Float[Array, "knot #curve"]
+    slack: Float[Array, "knot curve"]
 
 
 class _Gains(NamedTuple):
@@ -55,8 +57,8 @@ class _Gains(NamedTuple):
 class Factors(NamedTuple):
     """All of the forward sweep that does not depend on the samples."""
 
-    # [knot, gain, curve]. One array compiles faster than many.
-    gains: Array
+    # One array compiles faster than many.
+    gains: Float[Array, "knot gain curve"]
     # The weights of the last three equations, and their a, b and c.
     last: tuple[Array, ...]
 
@@ -98,7 +100,12 @@ def _back(state: Any, h: Array, bend: Array) -> tuple[Array, Array, Array]:
     return f - h * (slope - h * (curvature / 2 - bend / 6)), slope - h * (curvature - bend / 2), curvature - bend
 
 
-def _sweep(steps: Array, factors: Factors, samples: Array, aims: Array | None) -> Array:
+def _sweep(
+    steps: Float[Array, "knot #curve"],
+    factors: Factors,
+    samples: Float[Array, "knot curve"],
+    aims: Float[Array, "knot curve"] | None,
+) -> Float[Array, "knot 4 curve"]:
     @_recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, Array]:
         (z0, z1, z2), ((s0, s1, s2, a, e, g0, g1, k0, k1, k2, *_), y, aim) = state, knot
@@ -125,7 +132,9 @@ def _sweep(steps: Array, factors: Factors, samples: Array, aims: Array | None) -
 
 @jax.custom_jvp
 @standard_promotion
-def _solve(problem: Problem, factors: Factors, samples: Array, aims: Array | None) -> Array:
+def _solve(
+    problem: Problem, factors: Factors, samples: Float[Array, "knot curve"], aims: Float[Array, "knot curve"] | None
+) -> Float[Array, "knot 4 curve"]:
     return _sweep(problem.steps, factors, samples, aims)
 
 
@@ -151,8 +160,10 @@ def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
 _solve.defjvp(_solve_tangent, symbolic_zeros=True)
 
 
-def iterate(problem: Problem, factors: Factors, samples: Array, k: int) -> Array:
-    """[knot, 4, curve]: f, f', f'' and the bend of the next cell, at order `k`. `factors` are those of `problem`."""
+def iterate(
+    problem: Problem, factors: Factors, samples: Float[Array, "knot curve"], k: int
+) -> Float[Array, "knot 4 curve"]:
+    """The value, f', f'' and the bend of the next cell, at order `k`. `factors` are those of `problem`."""
 
     def correct(spline: Array, _: None) -> tuple[Array, None]:
         return spline + _solve(problem, factors, samples - spline[:, 0], None), None
@@ -160,7 +171,9 @@ def iterate(problem: Problem, factors: Factors, samples: Array, k: int) -> Array
     return lax.scan(correct, jnp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1])), length=k)[0]
 
 
-def variances(steps: Array, factors: Factors) -> tuple[Array, Array]:
+def variances(
+    steps: Float[Array, "knot #curve"], factors: Factors
+) -> tuple[Float[Array, "knot curve"], Float[Array, "knot curve"]]:
     """Those of f and f' at each knot, if a sample's variance is one over its weight and a bend's is its slack."""
     pairs = [(i, j) for i in range(3) for j in range(i, 3)]
 

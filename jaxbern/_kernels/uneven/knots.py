@@ -7,23 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import AnyArray, either, fill, namespace, pad_last, take, take_within
+from ..arrays import either, fill, namespace, pad_last, take, take_within
 from ..position import Position, distance
+from ..shapes import AnyArray, Bool, Float, Inexact, Int, Shaped
 
 
 class Knots(NamedTuple):
-    """`x` is [*batch, sample], with the last usable x repeated to fill it. The others are [*batch, 1].
+    """`x` is [*batch, sample], with the last usable x repeated to fill it.
 
     `x` and `tally`, the number of usable x, are stored times `unit`, which is one. Weight decay, or any other scaling
     of every leaf of a result, then scales its curves and leaves their x in place.
     """
 
     x: Position
-    tally: Array
-    unit: Array
+    tally: Float[Array, "*batch 1"]
+    unit: Float[Array, "*batch 1"]
 
     @classmethod
-    def of(cls, x: Position, count: AnyArray = None) -> "Knots":
+    def of(cls, x: Position, count: Any = None) -> "Knots":
         xp = namespace(x.high)
         unit = xp.ones((*x.high.shape[:-1], 1), x.high.dtype)
         return cls(x, unit * x.high.shape[-1] if count is None else count.astype(unit.dtype), unit)
@@ -33,14 +34,17 @@ class Knots(NamedTuple):
         return 1 / jnp.where(self.unit == 0, 1, self.unit)
 
     @property
-    def usable(self) -> Array:
+    def usable(self) -> Int[Array, "*batch 1"]:
         """How many distinct x each curve has."""
         return jnp.round(lax.stop_gradient(self.tally * self.inverse)).astype(jnp.int32)
 
-    def at(self, index: Array) -> Position:
+    def narrowed(self, size: int) -> "Knots":
+        return self._replace(x=jax.tree.map(lambda part: part[..., :size], self.x))
+
+    def at(self, index: Int[Array, "*#batch point"]) -> Position:
         return self.within(jnp.clip(index, 0, self.x.high.shape[-1] - 1))
 
-    def within(self, index: Array) -> Position:
+    def within(self, index: Int[Array, "*#batch point"]) -> Position:
         """`at` for an index that is in range."""
         high, low = (
             None if part is None else take_within(part, index, i) * self.inverse
@@ -48,7 +52,7 @@ class Knots(NamedTuple):
         )
         return Position(high, low)
 
-    def cell(self, t: Position) -> Array:
+    def cell(self, t: Position) -> Int[Array, "*batch point"]:
         """The last knot at or before each point, held to those that begin a cell."""
         knots, t = lax.stop_gradient((self, t))
         last = jnp.maximum(knots.usable - 2, 0)
@@ -60,7 +64,7 @@ class Knots(NamedTuple):
         strides = 2 ** jnp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=jnp.int32)[::-1]
         return lax.scan(bisect, jnp.zeros(jnp.broadcast_shapes(last.shape, t.high.shape), jnp.int32), strides)[0]
 
-    def gaps_before(self, t: Position, widest: Array, slack: Array | float) -> Array:
+    def gaps_before(self, t: Position, widest: Float[Array, ""], slack: Array | float) -> Int[Array, "*batch point"]:
         """Twice the number of cells wider than `widest` that lie before each point, plus one if it is within one."""
         knots, t = lax.stop_gradient((self, t))
         index = jnp.arange(self.x.high.shape[-1], dtype=jnp.int32).reshape((1,) * (self.tally.ndim - 1) + (-1,))
@@ -75,7 +79,7 @@ def _steps(x: Position) -> AnyArray:
     return distance(jax.tree.map(lambda part: part[..., :-1], x), jax.tree.map(lambda part: part[..., 1:], x))
 
 
-def needs_arranging(samples: AnyArray, x: Position) -> AnyArray:
+def needs_arranging(samples: Inexact[AnyArray, "*batch sample"], x: Position) -> Bool[AnyArray, ""]:
     """Whether any curve has a gap, a tie or x out of order."""
     xp = namespace(samples, x.high)
     ends = xp.isfinite(x.high[..., 0]) & xp.isfinite(x.high[..., -1])
@@ -90,7 +94,9 @@ def _sorted(arrays: Any, x: Position, usable: Array) -> tuple[Any, Position, Arr
     return jax.tree.map(lambda array: take(array, order), (arrays, x, usable))
 
 
-def add_by_slot(values: Array, slot: Array) -> Array:
+def add_by_slot(
+    values: Shaped[Array, "*batch sample"], slot: Int[Array, "*#batch sample"]
+) -> Shaped[Array, "*batch sample"]:
     """Adds each value to its slot along the last axis. A slot past the end drops it."""
 
     def add(values: Array, slot: Array) -> Array:
@@ -101,7 +107,9 @@ def add_by_slot(values: Array, slot: Array) -> Array:
     return add(values, jnp.broadcast_to(slot, values.shape))
 
 
-def line_up(usable: Array, x: Position, arrays: Any) -> tuple[Any, Array, Array, Knots]:
+def line_up(
+    usable: Bool[Array, "*batch sample"], x: Position, arrays: Any
+) -> tuple[Any, Int[Array, "*batch sample"], Int[Array, "*batch knot"], Knots]:
     """The `arrays` sorted by x; the knot of each of their entries; the first entry of each knot; and the knots.
 
     An entry that is not usable has a knot past the end.
@@ -118,7 +126,7 @@ def line_up(usable: Array, x: Position, arrays: Any) -> tuple[Any, Array, Array,
     return arrays, slot, source, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
 
 
-def arrange(samples: Array, x: Position) -> tuple[Array, Knots]:
+def arrange(samples: Inexact[Array, "*batch sample"], x: Position) -> tuple[Inexact[Array, "*batch knot"], Knots]:
     """Leaves out the gaps, sorts by x, and averages the samples at one x. An infinite x leaves a curve no knots."""
     present = ~jnp.isnan(samples) & ~jnp.isnan(x.high)
     usable = present & ~(present & jnp.isinf(x.high)).any(-1, keepdims=True)

@@ -13,6 +13,7 @@ from jax import Array
 from ..arrays import larger, ratio, smaller
 from ..polynomial import horner
 from ..position import Position
+from ..shapes import Bool, Inexact
 from .windows import Cell, Series, Side, expand
 
 # The steepest slope at a sample, as a multiple of the gentler chord beside it.
@@ -32,7 +33,9 @@ def _limited_slope(cell: Cell, side: Side, direction: Array, degree: int) -> Arr
     return larger(smaller(direction * slope, steepest), 0)
 
 
-def expand_monotone(cell: Cell, t: Position, outside: Array, terms: int, degree: int) -> tuple[Array, Series]:
+def expand_monotone(
+    cell: Cell, t: Position, outside: Bool[Array, "*#batch point"], terms: int, degree: int
+) -> tuple[Inexact[Array, "*batch point"], Series]:
     """As `expand` with straight ends, for cells of `degree`."""
     width, one = cell.width, jnp.ones_like(cell.chord)
     direction = jnp.where(cell.chord < 0, -one, one)

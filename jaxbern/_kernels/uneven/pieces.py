@@ -15,6 +15,7 @@ from ..arrays import at_most, fill, pad_last, ratio, stored, take, take_within
 from ..integrals import gauss_rule, integral_between
 from ..pointwise import pointwise
 from ..position import Position, distance
+from ..shapes import Float, Inexact
 from .knots import Knots
 from .monotone import expand_monotone
 from .windows import Form, Neighbours, Series, expand, fit_cell, gather
@@ -83,18 +84,18 @@ class _Piece:
 class Pieces:
     """Derivative `order` of the curves, or with a negative order an integral. Points are [*batch or 1, point]."""
 
-    samples: Array
+    samples: Inexact[Array, "*batch knot"]
     knots: Knots
     # For each integration that was done, in turn, its value at every knot.
     edges: tuple[Array, ...]
     # The length in x of one unit of the knots' coordinate.
-    unit: Array
+    unit: Float[Array, ""]
     form: Form = dataclasses.field(metadata={"static": True})
     order: int = dataclasses.field(metadata={"static": True})
     # Whether the samples are [sample, curve], and the points [point, 1].
     turned: bool = dataclasses.field(default=False, metadata={"static": True})
 
-    def values(self, t: Position) -> Array:
+    def values(self, t: Position) -> Inexact[Array, "*batch point"]:
         *batch, size = self.samples.shape
         shared = all(length == 1 for array in (self.knots.tally, t.high) for length in array.shape[:-1])
         if not shared or self.edges or at_most(tuple(batch), FEW_CURVES):
@@ -109,15 +110,15 @@ class Pieces:
         cell = self.knots.cell(t)
         return self._by_parts(lambda part: pointwise(_Piece.value, part._piece(part._find(t, cell), cell), t))
 
-    def between(self, a: Position, b: Position) -> Array:
+    def between(self, a: Position, b: Position) -> Inexact[Array, "*batch limit"]:
         pieces = self.samples.shape[-1] + 1
         return self._by_parts(lambda part: integral_between(a, b, pieces, part._find, part._edge, part._area))
 
-    def running_integral(self) -> Array:
+    def running_integral(self) -> Inexact[Array, "*batch knot"]:
         """The integral from the first knot to each."""
         return pad_last(jnp.cumsum(self.cell_integrals(), -1), 1, 0)
 
-    def cell_integrals(self) -> Array:
+    def cell_integrals(self) -> Inexact[Array, "*batch knot-1"]:
         """Zero past a curve's last knot."""
         shape = (1,) * (self.samples.ndim - 1) + (self.samples.shape[-1] - 1,)
         piece = 1 + lax.broadcasted_iota(jnp.int32, shape, len(shape) - 1)

@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from ..arrays import divided_difference, larger, ratio, smaller
 from ..position import Position, distance
+from ..shapes import Bool, Inexact, Int
 from .knots import Knots
 from .trust import Window, evenness, pair_weights
 
@@ -85,7 +86,7 @@ class Neighbours(NamedTuple):
     span: Array
 
 
-def gather(read: Reader, knots: Knots, cell: Array, form: Form) -> Neighbours:
+def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: Form) -> Neighbours:
     count, fixed = knots.usable, lax.stop_gradient(knots)
     first, last = fixed.at(0 * count), fixed.at(count - 1)
     beyond = jnp.abs(first.high) + jnp.abs(last.high) + (count < 2)
@@ -103,7 +104,9 @@ def gather(read: Reader, knots: Knots, cell: Array, form: Form) -> Neighbours:
 
 # Compiled on its own, so that it is traced once for both ends.
 @functools.partial(jax.jit, static_argnames="form")
-def _shares(window: Window, node: Array, count: Array, form: Form) -> list[Array]:
+def _shares(
+    window: Window, node: Int[Array, "*#batch point"], count: Int[Array, "*#batch 1"], form: Form
+) -> list[Array]:
     """How much is kept of each of the window's terms from the second on."""
     if form.degree == 1:
         return []
@@ -179,7 +182,9 @@ def _plus(series: Series, constant: Array) -> Series:
     return [series[0] + constant, *series[1:]]
 
 
-def expand(cell: Cell, t: Position, outside: Array, terms: int, straight_ends: bool) -> tuple[Array, Series]:
+def expand(
+    cell: Cell, t: Position, outside: Bool[Array, "*#batch point"], terms: int, straight_ends: bool
+) -> tuple[Inexact[Array, "*batch point"], Series]:
     """The nearer sample, and the series about `t` of the rise from it, in the cell's units.
 
     Where `outside`, `t` is beyond that sample and only its own window counts.

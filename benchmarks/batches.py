@@ -1,0 +1,106 @@
+"""The engine: many lengths against one, the command's cache, and many settings in one process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from .measure import Row, Size, checked, timed
+
+_LIBRARY = """
+import sys, time, jax, numpy as np, jaxbern as jb
+jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
+x = [np.linspace(0, 1, n) ** (1 + {uneven} * i / 2000) for i, n in enumerate({lengths})]
+y, t, seconds = [np.sin(3 * each) for each in x], np.linspace(0, 1, 256), []
+jax.jit(lambda x: x + 1)(1.0).block_until_ready()
+for _ in range(8):
+    started = time.perf_counter()
+    values = jax.block_until_ready({call}(t))
+    seconds.append(time.perf_counter() - started)
+print(seconds[0], np.median(seconds[1:]), np.abs(values - np.sin(3 * t)).max())
+"""
+# Each degree is a program of its own, and so is each size of the spline's.
+_SETTINGS = """
+import sys, jax, numpy as np, psutil, jaxbern as jb
+from jaxbern._kernels.programs import process_maps
+jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
+for i in range(1000):
+    program, k = divmod(i, 10)
+    x = np.linspace(0, 1, 70 + program)
+    s = jb.smooth(2 * x, x, degree=1 + program // 2, k=1 + k) if program % 2 else jb.smooth(2 * x, x, k=8 + k)
+    print(process_maps(), psutil.Process().memory_info().rss / 1e6, abs(s(0.3) - 0.6))
+"""
+_ONE_LENGTH = "one length of the same total size"
+
+
+def _lengths(size: Size) -> tuple[list[int], list[int]]:
+    many = np.random.default_rng(0).permutation(np.arange(51, size.pick(551, 61)))
+    return many.tolist(), [round(many.mean())] * len(many)
+
+
+def _command(*words: object, **variables: str) -> float:
+    command, environment = [sys.executable, "-m", "jaxbern", *map(str, words)], os.environ | variables
+    return timed(lambda: subprocess.run(command, check=True, capture_output=True, env=environment).returncode)
+
+
+def _lengths_in_the_command(size: Size) -> Iterator[Row]:
+    cases = [("fit", 0), ("fit", 1), ("smooth", 1), ("fit -k 16", 0)]
+    for words, uneven in cases[: size.pick(None, 1)]:
+        seconds = []
+        for lengths in _lengths(size):
+            x = np.concatenate([np.linspace(0, 1, n) ** (1 + uneven * i / 2000) for i, n in enumerate(lengths)])
+            table = pl.DataFrame({"id": np.repeat(np.arange(len(lengths)), lengths), "t": x, "y": np.sin(3 * x)})
+            with tempfile.TemporaryDirectory() as folder:
+                table.write_csv(source := Path(folder, "in.csv"))
+                flags = (source, "--id", "id", "--x", "t", "--value", "y", "-o", output := Path(folder, "out.csv"))
+                seconds.append(np.median([_command(*words.split(), *flags) for _ in range(size.pick(3, 1))]))
+                error = checked(pl.read_csv(output)["y"].to_numpy(), np.sin(3 * x), 1e-4)
+        work = f"jaxbern {words}, 500 lengths, {'uneven' if uneven else 'even'} x"
+        yield Row(work, _ONE_LENGTH, seconds[0] / seconds[1], 2, len(lengths) / seconds[0], error)
+
+
+def _lengths_in_the_library(size: Size) -> Iterator[Row]:
+    for call in size.pick(("piecewise(y)", "piecewise(y, x=x)", "smooth(y, x)"), ()):
+        programs = (_LIBRARY.format(uneven="x" in call, lengths=each, call=f"jb.{call}") for each in _lengths(size))
+        runs = [[subprocess.check_output([sys.executable, "-c", code]).split() for _ in range(3)] for code in programs]
+        (first, later, error), (one_first, one_later, _) = np.median(np.array(runs, float), 1)
+        error = checked([error], np.zeros(1), 1e-4)
+        yield Row(f"{call}(t), 500 lengths, first call", _ONE_LENGTH, first / one_first, 2, None, error, None, first)
+        yield Row(f"{call}(t), 500 lengths, later calls", _ONE_LENGTH, later / one_later, 2, 500 / later, error)
+
+
+def _cache(size: Size) -> Iterator[Row]:
+    x, seconds = np.arange(60.0), []
+    gappy = {f"y{i}": np.where((x + i) % 7 == 2, np.nan, x / 10 + i) for i in range(3)}
+    tables = {"smooth": {"time": x} | gappy, "fit": {"time": x[:9], "y0": x[:9] / 10}}
+    for _ in range(size.pick(5, 0)):
+        for command, table in tables.items():
+            with tempfile.TemporaryDirectory() as folder:
+                pl.DataFrame(table, nan_to_null=True).write_csv(source := Path(folder, "in.csv"))
+                cache = {"JAX_ENABLE_COMPILATION_CACHE": "true", "XDG_CACHE_HOME": folder, "HOME": folder}
+                seconds += [_command(command, source, "-o", output := Path(folder, "out.npy"), **cache) for _ in "12"]
+                error = checked(np.load(output), table["time"][None] / 10, 1e-4)
+    medians = np.median(np.reshape(seconds, (-1, 2, 2)), 0).T if seconds else []
+    for (ours, peer), when, target in zip(medians, ("first", "second"), (3.5, 1.75), strict=False):
+        work, against = f"jaxbern smooth, small and gappy, {when} time: {ours:.1f} s", f"fit of nine rows: {peer:.1f} s"
+        yield Row(work, against, ours / peer, target, None, error)
+
+
+def _settings(size: Size) -> Iterator[Row]:
+    if size.quick or sys.platform != "linux":
+        return
+    lines = subprocess.check_output([sys.executable, "-c", _SETTINGS]).splitlines()
+    maps, megabytes, errors = np.array([line.split() for line in lines], float).T
+    for name, held in ("memory maps", maps), ("MB", megabytes):
+        work, against = f"1000 settings of smooth: at most {held.max():.0f} {name}", "second half over first half"
+        yield Row(work, against, held[500:].max() / held[:500].max(), 1.1, None, checked(errors, 0 * errors, 1e-4))
+
+
+def run(size: Size) -> Iterator[Row]:
+    for benchmark in _lengths_in_the_command, _lengths_in_the_library, _cache, _settings:
+        yield from benchmark(size)

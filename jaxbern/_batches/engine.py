@@ -1,0 +1,183 @@
+"""Takes curves of any lengths, x and gaps to one collection. Each goes to the quickest form of its method."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._kernels.arrays import is_known, namespace
+from .._kernels.shapes import AnyArray
+from .._methods.fit import fit
+from .._methods.info import Info
+from .._methods.piecewise import piecewise
+from .._methods.smooth import smooth
+from .._results.collection import Collection, Part
+from .._results.curve import Curve
+from .._results.inputs import MAX_DEGREE, as_domain
+from . import even
+from .evaluation import part_values, shared_if_alike
+from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
+
+_Block = tuple[Curve, Info | None]
+
+
+class TooManySamples(ValueError):
+    pass
+
+
+class Recipe(NamedTuple):
+    """The method, and the arguments of its function. One polynomial, or a finite k, is for even samples alone."""
+
+    method: Literal["polynomial", "piecewise", "smooth"]
+    k: Any = "auto"
+    degree: Any = "auto"
+    monotone: bool = False
+    robust: bool = False
+    max_gap: Any = None
+    domain: Any = None
+    with_info: bool = False
+
+    @property
+    def takes_even(self) -> bool:
+        return self.method != "smooth" and not self.monotone
+
+
+class Batch(NamedTuple):
+    """`x` and `weights` may be one row for all. In an array, NaN in x pads a short curve."""
+
+    y: Rows
+    # Without x, every curve is evenly spaced over the recipe's domain, and the recipe must take even samples.
+    x: Rows | None
+    dtype: np.dtype
+    weights: Rows | None = None
+    # Which curves have an x that is exactly even, once it is sorted. Only arrays can say so.
+    uniform: np.ndarray | None = None
+
+    @property
+    def widths(self) -> np.ndarray:
+        y = self.y
+        return np.full(len(y), y.shape[1]) if isinstance(y, np.ndarray) else np.fromiter(map(len, y), int)
+
+
+class Fits(NamedTuple):
+    curves: Collection
+    # Outside a trace its fields are NumPy arrays. One with a figure for each sample is a list if the samples were.
+    info: Info | None
+    # Which curves were taken as evenly spaced.
+    even: np.ndarray
+
+
+class Engine:
+    def __init__(self, recipe: Recipe, planner: Planner | None = None) -> None:
+        self._recipe, self._planner = recipe, planner or Planner()
+
+    def run(self, batch: Batch) -> Fits:
+        even_lengths, parts, infos = self._even_lengths(batch), [], []
+        for rows, (curves, info) in self._blocks(batch, even_lengths):
+            parts.append(Part(curves, rows))
+            infos.append(info)
+        collection = Collection(parts, batch.widths)
+        info = _gathered(collection, infos, batch) if self._recipe.with_info else None
+        return Fits(collection, info, even_lengths > 0)
+
+    def values(self, batch: Batch, t: np.ndarray, nu: int) -> Iterator[np.ndarray]:
+        """For curves of one kind and length: their values, a block of curves at a time, holding no fit for long."""
+        for rows, (curves, _) in self._blocks(batch, self._even_lengths(batch)):
+            yield part_values(Part(curves, rows), t, nu, True, self._planner)
+
+    def _even_lengths(self, batch: Batch) -> np.ndarray:
+        """The number of samples of each curve that can go the way of even samples, and zero for the others."""
+        y, x, max_gap = batch.y, batch.x, self._recipe.max_gap
+        if x is None:
+            return batch.widths
+        if batch.uniform is None or not self._recipe.takes_even:
+            return np.zeros(len(y), int)
+        placed = ~np.isnan(x)
+        usable, lengths = batch.uniform & ~(np.isnan(y) & placed).any(-1), placed.sum(-1)
+        if max_gap:
+            usable &= np.nanmax(x, -1) - np.nanmin(x, -1) <= max_gap * (lengths - 1)
+        return usable * lengths
+
+    def _blocks(self, batch: Batch, even_lengths: np.ndarray) -> Iterator[tuple[np.ndarray, _Block]]:
+        if len(rows := np.flatnonzero(even_lengths)):
+            if self._recipe.method == "polynomial" and (longest := even_lengths.max()) > MAX_DEGREE + 1:
+                raise TooManySamples(f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {longest}")
+            grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])
+            alike = bool((grids[rows] == grids[rows[0]]).all())
+            work = functools.partial(self._alike if alike else self._unalike, batch, grids)
+            yield from self._planner.run(("even", alike), rows, even_lengths[rows], work, keep_width=alike)
+        if len(rows := np.flatnonzero(even_lengths == 0)):
+            lengths = np.maximum(batch.widths[rows], 2)
+            yield from self._planner.run("any x", rows, lengths, functools.partial(self._at_any_x, batch))
+
+    def _ends(self, batch: Batch) -> AnyArray:
+        if batch.x is None:
+            return np.array(as_domain(self._recipe.domain)[0])
+        return np.stack([np.fmin.reduce(batch.x, -1), np.fmax.reduce(batch.x, -1)], -1)
+
+    def _ascending(self, batch: Batch, lengths: np.ndarray, rows: np.ndarray, shape: Shape) -> AnyArray:
+        """Even samples in the order of x, followed by zeros."""
+        y, x = padded(batch.y, rows, shape, 0).astype(batch.dtype, copy=False), batch.x
+        if isinstance(x, np.ndarray) and x.ndim == 1:
+            return y if (np.diff(x) > 0).all() else y[:, np.argsort(x)]
+        xp, lengths = namespace(y), repeating_last(lengths[rows], shape.rows)[:, None]
+        if x is not None:
+            order = np.argsort(padded(x, rows, shape), kind="stable")
+        elif as_domain(self._recipe.domain)[1]:
+            order = np.maximum(lengths - 1 - np.arange(shape.width), 0)
+        else:
+            return y
+        return xp.where(np.arange(shape.width) < lengths, xp.take_along_axis(y, order, 1), y.dtype.type(0))
+
+    def _alike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
+        recipe, y = self._recipe, on_devices(self._ascending(batch, grids[:, 2], rows, shape))
+        method: Any = fit if recipe.method == "polynomial" else functools.partial(piecewise, degree=recipe.degree)
+        result = method(y, k=recipe.k, domain=grids[rows[0], :2], return_info=recipe.with_info)
+        return result if recipe.with_info else (result, None)
+
+    def _unalike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
+        recipe, y = self._recipe, self._ascending(batch, grids[:, 2].astype(int), rows, shape)
+        grids = repeating_last(grids[rows], shape.rows)
+        if recipe.method == "polynomial":
+            return even.polynomials(np.asarray(y), grids, recipe.k, recipe.with_info)
+        return even.windows(y, grids, recipe.degree, recipe.k, recipe.with_info)
+
+    def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
+        recipe, y = self._recipe, on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))
+        options = {name: getattr(recipe, name) for name in ("degree", "max_gap", "domain")}
+        options |= {"x": _beside(batch.x, rows, shape, np.nan), "return_info": recipe.with_info}
+        if recipe.method == "smooth":
+            result = smooth(
+                y, weights=_beside(batch.weights, rows, shape, 0), k=recipe.k, robust=recipe.robust, **options
+            )
+        else:
+            result = piecewise(y, monotone=recipe.monotone, **options)
+        curves, info = result if recipe.with_info else (result, None)
+        return curves if getattr(batch.x, "ndim", 2) == 1 else curves._on_own_ranges(), info
+
+
+def _beside(source: Rows | None, rows: np.ndarray, shape: Shape, value: float) -> AnyArray | None:
+    """The x or the weights of a block: one row if its curves agree, which lets them share work."""
+    if source is None:
+        return None
+    if isinstance(source, np.ndarray) and source.ndim == 1:
+        return widened(source, shape.width, value)
+    block = padded(source, rows, shape, value)
+    return shared_if_alike(block) if type(block) is np.ndarray else block
+
+
+def _gathered(collection: Collection, infos: list[Any], batch: Batch) -> Info:
+    def gather(name: str) -> Any:
+        fields = [getattr(info, name) for info in infos]
+        fields = [np.asarray(field) if is_known(field) else field for field in fields]
+        if fields[0].ndim == 1:
+            return collection._gather(fields)
+        if isinstance(batch.y, np.ndarray):
+            return collection._gather([field[:, : batch.y.shape[1]] for field in fields])
+        parts = zip(fields, collection._parts, strict=True)
+        each = {row: field[i, : len(batch.y[row])] for field, part in parts for i, row in enumerate(part.rows)}
+        return [each[row] for row in range(len(each))]
+
+    return type(infos[0])(**{field.name: gather(field.name) for field in dataclasses.fields(infos[0])})

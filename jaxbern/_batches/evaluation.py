@@ -1,0 +1,129 @@
+"""Questions a collection at shared points, or at each curve's own, in calls of few shapes. Answers are NumPy arrays."""
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._kernels.programs import kernel
+from .._results.bernstein import Bernstein
+from .._results.collection import Collection, Part
+from .._results.curve import Curve
+from .._results.interpolant import Interpolant
+from .._results.own_grids import OwnPolynomials, OwnWindows
+from .._results.piecewise import Piecewise
+from .._results.sampled import Sampled
+from .._results.smoothed import Smoothed
+from .._results.spline import Spline
+from .padding import Planner, device_memory, repeating_last
+
+# The most points in one call: where shapes are coarse, otherwise, and times the size of a basis.
+COARSE_POINTS, _POINTS, _BASIS_VALUES = 1024, 2**16, 2**23
+_METHODS = {
+    "polynomial": (Bernstein, OwnPolynomials),
+    "piecewise": (Piecewise, OwnWindows, Interpolant),
+    "smooth": (Spline, Smoothed),
+}
+
+
+@kernel("nu")
+def _at_own_points(curves: Curve, t: Array, nu: int) -> Array:
+    return jax.vmap(lambda curve, points: curve(points, nu))(curves, t)
+
+
+@kernel()
+def _between_own_limits(curves: Curve, a: Array, b: Array) -> Array:
+    return jax.vmap(lambda curve, a, b: curve.integrate(a, b))(curves, a, b)
+
+
+def shared_if_alike(x: np.ndarray) -> np.ndarray:
+    """One row in place of rows that are all the same."""
+    # The last row is tried first, which nearly always settles it.
+    alike = (
+        x.ndim == 2 and np.array_equal(x[0], x[-1], True) and np.array_equal(x, np.broadcast_to(x[0], x.shape), True)
+    )
+    return x[0] if alike else x
+
+
+def _for_part(part: Part, x: np.ndarray) -> np.ndarray:
+    """From one row, or one for each curve of the collection: one row, or one for each row of the part."""
+    x = shared_if_alike(x if x.ndim == 1 else x[part.rows])
+    return x if x.ndim == 1 else repeating_last(x, part.curves.batch_shape[0])
+
+
+def _method(curves: Curve) -> str:
+    return next((name for name, types in _METHODS.items() if isinstance(curves, types)), type(curves).__name__.lower())
+
+
+def methods(collection: Collection) -> np.ndarray:
+    """The name of each curve's method."""
+    return np.asarray(collection._gather([np.full(len(part.rows), _method(part.curves)) for part in collection._parts]))
+
+
+def ends(collection: Collection) -> np.ndarray:
+    """[curve, 2]: each curve's first and last sample, or the domain that it was given."""
+
+    def of_part(curves: Curve) -> np.ndarray:
+        if isinstance(curves, Sampled) and not curves._frame.limits:
+            return np.asarray(curves.support, float)
+        return np.tile(curves.domain, (curves.batch_shape[0], 1))
+
+    return np.asarray(collection._gather([of_part(part.curves) for part in collection._parts]))
+
+
+def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: bool = False) -> np.ndarray:
+    """[curve, point]. Derivative -1 is the integral from the first sample.
+
+    Without `extrapolate`, the values beyond a curve's ends mean nothing.
+    """
+    each = [part_values(part, x, nu, extrapolate, Planner()) for part in collection._parts]
+    return np.asarray(collection._gather(each))
+
+
+def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: bool, planner: Planner) -> np.ndarray:
+    with device_memory("an integral"):
+        curves = jax.block_until_ready(part.curves.antiderivative()) if nu < 0 else part.curves
+    x, nu = _for_part(part, x), max(nu, 0)
+    count = x.shape[-1]
+    step = min(planner.points(curves.batch_shape[0], count), COARSE_POINTS if planner.always_coarse else _POINTS)
+    if isinstance(curves, OwnPolynomials) and extrapolate:
+        curves.check_reach(x, nu)
+    if not isinstance(curves, Sampled | Piecewise):
+        step = min(step, _BASIS_VALUES // min(curves.coefficients.shape[-1], 2**11))
+        x = x if extrapolate else np.clip(x, *curves.domain)
+    blocks, done = [], 0
+    while done < count:
+        # The last point is repeated, so that all calls have one shape.
+        t = x[..., done : done + step]
+        t = t if t.shape[-1] == step else repeating_last(t.T, step).T
+        try:
+            with device_memory(f"one point of {len(part.rows)} curves"):
+                blocks.append(np.asarray(_at(curves, t, nu))[: len(part.rows), : count - done])
+        except MemoryError:
+            if step == 1:
+                raise
+            step //= 2
+        else:
+            done += step
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, 1)
+
+
+def _at(curves: Curve, t: np.ndarray, nu: int) -> Array:
+    if isinstance(curves, Sampled) and (t.ndim == 2 or isinstance(curves, OwnPolynomials)):
+        return curves._values(t, t.ndim - 1, nu, True)
+    return curves(t, nu) if t.ndim == 1 else _at_own_points(curves, t, nu)
+
+
+def integrals(collection: Collection, limits: np.ndarray | None = None) -> np.ndarray:
+    """Between each curve's two `limits`, by default its ends."""
+
+    def of_part(part: Part) -> Array:
+        if limits is None:
+            return part.curves.integrate()
+        if (own := _for_part(part, limits)).ndim == 1:
+            return part.curves.integrate(*own)
+        if isinstance(part.curves, Sampled):
+            return part.curves._integral(own[:, 0], own[:, 1], 1)
+        return _between_own_limits(part.curves, *own.T)
+
+    with device_memory("an integral"):
+        return np.asarray(collection._gather([np.asarray(of_part(part)) for part in collection._parts]))

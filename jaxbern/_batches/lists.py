@@ -1,0 +1,125 @@
+"""Lets `piecewise` and `smooth` take lists of curves that differ in length."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._kernels.arrays import is_known
+from .._kernels.shapes import AnyArray
+from .._methods import piecewise as following
+from .._methods import smooth as smoothing
+from .._results.inputs import as_domain, as_flag, as_integer, as_real, as_samples, floating, unmasked
+from .._results.ruler import as_points
+from .engine import Batch, Engine, Recipe
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _lengths(value: Any) -> list[int] | None:
+    """Those of the items of a list, or of an array of arrays, if they all have one."""
+    if not isinstance(value, list | tuple) and not (isinstance(value, np.ndarray) and value.dtype == object):
+        return None
+    try:
+        return [len(item) for item in value]
+    except TypeError:
+        return None
+
+
+def _rows(value: Any, name: str, read: Callable[[Any, str], AnyArray], lengths: list[int]) -> list[AnyArray]:
+    """Arrays of one dtype, on the host unless they are traced."""
+    own = _lengths(value)
+    if own is None or len(own) != len(lengths):
+        raise ValueError(f"the curves in y differ in length, so {name} must be a list of {len(lengths)} rows too")
+    if own != lengths:
+        i = next(i for i in range(len(own)) if own[i] != lengths[i])
+        raise ValueError(f"{name}[{i}] has {own[i]} values, but y[{i}] has {lengths[i]} samples")
+    rows = [row if _is_plain(row) else read(row, f"{name}[{i}]") for i, row in enumerate(value)]
+    if any(row.ndim != 1 for row in rows):
+        i = next(i for i, row in enumerate(rows) if row.ndim != 1)
+        raise ValueError(
+            f"curves that differ in length must have one axis each, but {name}[{i}] has shape {rows[i].shape}"
+        )
+    rows = [np.asarray(row) if isinstance(row, jax.Array) and is_known(row) else row for row in rows]
+    dtypes = {row.dtype for row in rows if len(row)}
+    if len({dtype.kind if dtype.kind in "mM" else "" for dtype in dtypes}) > 1:
+        raise TypeError(f"{name} mixes {' and '.join(sorted(map(str, dtypes)))}")
+    dtype = np.result_type(*dtypes)
+    return [row if row.dtype == dtype else _as_type(row, dtype) for row in rows]
+
+
+def _is_plain(row: Any) -> bool:
+    return type(row) is np.ndarray and row.dtype == np.float64
+
+
+def _as_type(row: AnyArray, dtype: np.dtype) -> AnyArray:
+    if not len(row):
+        return np.zeros(0, dtype)
+    return (
+        np.ma.filled(row.astype(dtype), np.nan) if np.ma.isMaskedArray(row) and dtype.kind == "f" else row.astype(dtype)
+    )
+
+
+def _samples(row: Any, name: str) -> AnyArray:
+    return as_samples(row, name=name, least=0)
+
+
+def _x(row: Any, name: str) -> AnyArray:
+    points = as_points(row, name)
+    if points.dtype.kind in "mM":
+        return unmasked(points, name)
+    return points if points.dtype.kind in "iu" else floating(points) if points.dtype.itemsize < 4 else points
+
+
+def _weights(row: Any, name: str) -> AnyArray:
+    weights = as_real(row, name)
+    return weights.astype(float) if isinstance(weights, np.ndarray) else floating(weights)
+
+
+def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info: bool, **options: Any) -> Any:
+    if as_integer(axis, "axis", -2, 1) % 2 == 0:
+        raise ValueError(f"curves that differ in length have their samples on the last axis, not on axis {axis}")
+    weights = options.pop("weights", None)
+    recipe = Recipe(method, **options, with_info=bool(return_info))
+    as_flag(recipe.monotone, "monotone")
+    samples = _rows(y, "y", _samples, lengths)
+    even = x is None and recipe.takes_even and recipe.max_gap is None
+    if method == "piecewise" and not even and following.read_stencil(recipe.degree, recipe.k).k != math.inf:
+        raise ValueError(f"with curves that differ in length, k = {recipe.k} cannot go with x, monotone or max_gap")
+    if x is not None:
+        x = _rows(x, "x", _x, lengths)
+    elif min(lengths) < 2:
+        raise ValueError(f"without x a curve needs at least 2 samples, but y[{np.argmin(lengths)}] has {min(lengths)}")
+    else:
+        ends, descending = as_domain((0, 1) if recipe.domain is None else recipe.domain)
+        first, last = ends[::-1] if descending else ends
+        x = None if even else [np.linspace(first, last, length) for length in lengths]
+        recipe = recipe._replace(domain=(first, last) if even else None)
+    weights = None if weights is None else _rows(weights, "weights", _weights, lengths)
+    curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
+    return curves if info is None else (curves, jax.tree.map(jnp.asarray, info))
+
+
+def _taking_lists(method: Method) -> Method:
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def run(*args: Any, **kwargs: Any) -> Any:
+        lengths = _lengths(args[0] if args else kwargs.get("y"))
+        if not lengths or min(lengths) == max(lengths):
+            return method(*args, **kwargs)
+        arguments = signature.bind(*args, **kwargs)
+        arguments.apply_defaults()
+        return _run(method.__name__, lengths, **arguments.arguments)
+
+    # Pickle finds a function by its module and name.
+    run.__module__ = "jaxbern"
+    return cast(Method, run)
+
+
+piecewise, smooth = _taking_lists(following.piecewise), _taking_lists(smoothing.smooth)

@@ -1,0 +1,183 @@
+"""Plans blocks of few shapes, pads curves to them, and spreads them over the local devices."""
+
+import collections
+import contextlib
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .._kernels.arrays import is_traced
+from .._kernels.shapes import AnyArray
+from .._results.inputs import MAX_DEGREE
+
+Result = TypeVar("Result")
+# A row for each curve: one array, or a list whose rows differ in length.
+Rows: TypeAlias = np.ndarray | list[AnyArray]
+
+_COARSE_ROWS = (8, 128, 2048)
+# A block of up to this many values takes no time beside compiling, so its shape is chosen to come up again.
+_SMALL = 2**15
+# Working through this much padding is quicker than compiling for another shape.
+_AFFORDABLE = 2**21
+
+
+class Shape(NamedTuple):
+    rows: int
+    width: int
+
+
+def coarse(size: int) -> int:
+    """A power of two; but the highest degree is just past one, and would pay eight times over for the next."""
+    return size if size == MAX_DEGREE + 1 else max(32, 1 << (size - 1).bit_length())
+
+
+def _step(size: int) -> int:
+    return 1 << max((size - 1).bit_length() - 4, 0)
+
+
+def fine(size: int) -> int:
+    """At most an eighth more. There are eight such sizes from one power of two to the next."""
+    return size + -size % _step(size)
+
+
+def rows_within(rows: int) -> int:
+    """The most rows, up to these, that need no padding."""
+    return max(rows - rows % _step(rows), 1)
+
+
+def _by_length(lengths: np.ndarray) -> list[np.ndarray]:
+    """The longest curves form a group, and shorter ones join it for as long as their padding is affordable."""
+    distinct, which = np.unique(lengths, return_inverse=True)
+    widths = np.array([fine(length) for length in distinct.tolist()])[which]
+    tops: list[int] = []
+    waste = 0
+    for width, count in reversed(np.column_stack(np.unique(widths, return_counts=True)).tolist()):
+        if not tops or (waste := waste + count * (tops[-1] - width)) > _AFFORDABLE:
+            tops, waste = [*tops, width], 0
+    return [np.flatnonzero((widths <= top) & (widths > below)) for top, below in itertools.pairwise([*tops, 0])]
+
+
+@contextlib.contextmanager
+def device_memory(work: str) -> Iterator[None]:
+    """Turns a device's many lines about its memory into a `MemoryError` of one."""
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if "RESOURCE_EXHAUSTED" not in str(error) and "Out of memory" not in str(error):
+            raise
+        raise MemoryError(f"the device ran out of memory for {work}") from None
+
+
+class Planner:
+    """Remembers its shapes, so that later blocks take them again.
+
+    With `always_coarse`, for a process that meets new sizes all day, it uses very few shapes and more padding.
+    """
+
+    def __init__(self, most_values: int = 2**24, always_coarse: bool = False) -> None:
+        self.always_coarse, self._most_values = always_coarse, most_values
+        self._seen: dict[Hashable, set[Shape]] = collections.defaultdict(set)
+
+    def run(
+        self,
+        route: Hashable,
+        rows: np.ndarray,
+        lengths: np.ndarray,
+        work: Callable[[np.ndarray, Shape], Result],
+        keep_width: bool = False,
+    ) -> Iterator[tuple[np.ndarray, Result]]:
+        """`work(some_rows, shape)` for blocks of `rows`, which have `lengths`. Blocks shrink if memory runs out."""
+        for group in _by_length(lengths):
+            longest, alike = int(lengths[group].max()), not np.ptp(lengths[group])
+            seen = self._seen[route, longest * keep_width]
+            while len(group):
+                shape = self._shape(seen, len(group), longest, keep_width, alike)
+                block = rows[group[: shape.rows]]
+                try:
+                    with device_memory(f"one curve of {longest} samples"):
+                        result = jax.block_until_ready(work(block, shape))
+                except MemoryError:
+                    if shape.rows <= device_count():
+                        raise
+                    self._most_values = shape.rows * shape.width // 2
+                    continue
+                seen.add(shape)
+                group = group[shape.rows :]
+                yield block, result
+
+    def _shape(self, seen: set[Shape], count: int, length: int, keep_width: bool, alike: bool) -> Shape:
+        for shape in sorted(() if self.always_coarse else seen, key=lambda shape: shape.rows * shape.width):
+            size = shape.rows * shape.width
+            if (
+                shape.rows >= count
+                and shape.width >= length
+                and size <= min(count * length + _AFFORDABLE, self._most_values)
+            ):
+                return shape
+        width = length if keep_width else coarse(length)
+        allowed = [rows for rows in _COARSE_ROWS if rows * width <= self._most_values] or [1]
+        rows = next((rows for rows in allowed if rows >= count), allowed[-1])
+        if not self.always_coarse and (rows < count or rows * width > _SMALL):
+            width = length if keep_width or alike else fine(length)
+            blocks = -(-count // rows_within(self._most_values // width))
+            rows = fine(-(-count // blocks))
+        return Shape(rows + -rows % device_count(), width)
+
+    def points(self, rows: int, count: int) -> int:
+        """How many points to evaluate in place of `count`."""
+        return coarse(count) if self.always_coarse or rows * coarse(count) <= _SMALL else count
+
+
+def device_count() -> int:
+    """Under a mesh of the caller's, arrays stay where they are."""
+    return jax.local_device_count() if jax.sharding.get_abstract_mesh().empty else 1
+
+
+def on_devices(tree: Result) -> Result:
+    """Splits the rows of every array among the local devices."""
+    if device_count() == 1 or any(map(is_traced, jax.tree.leaves(tree))):
+        return tree
+    return jax.device_put(tree, NamedSharding(Mesh(jax.local_devices(), ("curves",)), PartitionSpec("curves")))
+
+
+def repeating_last(rows: np.ndarray, count: int) -> np.ndarray:
+    """Rows of padding are copies of the last curve, which keeps whatever all curves have in common."""
+    return np.concatenate([rows, rows[-1:].repeat(count - len(rows), 0)])
+
+
+def widened(array: np.ndarray, width: int, value: Any = np.nan) -> np.ndarray:
+    """Cut or padded along the last axis."""
+    if array.shape[-1] >= width:
+        return array[..., :width]
+    result = np.full((*array.shape[:-1], width), value, array.dtype)
+    result[..., : array.shape[-1]] = array
+    return result
+
+
+def padded(source: Rows, rows: np.ndarray, shape: Shape, value: float = np.nan) -> AnyArray:
+    """Some rows as one block. Where x cannot hold NaN, its padding is missing in the way that it can be."""
+    rows = repeating_last(rows, shape.rows)
+    if isinstance(source, np.ndarray):
+        return widened(source[rows, : shape.width], shape.width, value)
+    return _stacked([source[row] for row in rows.tolist()], shape.width, value)
+
+
+def _stacked(arrays: Sequence[Any], width: int, value: float) -> AnyArray:
+    dtype, lengths = arrays[0].dtype, np.fromiter(map(len, arrays), int)
+    used = np.arange(width) < lengths[:, None]
+    if any(map(is_traced, arrays)):
+        # Integer x needs no mark of its own, since the samples beside it are NaN.
+        flat = jnp.concatenate([*arrays, jnp.full(1, value if dtype.kind in "fc" else 0, dtype)])
+        return flat[np.where(used, used.cumsum().reshape(used.shape) - 1, len(flat) - 1)]
+    if dtype.kind in "iu":
+        block = np.ma.masked_array(np.zeros(used.shape, dtype), True)
+        block[used] = np.ma.concatenate(arrays)
+        return block
+    result = np.full(used.shape, "NaT" if dtype.kind in "mM" else value, dtype)
+    result[used] = np.concatenate(arrays)
+    return result

@@ -1,0 +1,150 @@
+"""Choosing k from the samples alone, and estimating the error of a fit.
+
+A fit goes wrong in two ways. Too low an order misses the samples, which the residual shows. Too high an order swings
+between the nodes, first next to the ends; there it keeps moving as k doubles, and leaves a low-degree interpolant.
+The factors that weigh these signs were fitted to the kinds of curve in benchmarks/accuracy.py.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .arrays import epsilon, largest_anywhere, matmul, offset_of
+from .basis import padded_basis
+from .iteration import correct, missed, next_gain
+from .shapes import Float, Inexact, Int
+
+_END_CELLS = 6
+_LOCAL_SAMPLES = 10
+# The highest power of two that is tried, by bytes per number: beyond it, rounding outweighs any gain.
+_RUNGS = {4: 20, 8: 40}
+# A curve stops climbing once its score is this many times its best.
+_PATIENCE = 8
+
+
+def order_dtype(real: jnp.dtype) -> jnp.dtype:
+    return jnp.dtype(jnp.int64 if real.itemsize == 8 else jnp.int32)
+
+
+def _largest(values: Inexact[Array, "*batch point"]) -> Float[Array, "*batch"]:
+    return jnp.max(jnp.abs(values), -1)
+
+
+def _local_weights(
+    n: Int[Array, ""], size: int, cells: Int[Array, "point"], position: Float[Array, "point"], width: int
+) -> Float[Array, "sample point"]:
+    """Lagrange interpolation at `position`, in units of samples, through the `width` nearest."""
+    count = jnp.minimum(width, n + 1)
+    start = jnp.clip(cells - width // 2 + 1, 0, n + 1 - count)
+    node, other = jnp.arange(width)[:, None, None], jnp.arange(width)[:, None]
+    apart = jnp.where(node == other, 1, node - other).astype(position.dtype)
+    factors = jnp.where((node != other) & (other < count), (position - start - other) / apart, 1)
+    weights = jnp.where(other < count, factors.prod(1), 0)
+    return jnp.where(jnp.arange(size)[:, None, None] == start + other, weights, 0).sum(1)
+
+
+class _Probe(NamedTuple):
+    """Points between the nodes: the basis there, a local interpolant's values, and how far those can be off."""
+
+    basis: Float[Array, "node point"]
+    local: Inexact[Array, "*batch point"]
+    doubt: Float[Array, "*batch point"]
+
+    @classmethod
+    def in_cells(cls, samples: Array, n: Array, cells: Array, width: int = _LOCAL_SAMPLES) -> "_Probe":
+        dtype, size = samples.real.dtype, samples.shape[-1]
+        cells = jnp.clip(cells, 0, n - 1)
+        # In an end cell the error peaks nearer the end than the middle.
+        position = cells + jnp.where(cells == 0, 3, jnp.where(cells == n - 1, 7, 5)).astype(dtype) / 10
+        fine, coarse = (_local_weights(n, size, cells, position, w) for w in (width, width - 2))
+        doubt = jnp.abs(matmul(samples, fine - coarse))
+        # A difference of two interpolants can vanish by chance, but not in neighbouring cells at once.
+        padded = jnp.concatenate([doubt[..., :1], doubt, doubt[..., -1:]], -1)
+        doubt = jnp.maximum(doubt, jnp.maximum(padded[..., 2:], padded[..., :-2]))
+        return cls(padded_basis(n, position / n, size).T, matmul(samples, fine), doubt)
+
+
+class Choice(NamedTuple):
+    coefficients: Inexact[Array, "*batch node"]
+    k: Int[Array, "*batch"]
+    score: Float[Array, "*batch"]
+
+
+class _Climb(NamedTuple):
+    coefficients: Array
+    gain: Array
+    last_change: Array
+    # The largest change since the last two modes were all that was left to fit.
+    final_change: Array
+    climbing: Array
+    best: Choice
+
+
+def choose_order(
+    samples: Inexact[Array, "*batch node"], matrix: Float[Array, "node node"], n: Int[Array, ""]
+) -> Choice:
+    """For each curve, the power of two with the smallest sum of residual, swing and amplified noise."""
+    real, near, data = matrix.dtype, jnp.arange(_END_CELLS), lax.stop_gradient(samples)
+    probe = _Probe.in_cells(data, n, jnp.concatenate([near, n - _END_CELLS + near]))
+    # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
+    noise = 4 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
+    rounding, offset = 4 * epsilon(real) * _largest(data), offset_of(data)
+
+    def climb(state: _Climb, p: Array) -> _Climb:
+        residual = missed(samples, state.coefficients, matrix, offset)
+        current, left = lax.stop_gradient((state.coefficients, residual))
+        response = matmul(state.gain, probe.basis)
+        change = _largest(matmul(left, response))
+        stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - 2 * probe.doubt, 0), -1)
+        # Changes also die out when the modes run out, at the interpolant, however wrong that is.
+        modes_left = jnp.where(jnp.arange(len(matrix)) <= n, 1 - (state.gain * matrix.T).sum(1), 0).sum()
+        final_change = jnp.maximum(state.final_change, jnp.where(modes_left < 2, change, 0))
+        # One change alone passes through zero where a swing turns round.
+        swing = jnp.maximum(jnp.maximum(change, state.last_change), 0.3 * final_change) + 0.7 * stray
+        amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
+        score = _largest(left) + swing + 3 * amplification * jnp.minimum(_largest(left), noise)
+        better = state.climbing & (score < state.best.score)
+        best = Choice(
+            jnp.where(better[..., None], state.coefficients, state.best.coefficients),
+            jnp.where(better, 1 << p, state.best.k),
+            jnp.where(better, score, state.best.score),
+        )
+        climbing = state.climbing & (score < _PATIENCE * best.score) & (best.score > rounding)
+        doubled = correct(state.coefficients, residual, state.gain)
+        return _Climb(doubled, next_gain(state.gain, matrix), change, final_change, climbing, best)
+
+    def rung(state: _Climb, p: Array) -> tuple[_Climb, None]:
+        # Skipping once every curve has stopped changes no result, but several devices would have to confer.
+        if jax.device_count() > 1:
+            return climb(state, p), None
+        return lax.cond(largest_anywhere(state.climbing.any()), climb, lambda same, _: same, state, p), None
+
+    zero, integer = jnp.zeros_like(rounding), order_dtype(real)
+    first = Choice(samples, jnp.ones_like(zero, integer), zero + jnp.inf)
+    start = _Climb(samples, jnp.eye(len(matrix), dtype=real), zero, zero, rounding >= 0, first)
+    return lax.scan(rung, start, jnp.arange(_RUNGS[real.itemsize] + 1, dtype=integer))[0].best
+
+
+def diagnose(
+    samples: Inexact[Array, "*batch node"],
+    matrix: Float[Array, "node node"],
+    n: Int[Array, ""],
+    coefficients: Inexact[Array, "*batch node"],
+    best: Choice,
+) -> tuple[Float[Array, "*batch"], Float[Array, "*batch"]]:
+    """An estimate of the largest error, and the largest residual, of any fit: its distance from the best one plus
+    that one's own error."""
+    samples, coefficients, best = lax.stop_gradient((samples, coefficients, best))
+    cells = jnp.arange(len(matrix) - 1)
+    probe = _Probe.in_cells(samples, n, cells)
+    values = matmul(best.coefficients, probe.basis)
+    # At a kink, or with noise, a fit can be steady and still wrong; the local interpolant then differs from it.
+    # On a smooth curve that difference is the interpolant's own error, which falls fast with its degree.
+    doubt, crude = jnp.max(probe.doubt, -1), jnp.max(_Probe.in_cells(samples, n, cells, 4).doubt, -1)
+    roughness = jnp.minimum(300 * doubt / jnp.where(crude > 0, crude, 1), 16)
+    own = jnp.maximum(best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
+    own += 2 * epsilon(matrix.dtype) * _largest(samples)
+    residual = _largest(samples - matmul(coefficients, matrix))
+    return jnp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual

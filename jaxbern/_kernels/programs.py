@@ -1,0 +1,110 @@
+"""Compiles kernels, and bounds what their programs hold.
+
+JAX keeps thousands of programs for each function. On CPU each holds memory maps, hundreds for a smoothing, and Linux
+ends a process that passes 65,530. So the maps are counted, and a kernel that holds too many starts afresh.
+"""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+# What the programs of one kernel may hold, and those of all together.
+KERNEL_MAPS, ALL_MAPS = 10_000, 30_000
+# A program counts as at least this many, which also bounds those on a GPU, and on a system that does not list its maps.
+_LEAST_MAPS = 25
+
+Function = Callable[..., Any]
+
+
+def process_maps() -> int:
+    try:
+        with open("/proc/self/maps", "rb") as listing:
+            return listing.read().count(b"\n")
+    except OSError:
+        return 0
+
+
+class _Ledger:
+    """The maps that appear between two traces are put down to the kernel that was traced first."""
+
+    def __init__(self) -> None:
+        self._lock, self._thread = threading.Lock(), threading.local()
+        self._held: dict[Any, int] = {}
+        self._latest: Any = None
+        self._maps = 0
+
+    def compile(self, function: Function, static: tuple[str, ...], **options: Any) -> Function:
+        @functools.wraps(function)
+        def traced(*args: Any, **kwargs: Any) -> Any:
+            # This runs only when a new program is needed. A kernel within another becomes part of that one's.
+            if getattr(self._thread, "tracing", False):
+                return function(*args, **kwargs)
+            self._make_room(compiled)
+            self._thread.tracing = True
+            try:
+                return function(*args, **kwargs)
+            finally:
+                self._thread.tracing = False
+
+        compiled = jax.jit(traced, static_argnames=static, **options)
+        return compiled
+
+    def _make_room(self, compiled: Any) -> None:
+        with self._lock:
+            maps, held = process_maps(), self._held
+            if self._latest is not None:
+                held[self._latest] = held.get(self._latest, 0) + max(maps - self._maps, _LEAST_MAPS)
+            # Otherwise only the kernel that is about to compile loses its programs, so others stay warm.
+            full = list(held) if sum(held.values()) > ALL_MAPS else [compiled] * (held.get(compiled, 0) > KERNEL_MAPS)
+            for each in full:
+                each.clear_cache()
+                del held[each]
+            self._latest, self._maps = compiled, process_maps() if full else maps
+
+
+_ledger = _Ledger()
+
+
+def standard_promotion(function: Function) -> Function:
+    """Traces `function` under JAX's default promotion rules, so callers are free to make theirs strict."""
+
+    @functools.wraps(function)
+    def traced(*args: Any, **kwargs: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            return function(*args, **kwargs)
+
+    return traced
+
+
+def kernel(*static: str) -> Callable[[Function], Function]:
+    """Compiles a function once for each shape and each value of its `static` arguments."""
+    return lambda function: _ledger.compile(standard_promotion(function), static)
+
+
+def long_kernel(*static: str) -> Callable[[Function], Function]:
+    """`kernel`, for a program of very many small loops.
+
+    On CPU, JAX 0.10 still has XLA's older code generator, which compiles those in two thirds of the time. Only the
+    outermost program can ask for it.
+    """
+
+    def wrap(function: Function) -> Function:
+        usual = kernel(*static)(function)
+        if jax.__version_info__[:2] != (0, 10):
+            return usual
+        options = {"xla_cpu_use_fusion_emitters": False}
+        quicker = _ledger.compile(standard_promotion(function), static, compiler_options=options)
+
+        @functools.wraps(function)
+        def run(*args: Any, **kwargs: Any) -> Any:
+            # Within a trace, even an operation on a constant gives a tracer.
+            leaves = jax.tree.leaves((args, jax.lax.stop_gradient(np.float32(0))))
+            return (usual if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) else quicker)(*args, **kwargs)
+
+        return run
+
+    return wrap

@@ -1,0 +1,1 @@
+"""The saved format: `encoding` turns a result into named arrays, and `archive` holds them. See docs/storage.md."""

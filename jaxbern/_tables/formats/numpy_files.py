@@ -1,0 +1,126 @@
+"""NumPy's .npy and .npz, read in blocks and never unpickled."""
+
+import dataclasses
+import math
+import zipfile
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from ..._npy import read_header
+from ..cell_grid import BLOCK_CELLS
+from ..cells import Numbers
+from ..curves import Curves, Form, Progress
+from ..dates import DAY, Axis
+from ..layout.column_clues import find_range
+from ..layout.even_spacing import Rounding
+from ..layout.name_clues import X_NAME
+from ..layout.wide_tables import check_samples, wide_curves
+from ..options import InputError, Options, brief
+from ..scratch import Matrix
+
+_TABLE_FLAGS = ("id", "sheet", "header", "dates", "decimal", "separator", "encoding")
+
+
+def _header(file: IO[bytes], kinds: str = "fiub") -> tuple[tuple[int, ...], bool, np.dtype]:
+    try:
+        shape, fortran, dtype = read_header(file)
+    except ValueError as error:
+        raise InputError(f"the array is damaged: {error}") from None
+    if dtype.kind not in kinds:
+        raise InputError(f"the array holds {dtype}, not real numbers")
+    if len(shape) not in (1, 2):
+        raise InputError(f"the array has shape {shape}, and must be one curve, or curves x samples")
+    return shape, fortran, dtype
+
+
+def _take(file: IO[bytes], count: int, dtype: np.dtype) -> np.ndarray:
+    data = file.read(count * dtype.itemsize)
+    if len(data) < count * dtype.itemsize:
+        raise InputError("the array is cut short: it has fewer values than its header says")
+    return np.frombuffer(data, dtype)
+
+
+def read_vector(file: IO[bytes]) -> tuple[np.ndarray, Axis]:
+    """A list of x: numbers, or NumPy's dates and durations."""
+    shape, _, dtype = _header(file, "fiuMm")
+    if len(shape) == 2 and 1 not in shape:
+        raise InputError(f"x has shape {shape}, and must have one axis")
+    check_samples(max(math.prod(shape), 2))
+    x, axis = _take(file, math.prod(shape), dtype), Axis()
+    if dtype.kind == "m":
+        x, axis = x / np.timedelta64(1, "s"), Axis("time")
+    elif dtype.kind == "M":
+        x = (x.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+        x, axis = (
+            (x, Axis("timestamp", "%Y-%m-%d"))
+            if np.datetime_data(dtype)[0] not in "YMWD"
+            else (x / DAY, Axis("date", "%Y-%m-%d"))
+        )
+    if not np.isfinite(x).all():
+        raise InputError(f"x number {np.argmin(np.isfinite(x)) + 1} is not finite")
+    return x.astype(np.float64), axis
+
+
+def read_npy(
+    file: IO[bytes], options: Options, progress: Progress, x: tuple[str, np.ndarray, Axis] | None = None
+) -> Curves:
+    options.refuse("an array", *_TABLE_FLAGS)
+    shape, fortran, dtype = _header(file)
+    if x is None and (options.value or options.x not in (None, "none")):
+        options.refuse("one array", "value", "x")
+    orientation = options.curves or "rows"
+    if options.curves is None and len(shape) == 2 and (shape[1] == 1 or (x and shape[0] == len(x[1]) != shape[1])):
+        orientation = "columns"
+    if len(shape) == 1:
+        shape = (1, *shape) if orientation == "rows" else (*shape, 1)
+    check_samples(shape[orientation == "rows"])
+    chosen = find_range(None, shape[1], options.columns) if options.columns else None
+    # Fortran order stores the transpose.
+    runs, length = shape[::-1] if fortran else shape
+    matrix, numbers = Matrix(transposed=fortran == (orientation == "rows")), Numbers(missing=options.missing)
+    step = max(BLOCK_CELLS // max(length, 1), 1)
+    if length > 2**27:
+        raise InputError(f"the array has shape {shape}, and its rows are too long to read")
+    for start in range(0, runs if length else 0, step):
+        block = _take(file, min(step, runs - start) * length, dtype).reshape(-1, length).astype(np.float64)
+        if np.isinf(block).any():
+            run, place = np.argwhere(np.isinf(block))[0] + (start + 1, 1)
+            raise InputError(f"row {place if fortran else run}, column {run if fortran else place} is infinite")
+        if chosen:
+            block = block[max(chosen[0] - start, 0) : max(chosen[-1] + 1 - start, 0)] if fortran else block[:, chosen]
+        if block.size:
+            matrix.append(numbers.without_marks(block))
+        progress(start / runs)
+    form, source = Form(orientation, 0, 0), None
+    if x:
+        name, values, form.axis = x
+        if len(values) != matrix.shape[1]:
+            raise InputError(f"{name!r} has {len(values)} values, and the curves {matrix.shape[1]} samples")
+        rounding = Rounding.of(pl.Series(values).cast(pl.String)) if form.axis.kind == "number" else Rounding()
+        source = f"x in {name!r}", values, rounding
+    return wide_curves(form, matrix, source, options, [])
+
+
+def read_npz(archive: zipfile.ZipFile, options: Options, progress: Progress) -> Curves:
+    members = {name.removesuffix(".npy"): name for name in archive.namelist() if name.endswith(".npy")}
+    if "header.json" in archive.namelist():
+        raise InputError("it is a saved model: use jaxbern eval")
+    if not members:
+        raise InputError("it is a zip archive, but neither .npz nor .xlsx: unpack it first")
+    for flag, name in ("--x", options.x), ("--value", options.value):
+        if name not in (None, "none", *members):
+            raise InputError(f"{flag} {name!r} is not among the arrays {brief(list(members), 8)}")
+    x_name = options.x or next((name for name in members if len(members) > 1 and X_NAME.fullmatch(name)), "none")
+    others = [name for name in members if name != x_name]
+    if options.value is None and len(others) != 1:
+        raise InputError(
+            f"it holds the arrays {brief(list(members), 8)}: name the samples with --value, and x with --x"
+        )
+    x = None
+    if x_name != "none":
+        with archive.open(members[x_name]) as file:
+            x = (x_name, *read_vector(file))
+    with archive.open(members[options.value or others[0]]) as file:
+        return read_npy(file, dataclasses.replace(options, x=None, value=None), progress, x)

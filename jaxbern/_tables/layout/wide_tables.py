@@ -1,0 +1,162 @@
+"""Tables with a curve in each row, or in each column."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ..cell_grid import Block, Grid, as_text
+from ..cells import Kind
+from ..curves import MAX_SAMPLES, Chunk, Curves, Form, Progress
+from ..dates import Axis, unwrap_midnight
+from ..options import InputError, Options, brief, count
+from ..scratch import Frames, Matrix
+from .even_spacing import Rounding, is_monotonic, is_uniform
+from .roles import Layout
+from .x_values import Positions
+
+
+def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
+    """The columns that hold no samples, and a form that describes them."""
+    samples = set(layout.samples)
+    roles = layout.x, layout.id
+    kept = [
+        j for j in range(len(grid.kinds)) if j not in samples and (j in roles or grid.name(j) or any(grid.cells(j)))
+    ]
+    form = Form(layout.orientation, 0, 0, kept_names=[grid.name(j) for j in kept])
+    form.leading = sum(j < layout.samples[0] for j in kept)
+    form.x_column, form.id_column = (None if j is None else kept.index(j) for j in roles)
+    form.kept_numbers = [i for i, j in enumerate(kept) if grid.kinds[j] == Kind.NUMBER and j != layout.id]
+    if not grid.names:
+        form.kept_names = ["x" if j == layout.x else "curve" if j == layout.id else grid.label(j) for j in kept]
+    return kept, form
+
+
+def kept_cells(grid: Grid, block: Block, kept: list[int], layout: Layout) -> pl.DataFrame:
+    return pl.DataFrame(
+        {str(i): block.column(j) if j == layout.id else grid.kept(block, j) for i, j in enumerate(kept)}
+    )
+
+
+def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
+    """How the cells were read, and what was left out."""
+    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.id)]
+    left_out = ([f"{'column' if len(unused) == 1 else 'columns'} {brief(unused)}"] if unused else []) + grid.notes
+    remarks = grid.remarks + ["decimal commas"] * (grid.numbers.decimal == ",") + ["no header"] * (grid.names is None)
+    return remarks + ([f"left out {', '.join(left_out)}"] if left_out else [])
+
+
+def check_samples(samples: int) -> None:
+    if samples < 2:
+        raise InputError(f"a curve needs at least 2 samples, and these have {samples}")
+    if samples > MAX_SAMPLES:
+        raise InputError(f"a curve may have {MAX_SAMPLES} samples at most, and these have more")
+
+
+def wide_curves(
+    form: Form,
+    matrix: Matrix,
+    source: tuple[str, np.ndarray, Rounding] | None,
+    options: Options,
+    remarks: list[str],
+    names: list[str] | None = None,
+    labels: Frames | None = None,
+) -> Curves:
+    """Completes the form, given where x is, its values and their rounding, if the file has x."""
+    form.curves, form.samples = matrix.shape
+    check_samples(form.samples)
+    if not form.curves:
+        raise InputError("it holds no curves")
+    where, x, rounding = source or ("x, which the file lacks,", np.linspace(0, 1, form.samples), Rounding())
+    x = unwrap_midnight(x) if form.axis.kind == "time" else x
+    if x.min() == x.max():
+        raise InputError(f"{where} has only one value")
+    steps = np.diff(x)
+    if len(np.unique(x)) < len(x) and (steps > 0).any() and (steps < 0).any() and options.curves is None:
+        raise InputError(
+            f"{where} repeats and starts again: for a long table say --id, --x and --value, "
+            f"else --curves {form.orientation}"
+        )
+    uniform = bool(is_uniform(x, rounding))
+    x = np.linspace(x[0], x[-1], len(x)) if uniform else x
+    shared = pl.DataFrame() if form.shared is None else form.shared
+    if options.domain:
+        if not is_monotonic(x):
+            raise InputError(f"--domain needs x in order, and {where} is not")
+        x = np.interp((x - x[0]) / (x[-1] - x[0]), (0, 1), options.domain)
+        where, form.axis = "x from --domain", Axis()
+        if source:
+            shared = shared.with_columns(
+                form.axis.spell(x).alias("name" if form.x_column is None else str(form.x_column))
+            )
+    form.shared = shared.with_columns(pl.Series("x", x)) if shared.width else pl.DataFrame({"x": x})
+
+    ends = form.axis.spell(x[[0, -1]] if is_monotonic(x) else np.array([x.min(), x.max()]))
+    spacing = ("evenly" if uniform else "unevenly") + " spaced" + (f", in {form.axis.unit}" if form.axis.unit else "")
+    size = f"{count(form.curves, 'curve')} of {form.samples} samples in {form.orientation}"
+
+    def chunks(most: int) -> Iterator[Chunk]:
+        waiting, key = pl.DataFrame(), 0
+        for start in range(0, form.curves, most):
+            values, kept = matrix.read(start, start + most), None
+            if labels:
+                while waiting.height < len(values):
+                    waiting, key = pl.concat([waiting, labels.read(key)]) if key else labels.read(key), key + 1
+                kept, waiting = waiting[: len(values)], waiting[len(values) :]
+            if kept is not None and form.id_column is not None:
+                titles = as_text(kept[str(form.id_column)])
+            else:
+                titles = pl.Series(names[start : start + most] if names else start + 1 + np.arange(len(values)))
+            yield Chunk(titles.cast(pl.String), x, np.full(len(values), uniform), values, kept)
+
+    return Curves(form, "; ".join([size, f"{where} runs from {ends[0]} to {ends[1]}, {spacing}", *remarks]), chunks)
+
+
+def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
+    kept, form = kept_columns(grid, layout)
+    source = None
+    if grid.names:
+        header = pl.Series([grid.name(j) for j in layout.samples])
+        if layout.x_in_header:
+            positions = Positions(header.to_list(), grid.numbers, options.dates)
+            if (bad := positions.check(header)) is not None:
+                raise InputError(
+                    f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}"
+                )
+            form.axis = positions.settle()
+            source = "x in the header", positions.parse(header), positions.rounding
+            header = grid.numbers.plain(header) if form.axis.kind == "number" else header
+        form.shared = header.to_frame("name")
+    matrix, labels = Matrix(transposed=False), Frames()
+    for key, block in enumerate(grid.blocks):
+        matrix.append(grid.values(block, layout.samples))
+        if kept:
+            labels.append(key, kept_cells(grid, block, kept, layout))
+        progress(block.progress)
+    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), labels=labels)
+
+
+def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
+    kept, form = kept_columns(grid, layout)
+    positions = Positions([] if layout.x is None else grid.cells(layout.x), grid.numbers, options.dates)
+    matrix, frames, x_cells = Matrix(transposed=True), [], []
+    for block in grid.blocks:
+        if layout.x is not None:
+            x_cells.append(block.text(layout.x))
+            if (bad := positions.check(x_cells[-1])) is not None:
+                raise grid.bad_cell(block, bad, layout.x, positions.problem)
+        matrix.append(grid.values(block, layout.samples))
+        frames.append(kept_cells(grid, block, kept, layout).rechunk())
+        check_samples(max(matrix.shape[1], 2))
+        progress(block.progress)
+    check_samples(matrix.shape[1])
+    form.shared, source = pl.concat(frames), None
+    if layout.x is not None:
+        form.axis = positions.settle()
+        source = (
+            f"x in {grid.label(layout.x)!r}",
+            np.concatenate(list(map(positions.parse, x_cells))),
+            positions.rounding,
+        )
+    names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
+    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), names)

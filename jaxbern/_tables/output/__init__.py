@@ -1,0 +1,1 @@
+"""Values back into files."""

@@ -1,0 +1,37 @@
+"""What compiled programs hold is bounded."""
+
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxbern as jb
+from jaxbern._kernels import programs
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")
+def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeypatch):
+    monkeypatch.setattr(programs, "_ledger", programs._Ledger())
+    monkeypatch.setattr(programs, "KERNEL_MAPS", 100)
+    traces, x = [], np.arange(3.0)
+    warm = programs.kernel()(lambda x: traces.append(x.shape) or x + 1)
+    many = programs.kernel("n")(lambda x, n: jnp.cumsum(jnp.sort(x * n)))
+    client, live, maps = jax.devices()[0].client, [], []
+    for n in range(40):
+        assert_allclose(many(warm(x), n), [n, 3 * n, 6 * n])
+        live.append(len(client.live_executables()))
+        maps.append(programs.process_maps())
+    assert max(live) <= live[0] + 6 and max(maps[20:]) <= max(maps[:20]) + 30 and len(traces) == 1
+
+
+def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):
+    y = np.linspace(0, 1, 14) ** 2
+    jb.smooth(y, degree=2, k=1)
+    with jax.log_compiles():
+        fits = [jb.smooth(y, degree=2, k=k) for k in (2, 30, 3000)]
+    assert not caplog.records
+    errors = [abs(fit(0.5) - 0.25) for fit in fits]
+    assert errors[0] > 10 * errors[1] and errors[2] < 1e-12

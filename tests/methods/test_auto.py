@@ -1,0 +1,90 @@
+"""The order that chooses itself, and the error estimates."""
+
+import jax
+import numpy as np
+import pytest
+from functions import family
+from numpy.testing import assert_allclose, assert_array_equal
+from references import scipy_basis
+
+import jaxbern as jb
+
+T = np.linspace(0, 1, 1501)
+
+
+def best_power_of_two(y, truth):
+    """The smallest error that any k = 2^p can be relied on for, by doubling in NumPy in the samples' dtype.
+
+    Where rounding rules, it cancels the error at some k by luck, and at another k on another processor. So each order
+    is also charged what it can make of one rounding of the samples.
+    """
+    n, identity = y.shape[-1] - 1, np.eye(y.shape[-1], dtype=y.dtype)
+    nodes, points = (scipy_basis(n, t).round(18).astype(y.dtype) for t in (np.linspace(0, 1, n + 1), T))
+    coefficients, gain, errors, rounding = y, identity, [], np.finfo(y.dtype).eps * np.abs(y).max(-1)
+    for _ in range(41 if y.dtype == np.float64 else 21):
+        errors.append(np.abs(coefficients @ points - truth).max(-1) + rounding * np.abs(gain @ points).sum(0).max())
+        coefficients = coefficients + (y - coefficients @ nodes) @ gain
+        gain = gain + (identity - gain @ nodes) @ gain
+    return np.min(errors, 0)
+
+
+def test_near_the_best_order_with_an_honest_estimate(dtype):
+    losses, estimates = [], []
+    for n in (30, 20, 50, 100, 400) if dtype == "float64" else (30, 20, 100):
+        y = family(np.linspace(0, 1, n + 1)).astype(dtype)
+        p, info = jb.fit(y, "auto", return_info=True)
+        error = np.maximum(np.abs(np.asarray(p(T)) - family(T)).max(-1), 2 * np.finfo(dtype).eps)
+        losses.append(error / best_power_of_two(y, family(T)))
+        estimates.append(np.asarray(info.error) / error)
+    losses = np.array(losses)
+    print(f"loss: median {np.median(losses):.2f}, worst {np.max(losses):.1f}")
+    print(f"estimate: {np.min(estimates):.2f} to {np.max(estimates):.1f}, high {np.mean(np.array(estimates) > 1):.0%}")
+    assert np.median(losses) < 2
+    if dtype == "float64":
+        # The miss that docs/benchmarks.md reports, which is no rounding: at n = 30 the barely resolved
+        # exp(-x) cos(30 x) stays near 2e-3 from 2^20 on, and falls to 1e-4 only at 2^40.
+        assert losses[0, 9] < 20
+        losses[0, 9] = 1
+    assert np.max(losses) < 10
+    assert np.min(estimates) > 0.1 and np.max(estimates) < 30 and np.median(estimates) > 1
+
+
+@pytest.mark.parametrize("n", [20, 100])
+def test_noise_is_not_blown_up(n):
+    rng = np.random.default_rng(0)
+    noise = 10 ** rng.uniform(-5, 0, (300, 1))
+    p = jb.fit(np.sin(5 * np.linspace(0, 1, n + 1)) + noise * rng.normal(size=(300, n + 1)), "auto")
+    worst = np.abs(np.asarray(p(T)) - np.sin(5 * T)).max(-1) / noise[:, 0]
+    # At k = 1 the worst is about 4, the largest sample's own noise; at k = inf, thousands.
+    assert np.median(worst) < 2.5 and np.quantile(worst, 0.99) < 6 and worst.max() < 12
+
+
+def test_the_choice_ignores_neighbours_and_scale():
+    y = family(np.linspace(0, 1, 21))
+    _, together = jb.fit(y, "auto", return_info=True)
+    _, mapped = jax.jit(jax.vmap(lambda y: jb.fit(y, "auto", return_info=True)))(y)
+    others = y * 2.0**40
+    others[::2] = np.nan
+    assert_array_equal(jb.fit(others, "auto", return_info=True)[1].k[1::2], together.k[1::2])
+    # Another program rounds differently, and orders that are right to rounding tie.
+    clear = np.asarray(together.error) > 1e-8
+    assert clear.sum() >= 14
+    assert_array_equal(mapped.k[clear], together.k[clear])
+
+
+def test_values_and_gradient_are_those_of_the_chosen_order():
+    y = family(np.linspace(0, 1, 21))[5]
+    p, info = jb.fit(y, "auto", return_info=True)
+    k = int(info.k)
+    assert_allclose(p(T), jb.fit(y, k)(T), atol=1e-11)
+    assert_allclose(jax.grad(lambda y: jb.fit(y, "auto")(0.3))(y), jb.resampler(20, k, 0.3).matrix, atol=1e-10)
+
+
+@pytest.mark.parametrize("k", [1, 8, 2**24])
+def test_info_for_a_given_order(k):
+    x = np.linspace(0, 1, 21)
+    p, info = jb.fit(family(x), k, return_info=True)
+    ratio = info.error / np.abs(np.asarray(p(T)) - family(T)).max(-1)
+    assert_array_equal(info.k, np.full(16, k), strict=True)
+    assert_allclose(info.residual, np.abs(np.asarray(p(x)) - family(x)).max(-1), atol=1e-9)
+    assert ratio.min() > 0.1 and 0.9 < np.median(ratio) < 3

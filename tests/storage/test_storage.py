@@ -1,0 +1,106 @@
+"""Stored files of every version must always open. The files in stored/ are never written again."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxbern as jb
+from jaxbern._cli.main import main
+
+STORED = Path(__file__).parents[1] / "stored"
+T = np.array([0, 0.3, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("bernstein", 15 * T**2 + T),
+        ("szasz", T**2 + T / 5),
+        ("qbernstein", T**2),
+        ("piecewise", T**4 / 4),
+        ("smooth", 1 + 2 * T),
+    ],
+)
+def test_version_1_of_every_type(name, expected):
+    assert_allclose(jb.load(STORED / f"v1-{name}.jb")(T), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("uneven", T**3 / 3), ("smooth", 1 + 2 * T), ("piecewise", [0, 0.6, 0])]
+)
+def test_version_2_of_the_types_that_changed(name, expected):
+    assert_allclose(jb.load(STORED / f"v2-{name}.jb")(T), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["spline", "robust"])
+def test_version_3_of_the_spline(name):
+    assert_allclose(jb.load(STORED / f"v3-{name}.jb")(T), T**2 if name == "spline" else 1 + 2 * T, atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_smoothing_of_many_windows_keeps_its_values(version):
+    """Beside each file stand the values and the integrals that the release which wrote it gave."""
+    s, expected = jb.load(STORED / f"v{version}-windows.jb"), np.load(STORED / f"v{version}-windows.npy")
+    assert_allclose(np.column_stack([s(np.linspace(0, 1, 11)), s.integrate()]), expected, atol=1e-12)
+
+
+def test_version_2_keeps_dates_and_options():
+    s, days = jb.load(STORED / "v2-dates.jb"), np.datetime64("2024-01-01") + np.array([0, 2, 9, 14])
+    assert_allclose(s(days, extrapolate=False), [[0, 2, np.nan, np.nan], [np.nan, 5, np.nan, 9]])
+
+
+def test_version_1_of_smooth_has_a_support():
+    s = jb.load(STORED / "v1-smooth.jb")
+    assert_allclose([s.support, s.domain], [[0, 1]] * 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_table(capsys, tmp_path, version):
+    """A long table of y = 2 t + 1, whose curves differ in method, length and domain."""
+    jb.save(tmp_path / "copy", jb.load(STORED / f"v{version}-table.jb"))
+    assert_allclose(jb.load(tmp_path / "copy").integrate(), [6, 72, 30])
+    assert main(["eval", str(STORED / f"v{version}-table.jb"), "--points", "2"]) == 0
+    rows = [line.split(",") for line in capsys.readouterr().out.split()]
+    assert rows[0] == ["id", "t", "y"] and rows[3][:2] == ["b", "10"]
+    assert_allclose([float(row[2]) for row in rows[1:]], [1, 5, 21, 27, 1, 11])
+
+
+def rewritten(path, member, change):
+    with zipfile.ZipFile(STORED / "v1-bernstein.jb") as source, zipfile.ZipFile(path, "w") as copy:
+        for name in source.namelist():
+            copy.writestr(name, change(source.read(name)) if name == member else source.read(name))
+    return path
+
+
+def test_a_newer_file_says_to_upgrade(tmp_path):
+    with pytest.raises(ValueError, match=r"version 4, newer .* upgrade"):
+        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 4})))
+
+
+def test_a_pickle_is_refused(tmp_path):
+    np.save(pickled := io.BytesIO(), np.array([{}]))
+    with pytest.raises(ValueError, match="damaged"):
+        jb.load(rewritten(tmp_path / "pickled", "0/coefficients.npy", lambda _: pickled.getvalue()))
+
+
+def test_no_damage_goes_unnoticed(tmp_path):
+    whole, path = (STORED / "v1-bernstein.jb").read_bytes(), tmp_path / "damaged"
+    for at in range(len(whole)):
+        for content in whole[:at], whole[:at] + bytes([whole[at] ^ 0x15]) + whole[at + 1 :]:
+            path.write_bytes(content)
+            try:
+                p = jb.load(path)
+            except ValueError as error:
+                assert "damaged" in str(error)
+            else:
+                assert (p.coefficients.tolist(), p.domain) == ([0, 0.25, 3, 8.25, 16], (0, 1))
+
+
+def test_losing_float64_warns(x32):
+    with pytest.warns(jb.AccuracyWarning, match="x64"):
+        assert jb.load(STORED / "v1-bernstein.jb").dtype == np.float32

@@ -1,0 +1,29 @@
+"""Imports point down only, as docs/architecture.md draws them."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "jaxbern"
+LAYERS = ["_kernels", "_results", "_methods", "_batches", "_storage", "_service", "_cli"]
+
+
+def imported(folder):
+    """The folders of the package, and the other packages, that a folder imports."""
+    for path in (PACKAGE / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.level in (0, len(path.relative_to(PACKAGE).parts)):
+                yield (node.module or "").partition(".")[0]
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_no_layer_imports_one_above_it(layer):
+    assert not {"_tables", *LAYERS[LAYERS.index(layer) + 1 :]} & set(imported(layer))
+
+
+def test_tables_need_no_jax():
+    found = set(imported("_tables"))
+    assert {"polars", "_npy"} <= found and not {"jax", *LAYERS} & found
