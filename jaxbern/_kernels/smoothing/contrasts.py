@@ -90,8 +90,8 @@ def at_every_scale(
         return merged, Scales(change * change * inverse, variance, roots)
 
     single = _Bins(weights, samples, padded_rows(steps, 1, -1), *(jnp.zeros_like(steps),) * 2)
-    scales = widths, [margin + 1 + run * widths for run in (-2, -1, 0, 1)]
-    return lax.scan(compare, jax.tree.map(lambda array: padded_rows(array, margin, 2 * margin), single), scales)[1]
+    scales = widths, [2 * margin + 1 + run * widths for run in (-2, -1, 0, 1)]
+    return lax.scan(compare, jax.tree.map(lambda array: padded_rows(array, 2 * margin, 2 * margin), single), scales)[1]
 
 
 def high_order(count: Float[Array, "#curve"]) -> Float[Array, "#curve"]:
