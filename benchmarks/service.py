@@ -4,70 +4,20 @@ import asyncio
 import contextlib
 import http.client
 import io
+import itertools
 import json
-import os
 import re
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 
 import jaxbern as jb
 
-from .measure import Row, Size, checked, race, recurrence, waves
-
-_CLIENTS, _SECONDS, _HOST = 32, 300, "127.0.0.1"
-
-# The bytes of a request, and the values that its answer must hold.
-Case = tuple[bytes, np.ndarray]
-
-
-@contextlib.contextmanager
-def _server(*flags: str) -> Iterator[tuple[psutil.Popen, int]]:
-    command = [sys.executable, "-m", "jaxbern", "serve", "--port", "0", *flags]
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | {"JAXBERN_TOKEN": ""}) as process:
-        try:
-            yield process, next(int(found[1]) for line in process.stderr if (found := re.search(r"\.1:(\d+)", line)))
-        finally:
-            process.kill()
-
-
-def _case(route: str, expected: np.ndarray, **fields: object) -> Case:
-    body = json.dumps(fields, default=np.ndarray.tolist).encode()
-    head = (
-        f"POST /v1/{route} HTTP/1.1\r\nHost: {_HOST}\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
-    )
-    return head.encode() + b"\r\n\r\n" + body, expected
-
-
-def _load(port: int, cases: list[Case], count: int, allowed: float) -> tuple[float, np.ndarray, float]:
-    """Seconds in all, latencies and the largest error. The client is bare, as it shares the cores with the server."""
-    turns, answers, latencies = iter(range(count)), [], []
-
-    async def client() -> None:
-        reader, writer = await asyncio.open_connection(_HOST, port)
-        for turn in turns:
-            started = time.perf_counter()
-            writer.write(cases[turn % len(cases)][0])
-            head = await reader.readuntil(b"\r\n\r\n")
-            answers.append((turn, await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))))
-            latencies.append(time.perf_counter() - started)
-        writer.close()
-
-    async def clients() -> None:
-        await asyncio.wait_for(asyncio.gather(*(client() for _ in range(_CLIENTS))), _SECONDS)
-
-    started = time.perf_counter()
-    asyncio.run(clients())
-    seconds = time.perf_counter() - started
-    assert len(answers) == count
-    errors = (
-        checked(next(iter(json.loads(body).values())), cases[turn % len(cases)][1], allowed) for turn, body in answers
-    )
-    return seconds, np.array(latencies), max(errors)
+from .measure import Row, Size, checked, race, recurrence, timed, waves
+from .service_load import HOST, SECONDS, Case, ask, case, get, load, server
 
 
 def _latency(latencies: np.ndarray) -> str:
@@ -78,10 +28,10 @@ def _joining(size: Size, port: int, lone_port: int) -> Iterator[Row]:
     t, count = np.linspace(0, 1, 32), size.pick(3000, 64)
     for k in size.pick([64, "auto"], [64]):
         pairs = zip(waves(64, np.linspace(0, 1, 101)), waves(64, t), strict=True)
-        cases = [_case("evaluate", truth[None], samples=y[None], k=k, t=t) for y, truth in pairs]
+        cases = [case("evaluate", truth[None], samples=y[None], k=k, t=t) for y, truth in pairs]
         for each in size.pick((port, lone_port), ()):
-            _load(each, cases, 500, 1e-5)
-        rounds = [[_load(each, cases, count, 1e-5) for each in (port, lone_port)] for _ in range(size.pick(3, 1))]
+            load(each, cases, 500, 1e-5)
+        rounds = [[load(each, cases, count, 1e-5) for each in (port, lone_port)] for _ in range(size.pick(3, 1))]
         (seconds, latencies, error), (alone, slower, _) = (
             sorted(side, key=lambda run: run[0])[len(side) // 2] for side in zip(*rounds, strict=True)
         )
@@ -92,7 +42,7 @@ def _joining(size: Size, port: int, lone_port: int) -> Iterator[Row]:
 def _large(size: Size, port: int) -> Iterator[Row]:
     y, t = waves(size.curves(20000), np.linspace(0, 1, 101)), np.linspace(0, 1, 256)
     np.save(file := io.BytesIO(), y)
-    connection, body = http.client.HTTPConnection(_HOST, port, timeout=_SECONDS), file.getvalue()
+    connection, body = http.client.HTTPConnection(HOST, port, timeout=SECONDS), file.getvalue()
     answer = np.empty(128 + len(y) * 256 * 8, np.uint8)
 
     def request() -> None:
@@ -106,37 +56,115 @@ def _large(size: Size, port: int) -> Iterator[Row]:
         yield Row(".npy request (20000, 100, 256, 64)", peer, seconds / theirs, 3, len(y) / seconds, error)
 
 
-def _mixed(size: Size, process: psutil.Popen, port: int) -> Iterator[Row]:
-    random, memory, seconds, latencies, error, curves = np.random.default_rng(0), [], 0.0, [], 0.0, 0
-
-    def case() -> Case:
-        rows, samples, points, k = (int(random.integers(*ends)) for ends in ((1, 12), (2, 120), (1, 100), (1, 30)))
-        y, t, start = random.normal(size=(rows, samples)), random.uniform(size=points), random.uniform(-9, 9)
-        if random.uniform() < 0.7:
-            return _case("evaluate", recurrence(y, k, t), samples=y, k=k, t=start + 2 * t, domain=[start, start + 2])
+def _any_case(random: np.random.Generator) -> Case:
+    """One polynomial is checked on noise. The other methods get what they must reproduce, with gaps and any lengths."""
+    rows, size, points, k = (int(random.integers(*ends)) for ends in ((1, 12), (12, 120), (1, 100), (1, 30)))
+    y, t, start = random.normal(size=(rows, size)), random.uniform(size=points), random.uniform(-9, 9)
+    kind, binary, domain = random.integers(10), bool(random.integers(4) == 0), [start, start + 2]
+    if kind < 2:
+        return case("evaluate", recurrence(y, k, t), samples=y, k=k, t=start + 2 * t, domain=domain)
+    if kind == 2:
         roots, weights = np.polynomial.legendre.leggauss(64)
-        return _case(
-            "integrate", recurrence(y, k, (roots + 1) / 2) @ weights, samples=y, k=k, domain=[start, start + 2]
-        )
+        return case("integrate", recurrence(y, k, (roots + 1) / 2) @ weights, samples=y, k=k, domain=domain)
+    if kind == 3:
+        lines = y[:, :1] * np.linspace(0, 1, size)
+        return case("fit", lines, binary, samples=lines, k="auto" if k < 5 else k)
+    slopes, sizes = y[:, 0], np.full(rows, size) if binary else random.integers(12, size + 1, rows)
+    x = [np.linspace(0, 1, n) ** (1 if kind == 4 else random.uniform(1, 1.5)) for n in sizes]
+    samples = [np.where((np.arange(len(u)) == 5) & (kind > 4), np.nan, a * u) for a, u in zip(slopes, x, strict=True)]
+    fields = {"samples": samples} | ({"x": x} if kind > 4 else {})
+    fields |= {"method": "piecewise", "monotone": bool(kind == 5)} if kind < 8 else {"robust": bool(kind == 9)}
+    if kind == 6:
+        return case("integrate", slopes / 2, binary, **fields)
+    return case("evaluate" if kind < 8 else "smooth", slopes[:, None] * t, binary, t=t, **fields)
 
-    rounds, each = size.pick((10, 2000), (2, 40))
+
+def _mixed(size: Size, process: psutil.Popen, port: int) -> Iterator[Row]:
+    random, memory, seconds, latencies, error = np.random.default_rng(0), [], 0.0, [], 0.0
+    rounds, each = size.pick((10, 2000), (2, 10))
     for _ in range(rounds):
-        cases = [case() for _ in range(each)]
-        took, times, worst = _load(port, cases, each, 1e-9 if size.widest == "float64" else 1e-3)
-        seconds, error, curves = seconds + took, max(error, worst), curves + sum(len(values) for _, values in cases)
-        latencies += times.tolist()
+        cases = [_any_case(random) for _ in range(each)]
+        took, times, worst = load(port, cases, each, 1e-7 if size.widest == "float64" else 1e-3, leaving=10)
+        seconds, error = seconds + took, max(error, worst)
+        latencies.append(times)
         memory.append(process.memory_info().rss / 1e6)
-    work, peer = (
-        f"{rounds * each} requests, all different: {_latency(np.array(latencies))}",
-        "memory at the end over that at 70%",
-    )
-    yield Row(
-        work, peer, memory[-1] / memory[int(0.7 * rounds) - 1], 1.1, curves / seconds, error, peak_megabytes=max(memory)
-    )
+    metrics = get(port, "/metrics")[1]
+    assert set(re.findall(r'route="(?!other)\w+",status="(\w+)"', metrics)) <= {"200", "disconnected"}
+    slowest = f"slowest {latencies[0].max():.1f} s at first, {np.concatenate(latencies[1:]).max():.1f} s later"
+    work = f"{rounds * each} mixed requests, a tenth abandoned: {_latency(np.concatenate(latencies))}, {slowest}"
+    growth, rate = memory[-1] / memory[int(0.7 * rounds) - 1], rounds * each / seconds
+    yield Row(work, "memory at the end over that at 70%", growth, 1.1, rate, error, peak_megabytes=max(memory))
+
+
+def _floods(port: int) -> Iterator[Row]:
+    """Twenty callers ask for slow work, again and again, while one asks for a little."""
+    line, t = np.linspace(0, 1, 101), np.linspace(0, 1, 32)
+    small = {"evaluate": case("evaluate", t, samples=line, k=64, t=t), "smooth": case("smooth", t, samples=line, t=t)}
+    floods = {
+        "large matrices": lambda i: case("integrate", t, samples=[1] * 2049, k=2**39 + i),
+        "programs to compile": lambda i: case("smooth", t, samples=line, degree=1 + i % 30, nu=i // 30),
+        "large smoothings": lambda i: case("smooth", t, True, samples=np.tile(line, (4000, 1)), points=1),
+    }
+
+    async def flood(make: Callable[[int], Case], until: asyncio.Future) -> None:
+        async def caller() -> None:
+            connection = await asyncio.open_connection(HOST, port)
+            with contextlib.closing(connection[1]):
+                for i in turns:
+                    await ask(connection, make(i)[0])
+
+        turns = iter(range(900))
+        callers = [asyncio.create_task(caller()) for _ in range(20)]
+        await until
+        for each in callers:
+            each.cancel()
+
+    def measure(probe: Case) -> np.ndarray:
+        time.sleep(1)
+        started, rounds = time.monotonic(), []
+        while time.monotonic() < started + 6:
+            rounds.append(load(port, [probe], 100, 1e-4, callers=1)[1])
+        return np.concatenate(rounds)
+
+    async def under(make: Callable[[int], Case], probe: Case) -> np.ndarray:
+        measuring = asyncio.ensure_future(asyncio.to_thread(measure, probe))
+        await flood(make, measuring)
+        return measuring.result()
+
+    idle = {route: np.median(measure(probe)) for route, probe in small.items()}
+    for (name, make), (route, probe) in itertools.product(floods.items(), small.items()):
+        latencies = asyncio.run(under(make, probe))
+        work, peer = f"small {route} under {name}: {_latency(latencies)}", f"p50 when idle: {1e3 * idle[route]:.1f} ms"
+        yield Row(work, peer, np.percentile(latencies, 99) / idle[route], 20)
+
+
+def _short_curves() -> Iterator[Row]:
+    curves = 3_500_000
+    request = b'{"k":2,"samples":[%s]}' % b",".join([b"[1,2]"] * curves)
+    with server() as (process, port), ThreadPoolExecutor(1) as pool:
+        connection, before, memory, waits = (
+            http.client.HTTPConnection(HOST, port, timeout=SECONDS),
+            process.memory_info().rss,
+            [],
+            [],
+        )
+        answer = pool.submit(
+            lambda: connection.request("POST", "/v1/integrate", request) or connection.getresponse().read()
+        )
+        while not answer.done():
+            waits.append(timed(lambda: get(port, "/health")[0]))
+            memory.append(process.memory_info().rss)
+            time.sleep(0.01)
+    error, added = checked(json.loads(answer.result())["integrals"], np.full(curves, 1.5), 1e-6), max(memory) - before
+    work = f"21 MB of JSON in two-sample curves: {added / 1e6:.0f} MB more, /health within {max(waits):.2f} s"
+    yield Row(work, "the queue's budget", added / 2**30, 1, None, error)
 
 
 def run(size: Size) -> Iterator[Row]:
-    with _server() as (process, port), _server("--no-batching") as (_, lone_port):
-        yield from _joining(size, port, lone_port)
-        yield from _mixed(size, process, port)
+    with server(wait=not size.quick) as (process, port):
+        with server("--no-batching", wait=not size.quick) as (_, lone_port):
+            yield from _joining(size, port, lone_port)
         yield from _large(size, port)
+        yield from _mixed(size, process, port)
+        yield from () if size.quick else _floods(port)
+    yield from () if size.quick else _short_curves()

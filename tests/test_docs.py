@@ -50,11 +50,13 @@ def test_command_examples(tmp_path):
 
 def test_service_examples(tmp_path):
     with running() as (_, client):
-        (shell,), (python,) = (
+        shell, (python,) = (
             [block.replace(":8000", f":{client.base_url.port}") for block in blocks(ROOT / "docs/service.md", language)]
             for language in ("sh", "python")
         )
-        assert_allclose(json.loads(run(["bash", "-ec", shell], tmp_path))["values"], [[4.25, 16]])
+        polynomial, piecewise = (json.loads(run(["bash", "-ec", block], tmp_path)) for block in shell)
+        assert_allclose(polynomial["values"], [[4.25, 16]])
+        assert_allclose(piecewise["integrals"], [512 / 3, 4])
         run([sys.executable, "-c", python], tmp_path)
 
 

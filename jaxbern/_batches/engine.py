@@ -17,7 +17,7 @@ from .._results.collection import Collection, Part
 from .._results.curve import Curve
 from .._results.inputs import MAX_DEGREE, as_domain
 from . import even
-from .evaluation import part_values, shared_if_alike
+from .evaluation import shared_if_alike
 from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
 
 _Block = tuple[Curve, Info | None]
@@ -82,10 +82,9 @@ class Engine:
         info = _gathered(collection, infos, batch) if self._recipe.with_info else None
         return Fits(collection, info, even_lengths > 0)
 
-    def values(self, batch: Batch, t: np.ndarray, nu: int) -> Iterator[np.ndarray]:
-        """For curves of one kind and length: their values, a block of curves at a time, holding no fit for long."""
-        for rows, (curves, _) in self._blocks(batch, self._even_lengths(batch)):
-            yield part_values(Part(curves, rows), t, nu, True, self._planner)
+    def parts(self, batch: Batch) -> Iterator[Part]:
+        """A block at a time, for a caller that holds no fit for long."""
+        return (Part(curves, rows) for rows, (curves, _) in self._blocks(batch, self._even_lengths(batch)))
 
     def _even_lengths(self, batch: Batch) -> np.ndarray:
         """The number of samples of each curve that can go the way of even samples, and zero for the others."""
@@ -105,7 +104,7 @@ class Engine:
             if self._recipe.method == "polynomial" and (longest := even_lengths.max()) > MAX_DEGREE + 1:
                 raise TooManySamples(f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {longest}")
             grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])
-            alike = bool((grids[rows] == grids[rows[0]]).all())
+            alike = self._planner.specialises(len(rows)) and bool((grids[rows] == grids[rows[0]]).all())
             work = functools.partial(self._alike if alike else self._unalike, batch, grids)
             yield from self._planner.run(("even", alike), rows, even_lengths[rows], work, keep_width=alike)
         if len(rows := np.flatnonzero(even_lengths == 0)):
@@ -147,25 +146,24 @@ class Engine:
     def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, y = self._recipe, on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))
         options = {name: getattr(recipe, name) for name in ("degree", "max_gap", "domain")}
-        options |= {"x": _beside(batch.x, rows, shape, np.nan), "return_info": recipe.with_info}
+        options |= {"x": self._beside(batch.x, rows, shape, np.nan), "return_info": recipe.with_info}
         if recipe.method == "smooth":
             result = smooth(
-                y, weights=_beside(batch.weights, rows, shape, 0), k=recipe.k, robust=recipe.robust, **options
+                y, weights=self._beside(batch.weights, rows, shape, 0), k=recipe.k, robust=recipe.robust, **options
             )
         else:
             result = piecewise(y, monotone=recipe.monotone, **options)
         curves, info = result if recipe.with_info else (result, None)
         return curves if getattr(batch.x, "ndim", 2) == 1 else curves._on_own_ranges(), info
 
-
-def _beside(source: Rows | None, rows: np.ndarray, shape: Shape, value: float) -> AnyArray | None:
-    """The x or the weights of a block: one row if its curves agree, which lets them share work."""
-    if source is None:
-        return None
-    if isinstance(source, np.ndarray) and source.ndim == 1:
-        return widened(source, shape.width, value)
-    block = padded(source, rows, shape, value)
-    return shared_if_alike(block) if type(block) is np.ndarray else block
+    def _beside(self, source: Rows | None, rows: np.ndarray, shape: Shape, value: float) -> AnyArray | None:
+        """The x or the weights of a block: one row if its curves agree, which lets them share work."""
+        if source is None:
+            return None
+        if isinstance(source, np.ndarray) and source.ndim == 1:
+            return widened(source, shape.width, value)
+        block = padded(source, rows, shape, value)
+        return shared_if_alike(block) if type(block) is np.ndarray and self._planner.specialises(shape.rows) else block
 
 
 def _gathered(collection: Collection, infos: list[Any], batch: Batch) -> Info:

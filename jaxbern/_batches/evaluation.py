@@ -44,9 +44,10 @@ def shared_if_alike(x: np.ndarray) -> np.ndarray:
     return x[0] if alike else x
 
 
-def _for_part(part: Part, x: np.ndarray) -> np.ndarray:
+def _for_part(part: Part, x: np.ndarray, planner: Planner) -> np.ndarray:
     """From one row, or one for each curve of the collection: one row, or one for each row of the part."""
-    x = shared_if_alike(x if x.ndim == 1 else x[part.rows])
+    x = x if x.ndim == 1 else x[part.rows]
+    x = shared_if_alike(x) if planner.specialises(len(part.rows)) else x
     return x if x.ndim == 1 else repeating_last(x, part.curves.batch_shape[0])
 
 
@@ -82,7 +83,7 @@ def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: bool
 def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: bool, planner: Planner) -> np.ndarray:
     with device_memory("an integral"):
         curves = jax.block_until_ready(part.curves.antiderivative()) if nu < 0 else part.curves
-    x, nu = _for_part(part, x), max(nu, 0)
+    x, nu = _for_part(part, x, planner), max(nu, 0)
     count = x.shape[-1]
     step = min(planner.points(curves.batch_shape[0], count), COARSE_POINTS if planner.always_coarse else _POINTS)
     if isinstance(curves, OwnPolynomials) and extrapolate:
@@ -115,15 +116,17 @@ def _at(curves: Curve, t: np.ndarray, nu: int) -> Array:
 
 def integrals(collection: Collection, limits: np.ndarray | None = None) -> np.ndarray:
     """Between each curve's two `limits`, by default its ends."""
+    return np.asarray(collection._gather([part_integrals(part, limits, Planner()) for part in collection._parts]))
 
-    def of_part(part: Part) -> Array:
-        if limits is None:
-            return part.curves.integrate()
-        if (own := _for_part(part, limits)).ndim == 1:
-            return part.curves.integrate(*own)
-        if isinstance(part.curves, Sampled):
-            return part.curves._integral(own[:, 0], own[:, 1], 1)
-        return _between_own_limits(part.curves, *own.T)
 
+def part_integrals(part: Part, limits: np.ndarray | None, planner: Planner) -> np.ndarray:
     with device_memory("an integral"):
-        return np.asarray(collection._gather([np.asarray(of_part(part)) for part in collection._parts]))
+        if limits is None:
+            totals = part.curves.integrate()
+        elif (own := _for_part(part, limits, planner)).ndim == 1:
+            totals = part.curves.integrate(*own)
+        elif isinstance(part.curves, Sampled):
+            totals = part.curves._integral(own[:, 0], own[:, 1], 1)
+        else:
+            totals = _between_own_limits(part.curves, *own.T)
+        return np.asarray(totals)[: len(part.rows)]

@@ -12,6 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._kernels.arrays import is_traced
+from .._kernels.checkpoints import checkpoint
 from .._kernels.shapes import AnyArray
 from .._results.inputs import MAX_DEGREE
 
@@ -36,6 +37,11 @@ def coarse(size: int) -> int:
     return size if size == MAX_DEGREE + 1 else max(32, 1 << (size - 1).bit_length())
 
 
+def coarse_rows(count: int) -> int:
+    """The rows of a block, for costly curves: up to four small blocks are quicker than one that is mostly padding."""
+    return max(rows for rows in _COARSE_ROWS if rows < 4 * count or rows == _COARSE_ROWS[0])
+
+
 def _step(size: int) -> int:
     return 1 << max((size - 1).bit_length() - 4, 0)
 
@@ -52,6 +58,8 @@ def rows_within(rows: int) -> int:
 
 def _by_length(lengths: np.ndarray) -> list[np.ndarray]:
     """The longest curves form a group, and shorter ones join it for as long as their padding is affordable."""
+    if lengths.min() == lengths.max():
+        return [np.arange(len(lengths))]
     distinct, which = np.unique(lengths, return_inverse=True)
     widths = np.array([fine(length) for length in distinct.tolist()])[which]
     tops: list[int] = []
@@ -79,8 +87,8 @@ class Planner:
     With `always_coarse`, for a process that meets new sizes all day, it uses very few shapes and more padding.
     """
 
-    def __init__(self, most_values: int = 2**24, always_coarse: bool = False) -> None:
-        self.always_coarse, self._most_values = always_coarse, most_values
+    def __init__(self, most_values: int = 2**24, always_coarse: bool = False, least_width: int = 0) -> None:
+        self.always_coarse, self._most_values, self._least_width = always_coarse, most_values, least_width
         self._seen: dict[Hashable, set[Shape]] = collections.defaultdict(set)
 
     def run(
@@ -97,6 +105,7 @@ class Planner:
             seen = self._seen[route, longest * keep_width]
             while len(group):
                 shape = self._shape(seen, len(group), longest, keep_width, alike)
+                checkpoint()
                 block = rows[group[: shape.rows]]
                 try:
                     with device_memory(f"one curve of {longest} samples"):
@@ -119,7 +128,7 @@ class Planner:
                 and size <= min(count * length + _AFFORDABLE, self._most_values)
             ):
                 return shape
-        width = length if keep_width else coarse(length)
+        width = length if keep_width else max(coarse(length), self._least_width)
         allowed = [rows for rows in _COARSE_ROWS if rows * width <= self._most_values] or [1]
         rows = next((rows for rows in allowed if rows >= count), allowed[-1])
         if not self.always_coarse and (rows < count or rows * width > _SMALL):
@@ -130,7 +139,11 @@ class Planner:
 
     def points(self, rows: int, count: int) -> int:
         """How many points to evaluate in place of `count`."""
-        return coarse(count) if self.always_coarse or rows * coarse(count) <= _SMALL else count
+        return max(coarse(count), self._least_width) if self.always_coarse or rows * coarse(count) <= _SMALL else count
+
+    def specialises(self, rows: int) -> bool:
+        """Whether so many curves are worth a program of their own, if they happen to share their x or their points."""
+        return not self.always_coarse or rows > _COARSE_ROWS[1]
 
 
 def device_count() -> int:

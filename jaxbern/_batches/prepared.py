@@ -1,6 +1,6 @@
 """One polynomial with its degree, order, points and domain as data: they enter as padded matrices, and compile nothing.
 
-Results are NumPy blocks of consecutive curves.
+Results are NumPy blocks of consecutive curves. They are copied out of their padding, which a view would keep alive.
 """
 
 import dataclasses
@@ -14,6 +14,7 @@ import numpy as np
 from .._kernels.arrays import constant, matmul, offset_of
 from .._kernels.basis import basis_derivative
 from .._kernels.cache import cached
+from .._kernels.checkpoints import checkpoint
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .._methods.operators import apply_schedule, bernstein_operator
@@ -27,6 +28,15 @@ from .padding import Planner, Shape, coarse, on_devices
 _BLOCK_VALUES = 2**20
 
 _product = kernel()(matmul)
+
+
+def operations(rows: int, size: int, k: Any, points: int | None) -> float:
+    """Roughly what `value_blocks` does, or without `points` `coefficient_blocks`, once its matrices are prepared."""
+    width = coarse(size)
+    rows, blocks = max(rows, 8), 1 + rows * max(width, points or 0) // _BLOCK_VALUES
+    total = rows * 50 * (width + (points or 0)) + (rows + 20 * blocks) * width * (points or 8 * width)
+    # Each of forty rungs takes products of the matrices, and of the curves.
+    return total + (40 * width**2 * (blocks * width * 2 + 4 * rows) if isinstance(k, str) else 0)
 
 
 def _embedded(matrix: AnyArray, shape: tuple[int, int], dtype: np.dtype, diagonal: float = 0) -> np.ndarray:
@@ -76,12 +86,13 @@ def fits_of_one_length(
 def coefficient_blocks(samples: np.ndarray, k: Any, domain: Any) -> Iterator[np.ndarray]:
     """`fit(samples, k, domain=domain).coefficients`."""
     for _, fitted in fits_of_one_length(samples[:, ::-1] if as_domain(domain)[1] else samples, k):
-        yield np.asarray(fitted.coefficients)
+        yield np.ascontiguousarray(fitted.coefficients)
 
 
 @cached
 def _matrices(n: int, k: float, t: bytes | None, nu: int, domain: Domain, dtype: np.dtype) -> list[np.ndarray]:
     """From samples to values at `t`, or to the integral if there is none, in blocks of points."""
+    checkpoint(1000 * (n + 1) * (n + 1 + len(t or b"") // 8))
     width = np.float64(domain[1] - domain[0])
     with np.errstate(all="ignore"):
         if t is None:
@@ -106,4 +117,4 @@ def value_blocks(samples: np.ndarray, k: Any, t: bytes | None, nu: int, domain: 
 
     for rows, products in _in_blocks(samples, points, work):
         used = [np.asarray(product)[: len(rows)] for product in products]
-        yield (used[0] if len(used) == 1 else np.concatenate(used, 1))[:, :points]
+        yield np.ascontiguousarray((used[0] if len(used) == 1 else np.concatenate(used, 1))[:, :points])

@@ -159,6 +159,8 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--port", type=_integer(0, 65535), default=8000, help="default: 8000; 0 picks a free one")
     serve.add_argument("--no-batching", action="store_true", help="do not join concurrent requests")
     serve.add_argument("--max-queue", type=_integer(1, 10**6), default=1024, metavar="N", help="default: 1024 requests")
+    serve.add_argument("--timeout", type=_positive, default=120, metavar="SECONDS", help="each request's deadline: 120")
+    serve.add_argument("--log-requests", action="store_true", help="print a line for each request on standard error")
 
     command("info", "show versions, devices and dtype")
     return parser

@@ -50,11 +50,11 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.command == "info":
         _info(arguments)
     elif arguments.command == "serve":
+        from .._service.limits import Settings
         from .._service.server import serve
 
-        serve(
-            arguments.host, arguments.port, use_dtype(arguments.dtype), not arguments.no_batching, arguments.max_queue
-        )
+        settings = Settings(not arguments.no_batching, arguments.max_queue, arguments.timeout, arguments.log_requests)
+        serve(arguments.host, arguments.port, arguments.dtype, settings)
     elif arguments.command == "demo":
         from .demo import demo
 

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from .arrays import constant, epsilon, largest_anywhere, matmul, namespace, offset_of, real_dtype
+from .checkpoints import checkpoint
 from .shapes import AnyArray, Float, Inexact, Int, Same
 
 State = TypeVar("State")
@@ -93,6 +94,7 @@ class Schedule:
 def _host_gain(matrix: Float[np.ndarray, "node node"], steps: int) -> Float[np.ndarray, "node node"]:
     gain = identity = np.eye(len(matrix))
     for bit in f"{steps:b}"[1:]:
+        checkpoint()
         # This gain meets a smooth residual, on which this order of the products rounds least.
         gain = constant(correct(gain, gain, identity - matrix @ gain), np.float64)
         if bit == "1":
@@ -119,6 +121,7 @@ def inverse_factors(
 def prepare(matrix: Float[np.ndarray, "node node"], k: float, dtype: Any, *, stepwise: bool = False) -> Schedule:
     """The schedule of order `k`, worked out in float64 on the host in O(log k) products and cast to `dtype`."""
     gain: tuple[np.ndarray, ...]
+    checkpoint(0 if stepwise else 4 * len(matrix) ** 3 * (10 if k == math.inf else math.log2(k)))
     with np.errstate(over="ignore", invalid="ignore"):
         if k == math.inf and not np.isfinite(matrix).all():
             gain, steps, leaps = (np.full_like(matrix, np.nan),), 0, 1

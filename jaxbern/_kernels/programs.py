@@ -4,13 +4,17 @@ JAX keeps thousands of programs for each function. On CPU each holds memory maps
 ends a process that passes 65,530. So the maps are counted, and a kernel that holds too many starts afresh.
 """
 
+import contextlib
 import functools
+import inspect
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 import numpy as np
+
+from .checkpoints import checkpoint, is_supervised
 
 # What the programs of one kernel may hold, and those of all together.
 KERNEL_MAPS, ALL_MAPS = 10_000, 30_000
@@ -28,12 +32,25 @@ def process_maps() -> int:
         return 0
 
 
+def _forget_traces() -> None:
+    """JAX keeps a trace of each `jnp` function at each shape for ever: 3 MB for a smoothing.
+
+    Its public way to drop those would drop the caller's programs too. Where the private one is gone, they stay.
+    """
+    with contextlib.suppress(ImportError, AttributeError):
+        from jax._src.interpreters.partial_eval import trace_to_jaxpr
+
+        trace_to_jaxpr.cache_clear()
+
+
 class _Ledger:
     """The maps that appear between two traces are put down to the kernel that was traced first."""
 
     def __init__(self) -> None:
         self._lock, self._thread = threading.Lock(), threading.local()
         self._held: dict[Any, int] = {}
+        # The calls that supervised threads have made, and that are still compiled.
+        self._warm: dict[Any, set[Hashable]] = {}
         self._latest: Any = None
         self._maps = 0
 
@@ -51,7 +68,23 @@ class _Ledger:
                 self._thread.tracing = False
 
         compiled = jax.jit(traced, static_argnames=static, **options)
-        return compiled
+        warm = self._warm[compiled] = set()
+        positions = [i for i, name in enumerate(inspect.signature(function).parameters) if name in static]
+
+        @functools.wraps(function)
+        def run(*args: Any, **kwargs: Any) -> Any:
+            if not is_supervised() or getattr(self._thread, "tracing", False):
+                return compiled(*args, **kwargs)
+            # JAX cannot say whether a call would compile, or wait for another thread that does.
+            fixed = [args[i] for i in positions if i < len(args)] + [kwargs.get(name) for name in static]
+            leaves, structure = jax.tree.flatten((args, kwargs))
+            key = structure, *fixed, *((getattr(leaf, "shape", None), getattr(leaf, "dtype", None)) for leaf in leaves)
+            checkpoint(compiles=key not in warm)
+            result = compiled(*args, **kwargs)
+            warm.add(key)
+            return result
+
+        return run
 
     def _make_room(self, compiled: Any) -> None:
         with self._lock:
@@ -61,8 +94,11 @@ class _Ledger:
             # Otherwise only the kernel that is about to compile loses its programs, so others stay warm.
             full = list(held) if sum(held.values()) > ALL_MAPS else [compiled] * (held.get(compiled, 0) > KERNEL_MAPS)
             for each in full:
+                self._warm[each].clear()
                 each.clear_cache()
                 del held[each]
+            if full:
+                _forget_traces()
             self._latest, self._maps = compiled, process_maps() if full else maps
 
 

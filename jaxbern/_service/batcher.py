@@ -1,62 +1,81 @@
-"""Joins requests with equal tasks into one device call."""
+"""Joins quick requests with equal tasks into one device call."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import contextlib
+import functools
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
 
 import numpy as np
 
-from .tasks import Task
+from . import limits
+from .lanes import Detour, Lanes
+from .tasks import Task, Work
 
-# Requests are joined up to this many values; past that, a call is already efficient alone.
-_JOINED_VALUES = 2**18
-# More than one, so that a slow compilation holds up only its own callers.
-_WORKERS = 4
+# More curves than this would take the next padded shape, which is sixteen times as large.
+_JOINED_ROWS, _ALWAYS_JOINED = 128, 8
 
 Blocks = list[np.ndarray]
-_Waiting = tuple[np.ndarray, asyncio.Future[Blocks]]
+# The future gives the answer, or None if the work must be done alone.
+_Waiting = tuple[Work, asyncio.Future[Blocks | None]]
 
 
 class Batcher:
     """There is no timer: a request starts at once if its task is idle, and otherwise joins those that wait for it."""
 
-    def __init__(self, joining: bool, on_call: Callable[[], None]) -> None:
-        self._joining, self._on_call = joining, on_call
-        self._pool = ThreadPoolExecutor(_WORKERS, "jaxbern-compute")
+    def __init__(self, lanes: Lanes, joining: bool, on_call: Callable[[], None]) -> None:
+        self._lanes, self._joining, self._on_call = lanes, joining, on_call
         self._waiting: dict[Task, list[_Waiting]] = {}
+        self._warming = False
         self._running: set[asyncio.Task[None]] = set()
 
-    async def submit(self, task: Task, samples: np.ndarray) -> Blocks:
-        """The answer for [curve, sample] values, as blocks of consecutive curves."""
-        if not self._joining or len(samples) * max(task.size, task.width) > _JOINED_VALUES:
-            return await self._call(task, samples)
-        if task not in self._waiting:
-            self._waiting[task] = []
-            # The loop holds its tasks only weakly.
-            self._running.add(drain := asyncio.create_task(self._drain(task)))
-            drain.add_done_callback(self._running.discard)
-        answer: asyncio.Future[Blocks] = asyncio.get_running_loop().create_future()
-        self._waiting[task].append((samples, answer))
-        return await answer
+    async def submit(self, work: Work) -> Blocks:
+        """The answer, as blocks of consecutive curves."""
+        task, operations = work.task, work.task.operations(work.rows)
+        if self._joining and work.rows < _JOINED_ROWS and operations <= limits.QUICK_OPERATIONS:
+            if task not in self._waiting:
+                self._waiting[task] = []
+                self._start(self._drain(task))
+            answer: asyncio.Future[Blocks | None] = asyncio.get_running_loop().create_future()
+            self._waiting[task].append((work, answer))
+            if (blocks := await answer) is not None:
+                return blocks
+        return (await self._lanes.run(functools.partial(self._call, [work]), operations))[0]
 
-    async def _call(self, task: Task, samples: np.ndarray) -> Blocks:
+    def _start(self, coroutine: Coroutine[None, None, None]) -> None:
+        # The loop holds its tasks only weakly.
+        self._running.add(running := asyncio.create_task(coroutine))
+        running.add_done_callback(self._running.discard)
+
+    def _call(self, works: list[Work]) -> list[Blocks]:
+        answers = works[0].task.run([work.curves for work in works])
         self._on_call()
-        return await asyncio.get_running_loop().run_in_executor(self._pool, lambda: list(task.run(samples)))
+        return answers
 
     async def _drain(self, task: Task) -> None:
         queue = self._waiting[task]
-        while queue:
-            ends = np.cumsum([len(samples) for samples, _ in queue])
-            count = max(int(np.searchsorted(ends, _JOINED_VALUES // max(task.size, task.width), side="right")), 1)
-            joined, queue[:count] = queue[:count], []
+        most = _JOINED_ROWS if task.operations(_JOINED_ROWS) <= limits.QUICK_OPERATIONS else _ALWAYS_JOINED
+        while live := [each for each in queue if not each[1].done()]:
+            count = max(int(np.searchsorted(np.cumsum([work.rows for work, _ in live]), most, side="right")), 1)
+            works, queue[:] = [work for work, _ in live[:count]], live[count:]
+            call = functools.partial(self._call, works)
+            answers: Sequence[Blocks | None] = [None] * count
             try:
-                values = np.concatenate(await self._call(task, np.concatenate([samples for samples, _ in joined])))
-            except Exception as error:
-                for _, answer in joined:
-                    if not answer.done():
-                        answer.set_exception(error)
-                continue
-            for (samples, answer), end in zip(joined, ends, strict=False):
+                answers = await self._lanes.quickly(call, task.operations(sum(work.rows for work in works)))
+            except Detour as detour:
+                # Alone, each may be warm, and need not wait while the joined shape compiles.
+                if count > 1 and detour.compiles and not self._warming:
+                    self._warming = True
+                    self._start(self._warm(call, detour))
+            except Exception:
+                # Alone, only the request that caused it fails.
+                pass
+            for (_, answer), blocks in zip(live, answers, strict=False):
                 if not answer.done():
-                    answer.set_result([values[end - len(samples) : end]])
+                    answer.set_result(blocks)
         del self._waiting[task]
+
+    async def _warm(self, call: Callable[[], Any], detour: Detour) -> None:
+        with contextlib.suppress(Exception):
+            await self._lanes.slowly(call, detour, delay=1)
+        self._warming = False

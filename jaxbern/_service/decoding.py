@@ -1,101 +1,129 @@
-"""From the bytes of a request to its samples and options."""
+"""From the bytes of a request to its arrays and options."""
 
 import io
 import math
-from collections.abc import Iterable
-from typing import Any
+import zipfile
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
-from pydantic_core import from_json
+from pydantic import ValidationError
 
+from .._kernels.checkpoints import checkpoint
 from .._npy import read_header
 from . import limits, schemas
 from .limits import Refusal, require
 
-NPY_MAGIC = b"\x93NUMPY"
-_ROW, _TABLE = TypeAdapter(schemas.Row), TypeAdapter(schemas.Table)
-_LISTS = ("t", "x", "weights", "domain")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+ARRAYS = ("samples", "x", "weights", "t")
+
+_ZIP_ENTRY, _MOST_ENTRIES = b"PK\x01\x02", 64
 
 
-def _explain(error: ValidationError, *field: str) -> Refusal:
-    first = error.errors(include_input=False, include_url=False)[0]
-    name, *rest = (*field, *first["loc"]) or ("the body",)
-    place = str(name)[:50] + "".join(f"[{index}]" for index in rest if isinstance(index, int))
-    if name in schemas.RULES and first["type"] not in ("missing", "extra_forbidden"):
-        return Refusal(422, f"{name} must be {schemas.RULES[str(name)]}")
-    limit = " (the limit)" if first["type"] in ("less_than_equal", "too_long") else ""
-    return Refusal(422, f"{place}: {first['msg']}{limit}")
+class Table(NamedTuple):
+    # [row, value]. Short rows are padded with NaN, and then `lengths` has those of all.
+    values: np.ndarray
+    # Whether it came as one row, and not as a list of rows.
+    single: bool
+    lengths: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Table":
+        return cls(np.atleast_2d(array), array.ndim == 1)
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.broadcast_to(self.width, len(self.values)) if self.lengths is None else self.lengths
 
 
-def _nesting(body: bytes) -> int:
-    if (opened := body.count(b"[") + body.count(b"{")) <= limits.NESTING:
-        return opened
-    # Of the four brackets, those that open have bit 1 set, and those that close do not.
-    brackets = np.frombuffer(body.translate(None, _NOT_BRACKETS), np.int8)
-    return int(np.cumsum((brackets & 2) - 1, dtype=np.int32).max())
+class Decoded(NamedTuple):
+    options: schemas.Options
+    # The samples in the dtype that they are computed in, and the others in float64.
+    arrays: dict[str, Table]
 
 
-def rectangular(rows: list[Any], name: str, dtype: Any) -> np.ndarray:
-    try:
-        with np.errstate(over="ignore"):
-            return np.array(rows, dtype)
-    except ValueError:
-        raise Refusal(422, f"{name}: the rows must all have the same length; pad short ones with null") from None
+def is_binary(body: np.ndarray) -> bool:
+    return body[: len(NPY_MAGIC)].tobytes().startswith((NPY_MAGIC, ZIP_MAGIC))
 
 
-def decode_json(body: bytes, model: type[schemas.Options], dtype: np.dtype) -> tuple[np.ndarray, schemas.Options]:
-    require(_nesting(body), limits.NESTING, "nesting depth")
-    try:
-        fields = from_json(body)
-    except ValueError as error:
-        raise Refusal(422, f"the body is neither JSON nor a .npy array: {error}") from None
-    if not isinstance(fields, dict) or not isinstance(rows := fields.pop("samples", None), list):
-        raise Refusal(422, 'the body must be an object with "samples": a list of curves, each a list of numbers')
-    try:
-        rows = (_TABLE if rows and isinstance(rows[0], list) else _ROW).validate_python(rows, strict=True)
-    except ValidationError as error:
-        raise _explain(error, "samples") from None
-    try:
-        return rectangular(rows, "samples", dtype), model.model_validate(fields, strict=True)
-    except ValidationError as error:
-        raise _explain(error) from None
+def decode_binary(body: np.ndarray, query: bytes, model: type[schemas.Options], widest: np.dtype) -> Decoded:
+    """A .npy array of samples, or an .npz archive with more arrays. The other options are in the query."""
+    fields = _query_fields(query)
+    members = {"samples": body} if body[0] == NPY_MAGIC[0] else _members(body, model)
+    if twice := fields.keys() & members.keys() - {"samples"}:
+        raise Refusal(422, f"{min(twice)} is given twice: in the query and in the body")
+    schemas.require_known(fields, list(model.model_fields))
+    arrays = {name: Table.of(_npy(name, data, widest)) for name, data in members.items()}
+    for name in fields.keys() & ARRAYS:
+        try:
+            arrays[name] = Table.of(np.array(schemas.ROW.validate_python(fields.pop(name)), float))
+        except ValidationError as error:
+            raise schemas.explain(error, name) from None
+    return Decoded(schemas.read_options(model, fields, strict=False), arrays)
 
 
-def decode_query(query: Iterable[tuple[str, str]], model: type[schemas.Options]) -> schemas.Options:
+def _query_fields(query: bytes) -> dict[str, Any]:
     """A list is written with commas, or by repeating its name."""
     fields: dict[str, Any] = {}
-    for name, text in query:
-        if name in _LISTS:
+    for name, text in parse_qsl(query.decode("latin-1"), keep_blank_values=True):
+        if name in (*ARRAYS, "domain"):
             fields.setdefault(name, []).extend(text.strip("[]").split(","))
         elif name in fields:
             raise Refusal(422, f"{name[:50]} is given twice")
         else:
             fields[name] = text
+    return fields
+
+
+def _members(body: np.ndarray, model: type[schemas.Options]) -> dict[str, np.ndarray]:
+    """Nothing is unpacked beyond the sizes that the archive declares, and those are checked first."""
+    data = body.tobytes()
+    require(data.count(_ZIP_ENTRY), _MOST_ENTRIES, "number of arrays in the .npz body")
     try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        raise _explain(error) from None
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except Exception as error:
+        raise Refusal(422, f"the body is a damaged .npz archive: {error}") from None
+    entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+    known = [name for name in ARRAYS if name == "samples" or name in model.model_fields]
+    schemas.require_known(entries, known, "an array that this route takes in an .npz body")
+    if "samples" not in entries:
+        raise Refusal(422, 'the .npz body must hold an array "samples"')
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries.values()):
+        raise Refusal(415, "the arrays of an .npz body must be stored or deflated, as NumPy writes them")
+    size = sum(entry.file_size for entry in entries.values())
+    require(size, limits.NPY_BYTES, "unpacked size of the .npz body in bytes", 413)
+    checkpoint(50 * size)
+    try:
+        return {
+            name: np.frombuffer(archive.open(each).read(each.file_size + 1), np.uint8) for name, each in entries.items()
+        }
+    # Damaged bytes can reach any error of the zip reader.
+    except Exception as error:
+        raise Refusal(422, f"the body is a damaged .npz archive: {error}") from None
 
 
-def decode_npy(body: np.ndarray, widest: np.dtype) -> np.ndarray:
-    """A view of the body's own bytes where the dtype allows; the header's shape alone allocates nothing."""
-    head = io.BytesIO(body[:16384].tobytes())
+def _npy(name: str, data: np.ndarray, widest: np.dtype) -> np.ndarray:
+    """A view of the bytes where the dtype allows; the header's shape alone allocates nothing."""
+    head = io.BytesIO(data[:16384].tobytes())
     try:
         shape, fortran, dtype = read_header(head)
     except ValueError as error:
-        raise Refusal(422, f"the body is {error}") from None
+        raise Refusal(422, f"{name}: {error}") from None
     if dtype.kind not in "fiu" or len(shape) not in (1, 2):
-        raise Refusal(422, f"samples must be real numbers on one or two axes, not {dtype.name} on {len(shape)}")
-    claimed = math.prod(max(size, 1) for size in shape) * dtype.itemsize
+        raise Refusal(422, f"{name} must be real numbers on one or two axes, not {dtype.name} on {len(shape)}")
+    claimed, rest = math.prod(max(size, 1) for size in shape) * dtype.itemsize, len(data) - head.tell()
     require(claimed, limits.NPY_BYTES, "body size in bytes that the .npy header claims", 413)
-    if math.prod(shape) * dtype.itemsize != len(body) - head.tell():
-        raise Refusal(
-            422,
-            f"the .npy header gives the shape {shape}, which the {len(body) - head.tell()} bytes after it do not fill",
-        )
-    working = np.dtype(np.float32) if dtype.kind == "f" and dtype.itemsize <= 4 else widest
-    require(math.prod(shape) * working.itemsize, 2 * limits.NPY_BYTES, f"size of the samples as {working}", 413)
+    if math.prod(shape) * dtype.itemsize != rest:
+        raise Refusal(422, f"the .npy header gives the shape {shape}, which the {rest} bytes after it do not fill")
+    narrow = dtype.kind == "f" and dtype.itemsize <= 4
+    working = np.dtype(np.float64 if name != "samples" else np.float32 if narrow else widest)
+    require(math.prod(shape) * working.itemsize, 2 * limits.NPY_BYTES, f"size of {name} as {working}", 413)
+    array = data[head.tell() :].view(dtype).reshape(shape, order="F" if fortran else "C")
+    if name in ("x", "t") and dtype.kind in "iu" and array.size and max(-int(array.min()), int(array.max())) > 2**53:
+        raise Refusal(422, f"{name} holds integers above 2^53, which float64 would round: measure them from nearby")
     with np.errstate(over="ignore"):
-        return body[head.tell() :].view(dtype).reshape(shape, order="F" if fortran else "C").astype(working, copy=False)
+        return array.astype(working, copy=False)

@@ -6,7 +6,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from . import schemas
 
-NPY = "application/x-npy"
+JSON, NPY, NPZ = "application/json", "application/x-npy", "application/x-npz"
 
 
 class Route(NamedTuple):
@@ -19,22 +19,26 @@ class Route(NamedTuple):
 
 ROUTES = {
     "evaluate": Route(
-        "Values or derivatives of the iterated Bernstein fit", schemas.Evaluate, schemas.Values, "values"
+        "Values or derivatives of one polynomial, or of a piecewise fit", schemas.Evaluate, schemas.Values, "values"
     ),
     "fit": Route(
         "Bernstein coefficients of the fit, on the ascending domain", schemas.Fit, schemas.Coefficients, "coefficients"
     ),
-    "integrate": Route("The integral of the fit over the domain", schemas.Fit, schemas.Integrals, "integrals"),
+    "integrate": Route("The integral of the fit over the domain", schemas.Integrate, schemas.Integrals, "integrals"),
     "smooth": Route(
         "Values or derivatives of smoothed samples; null is a gap", schemas.Smooth, schemas.Values, "values"
     ),
 }
 _REFUSALS = {
     "401": "The token is missing or wrong",
+    "406": "Accept rules out both formats",
     "408": "The body came too slowly",
-    "413": "The body or the answer is over a limit",
+    "413": "The body, the work or the answer is over a limit",
+    "415": "The body has an encoding",
     "422": "The request is malformed, or an option is over a limit",
-    "503": "The queue is full",
+    "500": "The computation failed",
+    "503": "The queue is full, or the device has no memory",
+    "504": "The deadline passed",
 }
 
 
@@ -47,16 +51,16 @@ def _operation(name: str, route: Route) -> dict[str, Any]:
     }
 
     def json_of(model: type[BaseModel]) -> dict[str, Any]:
-        return {"application/json": {"schema": model.model_json_schema()}}
+        return {JSON: {"schema": model.model_json_schema()}}
 
     return {
         "operationId": name,
         "summary": route.summary,
         "parameters": [
-            {"name": option, "in": "query", "description": "Only with a .npy body", "schema": schema}
+            {"name": option, "in": "query", "description": "Only with a .npy or .npz body", "schema": schema}
             for option, schema in options["properties"].items()
         ],
-        "requestBody": {"required": True, "content": {"application/json": {"schema": body}} | binary},
+        "requestBody": {"required": True, "content": {JSON: {"schema": body}, NPZ: binary[NPY]} | binary},
         "responses": {
             "200": {
                 "description": "In the request's format, unless Accept names the other",

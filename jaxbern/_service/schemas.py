@@ -1,19 +1,20 @@
 """The options and answers of each route. They check requests, and make the OpenAPI description."""
 
-from typing import Annotated, Literal
+import difflib
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
 from .._methods.smooth import MAX_SMOOTH_DEGREE
 from . import limits
+from .limits import Refusal
 
 Order = Annotated[int, Field(ge=1, le=limits.ORDER)] | Literal["inf", "auto"]
 Row = Annotated[list[float | None], Field(fail_fast=True)]
 Table = Annotated[list[Row], Field(fail_fast=True)]
 Points = Annotated[list[FiniteFloat], Field(min_length=1, max_length=limits.POINTS, fail_fast=True)]
-Domain = Annotated[
-    list[FiniteFloat], Field(min_length=2, max_length=2, description="The x of the first and last sample")
-]
+Domain = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 
 RULES = {
     "k": f"an integer from 1 to the limit of {limits.ORDER}, 'inf' or 'auto'",
@@ -21,34 +22,75 @@ RULES = {
 }
 
 
-class Fit(BaseModel):
+ROW, TABLE = TypeAdapter(Row), TypeAdapter(Table)
+_X = Field(
+    None, description="Where the samples were taken, for all curves or for each; by default evenly over the domain"
+)
+
+
+class _Options(BaseModel):
+    """Arrays are described here, but are taken out and checked apart, as they can be large."""
+
     model_config = ConfigDict(extra="forbid")
 
+    domain: Domain | None = Field(None, description="Without x, the x of the first and last sample: by default 0 and 1")
+
+
+class Fit(_Options):
     k: Order
-    domain: Domain = [0, 1]
 
 
-class _Where(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class Integrate(_Options):
+    method: Literal["polynomial", "piecewise"] = "polynomial"
+    k: Order | None = Field(None, description="Required for one polynomial")
+    x: Row | Table | None = _X
+    monotone: bool = Field(False, description="With piecewise: never overshoot")
 
+
+class _Where(_Options):
     t: Points | None = Field(None, description="The points to evaluate at")
     points: int | None = Field(None, ge=1, le=limits.POINTS, description="In place of t: this many, evenly spaced")
     nu: int = Field(0, ge=0, le=limits.DERIVATIVE, description="The order of the derivative")
 
 
-class Evaluate(Fit, _Where):
+class Evaluate(Integrate, _Where):
     pass
 
 
 class Smooth(_Where):
-    x: Points | None = Field(None, description="Where the samples were taken; by default evenly over the domain")
+    x: Row | Table | None = _X
     weights: Row | Table | None = None
     k: Order = "auto"
     degree: Annotated[int, Field(ge=1, le=MAX_SMOOTH_DEGREE)] | Literal["auto"] = "auto"
-    domain: Domain | None = None
+    robust: bool = Field(False, description="Leave out wild samples")
 
 
-Options = Fit | Evaluate | Smooth
+Options = Fit | Integrate | Evaluate | Smooth
+
+
+def require_known(names: Iterable[str], known: list[str], what: str = "an option of this route") -> None:
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name[:50].lower(), known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"those are {', '.join(known)}"
+            raise Refusal(422, f"{name[:50]!a} is not {what}; {hint}")
+
+
+def explain(error: ValidationError, *field: str) -> Refusal:
+    first = error.errors(include_input=False, include_url=False)[0]
+    name, *rest = (*field, *first["loc"]) or ("the body",)
+    place = str(name)[:50] + "".join(f"[{index}]" for index in rest if isinstance(index, int))
+    if name in RULES and first["type"] != "missing":
+        return Refusal(422, f"{name} must be {RULES[str(name)]}")
+    limit = " (the limit)" if first["type"] in ("less_than_equal", "too_long") else ""
+    return Refusal(422, f"{place}: {first['msg']}{limit}")
+
+
+def read_options(model: type[Options], fields: dict[str, Any], strict: bool) -> Options:
+    try:
+        return model.model_validate(fields, strict=strict)
+    except ValidationError as error:
+        raise explain(error) from None
 
 
 class Values(BaseModel):

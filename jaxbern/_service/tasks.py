@@ -1,29 +1,26 @@
-"""What a checked request asks the library to do. Requests with equal tasks can share one call."""
+"""What a request asks the engine to do, once it is checked. Requests with equal tasks can share one call."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._batches import prepared
-from .._batches.engine import Batch, Engine, Recipe
-from .._batches.padding import Planner
+from .._batches import prepared, questions
+from .._batches.engine import Recipe
+from .._batches.questions import Question, size_class
 from .._methods.orders import rounding_trouble
 from .._results.accuracy import extrapolation_trouble
 from . import limits, schemas
-from .decoding import rectangular
+from .decoding import Decoded, Table
 from .limits import Refusal, require
-
-# The most samples that are smoothed in one call, so that a large request does not hold the device for long.
-_SMOOTHED_AT_ONCE = 2**18
 
 
 @dataclasses.dataclass(frozen=True)
-class Task:
-    """Arrays are held as their float64 bytes, which can be compared and hashed."""
+class Polynomials:
+    """The points are held as their float64 bytes, which can be compared and hashed."""
 
     route: str
     size: int
@@ -32,98 +29,193 @@ class Task:
     domain: tuple[float, ...]
     t: bytes | None = None
     nu: int = 0
-    x: bytes = b""
-    weights: bytes | None = None
-    # Weights for each curve belong to one request, so this sets its task apart from all others.
-    owner: object = None
-    degree: int | str = "auto"
 
     @property
     def width(self) -> int:
         """How many values each curve gives."""
         return len(self.t) // 8 if self.t else self.size if self.route == "fit" else 1
 
-    @property
-    def warning(self) -> str | None:
-        if self.route == "smooth":
-            return None
-        trouble = None if isinstance(self.k, str) else _rounding(self.k, self.size, self.dtype)
-        if trouble or self.t is None:
-            return trouble
-        with np.errstate(over="ignore"):
-            t = (np.frombuffer(self.t) - self.domain[0]) / (self.domain[1] - self.domain[0])
-        return extrapolation_trouble(self.size - 1 - self.nu, t, self.dtype)
+    def operations(self, rows: int) -> float:
+        return prepared.operations(rows, self.size, self.k, None if self.route == "fit" else self.width)
 
-    def run(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+    def run(self, each: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
+        samples = each[0] if len(each) == 1 else np.concatenate(each)
         if self.route == "fit":
-            return prepared.coefficient_blocks(samples, self.k, self.domain)
-        if self.route != "smooth":
-            return prepared.value_blocks(samples, self.k, self.t, self.nu, self.domain)
-        x, t = np.frombuffer(self.x), np.frombuffer(self.t or b"")
-        weights = np.frombuffer(self.weights).reshape(samples.shape if self.owner else -1) if self.weights else None
-        recipe = Recipe("smooth", self.k, self.degree, domain=self.domain)
-        engine = Engine(recipe, Planner(_SMOOTHED_AT_ONCE, always_coarse=True))
-        return engine.values(Batch(samples, x, samples.dtype, weights), t, self.nu)
+            blocks = list(prepared.coefficient_blocks(samples, self.k, self.domain))
+        else:
+            blocks = list(prepared.value_blocks(samples, self.k, self.t, self.nu, self.domain))
+        if len(each) == 1:
+            return [blocks]
+        values, ends = np.concatenate(blocks), np.cumsum(list(map(len, each))).tolist()
+        return [[values[end - len(own) : end]] for own, end in zip(each, ends, strict=True)]
 
 
-@functools.lru_cache(1024)
-def _rounding(k: float, size: int, dtype: np.dtype) -> str | None:
-    return rounding_trouble(k, np.linspace(0, 1, size), dtype)
+@dataclasses.dataclass(frozen=True)
+class Curves:
+    """Following or smoothing. The samples, x and points are each request's own, and may differ in length."""
+
+    recipe: Recipe
+    dtype: np.dtype
+    # None for an integral.
+    nu: int | None
+    # The classes of their sizes, and zero for none.
+    samples: int
+    points: int
+    weighted: bool
+
+    def operations(self, rows: int) -> float:
+        return questions.operations(self.recipe, rows, self.samples, self.samples if self.nu is None else self.points)
+
+    def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
+        return [[values] for values in questions.answer(self.recipe, each, self.nu)]
+
+
+Task = Polynomials | Curves
+
+
+class Work(NamedTuple):
+    task: Task
+    # What the task runs on.
+    curves: Any
+    rows: int
+    # The shape of the answer, and the lengths of its rows if they differ.
+    shape: tuple[int, ...]
+    lengths: np.ndarray | None = None
+    warning: str | None = None
+
+    def bytes_beside(self, body: np.ndarray) -> int:
+        """What its arrays hold that is no view of the body."""
+        arrays = self.curves if isinstance(self.curves, Question) else [self.curves]
+        own = (array for array in arrays if array is not None and not np.may_share_memory(array, body))
+        return sum(array[: None if array.strides[0] else 1].nbytes for array in own) + len(
+            getattr(self.task, "t", "") or ""
+        )
+
+
+def make_work(route: str, request: Decoded) -> Work:
+    options, samples = request.options, request.arrays["samples"]
+    if samples.width < 2:
+        raise Refusal(422, f"samples: a curve needs at least 2, and these have {samples.width}")
+    method = "smooth" if route == "smooth" else getattr(options, "method", "polynomial")
+    k = math.inf if options.k == "inf" else options.k
+    return _polynomials(route, request, k) if method == "polynomial" else _curves(route, request, method, k or "auto")
 
 
 def _domain(ends: Any) -> tuple[float, ...]:
-    if not 0 < abs(ends[1] - ends[0]) < math.inf:
-        raise Refusal(
-            422, f"the domain, or else the range of x, must have a finite length above zero, not {list(ends)}"
-        )
+    if not 0 < abs(float(ends[1]) - float(ends[0])) < math.inf:
+        shown = list(map(float, ends))
+        raise Refusal(422, f"the domain, or else the range of x, must have a finite length above zero, not {shown}")
     return tuple(map(float, ends))
 
 
-def _points(options: schemas.Evaluate | schemas.Smooth, domain: tuple[float, ...], default: np.ndarray | None) -> bytes:
-    if options.t and options.points:
+def _listed_points(request: Decoded) -> np.ndarray | None:
+    if (t := request.arrays.get("t")) is None:
+        return None
+    if getattr(request.options, "points", None):
         raise Refusal(422, "give t or points, not both")
-    t = options.t or (np.linspace(domain[0], domain[1], options.points) if options.points else default)
-    if t is None:
-        raise Refusal(422, "t is required: a list of points, or else points: how many to space evenly")
-    return np.asarray(t, np.float64).tobytes()
+    if not t.single or not t.width or not np.isfinite(t.values).all():
+        raise Refusal(422, "t must be one list of finite numbers, with at least one")
+    require(t.width, limits.POINTS, "number of points in t")
+    return t.values[0]
 
 
-def make_task(route: str, samples: np.ndarray, options: schemas.Options) -> Task:
-    size, k = samples.shape[-1], math.inf if options.k == "inf" else options.k
-    if size < 2:
-        raise Refusal(422, f"samples: a curve needs at least 2, and these have {size}")
-    if isinstance(options, schemas.Smooth):
-        return _smoothing(samples, k, options)
-    require(size - 1, limits.DEGREE, "degree (for longer curves, use /v1/smooth)")
-    domain = _domain(options.domain)
-    if not isinstance(options, schemas.Evaluate):
-        return Task(route, size, samples.dtype, k, domain)
-    t = _points(options, domain, None)
-    require(len(t) // 8 * size, limits.MATRIX_VALUES, "number of points times samples", 413)
-    return Task(route, size, samples.dtype, k, domain, t, options.nu)
+_NO_POINTS = "t is required: a list of points, or else points: how many to space evenly"
 
 
-def _smoothing(samples: np.ndarray, k: float | str, options: schemas.Smooth) -> Task:
-    size = samples.shape[-1]
-    require(size, limits.SMOOTH_SAMPLES, "number of samples a curve")
-    domain = _domain(options.domain or ((min(options.x), max(options.x)) if options.x else (0, 1)))
-    x = np.array(options.x) if options.x else np.linspace(domain[0], domain[1], size)
-    if len(x) != size:
-        raise Refusal(422, f"x has {len(x)} values, and a curve {size} samples")
-    task = Task(
-        "smooth",
-        size,
-        samples.dtype,
-        k,
-        domain,
-        _points(options, domain, x),
-        options.nu,
-        x.tobytes(),
-        degree=options.degree,
+def _polynomials(route: str, request: Decoded, k: float | str | None) -> Work:
+    options, samples = request.options, request.arrays["samples"]
+    size, rows, dtype = samples.width, len(samples.values), samples.values.dtype
+    other = '"method": "piecewise"' + " on /v1/evaluate or /v1/integrate" * (route == "fit")
+    if "x" in request.arrays or getattr(options, "monotone", False):
+        raise Refusal(422, f"{'x' if 'x' in request.arrays else 'monotone'} needs {other}")
+    if k is None:
+        raise Refusal(422, f"k is required for one polynomial: {schemas.RULES['k']}; or else use {other}")
+    if samples.lengths is not None:
+        raise Refusal(422, f"samples: for one polynomial the rows must all have the same length; or else use {other}")
+    require(size - 1, limits.DEGREE, f"degree (for longer curves, use {other}, or /v1/smooth)")
+    domain, t, nu = _domain(options.domain or (0, 1)), _listed_points(request), getattr(options, "nu", 0)
+    if isinstance(options, schemas.Evaluate):
+        if t is None and options.points is None:
+            raise Refusal(422, _NO_POINTS)
+        t = np.linspace(domain[0], domain[1], options.points or 0) if t is None else t
+        require(len(t) * size, limits.MATRIX_VALUES, "number of points times samples", 413)
+    task = Polynomials(route, size, dtype, k, domain, None if t is None else t.tobytes(), nu)
+    shape = (() if samples.single else (rows,)) + (() if route == "integrate" else (task.width,))
+    return Work(
+        task, samples.values, rows, shape, warning=(_warning if task.width <= 256 else _warning.__wrapped__)(task)
     )
-    if options.weights is None:
-        return task
-    weights = np.nan_to_num(rectangular(options.weights, "weights", np.float64), posinf=-1)
-    if weights.shape not in ((size,), samples.shape) or (weights < 0).any():
-        raise Refusal(422, f"weights must be finite and not negative, with the shape {[size]} or that of samples")
-    return dataclasses.replace(task, weights=weights.tobytes(), owner=object() if weights.ndim == 2 else None)
+
+
+@functools.lru_cache(1024)
+def _warning(task: Polynomials) -> str | None:
+    trouble = None if isinstance(task.k, str) else rounding_trouble(task.k, np.linspace(0, 1, task.size), task.dtype)
+    if trouble or task.t is None:
+        return trouble
+    with np.errstate(over="ignore"):
+        t = (np.frombuffer(task.t) - task.domain[0]) / (task.domain[1] - task.domain[0])
+    return extrapolation_trouble(task.size - 1 - task.nu, t, task.dtype)
+
+
+def _beside(table: Table, samples: Table, name: str) -> np.ndarray:
+    """x or weights, with a row for each curve."""
+    if table.single and samples.lengths is not None:
+        raise Refusal(422, f"the curves differ in length, so {name} needs a row for each")
+    if table.single and table.width != samples.width:
+        raise Refusal(422, f"{name} has {table.width} values, and a curve {samples.width} samples")
+    if not table.single and len(table.values) != len(samples.values):
+        raise Refusal(422, f"{name} has {len(table.values)} rows, and samples {len(samples.values)}")
+    if not table.single and len(differing := np.flatnonzero(table.sizes != samples.sizes)):
+        i = differing[0]
+        raise Refusal(422, f"{name}[{i}] has {table.sizes[i]} values, and samples[{i}] has {samples.sizes[i]}")
+    if np.isinf(table.values).any():
+        raise Refusal(422, f"{name} must be finite, or null for a gap")
+    return np.broadcast_to(table.values, samples.values.shape) if len(samples.values) else samples.values
+
+
+def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
+    options, arrays, samples = request.options, request.arrays, request.arrays["samples"]
+    y, domain = samples.values, options.domain and _domain(options.domain)
+    require(samples.width, limits.CURVE_SAMPLES, "number of samples a curve")
+    flags = {name: getattr(options, name) for name in ("degree", "monotone", "robust") if hasattr(options, name)}
+    recipe, weights = Recipe(method, k, **flags), None
+    if "x" in arrays:
+        x, uniform = _beside(arrays["x"], samples, "x"), np.zeros(len(y), bool)
+    else:
+        x, uniform = questions.evenly(domain or (0, 1), samples.lengths, y.shape), samples.sizes >= 2
+    if "weights" in arrays:
+        weights = np.nan_to_num(_beside(arrays["weights"], samples, "weights"))
+        if (weights < 0).any():
+            raise Refusal(422, "weights must be finite and not negative")
+    finite = method == "piecewise" and k not in ("auto", math.inf)
+    if finite and (recipe.monotone or not uniform.all() or (np.isnan(y) & ~np.isnan(x)).any()):
+        raise Refusal(422, f"k = {k} needs even samples, with no x, null or monotone: leave k out")
+
+    if route == "integrate":
+        t, nu, lengths, shape = np.sort(domain) if domain and "x" in arrays else None, None, None, y.shape[:1]
+    else:
+        (t, lengths), nu = _points_of_curves(request, x, domain), getattr(options, "nu", 0)
+        shape = len(y), t.shape[-1]
+    t = None if t is None else np.broadcast_to(t, (len(y), t.shape[-1]))
+    points = 0 if t is None else size_class(t.shape[1])
+    task = Curves(recipe, y.dtype, nu, size_class(samples.width), points, weights is not None)
+    return Work(task, Question(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
+
+
+def _points_of_curves(request: Decoded, x: np.ndarray, domain: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """One row, or one for each curve; and their lengths if those differ."""
+    given, count = request.arrays.get("x"), getattr(request.options, "points", None)
+    if (t := _listed_points(request)) is not None:
+        return t, None
+    if count is None:
+        if not isinstance(request.options, schemas.Smooth):
+            raise Refusal(422, _NO_POINTS)
+        return x, request.arrays["samples"].lengths
+    if domain or given is None:
+        first, last = domain or (0, 1)
+        return np.linspace(first, last, count), None
+    require(len(x) * count, limits.NPY_VALUES, "output size in values", 413)
+    low, high = (pick.reduce(given.values, 1) for pick in (np.fmin, np.fmax))
+    if given.single:
+        _domain((low[0], high[0]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.linspace(low, high, count, axis=1), None

@@ -1,11 +1,13 @@
 """What compiled programs hold is bounded."""
 
+import gc
 import sys
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.core import Jaxpr
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
@@ -25,6 +27,20 @@ def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeyp
         live.append(len(client.live_executables()))
         maps.append(programs.process_maps())
     assert max(live) <= live[0] + 6 and max(maps[20:]) <= max(maps[:20]) + 30 and len(traces) == 1
+
+
+def test_traces_go_with_the_programs_and_the_callers_own_stay(monkeypatch):
+    monkeypatch.setattr(programs, "_ledger", programs._Ledger())
+    monkeypatch.setattr(programs, "KERNEL_MAPS", 1)
+    traces, held = [], []
+    own = jax.jit(lambda x: traces.append(x.shape) or jnp.tanh(x))
+    many = programs.kernel()(lambda x: jnp.cos(jnp.sin(x) * x).sum())
+    for sizes in range(1, 4), range(4, 16):
+        for size in sizes:
+            assert own(0.0) == 0 and many(np.zeros(size)) == size
+        gc.collect()
+        held.append(sum(type(each) is Jaxpr for each in gc.get_objects()))
+    assert held[1] <= held[0] + 10 and len(traces) == 1
 
 
 def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):

@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import rms
 from smoothing import noise, smoothed
 
+from jaxbern._kernels.programs import kernel
+from jaxbern._kernels.smoothing.contrasts import at_every_scale
+
 X, INDEX, Z = np.linspace(0, 1, 100), np.arange(100), noise(24, 100)
 GRIDS = {
     "even": X,
@@ -172,6 +175,17 @@ def test_float32_at_extreme_scales(x_scale, y_scale, x32):
     y = np.sin(5 * X) + 0.05 * Z
     scaled = smoothed(y_scale * y, x_scale * X, 1, "float32").values / y_scale
     assert_allclose(scaled, smoothed(y, X, 1, "float32").values, atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [7, 40])
+def test_padding_changes_no_contrast(size):
+    """The widest bins reach furthest beyond the ends, and which are widest depends on the padded size."""
+    arrays = np.append(np.diff(GRIDS["random"][:size]), 0), 1 + X[:size], Z[0, :size]
+    plain, padded = (
+        kernel()(at_every_scale)(*(np.pad(array, (0, more))[:, None] for array in arrays), np.array([float(size)]))
+        for more in (0, 100)
+    )
+    assert_allclose(np.asarray(padded.squares)[: len(plain.squares), :size], plain.squares, rtol=1e-9)
 
 
 def test_a_bad_value_stays_in_its_curve():

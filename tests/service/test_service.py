@@ -3,7 +3,6 @@ import json
 import math
 import re
 import signal
-import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from references import recurrence, recurrence_values
-from servers import running
+from servers import connect, metric, npy, running
 
 import jaxbern as jb
 from jaxbern._batches import prepared
@@ -24,29 +23,14 @@ Y = [0, 1, 4, 9, 16]
 GOOD = {"samples": [Y], "k": 2, "t": [0.5]}
 
 
-@pytest.fixture(scope="module")
-def client():
-    with running() as (_, client):
-        yield client
-
-
-def npy(array):
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
-
-
 def npy_header(shape):
     np.lib.format.write_array_header_1_0(file := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": shape})
     return file.getvalue()
 
 
-def metric(client, name):
-    return float(re.search(rf"^{name} (\S+)", client.get("/metrics").text, re.MULTILINE)[1])
-
-
 def begin(client, length):
     """A request whose body has not all been sent."""
-    connection = socket.create_connection((client.base_url.host, client.base_url.port), 60)
+    connection = connect(client)
     connection.sendall(b"POST /v1/evaluate HTTP/1.1\r\nHost: test\r\nContent-Length: %d\r\n\r\n" % length)
     return connection
 
@@ -171,7 +155,7 @@ def test_no_bad_input_gives_a_500(client, route, field, junk):
 
 def test_description_and_warning(client):
     paths = client.get("/openapi.json").json()["paths"]
-    assert set(paths) == {"/health", "/metrics", "/v1/evaluate", "/v1/fit", "/v1/integrate", "/v1/smooth"}
+    assert set(paths) == {"/health", "/ready", "/metrics", "/v1/evaluate", "/v1/fit", "/v1/integrate", "/v1/smooth"}
     assert paths["/v1/fit"]["post"]["requestBody"]["content"]["application/json"]["schema"]["required"] == [
         "samples",
         "k",
@@ -206,7 +190,7 @@ def test_token_queue_limit_and_sigterm():
             assert client.get("/metrics", headers=wrong).status_code == 401
         client.headers["authorization"] = "Bearer secret"
         body = json.dumps(GOOD).encode()
-        with socket.create_connection((client.base_url.host, client.base_url.port), 60) as accepted:
+        with connect(client) as accepted:
             accepted.sendall(
                 b"POST /v1/evaluate HTTP/1.1\r\nHost: t\r\nAuthorization: Bearer secret\r\nContent-Length: %d\r\n\r\n"
                 % len(body)

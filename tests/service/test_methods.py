@@ -1,0 +1,117 @@
+"""Following and smoothing over HTTP: own x, ragged rows and archives."""
+
+import io
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from servers import metric, npy, npz
+
+import jaxbern as jb
+
+PIECEWISE = {"method": "piecewise"}
+T = [0.2, 0.75]
+
+
+def answer(client, route, **fields):
+    response = client.post(f"/v1/{route}", json=fields)
+    assert response.status_code == 200, response.text
+    return next(iter(response.json().values()))
+
+
+def test_ragged_rows_each_span_the_domain(client):
+    rows = [(np.linspace(3, 1, n) ** 2).tolist() for n in (3, 40, 7)] + [[5], [], [9, None, 4, 2.25, 1]]
+    fields = PIECEWISE | {"samples": rows, "domain": [3, 1]}
+    values = np.array(answer(client, "evaluate", **fields, points=3, nu=1), float)
+    assert_allclose(values, [[6, 4, 2]] * 3 + [[np.nan] * 3] * 2 + [[6, 4, 2]])
+
+
+@pytest.mark.slow
+def test_own_x_and_the_limits_of_an_integral(client):
+    x = [[0, 1, None, 3, 4], [12, 10, 11]]
+    fields = PIECEWISE | {"samples": [[0, 1, 99, 9, 16], [144, 100, 121]], "x": x}
+    assert_allclose(answer(client, "evaluate", **fields, points=3), [[0, 4, 16], [100, 121, 144]], atol=1e-12)
+    assert_allclose(answer(client, "integrate", **fields), [64 / 3, 728 / 3])
+    assert_allclose(answer(client, "integrate", **fields, domain=[3, 0]), [9, 9])
+    assert_allclose(answer(client, "integrate", **PIECEWISE, samples=[0, 1, 4], domain=[0, 2]), 8 / 3)
+
+
+@pytest.mark.slow
+def test_monotone_a_finite_k_and_robust(client):
+    step = [0, 0, 0, 1, 1, 1]
+    held = answer(client, "evaluate", **PIECEWISE, samples=step, monotone=True, points=50)
+    assert (np.diff(held) >= 0).all() and (held[0], held[-1]) == (0, 1)
+    assert_allclose(answer(client, "evaluate", **PIECEWISE, samples=step, k=2, t=T), jb.piecewise(step, k=2)(T))
+    rows = [(np.arange(n) + 50.0 * (np.arange(n) == 4)).tolist() for n in (12, 20)]
+    for row in answer(client, "smooth", samples=rows, robust=True):
+        assert_allclose(row, np.arange(len(row)), atol=1e-9)
+
+
+def test_callers_with_different_lengths_share_calls_and_nothing_hangs(client):
+    def ask(i):
+        x = np.sort(np.random.default_rng(i).uniform(i, i + 1, 10 + i % 90))
+        row = [None if j % 7 == i % 7 else i + 3 * each for j, each in enumerate(x)]
+        values = answer(client, "smooth", samples=[row] * (1 + i % 2), x=x.tolist(), t=x[: 1 + i % 9].tolist())
+        assert_allclose(values, [i + 3 * x[: 1 + i % 9]] * (1 + i % 2), rtol=1e-9)
+
+    ask(0)
+    before = metric(client, "jaxbern_batches_total")
+    with ThreadPoolExecutor(24) as pool:
+        list(pool.map(ask, range(240)))
+    assert metric(client, "jaxbern_batches_total") - before < 240
+
+
+@pytest.mark.slow
+def test_long_x_in_an_archive_and_in_the_query(client):
+    x = np.sqrt(np.arange(4000.0))
+    y, query = np.stack([2 * x, 1 - x]), ",".join(map(str, x.tolist()))
+    for body in npz(samples=y, x=x), npz(np.savez_compressed, samples=y, x=np.stack([x, x]), t=x):
+        assert_allclose(np.load(io.BytesIO(client.post("/v1/smooth", content=body).content)), y, atol=1e-9)
+    # This client refuses so long a URL, unless it is given as the bare target.
+    response = client.post("/", content=npy(y), extensions={"target": f"/v1/smooth?x={query}".encode()})
+    assert len(query) > 2**16
+    assert_allclose(np.load(io.BytesIO(response.content)), y, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("route", "fields", "message"),
+    [
+        ("evaluate", {"samples": [1, 2], "x": [1, 2], "k": 1, "t": T}, 'x needs "method": "piecewise"'),
+        ("integrate", {"samples": [1, 2], "monotone": True, "k": 1}, "monotone needs"),
+        ("integrate", {"samples": [1, 2]}, "k is required"),
+        ("integrate", PIECEWISE | {"samples": [1, None, 2], "k": 3}, "k = 3 needs even samples"),
+        ("integrate", PIECEWISE | {"samples": [1, 2], "x": [0, 1, 2]}, "x has 3 values, and a curve 2"),
+        ("smooth", {"samples": [[1, 2], [1, 2, 3]], "x": [0, 1, 2]}, "x needs a row for each"),
+        ("smooth", {"samples": [[1, 2], [1, 2, 3]], "x": [[0, 1], [0, 1]]}, r"x\[1\] has 2 values"),
+        ("smooth", {"samples": [[1, 2]], "weights": [[1, 2], [1, 2]]}, "weights has 2 rows"),
+        ("smooth", {"samples": [1, 2], "weights": [1, -2]}, "not negative"),
+        ("smooth", {"samples": [1, 2], "t": [[1]]}, "t must be one list"),
+        ("smooth", {"samples": [1, 2], "wieghts": [1, 2]}, "'wieghts' is not an option.*did you mean 'weights'"),
+        ("fit", {"samples": [1, 2], "K": 2}, "did you mean 'k'"),
+        ("fit", {"sample": [1, 2], "k": 2}, "did you mean 'samples'"),
+    ],
+)
+def test_what_cannot_go_together_is_named(client, route, fields, message):
+    response = client.post(f"/v1/{route}", json=fields)
+    assert response.status_code == 422 and re.search(message, response.json()["detail"])
+
+
+@pytest.mark.parametrize(
+    ("query", "body", "status", "message"),
+    [
+        ("", lambda: npz(y=np.ones(3)), 422, "'y' is not an array that this route takes"),
+        ("", lambda: npz(x=np.ones(3)), 422, 'must hold an array "samples"'),
+        ("?x=1,2", lambda: npz(samples=np.ones(2), x=np.ones(2)), 422, "x is given twice"),
+        ("?robus=1", lambda: npz(samples=np.ones(2)), 422, "did you mean 'robust'"),
+        ("", lambda: npz(samples=np.array([{}])), 422, "real numbers"),
+        ("", lambda: npz(samples=np.ones(2), x=np.array([0, 1]) + 2**60), 422, "above 2^53"),
+        ("", lambda: npz(samples=np.ones(9))[:-30], 422, "damaged"),
+        ("", lambda: npz(samples=np.ones(9)).replace(b"\xf0?", b"\xf1?", 1), 422, "damaged"),
+        ("", lambda: npz(np.savez_compressed, samples=np.zeros(2**25 + 1)), 413, "unpacked size"),
+    ],
+)
+def test_bad_archives(client, query, body, status, message):
+    response = client.post(f"/v1/smooth{query}", content=body())
+    assert response.status_code == status and message in response.json()["detail"]
