@@ -41,47 +41,39 @@ _CALLS = {
         8,
     ),
 }
+_UNEVEN_CALLS = {
+    "piecewise, own x": ("jaxbern.piecewise(own_y, x=own_x)(t)", 2),
+    "piecewise, own x, jitted": ("jax.jit(lambda x, y: jaxbern.piecewise(y, x=x)(t))(own_x, own_y)", 2),
+}
+_PEERS = {
+    "first call of interpax": ("interpax.interp1d(t, x, y.T, method='cubic').T", _CALLS),
+    "first call of jitted, vmapped interpax": (
+        "jax.jit(jax.vmap(lambda x, y: interpax.interp1d(t, x, y, method='cubic')))(own_x, own_y)",
+        _UNEVEN_CALLS,
+    ),
+}
 _BARE = (
     "import jax, numpy as np; jax.jit(jax.numpy.matmul)(np.ones((240, 100)), np.ones((100, 57))).block_until_ready()"
 )
 
 
-def _first_call(size: Size, module: str, call: str) -> tuple[float, float]:
+def _first_call(module: str, call: str) -> tuple[float, float]:
     expected = "(1 - np.cos(3)) / 3" if "integrate" in call else "1" if "grad" in call else "np.sin(3 * t)"
     command = [sys.executable, "-c", _FIRST_CALL.format(module=module, call=call, expected=expected)]
     environment = os.environ | {"JAX_ENABLE_X64": str(jax.config.jax_enable_x64)}
-    runs = [subprocess.check_output(command, env=environment).split() for _ in range(size.pick(3, 1))]
-    seconds, error = np.median(np.array(runs, float), 0)
+    seconds, error = map(float, subprocess.check_output(command, env=environment).split())
     return seconds, checked([error], np.zeros(1), 1e-3)
 
 
 def _first_calls(size: Size) -> Iterator[Row]:
-    peer, theirs = _first_call(size, "interpax", "interpax.interp1d(t, x, y.T, method='cubic').T")
-    for name, (call, target) in list(_CALLS.items())[: size.pick(None, 1)]:
-        seconds, error = _first_call(size, "jaxbern", call)
-        yield Row(
-            f"first call of {name}, n = 100",
-            "first call of interpax",
-            seconds / peer,
-            target,
-            None,
-            error,
-            theirs,
-            seconds,
-        )
-
-
-def _first_uneven_call(size: Size) -> Iterator[Row]:
-    mapped = "jax.jit(jax.vmap(lambda x, y: interpax.interp1d(t, x, y, method='cubic')))(own_x, own_y)"
-    peer, theirs = _first_call(size, "interpax", mapped)
-    calls = {
-        "own x": "jaxbern.piecewise(own_y, x=own_x)(t)",
-        "own x, jitted": "jax.jit(lambda x, y: jaxbern.piecewise(y, x=x)(t))(own_x, own_y)",
-    }
-    for name, call in list(calls.items())[: size.pick(None, 1)]:
-        seconds, error = _first_call(size, "jaxbern", call)
-        work, against = f"first call of piecewise, {name}", "first call of jitted, vmapped interpax"
-        yield Row(work, against, seconds / peer, 2, None, error, theirs, seconds)
+    for against, (peer_call, calls) in _PEERS.items():
+        for name, (call, target) in list(calls.items())[: size.pick(None, 1)]:
+            # They take turns, so that a busy machine slows both alike.
+            runs = [
+                (*_first_call("jaxbern", call), *_first_call("interpax", peer_call)) for _ in range(size.pick(3, 1))
+            ]
+            seconds, error, peer, theirs = np.median(runs, 0)
+            yield Row(f"first call of {name}", against, seconds / peer, target, None, error, theirs, seconds)
 
 
 def _many_degrees(size: Size) -> Iterator[Row]:
@@ -116,5 +108,5 @@ def _whole_command(size: Size) -> Iterator[Row]:
 
 
 def run(size: Size) -> Iterator[Row]:
-    for benchmark in _first_calls, _first_uneven_call, _many_degrees, _whole_command:
+    for benchmark in _first_calls, _many_degrees, _whole_command:
         yield from benchmark(size)
