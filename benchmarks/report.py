@@ -18,6 +18,7 @@ _PACKAGES = (
     "numpy",
     "scipy",
     "polars",
+    "pyarrow",
     "interpax",
     "orthax",
     "quadax",

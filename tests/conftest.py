@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import shlex
 import tempfile
 from pathlib import Path
 
@@ -65,13 +66,13 @@ def run(tmp_path, monkeypatch, capsys):
         if table is not None:
             (tmp_path / "in.csv").write_text(table)
         try:
-            code = main(line.split())
+            code = main(shlex.split(line))
         except SystemExit as stop:
             code = stop.code
         finally:
             jax.config.update("jax_enable_x64", True)
         out, err = capsys.readouterr()
-        assert code == status, err
+        assert code == status and "jaxbern itself" not in err, err
         return list(csv.reader(io.StringIO(out))), err
 
     return run

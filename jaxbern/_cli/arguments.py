@@ -58,12 +58,20 @@ def _separator(text: str) -> str:
     return mark
 
 
+def _lines(text: str) -> tuple[int | None, int | None]:
+    if found := re.fullmatch(r"([1-9]\d{0,17})?:([1-9]\d{0,17})?", text):
+        first, last = (int(end) if end else None for end in found.groups())
+        if (first or 1) <= (last or first or 1):
+            return first, last
+    raise argparse.ArgumentTypeError(f"must be FIRST:LAST, counted from 1, where either may be left out; not {text!r}")
+
+
 def _add_layout(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="delimited text, Parquet, .npy, .npz or .xlsx; - is standard input"
+        "file", metavar="FILE", help="delimited text, JCAMP-DX, Parquet, .npy, .npz or .xlsx; - is standard input"
     )
     add = parser.add_argument_group("layout (detected unless given; COL is a name, or a number from 1)").add_argument
-    add("--curves", choices=["rows", "columns"], help="whether each row or each column is a curve")
+    add("--curves", choices=["rows", "columns", "pairs"], help="a curve in each row, column, or pair of x and y")
     add("--x", metavar="COL", help="the column of x, or none")
     add("--id", metavar="COL", help="the column that names the curves")
     add("--value", metavar="COL", help="the column of samples in a long table, or the array in an .npz")
@@ -71,6 +79,8 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--domain", nargs=2, type=_finite, metavar=("A", "B"), help="the x of the first and of the last sample")
     add("--missing", action="append", default=[], metavar="MARK", help="one more mark for a gap; may be repeated")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--table", type=_integer(1, 10**9), metavar="N", help="which of several tables, from 1")
+    add("--lines", type=_lines, metavar="FIRST:LAST", help="the lines or rows of the table, its header included")
     add("--header", choices=["yes", "no"], help="whether the table's first row is a header")
     add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 
 def say(message: str) -> None:
     # Names come from files, and must not break the line or steer the terminal.
-    print("jaxbern:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    # Nor must a note that nobody reads any more stop the work.
+    with contextlib.suppress(OSError):
+        print("jaxbern:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
 
 
 @contextlib.contextmanager

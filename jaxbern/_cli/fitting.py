@@ -12,7 +12,7 @@ from .._batches.engine import Batch, Engine, Recipe, TooManySamples
 from .._batches.findings import findings
 from .._results.collection import Collection
 from .._tables.curves import Chunk, Form
-from .._tables.options import InputError, count
+from .._tables.options import InputError, advise, count
 
 MAX_SMOOTH_SAMPLES = 2_000_000
 
@@ -71,11 +71,11 @@ class Fitter:
         values = chunk.values
         assert values is not None
         if self._dtype == np.float32 and np.fmax.reduce(np.abs(values), None, initial=0) > np.finfo(np.float32).max:
-            raise InputError("some samples are too large for float32: use --dtype float64")
+            raise InputError("some samples are too large for float32", advise("in float64", dtype="float64"))
         try:
             fits = self._engine.run(Batch(values, chunk.x, self._dtype, uniform=chunk.uniform))
         except TooManySamples as error:
-            raise InputError(f"{error}: use --method piecewise, without -k, or jaxbern smooth") from None
+            raise InputError(str(error), advise("to follow them piecewise", k=None, method=None)) from None
         for kind, sizes in findings(values, chunk.x, self._recipe, fits).items():
             self._tallies[kind].add(chunk, sizes)
         return Fitted(chunk, fits.curves, dict(vars(fits.info)) if fits.info else {})

@@ -22,7 +22,7 @@ from .._batches.process import use_dtype
 from .._files import replacing
 from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Form
-from .._tables.options import InputError, Options, count
+from .._tables.options import InputError, Options, advise, count
 from .._tables.read import read_curves, read_points
 from .._tables.scratch import scratch_file
 from .console import progress_bar, say
@@ -88,51 +88,65 @@ def _options(arguments: argparse.Namespace) -> Options:
 def run_job(arguments: argparse.Namespace) -> None:
     totals_only = arguments.command == "integrate" and not arguments.cumulative
     if totals_only and (arguments.points or arguments.at):
-        raise InputError("--points and --at need --cumulative")
+        ways = advise("for the integral up to each", cumulative=True), advise("for the totals", points=None, at=None)
+        raise InputError("an integral has no points", *ways)
     recipe = None if arguments.command == "eval" else _recipe(arguments)
     targets, dtype = _targets(arguments), use_dtype(arguments.dtype)
+    # The files are in their places before anything is printed, as its reader may leave early.
+    with scratch_file() as printed:
+        with replacing(*targets.values()) as drafts:
+            files = {"output": printed} | dict(zip(targets, drafts, strict=True))
+            notes = _compute(arguments, recipe, dtype, files, targets)
+        for note in notes:
+            say(note)
+        printed.seek(0)
+        sys.stdout.flush()
+        shutil.copyfileobj(printed, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+def _compute(
+    arguments: argparse.Namespace,
+    recipe: Recipe | None,
+    dtype: np.dtype,
+    files: dict[str, IO[bytes]],
+    targets: dict[str, str],
+) -> list[str]:
+    """Gives the notes for the user."""
+    totals_only = arguments.command == "integrate" and not arguments.cumulative
     with contextlib.ExitStack() as stack:
-        files = dict(zip(targets, stack.enter_context(replacing(*targets.values())), strict=True))
-        printed = None if "output" in files else files.setdefault("output", stack.enter_context(scratch_file()))
-        fitter = None
-        if arguments.command == "eval":
-            form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
-            say(f"read {count(form.curves, 'saved curve')}")
-        else:
+        if recipe:
             with progress_bar("reading") as progress:
                 curves = read_curves(arguments.file, _options(arguments), progress)
-            form = curves.form
+            form, description = curves.form, curves.description
+        else:
+            form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
+            description = count(form.curves, "saved curve")
         listed = read_points(arguments.at, form.axis, arguments.dates) if arguments.at else None
-        points = 1 if totals_only else arguments.points or (form.samples if listed is None else len(listed))
-        if form.orientation != "long" or arguments.points or arguments.at:
-            _check_room(arguments, form.curves * points, dtype)
-        evaluator = Evaluator(arguments, form, listed)
+        points = 1 if totals_only else arguments.points or (0 if listed is None else len(listed))
+        if points or form.orientation != "long" or _suffix(targets.get("output")) == ".npy":
+            _check_room(arguments, form.curves * (points or form.samples), dtype)
+        evaluator, fitter = Evaluator(arguments, form, listed), None
         if recipe:
-            size = rows_within(CHUNK_VALUES // max(form.samples, points))
             with_info = bool(targets.keys() - {"output"}) or recipe.robust
             fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
-            chunks = map(fitter, curves.chunks(size))
+            chunks = map(fitter, curves.chunks(lambda samples: rows_within(CHUNK_VALUES // max(samples, points))))
 
         main = Integrals if totals_only else Values
         outputs: list[Output] = [main(files["output"], _suffix(targets.get("output")), form, evaluator)]
         _write(chunks, outputs + list(_extras(files, targets, form, stack)), form)
-        notes = [f"read {curves.description}", *fitter.notes()] if fitter else []
-        for note in *notes, *evaluator.notes():
-            say(note)
-        if printed:
-            printed.seek(0)
-            sys.stdout.flush()
-            shutil.copyfileobj(printed, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
+        return [f"read {description}", *(fitter.notes() if fitter else []), *evaluator.notes()]
 
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
     method: Any = arguments.method or ("polynomial" if arguments.k else "piecewise")
     if arguments.monotone and (method != "piecewise" or arguments.k not in (None, "auto", math.inf)):
         other = f"--method {method}" if arguments.method and method != "piecewise" else "-k"
-        raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}")
+        ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)
+        raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}", *ways)
     if arguments.robust and method != "smooth":
-        raise InputError("--robust leaves samples out of a smoothing, so it needs --method smooth")
+        ways = advise("to smooth", method="smooth", monotone=None), advise("to follow the samples", robust=None)
+        raise InputError("--robust leaves samples out of a smoothing, and this is none", *ways)
     return Recipe(
         method, arguments.k or "auto", monotone=arguments.monotone, robust=arguments.robust, max_gap=arguments.max_gap
     )

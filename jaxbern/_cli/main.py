@@ -1,20 +1,25 @@
 """Runs a command, and turns every expected failure into one line."""
 
 import argparse
+import functools
 import os
 import platform
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import metadata
+from pathlib import Path
 
 import jax
 
 from .. import __version__
 from .._batches.disk_cache import disk_cache
 from .._batches.process import use_dtype
+from .._tables.options import InputError
+from .advice import command_line
 from .arguments import build_parser
 from .console import say
 
@@ -22,7 +27,7 @@ from .console import say
 def _info(arguments: argparse.Namespace) -> None:
     dtype = use_dtype(arguments.dtype)
     print(f"jaxbern {__version__}\npython {platform.python_version()}")
-    for package in "jax", "jaxlib", "numpy", "polars", "matplotlib", "openpyxl", "fastapi":
+    for package in "jax", "jaxlib", "numpy", "polars", "pyarrow", "matplotlib", "openpyxl", "fastapi":
         try:
             print(package, metadata.version(package))
         except metadata.PackageNotFoundError:
@@ -42,7 +47,10 @@ def _stop_by_exception() -> None:
     """
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+        # Under nohup a hang-up is ignored, and must stay so.
+        for number in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda number, _: sys.exit(128 + number))
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -68,7 +76,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    typed = sys.argv[1:] if argv is None else argv
+    arguments = build_parser().parse_args(typed)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
@@ -88,7 +97,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         say(f"error: {str(error) or 'out of memory'}; nothing was written")
         return 1
+    except InputError as error:
+        say(f"error: {error.explain(functools.partial(command_line, typed))}")
+        return 1
     except ValueError as error:
         say(f"error: {error}")
+        return 1
+    except SystemExit:
+        raise
+    # A panic in Polars is no Exception.
+    except BaseException as error:
+        place = [frame for frame in traceback.extract_tb(error.__traceback__) if "jaxbern" in frame.filename][-1]
+        cause = f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: {str(error)[:200]}"
+        say(f"error: a fault in jaxbern itself, which is worth reporting: {cause}")
         return 1
     return 0

@@ -3,7 +3,9 @@
 import dataclasses
 import io
 import math
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -19,6 +21,8 @@ from .._results.sampled import Sampled
 from .._storage.archive import Archive, ArchiveWriter, require_each_once
 from .._tables.curves import Chunk, Form
 from .._tables.dates import Axis
+from .._tables.formats.parquet import read_frame
+from .._tables.limits import SAMPLES
 from .._tables.options import InputError
 from .fitting import Fitted
 
@@ -59,19 +63,64 @@ class ModelWriter:
         self._archive.header["table"]["chunks"] = self._chunks
 
 
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise ValueError(f"its table has a wrong {what}")
+
+
+def _stored_form(fields: dict[str, Any]) -> Form:
+    axis = fields["axis"] = Axis(**fields["axis"])
+    form, plain = Form(**fields), Form("", 0, 0)
+    for own, usual in (form, plain), (axis, plain.axis):
+        for name, value in vars(own).items():
+            _require(type(value) is type(getattr(usual, name)) or name in ("x_column", "id_column"), name)
+    kept, is_long, is_paired = len(form.kept_names), form.orientation == "long", form.orientation == "pairs"
+    _require(form.orientation in ("rows", "columns", "long", "pairs"), "orientation")
+    _require(form.curves > 0 and 2 <= form.samples <= SAMPLES and 0 <= form.leading <= kept, "size")
+    _require(all(type(name) is str for name in form.kept_names), "kept_names")
+    roles = [i for i in (form.x_column, form.id_column) if i is not None or (is_long and form.id_column is None)]
+    _require(all(type(i) is int and 0 <= i < kept for i in [*roles, *form.kept_numbers, *form.steady]), "column")
+    _require(all(type(i) is int for i in form.places) and len(form.places) in (kept, kept * is_paired), "places")
+    _require(not is_paired or (form.places[:1] == [0] and (np.diff([*form.places, form.curves]) > 0).all()), "places")
+    spelling = " ".join([axis.date_format, axis.joint, axis.zone])
+    _require(axis.kind in ("number", "date", "time", "timestamp") and abs(axis.origin) < 1e10, "axis")
+    _require(re.fullmatch(r"(%[Yymdb]|[^%])*", spelling), "spelling of x")
+    return form
+
+
+def _require_columns(frame: pl.DataFrame | None, form: Form, rows: int, *others: str) -> None:
+    names = {*map(str, range(len(form.kept_names))), *others}
+    _require(not names or (frame is not None and names <= set(frame.columns) and frame.height == rows), "kept cell")
+
+
+def _require_matching(chunk: Chunk, form: Form) -> None:
+    x, kept, curves = chunk.x, chunk.kept, len(chunk.names)
+    _require(chunk.names.dtype == pl.String and not chunk.names.has_nulls() and x.dtype == np.float64, "type")
+    _require(x.shape == (form.samples,) if form.shared is not None else x.shape[:-1] == (curves,), "x")
+    _require(x.shape[-1] == form.samples or (form.orientation == "long" and 0 < x.shape[-1] < form.samples), "x")
+    if form.orientation == "rows":
+        _require_columns(kept, form, curves)
+    elif form.orientation == "long":
+        _require_columns(kept, form, int((~np.isnan(x)).sum()), "curve", "slot")
+        assert kept is not None
+        _require(np.array_equal(kept.select("curve", "slot").sort(pl.all()).to_numpy(), np.argwhere(~np.isnan(x))), "x")
+
+
 def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     if "table" not in archive.header:
         return _without_table(archive)
 
     def frame(name: str) -> pl.DataFrame:
-        return pl.read_parquet(io.BytesIO(archive.read_bytes(f"table/{name}.parquet")))
+        return read_frame(archive.read_bytes(f"table/{name}.parquet"))
 
     with archive.reading():
         fields = dict(archive.header["table"])
         chunks = fields.pop("chunks")
-        fields["axis"] = Axis(**fields["axis"])
-        form = Form(**fields)
-        form.shared = None if form.orientation == "long" else frame("shared")
+        form = _stored_form(fields)
+        form.shared = None if form.orientation in ("long", "pairs") else frame("shared")
+        if form.shared is not None and form.orientation == "columns":
+            _require_columns(form.shared, form, form.samples, "x")
+        _require(isinstance(chunks, list) and chunks, "list of chunks")
 
     def fitted() -> Iterator[Fitted]:
         done_parts, done_rows, planner = 0, 0, Planner()
@@ -85,9 +134,12 @@ def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
                 order = np.argsort(np.concatenate([part.rows for part in parts]))
                 saved = [name for name in _INFO if all(name in arrays for _, arrays in stored)]
                 info = {name: np.concatenate([arrays[name] for _, arrays in stored])[order] for name in saved}
+                _require(all(figure.shape == order.shape for figure in info.values()), "summary")
                 kept = frame(f"{index}/kept") if description["kept"] else None
-            yield Fitted(Chunk(names, x, np.zeros(len(names), bool), None, kept), as_collection(parts, planner), info)
-            done_parts, done_rows = done_parts + len(parts), done_rows + len(names)
+                _require_matching(chunk := Chunk(names, x, np.zeros(len(names), bool), None, kept), form)
+                done_parts, done_rows = done_parts + len(parts), done_rows + len(names)
+                _require((done_rows == form.curves) == (index == len(chunks) - 1), "number of curves")
+            yield Fitted(chunk, as_collection(parts, planner), info)
 
     return form, fitted()
 

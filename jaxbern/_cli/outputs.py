@@ -11,7 +11,7 @@ from .._batches import evaluation
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form
-from .._tables.options import InputError, count
+from .._tables.options import InputError, advise, count
 from .._tables.output.csv_and_parquet import Column, open_sink
 from .._tables.output.values import Writer
 from .._tables.read import parse_points
@@ -35,7 +35,7 @@ class Evaluator:
             try:
                 self.limits = parse_points(pl.Series(between), form.axis, Numbers(), arguments.dates)
             except InputError as error:
-                raise InputError(f"--between: {error}") from None
+                raise error.within("--between") from None
 
     def points(self, fitted: Fitted) -> np.ndarray | None:
         """None for the input's own."""
@@ -44,7 +44,7 @@ class Evaluator:
             return self._listed
         if self.limits is not None:
             return np.linspace(self.limits[0], self.limits[1], number)
-        low, high = np.nanmin(x, -1), np.nanmax(x, -1)
+        low, high = np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)
         last = np.take_along_axis(x, (~np.isnan(x)).sum(-1, keepdims=True) - 1, -1)[..., 0]
         descends = (x[..., 0] == high) & (last == low)
         return np.linspace(np.where(descends, high, low), np.where(descends, low, high), number, axis=-1)
@@ -56,13 +56,15 @@ class Evaluator:
         ends = np.array([[fitted.chunk.x.min(), fitted.chunk.x.max()]])
         if (np.any if needs_all else np.all)(_outside(x, ends)):
             low, high = self._form.axis.spell(ends[0])
-            raise InputError(f"{flag} lies outside x, which runs from {low} to {high}; --extrapolate allows that")
+            raise InputError(
+                f"{flag} lies outside x, which runs from {low} to {high}", advise("to go beyond", extrapolate=True)
+            )
 
     def _limits(self, fitted: Fitted) -> np.ndarray | None:
         """[curve, 2]: where each integral runs, or None for the curve's own ends."""
         x, ends = fitted.chunk.x, fitted.ends
         if self.limits is None:
-            whole = np.stack([np.nanmin(x, -1), np.nanmax(x, -1)], -1)
+            whole = np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
             wider = self._arguments.extrapolate and _outside(whole, ends).any()
             return np.broadcast_to(whole, ends.shape) if wider else None
         self._require_inside(fitted, self.limits, "--between", True)

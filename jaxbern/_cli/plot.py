@@ -91,7 +91,7 @@ class Plot:
         )
         bottom.axhline(0, color="0.7", linewidth=0.6)
         label = "x" if form.x_column is None else form.kept_names[form.x_column]
-        bottom.set_xlabel(label + " (seconds)" * (form.axis.kind == "time"), parse_math=False)
+        bottom.set_xlabel(label + " (seconds)" * (form.axis.kind == "time" or form.axis.fine), parse_math=False)
         if form.axis.kind in ("date", "timestamp"):
             bottom.tick_params(axis="x", labelrotation=45)
 
@@ -108,4 +108,4 @@ class Plot:
 
     def _shown(self, x: np.ndarray) -> np.ndarray:
         seconds = {"date": 86400, "timestamp": 1}.get(self._form.axis.kind)
-        return (x * seconds * 1000).astype("M8[ms]") if seconds else x
+        return (x * seconds * 1000).astype("M8[ms]") if seconds and not self._form.axis.fine else x

@@ -91,6 +91,8 @@ def decode(header: dict[str, Any], arrays: Arrays) -> Curve:
         return Knots(Position(array(f"{prefix}x", *shape, dtype=dtype), low), *counts)
 
     def frame() -> Frame:
+        if np.dtype(header["x_dtype"]).kind not in "fiubMm":
+            raise ValueError(f"x_dtype is {header['x_dtype']!r}")
         ruler = Ruler(
             str(np.dtype(header["x_dtype"])), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit")
         )

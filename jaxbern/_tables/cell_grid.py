@@ -2,15 +2,20 @@
 
 import abc
 import dataclasses
+import datetime
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from .cells import Kind, Numbers, kind_of
-from .options import InputError
+from .cells import UNCOMPUTED, Kind, Numbers, kind_of
+from .dates import fixed_zone, zone_seconds
+from .options import Advice, InputError, advise
 
 BLOCK_CELLS = 2**20
+# The layout is worked out from this many cells, and at least this many rows.
+PREVIEW_CELLS, PREVIEW_ROWS = 40_000, 8
+_WIDE = 500
 
 
 class Block(abc.ABC):
@@ -31,13 +36,20 @@ class Block(abc.ABC):
     def text(self, column: int) -> pl.Series:
         return as_text(self.column(column))
 
+    def texts(self, columns: Sequence[int]) -> pl.Series:
+        """The cells of some columns, row after row."""
+        by_column = np.arange(len(columns) * len(self.lines)).reshape(len(columns), -1)
+        return pl.concat([self.text(j) for j in columns]).gather(by_column.T.ravel())
+
 
 def as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Duration:
-        micros = cells.dt.total_microseconds()
-        rest = micros.abs().cast(pl.Datetime("us")).dt.strftime(":%M:%S%.f")
-        sign = (micros < 0).replace_strict({True: "-", False: ""}, return_dtype=pl.String)
-        cells = sign + (micros.abs() // (3600 * 10**6)).cast(pl.String).str.zfill(2) + rest
+        rest = cells.abs().cast(pl.Int64).cast(pl.Datetime(getattr(cells.dtype, "time_unit", "us")))
+        sign = (cells.cast(pl.Int64) < 0).replace_strict({True: "-", False: ""}, return_dtype=pl.String)
+        cells = sign + cells.abs().dt.total_hours().cast(pl.String).str.zfill(2) + rest.dt.strftime(":%M:%S%.f")
+    elif zone := fixed_zone(cells):
+        local = cells.struct.field(zone) + datetime.timedelta(seconds=zone_seconds(pl.Series([zone]))[0])
+        cells = local.dt.strftime(f"%Y-%m-%d %H:%M:%S%.f{zone}")
     elif cells.dtype == pl.Datetime:
         cells = cells.dt.strftime("%Y-%m-%d %H:%M:%S%.f" + ("%:z" if getattr(cells.dtype, "time_zone", None) else ""))
     elif cells.dtype == pl.Time:
@@ -47,18 +59,44 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String).fill_null("")
 
 
+def _voted_kind(rows: list[list[str]], j: int, missing: tuple[str, ...]) -> Kind:
+    seen = [kind_of(row[j], missing) for row in rows if j < len(row)]
+    numbers, times, texts = (seen.count(kind) for kind in (Kind.NUMBER, Kind.TIME, Kind.TEXT))
+    # Names in a first column are often partly numbers.
+    if texts > (numbers + times) * (4 if j else 1):
+        return Kind.TEXT
+    return Kind.TIME if times > numbers else Kind.NUMBER if numbers else Kind.MISSING
+
+
 def column_kinds(rows: list[list[str]], width: int, missing: tuple[str, ...]) -> list[Kind]:
     """By vote, so that a bad cell is later refused and does not turn its whole column into text."""
-    kinds = []
-    for j in range(width):
-        seen = [kind_of(row[j], missing) for row in rows if j < len(row)]
-        numbers, times, texts = (seen.count(kind) for kind in (Kind.NUMBER, Kind.TIME, Kind.TEXT))
-        # Names in a first column are often partly numbers.
-        if texts > (numbers + times) * (4 if j else 1):
-            kinds.append(Kind.TEXT)
-        else:
-            kinds.append(Kind.TIME if times > numbers else Kind.NUMBER if numbers else Kind.MISSING)
+    # In a wide table, columns of nothing but plain numbers and empty cells are settled all at once.
+    plain, filled = np.full(width, width > _WIDE), np.zeros(width, bool)
+    for row in rows if width > _WIDE else ():
+        cells = pl.Series(row[:width] + [""] * (width - len(row)), dtype=pl.String)
+        is_number = np.isfinite(cells.cast(pl.Float64, strict=False).to_numpy())
+        plain, filled = plain & (is_number | (cells == "").to_numpy()), filled | is_number
+    kinds = list(map((Kind.MISSING, Kind.NUMBER).__getitem__, filled.tolist()))
+    for j in np.flatnonzero(~plain).tolist():
+        kinds[j] = _voted_kind(rows, j, missing)
     return kinds
+
+
+def is_typable(text: str) -> bool:
+    """Whether it can stand in a suggested command line."""
+    return 0 < len(text) <= 60 and text.isprintable() and "`" not in text
+
+
+def column_number(names: list[str] | None, column: int) -> str:
+    """A name wins over a number, so this takes leading zeros until it is no name."""
+    number = str(column + 1)
+    while number in (names or []):
+        number = f"0{number}"
+    return number
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 @dataclasses.dataclass
@@ -74,6 +112,12 @@ class Grid:
     # What was left out, and how the rest was read.
     notes: list[str] = dataclasses.field(default_factory=list)
     remarks: list[str] = dataclasses.field(default_factory=list)
+    # Where the rows were read from, in a format whose lines can be chosen.
+    first_line: int = 0
+    # Whether the file says that its first column labels the rows.
+    has_index: bool = False
+    # Whether a row may stop short. This can be set until the blocks are read.
+    short_rows: bool = False
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -81,28 +125,36 @@ class Grid:
     def label(self, column: int) -> str:
         return self.name(column) or f"column {column + 1}"
 
+    def flag_value(self, column: int) -> str:
+        """What finds this column when it is given to a flag."""
+        name = self.name(column)
+        usable = is_typable(name) and ":" not in name and name != "none" and (self.names or []).count(name) == 1
+        return name if usable else column_number(self.names, column)
+
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.preview]
 
-    def bad_cell(self, block: Block, row: int, column: int, problem: str) -> InputError:
-        name = f" ({self.name(column)})" if self.name(column) else ""
-        cell = block.text(column)[row][:60]
-        return InputError(f"{self.row_word} {block.lines[row]}, column {column + 1}{name}: {cell!r} {problem}")
+    def bad_cell(self, block: Block, row: int, column: int, problem: str, *advice: Advice) -> InputError:
+        name, line = f" ({self.name(column)[:40]})" if self.name(column) else "", int(block.lines[row])
+        place, cell = f"{self.row_word} {line}, column {column + 1}{name}", block.text(column)[row][:60]
+        if cell == UNCOMPUTED:
+            cause = f"cell {_letters(column)}{line} holds a formula with no stored value"
+            return InputError(f"{place}: {cause}; open the workbook in a spreadsheet program, and save it", line=line)
+        return InputError(f"{place}: {cell!r} {problem}", *advice, line=line)
 
     def values(self, block: Block, columns: Sequence[int]) -> np.ndarray:
         """[row, column] samples, with NaN for the missing ones."""
         values, bad = block.parse(columns, self.numbers)
         if bad.any():
             row, j = divmod(int(np.argmax(bad)), len(columns))
-            raise self.bad_cell(
-                block, row, columns[j], "is not a finite number; if it marks a gap, say so with --missing"
-            )
+            cell = block.text(columns[j])[row]
+            gap = [advise(f"if {cell!r} marks a gap", missing=(cell,))] * is_typable(cell)
+            raise self.bad_cell(block, row, columns[j], "is not a finite number", *gap)
         if (index := self.numbers.sentinel(values)) is not None:
             row, j = divmod(index, len(columns))
-            advice = (
-                f"looks like a mark for a gap: say --missing={values[row, j]:g}, or --missing none if it is a value"
-            )
-            raise self.bad_cell(block, row, columns[j], advice)
+            mark = f"{values[row, j]:g}"
+            ways = advise(f"if {mark} is one", missing=(mark,)), advise(f"if {mark} is a value", missing=("none",))
+            raise self.bad_cell(block, row, columns[j], "looks like a mark for a gap", *ways)
         return self.numbers.without_marks(values)
 
     def kept(self, block: Block, column: int) -> pl.Series:

@@ -2,21 +2,26 @@
 
 import dataclasses
 import enum
+import functools
 import re
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
-from .dates import looks_like_time
-from .options import InputError
+from .dates import TIME, looks_like_time
+from .options import InputError, advise
 
+# In place of a formula that has no stored value.
+UNCOMPUTED = "=?"
 _MISSING = r"(?i)(|na|n/a|n\.a\.|[+-]?nan|nat|null|none|nil|missing|<na>|\\n|\.{1,3}|[-–—]+|\*+|\?+|#[a-z/0]+[!?]?)"  # noqa: RUF001
 _GROUPING = "[ '’\u00a0\u202f\u2009]"  # noqa: RUF001
 _DIGITS = rf"(\d+([.,]\d*)?|[.,]\d+|[1-9]\d{{0,2}}(([.,]|{_GROUPING})\d{{3}})+([.,]\d*)?)"
 _NUMBER = re.compile(rf"[-+\u2212]?{_DIGITS}([eEdD][-+\u2212]?\d+)?")
 # These count as numbers when a column is classified, so that they are refused by name and not left out as text.
-_DECORATED = re.compile(rf"(?i)[-+]?(inf|infinity)|[-+(<>]?[$€£¥]? ?-?{_DIGITS}( ?([-)%$€£]|°[cf]?)| [a-zµ/]{{1,4}})?")
+_DECORATED = re.compile(
+    rf"(?i)=\?|[-+]?(inf|infinity)|[-+(<>]?[$€£¥]? ?-?{_DIGITS}( ?([-)%$€£]|°[cf]?)| [a-zµ/]{{1,4}})?"
+)
 _MISSING_CELL = re.compile(_MISSING)
 _TWO_WAYS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINELS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
@@ -32,6 +37,7 @@ class Kind(enum.Enum):
 VALUES = (Kind.NUMBER, Kind.TIME)
 
 
+@functools.lru_cache(4096)
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
     if _NUMBER.fullmatch(cell):
         return Kind.NUMBER
@@ -40,6 +46,17 @@ def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
     if looks_like_time(cell):
         return Kind.TIME
     return Kind.NUMBER if _DECORATED.fullmatch(cell) else Kind.TEXT
+
+
+def classify(cells: pl.Series, missing: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """`kind_of` for many cells at once: which hold a value, and which text."""
+    is_value = ~np.isnan(cells.cast(pl.Float64, strict=False).to_numpy())
+    is_text = np.zeros_like(is_value)
+    rest = cells.gather(others := np.flatnonzero(~is_value & (cells != "").to_numpy()))
+    filled = ~(rest.str.contains(f"^{_MISSING}$") | rest.is_in(list(missing))).to_numpy()
+    valued = rest.str.contains(f"^(({_NUMBER.pattern})|({TIME})|({_DECORATED.pattern}))$").to_numpy()
+    is_value[others], is_text[others] = filled & valued, filled & ~valued
+    return is_value, is_text
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,7 +81,9 @@ class Numbers:
             return cls(max(votes, key=votes.__getitem__), missing)
         if "," in unsure and (separator != ";" or "." in unsure):
             raise InputError(
-                f"the comma in {unsure[',']!r} may mark decimals or thousands: say --decimal , or --decimal ."
+                f"the comma in {unsure[',']!r} may mark decimals or thousands",
+                advise("if decimals", decimal=","),
+                advise("if thousands", decimal="."),
             )
         return cls("," if "," in unsure else None, missing)
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from .dates import Axis
 
-MAX_SAMPLES = 10_000_000
-
 Progress = Callable[[float], None]
+# The most curves that a chunk may hold, if the longest has so many samples.
+ChunkSize = Callable[[int], int]
 
 
 @dataclasses.dataclass
@@ -28,10 +28,12 @@ class Form:
     leading: int = 0
     x_column: int | None = None
     id_column: int | None = None
+    # How many samples come before each kept column, if those do not all stand together. In pairs, each is an x.
+    places: list[int] = dataclasses.field(default_factory=list)
     # In a long table, the name of the samples' column, and the kept columns that never change within a curve.
     value_name: str = ""
     steady: list[int] = dataclasses.field(default_factory=list)
-    # Unless the table is long, one row for each sample: its "x", and its "name" in the header or its kept cells.
+    # Unless each curve has its own x, one row for each sample: its "x", and its "name" in the header or its kept cells.
     shared: pl.DataFrame | None = None
 
 
@@ -54,5 +56,4 @@ class Curves:
     form: Form
     # How the file was read, for the user.
     description: str
-    # Given the most curves that a chunk may hold.
-    chunks: Callable[[int], Iterator[Chunk]]
+    chunks: Callable[[ChunkSize], Iterator[Chunk]]

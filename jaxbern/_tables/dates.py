@@ -6,9 +6,12 @@ import re
 import numpy as np
 import polars as pl
 
-from .options import InputError
+from .options import InputError, advise
 
 DAY = 86400
+# Below this step, float64 seconds since 1970 would blur the samples, and so would microseconds in the output.
+_FINE_STEP, _NANOSECOND_RANGE = 9e-4, 9e9
+_OFFSET = re.compile(r"[+-]\d\d:\d\d")
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Each pattern with the formats that it may stand for; where there are two, the day comes first in the first.
 _DATES: dict[str, tuple[str, ...]] = {
@@ -25,8 +28,8 @@ _DATES: dict[str, tuple[str, ...]] = {
 }
 _CLOCK = r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])?"
 _ZONE = r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
-_TIME = rf"(?P<date>{'|'.join(_DATES)})?(?:(?P<joint>^|T| +|, )(?P<sign>-?){_CLOCK}{_ZONE})?"
-_TIME_CELL = re.compile(_TIME)
+TIME = rf"(?P<date>{'|'.join(_DATES)})?(?:(?P<joint>^|T| +|, )(?P<sign>-?){_CLOCK}{_ZONE})?"
+_TIME_CELL = re.compile(TIME)
 
 
 def looks_like_time(cell: str) -> bool:
@@ -34,7 +37,7 @@ def looks_like_time(cell: str) -> bool:
 
 
 def _parts(cells: pl.Series) -> pl.DataFrame:
-    return cells.str.strip_chars().str.extract_groups(f"^{_TIME}$").struct.unnest()
+    return cells.str.strip_chars().str.extract_groups(f"^{TIME}$").struct.unnest()
 
 
 def _days(dates: pl.Series, format_: str) -> np.ndarray:
@@ -46,21 +49,41 @@ def _days(dates: pl.Series, format_: str) -> np.ndarray:
     return np.where(days < -354285, np.nan, days)
 
 
-def _zone_seconds(zones: pl.Series) -> np.ndarray:
+def zone_seconds(zones: pl.Series) -> np.ndarray:
     digits = zones.str.extract_groups(r"([+-])(\d\d):?(\d\d)?").struct.unnest()
     hours, minutes = (digits.to_series(i).cast(pl.Float64).fill_null(0).to_numpy() for i in (1, 2))
     return np.where((digits.to_series(0) == "-").fill_null(False).to_numpy(), -1, 1) * (3600 * hours + 60 * minutes)
 
 
-def _seconds(parts: pl.DataFrame) -> np.ndarray:
+def _seconds(parts: pl.DataFrame, whole: np.ndarray | int = 0) -> np.ndarray:
+    """The fraction of a second is added last, so that it keeps its digits if all the rest cancels."""
+    fraction = ("0." + parts["second"].str.slice(3) + "0").cast(pl.Float64, strict=False).fill_null(0).to_numpy()
     hour, minute, second = (
-        parts[name].str.replace(",", ".").cast(pl.Float64).fill_null(0).to_numpy()
-        for name in ("hour", "minute", "second")
+        cells.cast(pl.Float64, strict=False).fill_null(0).to_numpy()
+        for cells in (parts["hour"], parts["minute"], parts["second"].str.head(2))
     )
     half = parts["half"].str.to_uppercase().fill_null("").to_numpy()
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "PM"))
     sign = np.where((parts["sign"] == "-").fill_null(False).to_numpy(), -1, 1)
-    return sign * (3600 * hour + 60 * minute + second) - _zone_seconds(parts["zone"])
+    return (whole + sign * (3600 * hour + 60 * minute + second) - zone_seconds(parts["zone"])) + sign * fraction
+
+
+def in_zone(utc: pl.Series, zone: str) -> pl.Series:
+    """Polars knows only named zones. So one such as +05:30 becomes the name of the only field of a struct."""
+    if _OFFSET.fullmatch(zone):
+        return utc.to_frame(zone).to_struct()
+    return utc.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+
+
+def fixed_zone(cells: pl.Series) -> str | None:
+    fields = cells.dtype.fields if isinstance(cells.dtype, pl.Struct) else []
+    is_zoned = len(fields) == 1 and fields[0].dtype == pl.Datetime and _OFFSET.fullmatch(fields[0].name)
+    return fields[0].name if is_zoned else None
+
+
+def is_fine(seconds: np.ndarray) -> bool:
+    steps = np.abs(np.diff(seconds))
+    return bool(len(steps) and np.median(steps) < _FINE_STEP and np.abs(seconds).max() < _NANOSECOND_RANGE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,6 +95,9 @@ class Axis:
     joint: str = " "
     has_seconds: bool = True
     zone: str = ""
+    # Fine times are written in nanoseconds, and fine timestamps count from the whole second `origin`.
+    fine: bool = False
+    origin: int = 0
 
     @property
     def unit(self) -> str:
@@ -81,24 +107,44 @@ class Axis:
         """Dates or times as numbers, and NaN where a cell is neither."""
         parts = _parts(cells)
         if self.kind == "time":
-            return np.where((parts["hour"].is_null() | parts["date"].is_not_null()).to_numpy(), np.nan, _seconds(parts))
+            seconds = _seconds(parts)
+            unread = (parts["hour"].is_null() | parts["date"].is_not_null()).to_numpy()
+            return np.where(unread | (np.abs(seconds) > 1e12), np.nan, seconds)
         days = _days(parts["date"], self.date_format)
-        return days + _seconds(parts) / DAY if self.kind == "date" else days * DAY + _seconds(parts)
+        days = np.where((parts["hour"].str.len_bytes() > 2).fill_null(False).to_numpy(), np.nan, days)
+        return days + _seconds(parts) / DAY if self.kind == "date" else _seconds(parts, days * DAY - self.origin)
+
+    def _ticks(self, x: np.ndarray, shift: float = 0) -> pl.Series:
+        """As timestamps without a zone."""
+        ticks = 10**9 if self.fine else 10**6
+        most, seconds = 8e18 / ticks, x * DAY if self.kind == "date" else x
+        counts = np.round(np.clip(seconds, -most, most) * ticks).astype(np.int64) + int(self.origin + shift) * ticks
+        return pl.Series(counts).cast(pl.Datetime("ns" if self.fine else "us"))
+
+    def typed(self, x: np.ndarray, named_zone: str | None) -> pl.Series:
+        """Dates and timestamps as timestamps, and times as durations."""
+        stamps = self._ticks(x)
+        if self.kind == "time":
+            return stamps.cast(pl.Int64).cast(pl.Duration("ns" if self.fine else "us"))
+        offset = round(zone_seconds(pl.Series([self.zone]))[0] / 60)
+        fixed = f"{'-' if offset < 0 else '+'}{abs(offset) // 60:02}:{abs(offset) % 60:02}" if offset else "UTC"
+        return in_zone(stamps, named_zone or fixed) if self.zone else stamps
 
     def spell(self, x: np.ndarray) -> pl.Series:
         """New points in the file's spelling, with as much more precision as they need."""
         if self.kind == "number":
             # Fifteen digits drop the last bit's noise, as in 0.30000000000000004.
             return pl.Series(x).round_sig_figs(15).cast(pl.String).str.strip_suffix(".0")
-        seconds = x * DAY if self.kind == "date" else x + _zone_seconds(pl.Series([self.zone]))
-        micros = np.round(seconds * 1e6).astype(np.int64)
-        whole_days, whole_minutes, whole_seconds = (not (micros % (unit * 10**6)).any() for unit in (DAY, 60, 1))
-        tail = ":%M" if whole_minutes and not self.has_seconds else ":%M:%S" if whole_seconds else ":%M:%S%.6f"
+        stamps, second = self._ticks(x, zone_seconds(pl.Series([self.zone]))[0]), 10**9 if self.fine else 10**6
+        ticks = stamps.cast(pl.Int64).to_numpy()
+        whole_days, whole_minutes, whole_seconds = (not (ticks % (unit * second)).any() for unit in (DAY, 60, 1))
+        fraction = "" if whole_seconds else "%.9f" if (ticks % (second // 10**6)).any() else "%.6f"
+        tail = ":%M" if whole_minutes and not self.has_seconds else f":%M:%S{fraction}"
         if self.kind == "time":
-            hours = pl.Series(np.abs(micros) // (3600 * 10**6)).cast(pl.String).str.zfill(2)
-            rest = pl.Series(np.abs(micros)).cast(pl.Datetime("us")).dt.strftime(tail)
-            return pl.Series(np.where(micros < 0, "-", "")) + hours + rest + self.zone
-        stamps, date = pl.Series(micros).cast(pl.Datetime("us")), self.date_format
+            hours = pl.Series(np.abs(ticks) // (3600 * second)).cast(pl.String).str.zfill(2)
+            rest = pl.Series(np.abs(ticks) % (3600 * second)).cast(stamps.dtype).dt.strftime(tail)
+            return pl.Series(np.where(ticks < 0, "-", ""), dtype=pl.String) + hours + rest + self.zone
+        date = self.date_format
         if "%d" not in date and not (whole_days and (stamps.dt.day() == 1).all()):
             date = "%Y-%m-%d"
         return stamps.dt.strftime(
@@ -120,6 +166,7 @@ class TimeReader:
         self._readings = [Axis("date" if match["date"] else "time", each) for each in formats]
         self._two_ways: str | None = None
         self._clock: dict[str, str | None] | None = None
+        self._example, self._fine = example, False
 
     def check(self, cells: pl.Series) -> int | None:
         """Drops the readings that these cells rule out. If none is left, the row of the cell that was last to."""
@@ -132,22 +179,24 @@ class TimeReader:
             self._two_ways = self._two_ways or distinct[int(np.argmax(differs))]
         if self._clock is None and (timed := _parts(distinct).drop_nulls("hour")).height:
             self._clock = timed.row(0, named=True)
+            self._fine = is_fine(viable[0][1] * (DAY if viable[0][0].kind == "date" else 1))
         return None
 
     @property
     def likeliest(self) -> Axis:
-        return self._readings[0]
+        axis, clock = self._readings[0], self._clock
+        if clock is None:
+            return axis
+        kind, has_seconds = "timestamp" if axis.kind == "date" else "time", clock["second"] is not None
+        axis = Axis(kind, axis.date_format, clock["joint"] or " ", has_seconds, clock["zone"] or "", self._fine)
+        origin = axis.parse(pl.Series([self._example]))[0] if self._fine and kind == "timestamp" else 0
+        return dataclasses.replace(axis, origin=int(np.nan_to_num(origin)))
 
     def axis(self) -> Axis:
         if len(self._readings) == 2 and self._two_ways:
-            raise InputError(
-                f"in {self._two_ways!r} either the day or the month may be first: say --dates dmy or --dates mdy"
-            )
-        axis, clock = self.likeliest, self._clock
-        if clock is None:
-            return axis
-        kind = "timestamp" if axis.kind == "date" else "time"
-        return Axis(kind, axis.date_format, clock["joint"] or " ", clock["second"] is not None, clock["zone"] or "")
+            ways = advise("if the day is first", dates="dmy"), advise("if the month is first", dates="mdy")
+            raise InputError(f"in {self._two_ways!r} either the day or the month may be first", *ways)
+        return self.likeliest
 
 
 def unwrap_midnight(seconds: np.ndarray) -> np.ndarray:

@@ -1,10 +1,58 @@
 """What the user can say about a file, and the error for what they must."""
 
 import dataclasses
+import shlex
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+# Flags by their name in `Options`, or in the command's arguments. None drops a flag, and True sets a switch.
+Flags = dict[str, Any]
+
+
+class Advice(NamedTuple):
+    when: str
+    flags: Flags
+
+
+def advise(when: str, **flags: Any) -> Advice:
+    return Advice(when, flags)
+
+
+def flag_name(name: str) -> str:
+    return "-k" if name == "k" else f"--{name.replace('_', '-')}"
+
+
+def flag_words(flags: Flags) -> list[str]:
+    """The flags that are set, as they are typed."""
+    words = []
+    for name, given in flags.items():
+        for value in given if name == "missing" and given else [given] * (given is not None):
+            text = ":".join(str(end or "") for end in value) if name == "lines" else str(value)
+            flag = flag_name(name)
+            words += [flag] if value is True else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words
+
+
+def _alone(flags: Flags) -> str:
+    return " ".join([shlex.join(flag_words(flags)), *(f"no {flag_name(n)}" for n in flags if flags[n] is None)]).strip()
 
 
 class InputError(ValueError):
-    """A fault in a file or a flag. Its message is one line, and names the cause."""
+    """A fault in a file or a flag, in one line. Flags that would settle it go in `advice`, never in the cause."""
+
+    def __init__(self, cause: str, *advice: Advice, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.advice, self.line = cause, list(advice), line
+
+    def within(self, place: str) -> "InputError":
+        return InputError(f"{place}: {self.cause}", *self.advice)
+
+    def explain(self, command: Callable[[Flags], str]) -> str:
+        ways = (f"{when[0].upper()}{when[1:]}: `{command(flags)}`" for when, flags in self.advice)
+        return ". ".join([self.cause, *ways])
+
+    def __str__(self) -> str:
+        return self.explain(_alone)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,6 +67,8 @@ class Options:
     domain: tuple[float, float] | None = None
     missing: tuple[str, ...] = ()
     sheet: str | None = None
+    table: int | None = None
+    lines: tuple[int | None, int | None] | None = None
     header: str | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -27,9 +77,8 @@ class Options:
 
     def refuse(self, kind: str, *flags: str) -> None:
         """No flag is silently ignored."""
-        for flag in flags:
-            if getattr(self, flag):
-                raise InputError(f"--{flag} does not apply to {kind}")
+        if given := [flag for flag in flags if getattr(self, flag)]:
+            raise InputError(f"--{given[0]} does not apply to {kind}", Advice("without it", dict.fromkeys(given)))
 
 
 def brief(names: list[str], most: int = 4) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import io
 import shutil
 import sys
 import tempfile
@@ -13,70 +14,125 @@ from typing import IO
 import numpy as np
 import polars as pl
 
+from . import limits
 from .cell_grid import Grid
 from .cells import VALUES, Numbers
 from .curves import Curves, Progress
 from .dates import DAY, Axis
 from .formats.excel import read_excel
+from .formats.foreign import refuse_foreign, refuse_foreign_archive
+from .formats.jcamp import is_jcamp, read_jcamp
 from .formats.numpy_files import read_npy, read_npz, read_vector
 from .formats.parquet import read_parquet
+from .formats.table_choice import read_table
 from .formats.text import read_text
+from .formats.text_rows import RowSource, grid_from_rows
+from .layout.column_clues import Layout
 from .layout.long_tables import read_long
 from .layout.name_clues import X_NAME
+from .layout.paired_tables import read_pairs
 from .layout.roles import find_layout
-from .layout.wide_tables import check_samples, read_columns, read_rows
+from .layout.wide_tables import read_columns, read_rows
 from .layout.x_values import Positions
 from .options import InputError, Options
+from .trials import TRIED_BYTES, tried
 
-_READERS = {"rows": read_rows, "columns": read_columns, "long": read_long}
+_READERS = {"rows": read_rows, "columns": read_columns, "long": read_long, "pairs": read_pairs}
+_NPY, _ZIP, _GZIP, _PARQUET = b"\x93NUMPY", b"PK\x03\x04", b"\x1f\x8b", b"PAR1"
 
 
 @contextlib.contextmanager
-def _opened(path: str) -> Iterator[tuple[IO[bytes], bytes]]:
-    """A seekable file and its first bytes. Errors in it are prefixed with its name."""
+def _unpacking() -> Iterator[None]:
+    try:
+        yield
+    # A zip member may also ask for a method or a password that Python does not have.
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise InputError(f"the archive is damaged: {error}") from None
+
+
+def _head(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    head = file.read(2**16)
+    file.seek(0)
+    return head
+
+
+@contextlib.contextmanager
+def _opened(path: str) -> Iterator[IO[bytes]]:
+    """A seekable, unpacked file. Errors in it are prefixed with its name."""
     with contextlib.ExitStack() as stack:
-
-        def copied(source: IO[bytes] | gzip.GzipFile) -> IO[bytes]:
-            copy = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(source, copy)
-            copy.seek(0)
-            return copy
-
         try:
-            if path == "-" and sys.stdin.isatty():
+            if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
                 raise InputError("it is a terminal: pipe a table in, or name a file")
-            file = copied(sys.stdin.buffer) if path == "-" else stack.enter_context(open(path, "rb"))
-            file = file if file.seekable() else copied(file)
-            if file.read(2) == b"\x1f\x8b":
-                file.seek(0)
-                file = copied(gzip.GzipFile(fileobj=file))
-            file.seek(0)
-            magic = file.read(6)
-            file.seek(0)
-            yield file, magic
-        except (InputError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
-            damaged = "" if isinstance(error, InputError) else "the archive is damaged: "
-            raise InputError(f"{'standard input' if path == '-' else path}: {damaged}{error}") from None
+            file: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+            if path == "-" or not file.seekable():
+                shutil.copyfileobj(file, file := stack.enter_context(tempfile.TemporaryFile()))
+            if _head(file).startswith(_GZIP):
+                packed, file = file, stack.enter_context(tempfile.TemporaryFile())
+                with _unpacking(), gzip.GzipFile(fileobj=packed, mode="rb") as source:
+                    while file.write(source.read(2**22)):
+                        limits.check_unpacked(file.tell(), packed.tell(), "if it is meant to, unpack it first")
+            yield file
+        except InputError as error:
+            raise error.within("standard input" if path == "-" else path) from None
 
 
-def _grid(file: IO[bytes], magic: bytes, options: Options) -> Grid:
-    reader = read_excel if magic.startswith(b"PK\x03\x04") else read_parquet if magic.startswith(b"PAR1") else read_text
-    return reader(file, options)
+def _archive(file: IO[bytes]) -> tuple[zipfile.ZipFile, bool]:
+    """And whether it is a workbook. Python unpacks no more than a member declares."""
+    try:
+        archive = zipfile.ZipFile(file)
+    except (ValueError, OSError) as error:
+        raise zipfile.BadZipFile(error) from None
+    refuse_foreign_archive(archive.namelist())
+    members, is_book = archive.infolist(), "[Content_Types].xml" in archive.namelist()
+    if any(each.flag_bits & 1 or each.header_offset < 0 or each.compress_type not in (0, 8) for each in members):
+        raise InputError("the archive is damaged, has a password, or is packed in an unusual way: unpack it first")
+    free, way = (limits.WORKBOOK_BYTES, "save it as CSV") if is_book else (limits.UNPACKED_BYTES, "save it unpacked")
+    limits.check_unpacked(sum(each.file_size for each in members), file.seek(0, io.SEEK_END), way, free)
+    return archive, is_book
+
+
+def _cells(file: IO[bytes], options: Options) -> Grid | RowSource:
+    refuse_foreign(head := _head(file))
+    if head.startswith(_ZIP):
+        return read_excel(file, _archive(file)[0], options)
+    return read_parquet(file, options) if head.startswith(_PARQUET) else read_text(file, options)
+
+
+def _curves(file: IO[bytes], options: Options, progress: Progress) -> Curves:
+    def read(grid: Grid, layout: Layout | None = None) -> Curves:
+        layout = layout or find_layout(grid, options)
+        return _READERS[layout.orientation](grid, layout, options, progress)
+
+    if (head := _head(file)).startswith(_NPY):
+        return read_npy(file, options, progress)
+    if head.startswith(_ZIP) and not (archive := _archive(file))[1]:
+        return read_npz(archive[0], options, progress)
+    if is_jcamp(head):
+        grid = read_jcamp(file, options)
+        if (width := len(grid.kinds)) == 2:
+            return read(grid, Layout("columns", [1], 0))
+        options.refuse("several spectra", "domain")
+        return read(grid, Layout("pairs", list(range(1, width, 2)), own_x=list(range(0, width, 2))))
+    cells = _cells(file, options)
+    return read(cells) if isinstance(cells, Grid) else read_table(cells, options, read)
 
 
 def read_curves(path: str, options: Options, progress: Progress = lambda _: None) -> Curves:
     """Reads and checks all of a file, or of standard input for "-"."""
-    with _opened(path) as (file, magic):
-        if magic == b"\x93NUMPY":
-            return read_npy(file, options, progress)
-        if (
-            magic.startswith(b"PK\x03\x04")
-            and "[Content_Types].xml" not in (archive := zipfile.ZipFile(file)).namelist()
-        ):
-            return read_npz(archive, options, progress)
-        grid = _grid(file, magic, options)
-        layout = find_layout(grid, options)
-        return _READERS[layout.orientation](grid, layout, options, progress)
+    with _opened(path) as file:
+
+        def read(options: Options) -> Curves:
+            # Numbers near the end of their range overflow in differences, and are then refused or left alone.
+            with _unpacking(), np.errstate(all="ignore"):
+                return _curves(file, options, progress)
+
+        try:
+            return read(options)
+        except InputError as error:
+            is_packed = _head(file).startswith((_ZIP, _PARQUET))
+            is_small = file.seek(0, io.SEEK_END) <= TRIED_BYTES // (8 if is_packed else 1)
+            raise tried(error, options, read) if is_small else error from None
 
 
 def parse_points(cells: pl.Series, axis: Axis, numbers: Numbers, dates: str | None) -> np.ndarray:
@@ -92,27 +148,39 @@ def parse_points(cells: pl.Series, axis: Axis, numbers: Numbers, dates: str | No
 def _in_units(x: np.ndarray, given: Axis, axis: Axis) -> np.ndarray:
     kinds = given.kind, axis.kind
     if given.kind == axis.kind or kinds == ("number", "time"):
-        return x
+        return x + (given.origin - axis.origin)
     if set(kinds) == {"date", "timestamp"}:
-        return x * DAY if given.kind == "date" else x / DAY
+        return x * DAY - axis.origin if given.kind == "date" else (x + given.origin) / DAY
     raise InputError(f"the points are each a {given.kind}, and the curves' x is a {axis.kind}")
 
 
-def read_points(path: str, axis: Axis, dates: str | None) -> np.ndarray:
-    """A list of points: an array, one row, one column, or a table's column of x."""
-    with _opened(path) as (file, magic):
-        if magic == b"\x93NUMPY":
-            x = _in_units(*read_vector(file), axis)
-        else:
-            grid = _grid(file, magic, Options())
+def _listed_points(file: IO[bytes]) -> tuple[pl.Series, Numbers]:
+    try:
+        with _unpacking():
+            cells = _cells(file, Options())
+            grid = cells if isinstance(cells, Grid) else grid_from_rows(cells.rows(), cells, Options())
             columns = [j for j, kind in enumerate(grid.kinds) if kind in VALUES]
             if len(grid.preview) > 1 and len(columns) > 1:
                 columns = [j for j in columns if X_NAME.search(grid.name(j))][:1]
             if not columns:
                 raise InputError("it must hold one column of points, or a column named x")
-            cells = pl.concat([block.text(j) for block in grid.blocks for j in columns])
-            check_samples(max(len(cells), 2))
-            x = parse_points(cells, axis, grid.numbers, dates)
+            return pl.concat(
+                [pl.Series(dtype=pl.String), *(block.texts(columns) for block in grid.blocks)]
+            ), grid.numbers
+    except InputError as error:
+        # The flags of the layout are for the curves' file alone.
+        raise InputError(error.cause) from None
+
+
+def read_points(path: str, axis: Axis, dates: str | None) -> np.ndarray:
+    """A list of points: an array, one row, one column, or a table's column of x."""
+    with _opened(path) as file:
+        if _head(file).startswith(_NPY):
+            x = _in_units(*read_vector(file), axis)
+        else:
+            cells, numbers = _listed_points(file)
+            limits.check_samples(max(len(cells), 2))
+            x = parse_points(cells, axis, numbers, dates) if len(cells) else np.zeros(0)
         if not x.size:
             raise InputError("it holds no points")
         return x

@@ -3,6 +3,7 @@ against the process."""
 
 import io
 import tempfile
+import weakref
 from typing import IO
 
 import numpy as np
@@ -15,11 +16,16 @@ def scratch_file() -> IO[bytes]:
     return tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)
 
 
+def _file_of(owner: object) -> IO[bytes]:
+    weakref.finalize(owner, (file := scratch_file()).close)
+    return file
+
+
 class Matrix:
     """Takes blocks of rows, and gives back any range of rows, or if `transposed` any range of columns, as rows."""
 
     def __init__(self, transposed: bool) -> None:
-        self._file, self._transposed = scratch_file(), transposed
+        self._file, self._transposed = _file_of(self), transposed
         self._blocks: list[tuple[int, int]] = []
         self._rows = self._columns = 0
         self._dtype = np.dtype(np.float64)
@@ -51,7 +57,7 @@ class Frames:
     """Takes frames under a key, and gives back all those of one key as one."""
 
     def __init__(self) -> None:
-        self._file = scratch_file()
+        self._file = _file_of(self)
         self._places: dict[int, list[tuple[int, int]]] = {}
 
     def append(self, key: int, frame: pl.DataFrame) -> None:

@@ -194,7 +194,7 @@ def test_a_full_disk_leaves_the_old_output(run, tmp_path, monkeypatch):
     assert sorted(os.listdir()) == ["in.csv", "out.csv"] and (tmp_path / "out.csv").read_text() == "old"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_nothing(tmp_path, stop):
     # The draft exists while the command waits for its input.
     with subprocess.Popen([*COMMAND, "fit", "-", "-o", "out.csv"], cwd=tmp_path, stdin=subprocess.PIPE) as process:

@@ -116,4 +116,4 @@ def test_robust_smoothing_says_what_it_left_out_and_draws_it(run, tmp_path):
     assert "left out wild samples of 1 of 1 curve (the most: 2, of 'level')" in err
     assert all(label in (tmp_path / "p.svg").read_text() for label in ("95% band", "outliers"))
     assert run("eval m.jb")[0] == rows
-    assert "needs --method smooth" in run("integrate in.csv --robust", status=1)[1]
+    assert "--robust --method smooth`" in run("integrate in.csv --robust", status=1)[1]

@@ -6,8 +6,10 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from polars.testing import assert_frame_equal
 
 import jaxbern as jb
 from jaxbern._cli.main import main
@@ -68,6 +70,19 @@ def test_a_table(capsys, tmp_path, version):
     rows = [line.split(",") for line in capsys.readouterr().out.split()]
     assert rows[0] == ["id", "t", "y"] and rows[3][:2] == ["b", "10"]
     assert_allclose([float(row[2]) for row in rows[1:]], [1, 5, 21, 27, 1, 11])
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        ("pairs", "t,a,b,t,c,d\n0,0.0,1.0,9,1.0,\n2,2.0,5.0,7,3.0,\n"),
+        ("nanoseconds", "level,time,y\n5.0,2024-01-01 00:00:00.000000100,0.0\n5.0,2024-01-01 00:00:00.000000300,4.0\n"),
+    ],
+)
+def test_tables_of_version_3(capsys, name, table):
+    assert main(["eval", str(STORED / f"v3-{name}.jb"), "--points", "2"]) == 0
+    seen, expected = (pl.read_csv(text.encode()) for text in (capsys.readouterr().out, table))
+    assert_frame_equal(seen, expected, abs_tol=1e-12)
 
 
 def rewritten(path, member, change):

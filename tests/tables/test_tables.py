@@ -1,7 +1,6 @@
 """Any table, written in any supported form, reads back the same; and what cannot be read is refused by name."""
 
 import csv
-import dataclasses
 import datetime
 import gzip
 import io
@@ -10,44 +9,15 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from files import check
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from jaxbern._tables.formats import text
-from jaxbern._tables.options import InputError, Options
-from jaxbern._tables.read import read_curves
+from jaxbern._tables.options import InputError
 
 NAN = np.nan
-
-
-@dataclasses.dataclass
-class Read:
-    names: list
-    x: np.ndarray
-    values: np.ndarray
-    uniform: bool
-    description: str
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    scratch = tmp_path_factory.mktemp("tables") / "table"
-
-    def read(content, **options):
-        if isinstance(content, str | bytes):
-            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-        curves = read_curves(str(scratch if isinstance(content, str | bytes) else content), Options(**options))
-        chunks = list(curves.chunks(3))
-        return Read(
-            [name for chunk in chunks for name in chunk.names],
-            np.concatenate([np.broadcast_to(chunk.x, chunk.values.shape) for chunk in chunks]),
-            np.concatenate([chunk.values for chunk in chunks]),
-            all(chunk.uniform.all() for chunk in chunks),
-            curves.description,
-        )
-
-    return read
 
 
 START = datetime.datetime(2024, 2, 25)
@@ -85,12 +55,6 @@ def tables(draw):
         rows = [["id", "time", "reading"]]
         rows += [[name, at, curve[j]] for j, at in enumerate(spelled) for name, curve in zip(names, cells, strict=True)]
     return rows, (names, np.tile(x, (len(names), 1)), values), orientation
-
-
-def check(seen, expected):
-    assert seen.names == expected[0]
-    assert_allclose(seen.x, expected[1], rtol=1e-15, atol=1e-12)
-    assert_array_equal(seen.values, expected[2])
 
 
 @settings(max_examples=150)
@@ -250,19 +214,20 @@ def test_x_is_uniform_up_to_its_rounding(read, x, uniform):
         ("x,a,b\n0,1,2\n1,2,3\n2,3\n", "line 4 has 2 cells"),
         ("x,a\n0,1\n1,2,3\n2,3\n", "line 3 has 3 cells"),
         ('x,a\n0,1\n1,"2\n2,3\n3,4\n', "line 3 opens a quote"),
-        ("x,a\n0,1\n1,2\nx,a\n2,3\n", "line 4"),
+        ("x,a\n0,1\n1,2\nx,a\n2,3\n", "2 tables"),
         ("x,y\n0,1\n1,-999\n2,3\n", "--missing"),
         ("d,y\n01/02/2024,1\n02/02/2024,2\n", "--dates"),
         ("d,y\n2024-02-28,1\n2024-02-29,1\n2024-02-30,2\n", "line 4, column 1"),
         ("x\ty\n0\t1,234\n1\t2,345\n", "--decimal"),
-        ("x,y\n0,5,1,5\n1,5,2,5\n", "--separator"),
+        ("x,y\n0,5,1,5\n1,5,2,5\n", "2 names for 4 columns"),
         ("t,probe,y\n0,p,1\n1,q,5\n2,p,2\n3,q,6\n", "--id"),
         ("5,1,4\n2,7,1\n8,2,8\n", "--curves"),
         ("id,t,a,b\np,0,1,2\np,1,2,3\nq,0,1,1\nq,1,5,5\n", "--value"),
         (b"\x93NUMPY\x01\x00\x10\x00{'descr'", "damaged"),
         (b"PAR1 and nothing more", "damaged"),
         (b"PK\x03\x04 and nothing more", "damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(range(256)), "not text"),
+        (b"\xd0\xcf\x11\xe0" + bytes(range(256)), "old .xls"),
+        (bytes(range(256)), "not text"),
     ],
 )
 def test_refusals_name_the_cause(read, content, message):

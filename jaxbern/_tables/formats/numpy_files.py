@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz, read in blocks and never unpickled."""
 
 import dataclasses
+import itertools
 import math
 import zipfile
 from typing import IO
@@ -12,15 +13,18 @@ from ..._npy import read_header
 from ..cell_grid import BLOCK_CELLS
 from ..cells import Numbers
 from ..curves import Curves, Form, Progress
-from ..dates import DAY, Axis
+from ..dates import DAY, Axis, is_fine
 from ..layout.column_clues import find_range
 from ..layout.even_spacing import Rounding
 from ..layout.name_clues import X_NAME
-from ..layout.wide_tables import check_samples, wide_curves
-from ..options import InputError, Options, brief
+from ..layout.wide_tables import wide_curves
+from ..limits import check_samples
+from ..options import InputError, Options, advise, brief
 from ..scratch import Matrix
 
-_TABLE_FLAGS = ("id", "sheet", "header", "dates", "decimal", "separator", "encoding")
+_SECONDS = {"W": 7 * DAY, "D": DAY, "h": 3600, "m": 60, "s": 1}
+_SECONDS_IN = dict(zip(("ms", "us", "ns", "ps", "fs", "as"), (1e3, 1e6, 1e9, 1e12, 1e15, 1e18), strict=True))
+_TABLE_FLAGS = ("id", "sheet", "table", "lines", "header", "dates", "decimal", "separator", "encoding")
 
 
 def _header(file: IO[bytes], kinds: str = "fiub") -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -42,6 +46,25 @@ def _take(file: IO[bytes], count: int, dtype: np.dtype) -> np.ndarray:
     return np.frombuffer(data, dtype)
 
 
+def _from_times(times: np.ndarray) -> tuple[np.ndarray, Axis]:
+    (unit, multiple), second = np.datetime_data(times.dtype), np.timedelta64(1, "s")
+    if np.isnat(times).any() or not len(times):
+        return np.where(np.isnat(times), np.nan, 0), Axis()
+    if unit in ("ps", "fs", "as") and times.dtype.kind == "M":
+        raise InputError(f"x is in units of {unit}, and nanoseconds are the finest")
+    if times.dtype.kind == "m":
+        # Months and years have no fixed length, so they stay counts.
+        if unit in ("Y", "M", "generic"):
+            return times.astype(np.int64), Axis()
+        seconds = times.astype(np.int64) * float(multiple) * _SECONDS.get(unit, 1) / _SECONDS_IN.get(unit, 1)
+        return seconds, Axis("time", fine=is_fine(seconds))
+    if unit in ("Y", "M", "W", "D"):
+        return times.astype("M8[D]").astype(np.int64), Axis("date", "%Y-%m-%d")
+    fine = is_fine((times - np.datetime64(0, "s")) / second)
+    origin = int(times[0].astype("M8[s]").astype(np.int64)) * fine
+    return (times - np.datetime64(origin, "s")) / second, Axis("timestamp", "%Y-%m-%d", fine=fine, origin=origin)
+
+
 def read_vector(file: IO[bytes]) -> tuple[np.ndarray, Axis]:
     """A list of x: numbers, or NumPy's dates and durations."""
     shape, _, dtype = _header(file, "fiuMm")
@@ -49,15 +72,8 @@ def read_vector(file: IO[bytes]) -> tuple[np.ndarray, Axis]:
         raise InputError(f"x has shape {shape}, and must have one axis")
     check_samples(max(math.prod(shape), 2))
     x, axis = _take(file, math.prod(shape), dtype), Axis()
-    if dtype.kind == "m":
-        x, axis = x / np.timedelta64(1, "s"), Axis("time")
-    elif dtype.kind == "M":
-        x = (x.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-        x, axis = (
-            (x, Axis("timestamp", "%Y-%m-%d"))
-            if np.datetime_data(dtype)[0] not in "YMWD"
-            else (x / DAY, Axis("date", "%Y-%m-%d"))
-        )
+    if dtype.kind in "mM":
+        x, axis = _from_times(x.astype(dtype.newbyteorder("=")))
     if not np.isfinite(x).all():
         raise InputError(f"x number {np.argmin(np.isfinite(x)) + 1} is not finite")
     return x.astype(np.float64), axis
@@ -67,15 +83,19 @@ def read_npy(
     file: IO[bytes], options: Options, progress: Progress, x: tuple[str, np.ndarray, Axis] | None = None
 ) -> Curves:
     options.refuse("an array", *_TABLE_FLAGS)
+    if options.curves == "pairs":
+        options.refuse("an array", "curves")
     shape, fortran, dtype = _header(file)
     if x is None and (options.value or options.x not in (None, "none")):
-        options.refuse("one array", "value", "x")
+        options.refuse("one array", "value", *["x"] * (options.x != "none"))
     orientation = options.curves or "rows"
     if options.curves is None and len(shape) == 2 and (shape[1] == 1 or (x and shape[0] == len(x[1]) != shape[1])):
         orientation = "columns"
     if len(shape) == 1:
         shape = (1, *shape) if orientation == "rows" else (*shape, 1)
     check_samples(shape[orientation == "rows"])
+    if 0 in shape:
+        raise InputError("it holds no curves")
     chosen = find_range(None, shape[1], options.columns) if options.columns else None
     # Fortran order stores the transpose.
     runs, length = shape[::-1] if fortran else shape
@@ -106,18 +126,21 @@ def read_npy(
 def read_npz(archive: zipfile.ZipFile, options: Options, progress: Progress) -> Curves:
     members = {name.removesuffix(".npy"): name for name in archive.namelist() if name.endswith(".npy")}
     if "header.json" in archive.namelist():
-        raise InputError("it is a saved model: use jaxbern eval")
+        raise InputError("it is a saved model", advise("to evaluate it", command="eval"))
     if not members:
         raise InputError("it is a zip archive, but neither .npz nor .xlsx: unpack it first")
-    for flag, name in ("--x", options.x), ("--value", options.value):
-        if name not in (None, "none", *members):
-            raise InputError(f"{flag} {name!r} is not among the arrays {brief(list(members), 8)}")
+    for flag, name in ("x", options.x), ("value", options.value):
+        if name not in (None, *members) and (flag, name) != ("x", "none"):
+            cause = f"--{flag} {name!r} is not among the arrays {brief(list(members), 8)}"
+            raise InputError(cause, advise("without it", **{flag: None}))
     x_name = options.x or next((name for name in members if len(members) > 1 and X_NAME.fullmatch(name)), "none")
     others = [name for name in members if name != x_name]
     if options.value is None and len(others) != 1:
-        raise InputError(
-            f"it holds the arrays {brief(list(members), 8)}: name the samples with --value, and x with --x"
-        )
+        ways = [advise(f"for the samples in {name!r}", value=name) for name in others[:4]]
+        if options.x is None and x_name == "none":
+            pairs = itertools.permutations(others[:3], 2)
+            ways[:0] = [advise(f"for the samples in {y!r} over {x!r}", x=x, value=y) for x, y in pairs]
+        raise InputError(f"it holds the arrays {brief(list(members), 8)}", *ways)
     x = None
     if x_name != "none":
         with archive.open(members[x_name]) as file:

@@ -1,68 +1,101 @@
-"""A Parquet file as a grid."""
+"""A Parquet file as a grid. Arrow reads it a page at a time, where Polars would take a whole row group."""
 
-from collections.abc import Iterator, Sequence
-from typing import IO
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
-from ..cell_grid import BLOCK_CELLS, Block, Grid, as_text, column_kinds
-from ..cells import Kind, Numbers
+from .. import limits
+from ..cell_grid import BLOCK_CELLS, PREVIEW_ROWS, Grid
+from ..dates import DAY, in_zone
 from ..options import InputError, Options
+from .frames import grid_from_frames
+from .pandas_metadata import PandasNotes, period_starts
 
-_READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+# Runs of one value pack far better here than in text.
+_PACKING = 1000
+_MOST_TICKS = {"D": 9 * 10**7, "ms": 8 * 10**15, "us": 8 * 10**18, "ns": 2**63 - 1}
+_BUFFER_BYTES = 2**16
 
 
-class _FrameBlock(Block):
-    def __init__(self, frame: pl.DataFrame, first: int, total: int) -> None:
-        self._frame, self.lines, self.progress = (
-            frame,
-            first + 1 + np.arange(frame.height),
-            (first + frame.height) / total,
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    # Damaged bytes can reach any error of Arrow, of Polars, or of reading the metadata.
+    except (Exception, pl.exceptions.PanicException) as error:
+        raise InputError(f"the Parquet file is damaged: {str(error).partition(chr(10))[0][:200]}") from None
+
+
+def _on_the_calendar(cells: pl.Series, name: str) -> pl.Series:
+    """Polars panics when it spells a date that is hundreds of thousands of years away."""
+    if cells.dtype.is_temporal():
+        unit = (
+            "D"
+            if cells.dtype == pl.Date
+            else "time"
+            if cells.dtype == pl.Time
+            else getattr(cells.dtype, "time_unit", "")
         )
-
-    def parse(self, columns: Sequence[int], numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        values = np.empty((len(columns), self._frame.height))
-        bad = np.empty(values.shape, bool)
-        for j, cells in enumerate(map(self.column, columns)):
-            if cells.dtype.is_numeric():
-                values[j] = cells.cast(pl.Float64).to_numpy()
-                bad[j] = np.isinf(values[j])
-            else:
-                values[j], bad[j] = numbers.parse(as_text(cells))
-        return values.T, bad.T
-
-    def column(self, column: int) -> pl.Series:
-        return self._frame.to_series(column)
+        least, most = (0, DAY * 10**9 - 1) if unit == "time" else (-_MOST_TICKS[unit], _MOST_TICKS[unit])
+        if not cells.to_physical().is_between(least, most).all():
+            raise InputError(f"the column {name!r} holds a date or time that no calendar has")
+    return cells
 
 
-def _unreadable(error: BaseException) -> InputError:
-    return InputError(f"the Parquet file is damaged: {str(error).splitlines()[0]}")
+def _series(array: Any, name: str, period: str | None) -> pl.Series:
+    import pyarrow as pa
+
+    array = array.storage if isinstance(array, pa.ExtensionArray) else array
+    array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if not pa.types.is_primitive(array.type):
+        array.validate(full=True)
+    if pa.types.is_float16(array.type) or pa.types.is_decimal256(array.type):
+        array = array.cast(pa.float64())
+    if pa.types.is_timestamp(array.type) and array.type.tz:
+        return in_zone(_on_the_calendar(pl.Series(array.cast(pa.timestamp(array.type.unit))), name), array.type.tz)
+    return _on_the_calendar(period_starts(pl.Series(array), period, name) if period else pl.Series(array), name)
+
+
+def read_frame(data: bytes) -> pl.DataFrame:
+    """A small file that Polars wrote. Polars itself would panic if it were damaged."""
+    from pyarrow import parquet
+
+    table = parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False)
+    return pl.DataFrame({name: _series(table[name].combine_chunks(), name, None) for name in table.column_names})
 
 
 def read_parquet(file: IO[bytes], options: Options) -> Grid:
-    options.refuse("Parquet", "sheet", "separator", "encoding", "header")
-    try:
-        table = pl.scan_parquet(file)
-        total, width = table.select(pl.len()).collect().item(), len(table.collect_schema())
-        head = table.head(max(40_000 // max(width, 1), 8)).collect()
-    except _READ_ERRORS as error:
-        raise _unreadable(error) from None
-    if not total:
-        raise InputError("it is empty")
-    preview = [list(row) for row in zip(*(as_text(cells).to_list() for cells in head), strict=True)]
-    guessed = column_kinds(preview, width, options.missing)
-    kinds = [Kind.NUMBER if cells.dtype.is_numeric() else kind for cells, kind in zip(head, guessed, strict=True)]
+    from pyarrow import parquet
 
-    def blocks() -> Iterator[Block]:
-        # Each read decodes whole row groups, so it takes many blocks at once.
-        step = max(BLOCK_CELLS // width, 8)
-        for first in range(0, total, 16 * step):
-            try:
-                frame = table.slice(first, 16 * step).collect()
-            except _READ_ERRORS as error:
-                raise _unreadable(error) from None
-            for offset in range(0, frame.height, step):
-                yield _FrameBlock(frame.slice(offset, step), first + offset, total)
+    options.refuse("Parquet", "sheet", "table", "lines", "separator", "encoding", "header")
+    size = file.seek(0, io.SEEK_END)
+    with _reading():
+        source = parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        schema, total, notes = source.schema_arrow, source.metadata.num_rows, PandasNotes(source.schema_arrow)
+        groups = map(source.metadata.row_group, range(source.num_row_groups))
+        unpacked = max(8 * total * len(schema), sum(group.total_byte_size for group in groups))
+    limits.check_columns(len(schema))
+    limits.check_unpacked(unpacked, size, "write it as .npy or CSV", packing=_PACKING)
 
-    return Grid(head.columns, kinds, preview, Numbers(options.decimal, options.missing), blocks(), "row")
+    def frames() -> Iterator[list[pl.Series]]:
+        done, rows = 0, max(BLOCK_CELLS // max(len(schema), 1), PREVIEW_ROWS)
+        with _reading():
+            for batch in source.iter_batches(rows, use_threads=False):
+                columns = [_series(batch.column(j), notes.names[j], notes.periods[j]) for j in notes.order]
+                if notes.range:
+                    columns.insert(0, pl.Series(notes.range.start + notes.range.step * (done + np.arange(len(batch)))))
+                done += len(batch)
+                yield columns
+            if done != total:
+                raise ValueError(f"it has {done} rows, and says that it has {total}")
+
+    names = [notes.range_name] * bool(notes.range) + [notes.names[j] for j in notes.order]
+    grid = grid_from_frames(names, frames(), total, options)
+    grid.has_index = notes.has_index
+    return grid

@@ -2,6 +2,7 @@
 
 import codecs
 import collections
+import contextlib
 import csv
 import io
 import itertools
@@ -12,13 +13,12 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Grid
+from .. import limits
 from ..cells import VALUES, Kind, kind_of
-from ..options import InputError, Options
-from .text_rows import Rows, grid_from_rows
+from ..options import InputError, Options, advise
+from .text_rows import Rows, RowSource
 
-_BLOCK_CHARACTERS = 2**23
-_MAX_LINE = 2**27
+_BLOCK_CHARACTERS = 2**21
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,7 +50,7 @@ def _detect_encoding(file: IO[bytes]) -> str:
     if max(head[::2].count(0), head[1::2].count(0)) > len(head) / 4:
         return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     if head.rstrip(b"\0").count(0):
-        raise InputError("it is not text, Parquet, .npy, .npz or .xlsx (an old .xls must be saved as .xlsx)")
+        raise InputError("it is not text, Parquet, .npy, .npz or .xlsx")
     file.seek(0)
     decoder = codecs.getincrementaldecoder("utf-8")()
     while True:
@@ -64,7 +64,9 @@ def _detect_encoding(file: IO[bytes]) -> str:
 
 
 def _code_page(block: bytes) -> str:
-    words = b" ".join(word for word in re.split(rb"[\r\n,;\t]", block) if not word.isascii())[:20_000]
+    start = max(found.start() - 100, 0) if (found := re.search(rb"[\x80-\xff]", block)) else 0
+    words = b" ".join(word for word in re.split(rb"[\r\n,;\t]", block[start : start + 2**20]) if not word.isascii())
+    words = words[:20_000]
     # A few accents or a degree sign are too little for a detector, and are nearly always Western.
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
         from charset_normalizer import from_bytes
@@ -96,6 +98,8 @@ def _detect_separator(lines: list[str]) -> str:
         return max(values.values(), default=0), -texts
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
+    if not any(values for values, _ in scores.values()):
+        return max(_SEPARATORS[:-1], key="".join(lines).count)
     marked = max(_SEPARATORS[:-1], key=scores.__getitem__)
     # Blanks also occur within names, dates and grouped digits, so they separate only if the others do not.
     digits = [line for line in lines if any(kind_of(cell) in VALUES for cell in _split(line, " "))]
@@ -105,80 +109,117 @@ def _detect_separator(lines: list[str]) -> str:
     return marked
 
 
+def _whole_line(text: IO[str], start: str = "") -> str:
+    rest = text.readline(limits.LINE_CHARACTERS + 1)
+    if len(start) - start.rfind("\n") - 1 + len(rest.removesuffix("\n")) > limits.LINE_CHARACTERS:
+        raise InputError(f"it has a line of over {limits.LINE_CHARACTERS} characters, the limit")
+    return start + rest
+
+
 def _read_lines(text: IO[str]) -> list[str]:
     block = text.read(_BLOCK_CHARACTERS)
-    if not block.endswith("\n"):
-        block += (rest := text.readline(_MAX_LINE))
-        if len(rest) == _MAX_LINE:
-            raise InputError(f"it has a line of more than {_MAX_LINE} characters")
+    block = block if block.endswith("\n") else _whole_line(text, block)
     return block.removesuffix("\n").rstrip("\x1a\0").split("\n") if block else []
 
 
-def _quoted_rows(lines: list[str], text: IO[str], first: int, separator: str) -> tuple[list[list[str]], list[int], int]:
-    """The rows, their lines, and how many lines they took: a quoted cell may run on past the block."""
-    source = itertools.chain((line + "\n" for line in lines), text)
-    # A quote in a comment opens nothing.
-    source_lines = (line.replace('"', "'") if line.startswith("# ") else line for line in source)
-    if separator == " ":
-        source_lines = (line.strip().replace("\t", " ") for line in source_lines)
-    reader = csv.reader(source_lines, delimiter=separator, skipinitialspace=True)
+def _quoted_rows(lines: list[str], more: Iterator[str], first: int, separator: str) -> tuple[Rows, int]:
+    """The rows, and how many lines they took: a quoted cell may run on past the block."""
+    taken: list[str] = []
+
+    def source() -> Iterator[str]:
+        for line in itertools.chain((line + "\n" for line in lines), more):
+            # A quote in a comment opens nothing.
+            line = line.replace('"', "'") if line.startswith("# ") and not taken else line
+            taken.append(line.strip().replace("\t", " ") + "\n" if separator == " " else line)
+            yield taken[-1]
+
+    reader = csv.reader(source(), delimiter=separator, skipinitialspace=True)
     rows, numbers = [], []
     try:
         while reader.line_num < len(lines):
             numbers.append(first + reader.line_num)
             rows.append(next(reader))
-            if first + reader.line_num - numbers[-1] > 1 and any(
-                cell.count("\n") and re.search(r"\n[^\n]*\d[,;\t|]-?\d", cell) for cell in rows[-1]
-            ):
-                raise csv.Error
+            # Only RFC 4180's quotes may hold a line break. A stray one would swallow rows.
+            if len(taken) > 1:
+                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+            taken.clear()
     except csv.Error:
-        raise InputError(f"line {numbers[-1]} opens a quote that is not closed") from None
-    return rows, numbers, reader.line_num
+        cause = (
+            "opens a quote that is not closed"
+            if len(taken) > 1
+            else f"has a cell of over {csv.field_size_limit()} characters"
+        )
+        raise InputError(f"line {numbers[-1]} {cause}") from None
+    return Rows.of(rows, numbers, 0), reader.line_num
 
 
-def _rows(lines: list[str], text: IO[str], file: IO[bytes], size: int, separator: str) -> Iterator[Rows]:
-    first = 1
-    while lines:
-        series, taken = pl.Series(lines, dtype=pl.String), len(lines)
-        if series.str.contains('"', literal=True).any():
-            rows, numbers, taken = _quoted_rows(lines, text, first, separator)
-            yield Rows.of(rows, numbers, file.tell() / size)
-        else:
-            if separator == " ":
-                series = series.str.strip_chars().str.replace_all(r"[ \t]+", " ")
-            yield Rows(series.str.split(separator), first + np.arange(taken), file.tell() / size)
-        first, lines = first + taken, _read_lines(text)
+def _split_rows(lines: list[str], more: Iterator[str], first: int, separator: str) -> tuple[Rows, int]:
+    series, numbers = pl.Series(lines, dtype=pl.String), first + np.arange(len(lines))
+    for line in (lines[i] for i in (series.str.len_bytes() >= limits.COLUMNS).arg_true()):
+        limits.check_columns(line.count(separator) + 1 if separator != " " else len(line.split(None, limits.COLUMNS)))
+    if series.str.contains('"', literal=True).any():
+        return _quoted_rows(lines, more, first, separator)
+    # One empty line stands for any number of them.
+    if (repeated := (series == "") & (series.shift() == "").fill_null(False)).any():
+        series, numbers = series.filter(~repeated), numbers[~repeated.to_numpy()]
+    if separator == " ":
+        series = series.str.strip_chars().str.replace_all(r"[ \t]+", " ")
+    return Rows(series.str.split(separator), numbers, 0), len(lines)
 
 
-def _decoded(rows: Iterator[Rows], encoding: str) -> Iterator[Rows]:
-    try:
-        yield from rows
-    except UnicodeError as error:
-        raise _undecodable(encoding, error) from None
+class _Text:
+    def __init__(self, file: IO[bytes], options: Options) -> None:
+        self._file, self._options, self.encoding = file, options, options.encoding or _detect_encoding(file)
+        self._size = max(file.seek(0, io.SEEK_END), 1)
+        try:
+            self._text = io.TextIOWrapper(file, self.encoding)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"the encoding {self.encoding!r} is unknown", advise("to have it found", encoding=None)
+            ) from None
+        # Otherwise it would close the file as it goes, and that may be read again.
+        self._text.close = lambda: None  # type: ignore[method-assign]
+        self._first, self._last = options.lines or (None, None)
+        with self._decoding():
+            self._text.seek(0)
+            declared = re.fullmatch(r'\ufeff?"?sep=([^"\n])"?\s*', self._text.readline(20))
+            self._first = max(self._first or 1, 1 + bool(declared))
+            self.separator = options.separator or (declared[1] if declared else _detect_separator(self._start()))
+
+    @contextlib.contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeError as error:
+            other = None if self._options.encoding else "latin-1"
+            way = advise("to read it as Latin-1" if other else "to have the encoding found", encoding=other)
+            raise InputError(f"it is not valid {self.encoding} ({getattr(error, 'reason', error)})", way) from None
+
+    def _start(self) -> list[str]:
+        """The first block of the lines that were asked for."""
+        self._text.seek(0)
+        skipped, first = 0, self._first or 1
+        while (lines := _read_lines(self._text)) and skipped + len(lines) < first:
+            skipped += len(lines)
+        lines = lines[first - 1 - skipped : self._last and max(self._last - skipped, 0)]
+        return [lines[0].lstrip("\ufeff"), *lines[1:]] if lines else []
+
+    def rows(self) -> Iterator[Rows]:
+        with self._decoding():
+            first, lines = self._first or 1, self._start()
+            while lines:
+                is_last = self._last and first + len(lines) > self._last
+                more = iter([]) if is_last else iter(lambda: _whole_line(self._text), "")
+                rows, taken = _split_rows(lines, more, first, self.separator)
+                rows.progress, first = self._file.tell() / self._size, first + taken
+                yield rows
+                lines = _read_lines(self._text)[: self._last and max(self._last + 1 - first, 0)]
 
 
-def _undecodable(encoding: str, error: UnicodeError) -> InputError:
-    return InputError(f"it is not valid {encoding} ({getattr(error, 'reason', error)}): name its --encoding")
-
-
-def read_text(file: IO[bytes], options: Options) -> Grid:
+def read_text(file: IO[bytes], options: Options) -> RowSource:
     options.refuse("text", "sheet")
-    encoding = options.encoding or _detect_encoding(file)
-    size = max(file.seek(0, io.SEEK_END), 1)
-    file.seek(0)
-    try:
-        text = io.TextIOWrapper(file, encoding)
-        lines = _read_lines(text)
-    except LookupError:
-        raise InputError(f"--encoding {encoding} is unknown") from None
-    except UnicodeError as error:
-        raise _undecodable(encoding, error) from None
-    if not lines:
-        raise InputError("it is empty")
-    lines[0] = lines[0].lstrip("\ufeff")
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        lines[0] = ""
-    separator = options.separator or (declared[1] if declared else _detect_separator(lines))
-    grid = grid_from_rows(_decoded(_rows(lines, text, file, size, separator), encoding), options, separator, "line")
-    grid.remarks += [] if encoding.startswith("utf-8") else [encoding]
-    return grid
+    text = _Text(file, options)
+    guess = "" if options.encoding or text.encoding.startswith("utf") else "guessed the encoding "
+    return RowSource(
+        text.rows, text.separator, "line", [guess + text.encoding] * (not text.encoding.startswith("utf-8")), []
+    )

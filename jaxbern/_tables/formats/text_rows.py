@@ -2,17 +2,18 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Block, Grid
+from .. import limits
+from ..cell_grid import PREVIEW_CELLS, PREVIEW_ROWS, Block, Grid
 from ..cells import Kind, Numbers
-from ..layout.table_bounds import Row, find_start, footer_length, is_comment
-from ..options import InputError, Options, count
+from ..layout.row_shapes import COMMENT_MARK, Row, is_comment
+from ..layout.table_bounds import find_start, footer_length
+from ..options import InputError, Options, advise, count
 
-_PREVIEW_CELLS, _PREVIEW_ROWS = 40_000, 8
 _FOOTER_ROWS = 200
 
 
@@ -47,75 +48,112 @@ class Rows:
         return int(np.searchsorted(np.cumsum(self.cells.list.len().to_numpy()), cells))
 
 
+@dataclasses.dataclass
+class RowSource:
+    # From the start, each time that it is called.
+    rows: Callable[[], Iterator[Rows]]
+    separator: str | None
+    # What a position is counted in, how the file was read, and what was left out.
+    word: str
+    remarks: list[str]
+    notes: list[str]
+
+
 class _TextBlock(Block):
     """All cells in one series, so that the work does not depend on how wide the table is."""
 
-    def __init__(self, rows: Rows, flat: pl.Series, starts: np.ndarray) -> None:
-        self.lines, self.progress, self._flat, self._starts = rows.lines, rows.progress, flat, starts
+    def __init__(self, rows: Rows, lengths: np.ndarray, width: int) -> None:
+        self.lines, self.progress, self._starts = rows.lines, rows.progress, np.cumsum(lengths) - lengths
+        self._flat, self._lengths = rows.cells.explode(), lengths if (lengths < width).any() else None
+
+    def _cells(self, columns: Sequence[int]) -> pl.Series:
+        index = self._starts[:, None] + np.asarray(columns)
+        if self._lengths is None:
+            return self._flat.gather(index.ravel())
+        absent = np.asarray(columns) >= self._lengths[:, None]
+        return self._flat.extend_constant("", 1).gather(np.where(absent, len(self._flat), index).ravel())
 
     def parse(self, columns: Sequence[int], numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        index = self._starts[:, None] + np.asarray(columns)
-        values, bad = numbers.parse(self._flat.gather(index.ravel()))
-        return values.reshape(index.shape), bad.reshape(index.shape)
+        values, bad = numbers.parse(self._cells(columns))
+        return values.reshape(len(self.lines), -1), bad.reshape(len(self.lines), -1)
 
     def column(self, column: int) -> pl.Series:
-        return self._flat.gather(self._starts + column).str.strip_chars()
+        return self.texts([column])
+
+    def texts(self, columns: Sequence[int]) -> pl.Series:
+        return self._cells(columns).str.strip_chars()
 
 
-def _block(rows: Rows, width: int, word: str) -> _TextBlock:
-    """Drops empty rows and comments, and refuses a row that has too few cells or too many."""
-    first = rows.cells.list.first().str.strip_chars()
-    unusual = np.flatnonzero(first.str.contains(r"^($|#|//|%|!)").to_numpy())
-    if unusual.size:
-        skipped = [not any(row) or is_comment(row) for row in Rows(rows.cells.gather(unusual), unusual, 0).listed()]
-        keep = np.delete(np.arange(len(rows)), unusual[skipped])
-        rows = Rows(rows.cells.gather(keep), rows.lines[keep], rows.progress)
-    lengths = rows.cells.list.len().to_numpy().astype(np.int64)
-    wrong = lengths < width
+def _without_comments(rows: Rows) -> Rows:
+    """Or empty rows."""
+    unusual = np.flatnonzero(rows.cells.list.first().str.strip_chars().str.contains(f"^($|{COMMENT_MARK})").to_numpy())
+    if not unusual.size:
+        return rows
+    cells = rows.cells.gather(unusual)
+    skipped = (cells.list.join("").str.strip_chars() == "").to_numpy(writable=True)
+    marked = np.flatnonzero((cells.list.first().str.strip_chars() != "").to_numpy())
+    skipped[marked] = list(map(is_comment, Rows(cells.gather(marked), marked, 0).listed()))
+    keep = np.delete(np.arange(len(rows)), unusual[skipped])
+    return Rows(rows.cells.gather(keep), rows.lines[keep], rows.progress)
+
+
+def _block(rows: Rows, grid: Grid, least_cells: int) -> _TextBlock:
+    """Refuses a row that has too few cells or too many."""
+    lengths, width = rows.cells.list.len().to_numpy().astype(np.int64), len(grid.kinds)
+    wrong = lengths < (0 if grid.short_rows else min(least_cells, width))
     if (lengths > width).any():
         wrong |= (rows.cells.list.slice(width).list.join("").str.strip_chars() != "").to_numpy()
     if wrong.any():
         row = int(np.argmax(wrong))
-        cells = count(lengths[row], "cell")
+        line, cells = int(rows.lines[row]), count(lengths[row], "cell")
         raise InputError(
-            f"{word} {rows.lines[row]} has {cells}, where the table has {width}: it starts {rows.cells[row][0][:40]!r}"
+            f"{grid.row_word} {line} has {cells}, where the table has {width}: it starts {rows.cells[row][0][:40]!r}",
+            advise("if the table ends above it", lines=(grid.first_line, line - 1), table=None),
+            line=line,
         )
-    return _TextBlock(rows, rows.cells.explode(), np.cumsum(lengths) - lengths)
+    limits.check_filled(len(rows) * width, int(lengths.sum()))
+    return _TextBlock(rows, lengths, width)
 
 
-def grid_from_rows(source: Iterator[Rows], options: Options, separator: str | None, word: str) -> Grid:
-    head = next(source, None)
+def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options) -> Grid:
+    head, word = next(blocks, None), source.word
     if head is None:
-        raise InputError("it is empty")
-    while len(head) < _PREVIEW_ROWS and (more := next(source, None)):
+        raise InputError("it is empty" if options.lines is None else f"those {word}s are empty")
+    while len(head) < PREVIEW_ROWS and (more := next(blocks, None)):
         head += more
-    first = head[: max(head.rows_within(_PREVIEW_CELLS), _PREVIEW_ROWS)].listed()
-    start = find_start(first, options, separator)
+    first = head[: max(head.rows_within(PREVIEW_CELLS), PREVIEW_ROWS)].listed()
+    start = find_start(first, options, source.separator)
     names, kinds = start.names, start.kinds
     # Separators at the end of each line leave columns with neither name nor values.
     while len(kinds) > 1 and kinds[-1] == Kind.MISSING and not (names and names[len(kinds) - 1]):
         if names is None and any(any(row[len(kinds) - 1 :]) for row in first[start.body :] if not is_comment(row)):
             break
         kinds = kinds[:-1]
-    above = sum(any(row) for row in first[: start.body]) - (names is not None)
-    notes = [f"{count(above, word)} above the table"] if above else []
+    above = sum(any(row) for row in first[: start.body]) - start.header_rows
+    notes = [f"{count(above, word)} above the table"] if above > 0 else []
 
-    def blocks() -> Iterator[Block]:
+    def body_blocks() -> Iterator[Block]:
         # The last rows are held back until it is known that they are not the footer.
         held = head[start.body :]
-        for rows in itertools.chain(source, [None]):
+        for rows in itertools.chain(blocks, [None]):
             held = held + rows if rows else held
-            tail = min(_FOOTER_ROWS, len(held), max(_PREVIEW_CELLS // len(kinds), _PREVIEW_ROWS))
+            tail = min(_FOOTER_ROWS, len(held), max(PREVIEW_CELLS // len(kinds), PREVIEW_ROWS))
             if rows is None:
                 last = held[len(held) - tail :].listed()
                 tail = footer_length(last, kinds, options.missing)
                 if below := sum(map(any, last[len(last) - tail :])):
                     notes.append(f"{count(below, word)} below the table")
             ready, held = held[: len(held) - tail], held[len(held) - tail :]
-            if len(ready) and len((block := _block(ready, len(kinds), word)).lines):
-                yield block
+            if len(ready) and len(ready := _without_comments(ready)):
+                yield _block(ready, grid, start.least_cells)
+        notes.extend(source.notes)
 
     body = first[start.body :]
     body = body[: len(body) - footer_length(body, kinds, options.missing)]
     preview = [row for row in body if any(row) and not is_comment(row)]
-    return Grid(names and names[: len(kinds)], kinds, preview, start.numbers, blocks(), word, notes)
+    remarks = (
+        source.remarks + ["guessed that the first row is x (if it is a curve, say --header no)"] * start.guessed_header
+    )
+    grid = Grid(names and names[: len(kinds)], kinds, preview, start.numbers, body_blocks(), word, notes, remarks)
+    grid.first_line = int(head.lines[0])
+    return grid

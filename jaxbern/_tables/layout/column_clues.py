@@ -1,14 +1,33 @@
 """What the flags, the header and the first rows say about each column."""
 
+import dataclasses
+import difflib
+import itertools
+
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Grid
-from ..cells import Kind, kind_of
+from ..cell_grid import Grid, column_number, is_typable
+from ..cells import VALUES, Kind, kind_of
 from ..dates import TimeReader, looks_like_time, unwrap_midnight
-from ..options import InputError, Options, brief
+from ..options import InputError, Options, advise, brief
 from .even_spacing import Rounding, is_monotonic, is_uniform
-from .name_clues import ID_NAME, NOTE_NAME, X_NAME
+from .name_clues import AXIS_NAME, COUNTER_NAME, ID_NAME, NOTE_NAME, X_NAME, numbered_run
+
+
+@dataclasses.dataclass
+class Layout:
+    orientation: str
+    samples: list[int]
+    x: int | None = None
+    id: int | None = None
+    x_in_header: bool = False
+    # The times of day, if x holds only their dates.
+    clock: int | None = None
+    # In pairs, all the columns of x.
+    own_x: list[int] = dataclasses.field(default_factory=list)
+    # In a long table, the columns that would be samples too if they changed within a curve.
+    steady: list[int] = dataclasses.field(default_factory=list)
 
 
 def find_column(names: list[str] | None, width: int, wanted: str, flag: str) -> int:
@@ -16,23 +35,26 @@ def find_column(names: list[str] | None, width: int, wanted: str, flag: str) -> 
     for same in (lambda name: name == wanted, lambda name: name.casefold() == wanted.strip().casefold()):
         found = [j for j, name in enumerate(names or []) if same(name)]
         if len(found) > 1:
-            raise InputError(f"{flag} {wanted!r} names the columns {found[0] + 1} and {found[1] + 1}: give its number")
+            ways = (advise(f"for column {j + 1}", **{flag: column_number(names, j)}) for j in found[:4])
+            raise InputError(f"--{flag} {wanted!r} names several columns", *(ways if flag != "columns" else ()))
         if found:
             return found[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= width:
+    if wanted.isdecimal() and len(wanted) < 20 and 1 <= int(wanted) <= width:
         return int(wanted) - 1
     known = f"the columns are {brief(names, 8)}" if names else f"they have no names, only numbers from 1 to {width}"
-    raise InputError(f"{flag} {wanted!r} is not a column: {known}")
+    close = difflib.get_close_matches(wanted, list(filter(is_typable, (names or [])[:1000])), 1) * (flag != "columns")
+    ways = (advise(f"if you meant {name!r}", **{flag: name}) for name in close)
+    raise InputError(f"--{flag} {wanted!r} is not a column: {known}", *ways)
 
 
 def find_range(names: list[str] | None, width: int, wanted: str) -> list[int]:
     """FIRST:LAST, where either may be left out, and a name may itself hold colons."""
     if names and wanted in names:
-        return [find_column(names, width, wanted, "--columns")]
+        return [find_column(names, width, wanted, "columns")]
     splits = [(wanted[:i], wanted[i + 1 :]) for i, mark in enumerate(wanted) if mark == ":"] or [(wanted, wanted)]
     first, last = next((pair for pair in splits if {*pair} <= {"", *(names or [])}), splits[0])
-    start = find_column(names, width, first, "--columns") if first else 0
-    end = find_column(names, width, last, "--columns") if last else width - 1
+    start = find_column(names, width, first, "columns") if first else 0
+    end = find_column(names, width, last, "columns") if last else width - 1
     if end < start:
         raise InputError(f"--columns {wanted} runs backwards")
     return list(range(start, end + 1))
@@ -45,29 +67,63 @@ class Evidence:
         self.grid, self.options, width = grid, options, len(grid.kinds)
         self.x, self.id, self.value = (
             None
-            if wanted is None or (flag == "--x" and wanted == "none")
+            if (wanted := getattr(options, flag)) is None or (flag, wanted) == ("x", "none")
             else find_column(grid.names, width, wanted, flag)
-            for flag, wanted in (("--x", options.x), ("--id", options.id), ("--value", options.value))
+            for flag in ("x", "id", "value")
         )
         self.chosen = find_range(grid.names, width, options.columns) if options.columns else None
         given = [j for j in (self.x, self.id, self.value) if j is not None]
         if len(set(given)) < len(given):
-            raise InputError("--x, --id and --value must name different columns")
-        blank = {j for j in range(width) if not grid.name(j) and not any(grid.cells(j)) and (grid.names or j == 0)}
-        self.free = [j for j in range(width) if j not in given and j not in blank]
+            raise InputError("x, the names and the samples must be different columns")
+        # What the reading rests on that the file does not say, for the user.
+        self.guesses: list[str] = []
+        self._columns: dict[int, np.ndarray] = {}
+        empty = [j for j in range(width) if grid.kinds[j] == Kind.MISSING and not any(grid.cells(j))]
+        self.blank = {j for j in empty if not grid.name(j) and (grid.names or j == 0)}
+        # Some instruments name a column of x and leave it empty.
+        self.lacks_x = self.x is None and empty[:1] == [0] and bool(X_NAME.search(grid.name(0)))
+        unused = self.blank | {j for j in empty if NOTE_NAME.search(grid.name(j)) or (j == 0 and self.lacks_x)}
+        self.free = [j for j in range(width) if j not in given and j not in unused]
         self.numeric = [j for j in self.free if grid.kinds[j] in (Kind.NUMBER, Kind.MISSING)]
+        if self._starts_with_row_numbers():
+            self.set_aside({0})
+
+    def set_aside(self, columns: set[int]) -> None:
+        self.free, self.numeric = ([j for j in each if j not in columns] for each in (self.free, self.numeric))
+
+    def _starts_with_row_numbers(self) -> bool:
+        """pandas' unnamed index, with whatever rows a filter has left, before a column that says more."""
+        grid, rest = self.grid, self.free[1:]
+        if self.numeric[:1] != [0] or len(rest) < 2 or not self._is_unnamed(0) or not self.is_whole(0):
+            return False
+        if grid.kinds[rest[0]] == Kind.TEXT:
+            return bool(self.header_x(self.numeric[1:]) or numbered_run({j: grid.name(j) for j in rest[:20]}))
+        return any(
+            self.is_axis(j) and is_monotonic(self.column(j)) for j in rest[:20] if kind_of(grid.name(j)) == Kind.TEXT
+        )
+
+    def _is_unnamed(self, j: int) -> bool:
+        return bool(self.grid.names) and (not self.grid.name(j) or self.grid.name(j).startswith("Unnamed"))
 
     def numbers(self, cells: list[str]) -> np.ndarray:
         """Numbers or times, roughly: only their order and spacing matter here."""
         if example := next(filter(looks_like_time, cells), None):
             reader = TimeReader(example, self.options.dates)
-            reader.check(pl.Series(cells))
-            return unwrap_midnight(reader.likeliest.parse(pl.Series(cells)))
+            reader.check(pl.Series(list(filter(None, cells))))
+            x = reader.likeliest.parse(pl.Series(cells))
+            return unwrap_midnight(x) if reader.likeliest.kind == "time" else x
         return self.grid.numbers.parse(pl.Series(cells, dtype=pl.String))[0]
 
+    def with_gaps(self, j: int) -> np.ndarray:
+        if j not in self._columns:
+            self._columns[j] = self.numbers(self.grid.cells(j))
+        return self._columns[j]
+
     def column(self, j: int) -> np.ndarray:
-        values = self.numbers(self.grid.cells(j))
-        return values[np.isfinite(values)]
+        return self.with_gaps(j)[np.isfinite(self.with_gaps(j))]
+
+    def is_whole(self, j: int) -> bool:
+        return not (self.column(j) % 1).any()
 
     def is_even(self, j: int) -> bool:
         """Evenly spaced, but for rounding and a few absent rows."""
@@ -81,57 +137,65 @@ class Evidence:
     def is_counter(self, values: np.ndarray) -> bool:
         return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
+    def counts_rows(self, j: int) -> bool:
+        """Frames, scans or steps: by their name, or as a first column that counts from the start."""
+        if self.grid.kinds[j] != Kind.NUMBER or len(self.grid.preview) < 3:
+            return False
+        if COUNTER_NAME.fullmatch(self.grid.name(j)):
+            steps = np.diff(self.column(j))
+            return self.is_whole(j) and bool((steps > 0).sum() > len(steps) / 2 or not self.column(j).any())
+        return j == 0 and not X_NAME.search(self.grid.name(j)) and self.is_counter(self.column(j))
+
+    def is_axis(self, j: int) -> bool:
+        return self.grid.kinds[j] == Kind.TIME or (
+            self.grid.kinds[j] == Kind.NUMBER and bool(AXIS_NAME.search(self.grid.name(j)))
+        )
+
+    def is_named_x(self, j: int) -> bool:
+        """By its kind or its name alone. "Hip X" beside "Hip Y" and more is a coordinate, and so a curve."""
+        grid, name = self.grid, self.grid.name(j)
+        if grid.kinds[j] != Kind.NUMBER or not X_NAME.search(name):
+            return grid.kinds[j] == Kind.TIME
+        sibling = name[:-1] + {"x": "y", "X": "Y"}.get(name[-1], "?")
+        return len(name) == 1 or len(self.free) < 3 or sibling not in (grid.names or [])[j + 1 : j + 2]
+
     def named_x(self) -> int | None:
-        """The first column of dates or times, or of numbers with a name like "time"."""
-        grid, taken = self.grid, set(self.chosen or [])
-        for j in (j for j in self.free if j not in taken):
-            if grid.kinds[j] == Kind.TIME:
-                if grid.kinds[j + 1 : j + 2] == [Kind.TIME] and not is_monotonic(self.column(j)):
-                    raise InputError(
-                        f"x may be {grid.label(j)!r} or {grid.label(j + 1)!r}: join them, or choose with --x"
-                    )
+        """The first column of dates or times, or of numbers with a name like "time". Either beats a counter."""
+        taken = set(self.chosen or [])
+        named = list(itertools.islice((j for j in self.free if j not in taken and self.is_named_x(j)), 20))
+        axis = next((j for j in named if self.is_axis(j) and is_monotonic(self.column(j))), None)
+        for j in named:
+            if self.grid.kinds[j] == Kind.TIME:
                 return j
-            leads = j == self.free[0] or len(self.free) <= 6
-            if grid.kinds[j] == Kind.NUMBER and X_NAME.search(grid.name(j)) and (leads or is_monotonic(self.column(j))):
+            if axis not in (None, j) and self.counts_rows(j):
+                continue
+            if j == self.free[0] or len(self.free) <= 6 or is_monotonic(self.column(j)):
                 before = [i for i in self.numeric if i < j and not self.is_label(i)]
-                if not before or self.is_even(j) or self.id is not None:
+                wins = j == axis and (all(map(self.counts_rows, before[:5])) or not self.is_even(self.numeric[0]))
+                if not before or wins or self.is_even(j) or self.id is not None:
                     return j
         return None
 
+    def clock_beside(self, x: int | None) -> int | None:
+        """The column with the times of day, if x holds only their dates."""
+        grid = self.grid
+        if x is None or self.x is not None or grid.kinds[x : x + 2] != [Kind.TIME] * 2:
+            return None
+        joins = looks_like_time(f"{grid.cells(x)[0]} {grid.cells(x + 1)[0]}")
+        return x + 1 if joins and not is_monotonic(self.column(x)) else None
+
     def is_label(self, j: int) -> bool:
         """A column of numbers that only counts or names the rows."""
-        name = self.grid.name(j)
-        if ID_NAME.fullmatch(name):
-            return not (self.column(j) % 1).any() and j <= 2
-        return bool(self.grid.names) and j == 0 and (not name or "nnamed" in name) and self.is_counter(self.column(j))
+        if ID_NAME.fullmatch(self.grid.name(j)):
+            return j <= 2 and self.is_whole(j)
+        return j == 0 and self._is_unnamed(j) and self.is_counter(self.column(j))
 
     def header_x(self, columns: list[int]) -> list[int]:
         """Those of the columns whose names are all numbers, or all times, in order."""
+        if not any(kind_of(self.grid.name(j)) in VALUES for j in columns[:: len(columns) // 100 + 1]):
+            return []
+        kinds = [kind_of(self.grid.name(j)) for j in columns]
         for kind in Kind.NUMBER, Kind.TIME:
-            run = [j for j in columns if kind_of(self.grid.name(j)) == kind]
-            if len(run) >= 2 and len(run) > len(columns) / 2:
-                return run
+            if kinds.count(kind) > max(len(columns) / 2, 1):
+                return [j for j, own in zip(columns, kinds, strict=True) if own == kind]
         return []
-
-    def repeating_id(self, x: int | None) -> int | None:
-        """A column that names a curve on each of its rows."""
-        grid = self.grid
-        if x is None:
-            return None
-        in_order, others = is_monotonic(self.column(x)), [j for j in self.numeric if j != x]
-        for j in sorted(self.free, key=lambda j: not ID_NAME.fullmatch(grid.name(j)))[:20]:
-            cells, named, is_text = grid.cells(j), ID_NAME.fullmatch(grid.name(j)), grid.kinds[j] == Kind.TEXT
-            distinct = len(set(cells))
-            if j == x or distinct > len(cells) * (0.9 if is_text else 0.5) or not all(cells):
-                continue
-            if not is_text and (self.column(j) % 1).any():
-                continue
-            if named and (distinct > 1 or len(others) <= 2):
-                return j
-            if not in_order and len(set(zip(cells, grid.cells(x), strict=True))) == len(cells):
-                return j
-            if is_text and distinct > 1 and len(others) == 1 and not NOTE_NAME.search(grid.name(j)):
-                raise InputError(
-                    f"{grid.label(j)!r} may name several curves: say so with --id, or say --curves columns"
-                )
-        return None

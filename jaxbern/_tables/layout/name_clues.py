@@ -7,6 +7,15 @@ X_NAME = re.compile(
     r"|secs?|ms|epoch|elapsed|wave|wavelengths?|wavenumbers?|lambda|wl|nm|freq|frequency|hz|energy|angle|theta|2theta"
     r"|depth|distance|position|pos|age|step|dose|shift|zeit|datum|jahr|temps|tiempo|fecha)(?![a-z]|_?\d|_bar)"
 )
+# Names that are nearly always x, where others such as "position" or "step" may be a curve or a counter.
+AXIS_NAME = re.compile(
+    r"(?i)(?<![a-z])(t|times?|timestamp|datetime|date|hours?|minutes?|seconds?|secs?|epoch|elapsed|wavelengths?"
+    r"|wavenumbers?|freq|frequency|shift|zeit|temps|tiempo)(?![a-z]|_?\d|_bar)"
+)
+COUNTER_NAME = re.compile(
+    r"(?i)(sub ?)?(frame|scan|step|cycle|point|pixel|record|reading|sample|index|obs|line|row|rownames|visit|n|no|nr)s?"
+    r"([ _.-]?(#|no|nr|num|number|index|count))?\.?"
+)
 ID_NAME = re.compile(
     r"(?i)([a-z]*[ _.-])?(id|ids|name|names|label|sample|samples|curve|curves|series|spectrum|subject|specimen|well"
     r"|station|site|sensor|run|trial|firm|patient|group|key|index|idx|row|no|nr|#)([ _.-]?(id|name|no|nr|number))?\.?"

@@ -1,92 +1,122 @@
 """Which way the curves run, and what each column is for. Where two readings are as likely, it asks."""
 
-import dataclasses
+import numpy as np
 
 from ..cell_grid import Grid
 from ..cells import Kind, kind_of
-from ..options import InputError, Options, brief
-from .column_clues import Evidence
+from ..options import Advice, InputError, Options, advise
+from .column_clues import Evidence, Layout
 from .even_spacing import is_monotonic
+from .long_roles import has_x_within_curves, likely_id, long_layout
 from .name_clues import ID_NAME, X_NAME, numbered_run
-
-
-@dataclasses.dataclass
-class Layout:
-    orientation: str
-    samples: list[int]
-    x: int | None = None
-    id: int | None = None
-    x_in_header: bool = False
+from .pair_roles import pair_layout
 
 
 def find_layout(grid: Grid, options: Options) -> Layout:
+    if not grid.preview:
+        raise InputError("no numbers were found in it")
     seen = Evidence(grid, options)
+    layout = _by_flags(seen) or _guess(seen)
+    grid.remarks += [f"guessed that {guess}" for guess in seen.guesses]
+    return layout
+
+
+def _by_flags(seen: Evidence) -> Layout | None:
+    options = seen.options
+    if options.curves == "pairs":
+        return pair_layout(seen)
+    if options.value and options.curves == "rows":
+        cause = "--value names the samples of a long table, and so no curves in rows"
+        raise InputError(cause, advise("for a long table", curves=None), advise("for curves in rows", value=None))
     if options.value or (options.id and options.curves != "rows" and seen.x is not None):
-        return _long(seen, seen.id)
+        x = seen.named_x() if options.x is None else seen.x
+        if (id_ := likely_id(seen, x) if seen.id is None else seen.id) is not None:
+            return long_layout(seen, id_)
+        options.refuse("one column of samples", "columns")
+        seen.chosen = [] if seen.value is None else [seen.value]
+        return _columns(seen, x)
     if options.curves == "rows":
         return _rows(seen)
     if options.curves == "columns":
-        options.refuse("curves in columns, unless with --x for a long table", "id")
+        if options.id:
+            ways = advise("for a long table", curves=None), advise("for a curve in each column", id=None)
+            raise InputError("--id does not apply to curves in columns", *ways)
         return _columns(seen)
-    if seen.id is not None:
-        cells = grid.cells(seen.id)
-        is_long = len(set(cells)) < len(cells) and (len(seen.numeric) == 1 or seen.named_x() is not None)
-        return _long(seen, seen.id) if is_long and not seen.header_x(seen.numeric) else _rows(seen)
-    return _guess(seen)
+    if seen.id is None:
+        return None if options.x or options.columns else pair_layout(seen)
+    cells = seen.grid.cells(seen.id)
+    is_long = len(set(cells)) < len(cells) and (len(seen.numeric) == 1 or has_x_within_curves(seen, seen.id))
+    return long_layout(seen, seen.id) if is_long and not seen.header_x(seen.numeric) else _rows(seen)
 
 
 def _guess(seen: Evidence) -> Layout:
     grid = seen.grid
     if not seen.numeric:
         raise InputError("it has no column of numbers to take as samples")
-    first = seen.free[0]
+    first, label = seen.free[0], grid.label(seen.free[0])
     header = seen.header_x([j for j in seen.chosen or seen.numeric if j != first] or seen.numeric)
     x = seen.named_x() if seen.x is None else seen.x
     if seen.x is None and header and x != first:
-        by_header = _by_header(seen, first, header)
-        return _rows(seen) if by_header else _columns(seen, first)
+        return _rows(seen) if _by_header(seen, first, header) else _columns(seen, first, guessed=True)
     if seen.x is None and header and x == first and {grid.kinds[first], kind_of(grid.name(header[0]))} == {Kind.TIME}:
-        raise _either_way("both the first column and the header hold dates or times")
-    named = (j for j in seen.numeric if X_NAME.search(grid.name(j)))
-    if (repeating := seen.repeating_id(next(named, _second(seen)) if x is None else x)) is not None:
-        return _long(seen, repeating)
-    if x is not None:
+        raise _either_way(seen, "both the first column and the header hold dates or times")
+    if (id_ := likely_id(seen, x)) is not None:
+        return long_layout(seen, id_)
+    if x is not None or seen.lacks_x:
         return _columns(seen, x)
-    numbered = numbered_run({j: grid.name(j) for j in seen.numeric})
+    numbered = numbered_run({j: grid.name(j) for j in seen.numeric} if grid.names else {})
     if grid.kinds[first] == Kind.TEXT:
-        if X_NAME.search(grid.name(first)):
-            raise InputError(
-                f"{grid.label(first)!r} holds {grid.cells(first)[0]!r}, which is no known number, date or time: "
-                "say --curves, with --x none for even steps"
-            )
         cells = grid.cells(first)
-        if not numbered and not seen.chosen and len(set(cells)) <= len(cells) / 2 and len(seen.numeric) > 1:
+        if X_NAME.search(grid.name(first)):
+            steps = advise("if each column is a curve, at even steps", curves="columns", x="none")
             raise InputError(
-                f"{grid.label(first)!r} repeats: for a long table say --id, --x and --value, else --curves rows"
+                f"{label!r} holds {cells[0][:40]!r}, which is no known number, date or time", steps, _in_rows()
             )
+        if not numbered and not seen.chosen and len(set(cells)) <= len(cells) / 2 and len(seen.numeric) > 1:
+            ways = (
+                advise(
+                    f"for a long table with samples in {grid.label(j)!r}",
+                    id=grid.flag_value(first),
+                    value=grid.flag_value(j),
+                )
+                for j in seen.numeric[:-3:-1]
+            )
+            raise InputError(f"{label!r} repeats", *ways, _in_rows())
         return _rows(seen) if len(seen.numeric) > 1 else _columns(seen)
     if len(grid.preview) == 1:
         return _rows(seen)
     if len(seen.numeric) == 1:
         return _columns(seen)
-    if seen.is_label(first) and len(numbered) > 8:
-        raise _either_way(f"{grid.label(first)!r} may be x, or may name the curves", " (with --id and --columns)")
+    if len(numbered) > 8 and (
+        seen.is_label(first) or (grid.has_index and not grid.name(first) and seen.is_whole(first))
+    ):
+        raise _either_way(seen, f"{label!r} may be x, or may name the curves")
     if _is_unnamed_x(seen, first):
-        return _columns(seen, first)
+        return _columns(seen, first, guessed=True)
     if grid.names and not numbered and not is_monotonic(seen.column(first)):
         return _columns(seen)
-    raise _either_way("neither a first column nor a header is clearly x", ", and --x COL if it has one")
+    raise _either_way(seen, "neither a first column nor a header is clearly x")
 
 
-def _second(seen: Evidence) -> int | None:
-    """In three columns such as name, x, value, the one that would be x."""
-    if len(seen.free) != 3 or (second := seen.free[1]) not in seen.numeric:
-        return None
-    return None if is_monotonic(seen.column(second)) else second
+def _in_rows(when: str = "", **flags: object) -> Advice:
+    return advise(f"if each row is a curve{when}", curves="rows", **flags)
 
 
-def _either_way(cause: str, more: str = "") -> InputError:
-    return InputError(f"{cause}, so the curves may run either way: say --curves columns or --curves rows{more}")
+def _either_way(seen: Evidence, cause: str) -> InputError:
+    """Where the first column may be more than a sample, each way says what it is."""
+    grid, first, no_x = seen.grid, seen.free[0], seen.options.x == "none"
+    label, value = repr(grid.label(first)), grid.flag_value(first)
+    ways = [advise(f"if each column is a curve, over x in {label}", curves="columns", x=value)]
+    ways *= is_monotonic(seen.column(first)) and not no_x
+    if grid.kinds[first] == Kind.NUMBER and not (ways and seen.is_label(first)):
+        ways.append(advise("if each column is a curve, and none is x", curves="columns", x="none"))
+    if grid.kinds[first] != Kind.NUMBER or (grid.name(first) and seen.is_label(first)) or seen.header_x(seen.numeric):
+        ways.append(_in_rows(f", named by {label}", id=value))
+    elif seen.is_whole(first) and len(seen.numeric) > 2 and not seen.chosen:
+        ways += [_in_rows(f", named by {label}", id=value), _in_rows(f" from {label} on", columns=f"{value}:")]
+    else:
+        ways.append(_in_rows())
+    return InputError(f"{cause}, so the curves may run either way", *ways)
 
 
 def _by_header(seen: Evidence, first: int, header: list[int]) -> bool:
@@ -99,7 +129,9 @@ def _by_header(seen: Evidence, first: int, header: list[int]) -> bool:
     if all(votes):
         votes = not seen.is_counter(across), not seen.is_counter(down)
     if votes[0] == votes[1]:
-        raise _either_way("both the first column and the header may be x")
+        raise _either_way(seen, "both the first column and the header may be x")
+    if votes[0]:
+        seen.guesses.append(f"the header is x, and not {grid.label(first)!r} (if not, say --curves columns)")
     return votes[0]
 
 
@@ -108,6 +140,8 @@ def _is_unnamed_x(seen: Evidence, j: int) -> bool:
     x, others = seen.column(j), [i for i in seen.numeric if i != j][:20]
     if not is_monotonic(x) or not others:
         return False
+    if seen.grid.has_index and j == 0:
+        return True
     if seen.options.curves is None and not seen.grid.names and len(x) < len(others):
         return False
     if seen.is_even(j):
@@ -122,68 +156,73 @@ def _is_unnamed_x(seen: Evidence, j: int) -> bool:
     return len(x) >= 12 and not any(is_monotonic(seen.column(i)) for i in others)
 
 
-def _columns(seen: Evidence, x: int | None = None) -> Layout:
-    x = seen.x if x is None else x
-    if seen.options.x == "none":
+def _only_counts(seen: Evidence, j: int, x: int) -> bool:
+    return (j < x and seen.is_label(j)) or (seen.counts_rows(j) and (seen.is_axis(x) or seen.counts_rows(x)))
+
+
+def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Layout:
+    grid, x = seen.grid, seen.x if x is None else x
+    if seen.options.x == "none" or seen.lacks_x:
         x = None
     elif x is None:
-        x = seen.named_x()
-        first = seen.numeric[0] if seen.numeric else None
+        x, first = seen.named_x(), seen.numeric[0] if seen.numeric else None
         if x is None and first is not None and first not in (seen.chosen or []) and _is_unnamed_x(seen, first):
-            x = first
-    labels = {j for j in seen.numeric[:3] if x is not None and j < x and seen.is_label(j)}
-    samples = [j for j in seen.chosen or seen.numeric if j != x and (seen.chosen or j not in labels)]
+            x, guessed = first, True
+    if x is not None and guessed and not grid.has_index:
+        seen.guesses.append(f"{grid.label(x)!r} is x (if it is a curve, say --x none)")
+    if x is None and seen.options.curves is None and len(seen.chosen or seen.numeric) > 1 and not seen.lacks_x:
+        seen.guesses.append("each column is a curve (if each row is, say --curves rows)")
+    labels = {j for j in seen.numeric[:4] if x is not None and _only_counts(seen, j, x)}
+    samples = [j for j in seen.chosen or seen.numeric if j != x]
     if not samples:
-        raise InputError("it has no column of numbers besides x; if that column is the curve, say --x none")
-    return Layout("columns", samples, x)
+        ways = [advise("if that column is the curve", x="none")] * (x is not None and grid.kinds[x] == Kind.NUMBER)
+        raise InputError("it has no column of numbers besides x", *ways)
+    samples = samples if seen.chosen else [j for j in samples if j not in labels] or samples
+    others = (j for j in samples[:50] if x is not None and seen.is_axis(j) and is_monotonic(seen.column(j)))
+    if seen.options.curves is None and not seen.chosen and (other := next(others, None)) is not None:
+        seen.guesses.append(f"{grid.label(other)!r} is a curve (if it is x, say --x, or --curves pairs)")
+    return Layout("columns", samples, x, clock=seen.clock_beside(x))
+
+
+def _class_label(seen: Evidence, columns: list[int]) -> int | None:
+    """A first column of whole numbers before curves of fractions. It is their class if they do not go on from it."""
+    if len(columns) < 4 or not seen.is_whole(columns[0]) or any(map(seen.is_whole, columns[1:3])):
+        return None
+    start = np.array(list(map(seen.with_gaps, columns[:4])))
+    label, value = repr(seen.grid.label(columns[0])), seen.grid.flag_value(columns[0])
+    jump, *steps = np.nansum(np.abs(np.diff(start, axis=0)), 1)
+    if len(np.unique(start[0])) > 1 and jump > 4 * max(steps):
+        seen.guesses.append(
+            f"{label} is a label, as it holds whole numbers (if it is a sample, say --columns {value}:)"
+        )
+        return columns[0]
+    seen.guesses.append(f"{label} is a sample, though it holds whole numbers (if it is a label, say --id {value})")
+    return None
 
 
 def _rows(seen: Evidence) -> Layout:
     grid, id_ = seen.grid, seen.id
     if seen.x is not None:
-        raise InputError("with curves in rows, x comes from the header or from --domain, not from --x")
+        ways = _in_rows(x=None), advise("if each column is a curve", curves="columns", id=None)
+        raise InputError("with curves in rows, x is no column: it comes from the header, or from the domain", *ways)
     if id_ is None:
-        outside = [j for j in seen.free if j not in (seen.chosen or [])]
+        chosen = set(seen.chosen or [])
+        outside = [j for j in seen.free if j not in chosen]
         texts = [j for j in outside if grid.kinds[j] in (Kind.TEXT, Kind.TIME)]
-        id_ = next((j for j in outside[:3] if j in texts or seen.is_label(j)), next(iter(texts), None))
+        named = (j for j in outside[:3] if j in texts or seen.is_label(j) or (grid.has_index and j == 0))
+        id_ = next(named, next(iter(texts), None))
     columns = [j for j in seen.chosen or seen.numeric if j != id_]
     header = seen.header_x(columns)
     if not seen.chosen:
-        run = header or numbered_run({j: grid.name(j) for j in columns})
+        run = header or numbered_run({j: grid.name(j) for j in columns} if grid.names else {})
         columns = run if len(run) > len(columns) / 2 else columns
         if columns:
             # Text in the midst of a curve is a bad cell, not a column to step over.
             columns = [j for j in range(columns[0], columns[-1] + 1) if j != id_]
         if id_ is None and columns and columns[0] > seen.free[0]:
             id_ = seen.free[0]
+        if id_ is None and not header and (id_ := _class_label(seen, columns)) is not None:
+            columns = columns[1:]
     if len(columns) < 2:
         raise InputError("a curve needs at least 2 samples, and these rows have fewer")
     return Layout("rows", columns, id=id_, x_in_header=bool(header) and seen.options.x != "none")
-
-
-def _long(seen: Evidence, id_: int | None) -> Layout:
-    grid = seen.grid
-    seen.options.refuse("a long table", "columns", "domain")
-    if seen.options.curves == "rows":
-        raise InputError("--value names the samples of a long table, so it does not go with --curves rows")
-    seen.id, seen.free = id_, [j for j in seen.free if j != id_]
-    x = seen.x
-    if x is None and seen.options.x != "none":
-        x = seen.named_x()
-    if id_ is None and (id_ := seen.repeating_id(x)) is None:
-        seen.chosen = [seen.value] if seen.value is not None else None
-        return _columns(seen, x)
-    values = [j for j in seen.numeric if j not in (id_, x) and not seen.is_label(j)]
-    if x is None and seen.options.x != "none" and len(values) > (seen.value is None):
-        if len(values) != 1 + (seen.value is None):
-            raise InputError(
-                f"in this long table, x may be any of {brief([grid.label(j) for j in values])}: choose with --x"
-            )
-        x, *values = values
-    if seen.value is None and len(values) != 1:
-        options = brief([grid.label(j) for j in values]) or "none"
-        raise InputError(
-            f"it looks like a long table with --id {grid.label(id_)!r}; its columns of samples are "
-            f"{options}: choose one with --value"
-        )
-    return Layout("long", values if seen.value is None else [seen.value], x, id_)

@@ -1,18 +1,19 @@
 """Tables with a curve in each row, or in each column."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
 from ..cell_grid import Block, Grid, as_text
 from ..cells import Kind
-from ..curves import MAX_SAMPLES, Chunk, Curves, Form, Progress
+from ..curves import Chunk, ChunkSize, Curves, Form, Progress
 from ..dates import Axis, unwrap_midnight
-from ..options import InputError, Options, brief, count
+from ..limits import check_samples
+from ..options import Advice, InputError, Options, advise, brief, count
 from ..scratch import Frames, Matrix
+from .column_clues import Layout
 from .even_spacing import Rounding, is_monotonic, is_uniform
-from .roles import Layout
 from .x_values import Positions
 
 
@@ -24,7 +25,8 @@ def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
         j for j in range(len(grid.kinds)) if j not in samples and (j in roles or grid.name(j) or any(grid.cells(j)))
     ]
     form = Form(layout.orientation, 0, 0, kept_names=[grid.name(j) for j in kept])
-    form.leading = sum(j < layout.samples[0] for j in kept)
+    form.leading, places = sum(j < layout.samples[0] for j in kept), np.searchsorted(layout.samples, kept).tolist()
+    form.places = places if set(places) - {0, len(samples)} else []
     form.x_column, form.id_column = (None if j is None else kept.index(j) for j in roles)
     form.kept_numbers = [i for i, j in enumerate(kept) if grid.kinds[j] == Kind.NUMBER and j != layout.id]
     if not grid.names:
@@ -40,17 +42,14 @@ def kept_cells(grid: Grid, block: Block, kept: list[int], layout: Layout) -> pl.
 
 def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
     """How the cells were read, and what was left out."""
-    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.id)]
+    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.clock, layout.id)]
     left_out = ([f"{'column' if len(unused) == 1 else 'columns'} {brief(unused)}"] if unused else []) + grid.notes
     remarks = grid.remarks + ["decimal commas"] * (grid.numbers.decimal == ",") + ["no header"] * (grid.names is None)
     return remarks + ([f"left out {', '.join(left_out)}"] if left_out else [])
 
 
-def check_samples(samples: int) -> None:
-    if samples < 2:
-        raise InputError(f"a curve needs at least 2 samples, and these have {samples}")
-    if samples > MAX_SAMPLES:
-        raise InputError(f"a curve may have {MAX_SAMPLES} samples at most, and these have more")
+def x_label(grid: Grid, layout: Layout) -> str:
+    return "x in " + " and ".join(repr(grid.label(j)) for j in (layout.x, layout.clock) if j is not None)
 
 
 def wide_curves(
@@ -61,6 +60,7 @@ def wide_curves(
     remarks: list[str],
     names: list[str] | None = None,
     labels: Frames | None = None,
+    as_long: Sequence[Advice] = (),
 ) -> Curves:
     """Completes the form, given where x is, its values and their rounding, if the file has x."""
     form.curves, form.samples = matrix.shape
@@ -73,19 +73,17 @@ def wide_curves(
         raise InputError(f"{where} has only one value")
     steps = np.diff(x)
     if len(np.unique(x)) < len(x) and (steps > 0).any() and (steps < 0).any() and options.curves is None:
-        raise InputError(
-            f"{where} repeats and starts again: for a long table say --id, --x and --value, "
-            f"else --curves {form.orientation}"
-        )
+        same = advise("if the samples at one x are to be averaged", curves=form.orientation)
+        raise InputError(f"{where} repeats and starts again", *as_long, same)
     uniform = bool(is_uniform(x, rounding))
     x = np.linspace(x[0], x[-1], len(x)) if uniform else x
     shared = pl.DataFrame() if form.shared is None else form.shared
     if options.domain:
         if not is_monotonic(x):
-            raise InputError(f"--domain needs x in order, and {where} is not")
+            raise InputError(f"--domain needs x in order, and {where} is not", advise("without it", domain=None))
         x = np.interp((x - x[0]) / (x[-1] - x[0]), (0, 1), options.domain)
         where, form.axis = "x from --domain", Axis()
-        if source:
+        if source and shared.width:
             shared = shared.with_columns(
                 form.axis.spell(x).alias("name" if form.x_column is None else str(form.x_column))
             )
@@ -95,8 +93,8 @@ def wide_curves(
     spacing = ("evenly" if uniform else "unevenly") + " spaced" + (f", in {form.axis.unit}" if form.axis.unit else "")
     size = f"{count(form.curves, 'curve')} of {form.samples} samples in {form.orientation}"
 
-    def chunks(most: int) -> Iterator[Chunk]:
-        waiting, key = pl.DataFrame(), 0
+    def chunks(size: ChunkSize) -> Iterator[Chunk]:
+        waiting, key, most = pl.DataFrame(), 0, size(form.samples)
         for start in range(0, form.curves, most):
             values, kept = matrix.read(start, start + most), None
             if labels:
@@ -110,6 +108,15 @@ def wide_curves(
             yield Chunk(titles.cast(pl.String), x, np.full(len(values), uniform), values, kept)
 
     return Curves(form, "; ".join([size, f"{where} runs from {ends[0]} to {ends[1]}, {spacing}", *remarks]), chunks)
+
+
+def _refuse_second_header(grid: Grid, block: Block, layout: Layout, rows: np.ndarray) -> None:
+    """Files that were joined end to end repeat their header, and one of numbers would pass for a curve."""
+    if layout.id is not None and (at := block.text(layout.id).gather(rows).index_of(grid.name(layout.id))) is not None:
+        line = int(block.lines[rows[at]])
+        spans = {"above": (grid.first_line, line - 1), "below": (line, None)} if grid.first_line else {}
+        ways = (advise(f"for the rows {side} it", lines=span, table=None) for side, span in spans.items())
+        raise InputError(f"{grid.row_word} {line} repeats the header", *ways, line=line)
 
 
 def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
@@ -129,7 +136,9 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         form.shared = header.to_frame("name")
     matrix, labels = Matrix(transposed=False), Frames()
     for key, block in enumerate(grid.blocks):
-        matrix.append(grid.values(block, layout.samples))
+        matrix.append(values := grid.values(block, layout.samples))
+        if source and len(again := np.flatnonzero(values[:, -1] == source[1][-1])):
+            _refuse_second_header(grid, block, layout, again[(values[again] == source[1]).all(1)])
         if kept:
             labels.append(key, kept_cells(grid, block, kept, layout))
         progress(block.progress)
@@ -142,9 +151,7 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
     matrix, frames, x_cells = Matrix(transposed=True), [], []
     for block in grid.blocks:
         if layout.x is not None:
-            x_cells.append(block.text(layout.x))
-            if (bad := positions.check(x_cells[-1])) is not None:
-                raise grid.bad_cell(block, bad, layout.x, positions.problem)
+            x_cells.append(positions.checked(grid, block, layout))
         matrix.append(grid.values(block, layout.samples))
         frames.append(kept_cells(grid, block, kept, layout).rechunk())
         check_samples(max(matrix.shape[1], 2))
@@ -153,10 +160,16 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
     form.shared, source = pl.concat(frames), None
     if layout.x is not None:
         form.axis = positions.settle()
-        source = (
-            f"x in {grid.label(layout.x)!r}",
-            np.concatenate(list(map(positions.parse, x_cells))),
-            positions.rounding,
-        )
+        source = x_label(grid, layout), np.concatenate(list(map(positions.parse, x_cells))), positions.rounding
     names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
-    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), names)
+    others = [
+        j
+        for j in sorted(kept[:20] + layout.samples[:20])
+        if j not in (layout.x, layout.clock) and len(names) + len(kept) > 2
+    ]
+    ids = [j for j in others if len(set(grid.cells(j))) <= len(grid.preview) / 2][:3] if layout.x is not None else []
+    as_long = [
+        advise(f"if {grid.label(j)!r} names the curves", id=grid.flag_value(j), x=grid.flag_value(layout.x or 0))
+        for j in ids
+    ]
+    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), names, as_long=as_long)

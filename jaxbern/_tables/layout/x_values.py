@@ -3,9 +3,12 @@
 import numpy as np
 import polars as pl
 
+from ..cell_grid import Block, Grid
 from ..cells import Numbers
-from ..dates import Axis, TimeReader, looks_like_time
-from .even_spacing import Rounding
+from ..dates import Axis, TimeReader, looks_like_time, unwrap_midnight
+from ..options import InputError, advise
+from .column_clues import Layout
+from .even_spacing import Rounding, is_uniform
 
 
 class Positions:
@@ -20,6 +23,19 @@ class Positions:
         return (
             "is not a date or time like the other x" if self._times else "is not a number, and every sample needs an x"
         )
+
+    def refusal(self, grid: Grid, block: Block, row: int, column: int) -> InputError:
+        end = [advise("if the table ends above it", lines=(grid.first_line, int(block.lines[row]) - 1), table=None)]
+        return grid.bad_cell(block, row, column, self.problem, *end * bool(grid.first_line))
+
+    def checked(self, grid: Grid, block: Block, layout: Layout) -> pl.Series:
+        """The cells of x."""
+        assert layout.x is not None
+        cells = block.text(layout.x) if layout.clock is None else block.text(layout.x) + " " + block.text(layout.clock)
+        if (bad := self.check(cells)) is not None:
+            is_clock = layout.clock is not None and not looks_like_time(block.text(layout.clock)[bad])
+            raise self.refusal(grid, block, bad, layout.x + is_clock)
+        return cells
 
     def check(self, cells: pl.Series) -> int | None:
         """The index of a cell that is no x, if there is one."""
@@ -41,6 +57,25 @@ class Positions:
         return axis
 
     def parse(self, cells: pl.Series) -> np.ndarray:
-        distinct = cells.unique()
+        if (distinct := cells.unique()).is_empty():
+            return np.zeros(0)
         x = self._times.axis().parse(distinct) if self._times else self._numbers.parse(distinct)[0]
         return cells.replace_strict(distinct, pl.Series(x), return_dtype=pl.Float64).to_numpy()
+
+
+def evened(x: np.ndarray, axis: Axis, rounding: Rounding) -> tuple[np.ndarray, np.ndarray]:
+    """Each curve's own x, padded with NaN: exactly even where it is so up to rounding, and which curves those are."""
+    lengths, uniform = (~np.isnan(x)).sum(1), np.zeros(len(x), bool)
+    for length in np.unique(lengths[lengths > 0]):
+        rows = np.flatnonzero(lengths == length)
+        own = x[rows, :length]
+        if axis.kind == "time":
+            own = np.array([unwrap_midnight(row) for row in own])
+        # Rows in any order can still make an even grid.
+        order = np.argsort(own, stable=True)
+        ascending = np.take_along_axis(own, order, 1)
+        uniform[rows] = even = is_uniform(ascending, rounding)
+        exact = np.linspace(ascending[:, 0], ascending[:, -1], length, axis=1)
+        np.put_along_axis(own, order, np.where(even[:, None], exact, ascending), 1)
+        x[rows, :length] = own
+    return x, uniform

@@ -1,16 +1,15 @@
 """Tables to CSV and Parquet, a block of rows at a time."""
 
 import dataclasses
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 
 import numpy as np
 import polars as pl
 
 from ..cell_grid import as_text
-from ..options import InputError
+from ..dates import fixed_zone
+from ..scratch import Frames
 
 
 @dataclasses.dataclass
@@ -18,6 +17,8 @@ class Column:
     cells: pl.Series
     # Whether text cells stand for numbers, which a typed format should hold as such.
     numeric: bool = False
+    # Whether timestamps stand for dates, as long as all are at midnight.
+    dates: bool = False
 
 
 # One column, or [row, column] values.
@@ -78,13 +79,21 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return list(taken)
 
 
+def _arrow(cells: pl.Series) -> Any:
+    import pyarrow as pa
+
+    zone = fixed_zone(cells)
+    array = (cells.struct.field(zone) if zone else cells).to_arrow()
+    return array.cast(pa.timestamp(array.type.unit, zone)) if zone else array
+
+
 class ParquetSink:
-    """Polars cannot append, so blocks wait in a folder and are joined as a stream."""
+    """Blocks wait in a temporary file, since the type of a column is known only once all its cells are."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._folder = file, tempfile.TemporaryDirectory(prefix="jaxbern-")
-        self._parts: list[Path] = []
-        self._numeric: dict[str, bool] = {}
+        self._file, self._blocks = file, Frames()
+        # The type that a column can take without loss, or None once a cell has ruled it out.
+        self._narrower: dict[str, Any] = {}
 
     def write(self, header: Sequence[str], columns: Columns) -> None:
         cells: list[pl.Series] = []
@@ -93,33 +102,31 @@ class ParquetSink:
             if isinstance(column, np.ndarray):
                 cells += [pl.Series(values, nan_to_null=True) for values in np.ascontiguousarray(column.T)]
                 continue
-            if column.numeric and column.cells.dtype == pl.String:
-                # A column with any other text in it stays text, so that nothing is lost.
-                readable = column.cells.cast(pl.Float64, strict=False).is_not_null() | (column.cells == "")
-                self._numeric[names[len(cells)]] = self._numeric.get(names[len(cells)], True) and readable.all()
-            cells.append(column.cells)
-        self._parts.append(Path(self._folder.name, f"{len(self._parts)}.parquet"))
-        frame = pl.DataFrame(dict(zip(names, cells, strict=True)))
-        try:
-            frame.write_parquet(self._parts[-1], compression="uncompressed", statistics=False)
-        except pl.exceptions.PolarsError as error:
-            raise InputError(f"Parquet could not be written: {error}") from None
+            name, own = names[len(cells)], column.cells
+            if column.numeric and own.dtype == pl.String:
+                fits = (own.cast(pl.Float64, strict=False).is_not_null() | (own == "")).all()
+                self._narrower[name] = self._narrower.get(name, pl.Float64) if fits else None
+            elif column.dates:
+                fits = (own.dt.truncate("1d") == own).all()
+                self._narrower[name] = self._narrower.get(name, pl.Date) if fits else None
+            cells.append(own)
+        self._blocks.append(len(self._blocks), pl.DataFrame(dict(zip(names, cells, strict=True))))
 
     def finish(self) -> None:
-        numeric = [pl.nth(i).cast(pl.Float64, strict=False) for i in self._numeric_positions()]
-        with self._folder:
-            try:
-                pl.scan_parquet(self._parts, glob=False).with_columns(numeric).sink_parquet(
-                    self._file, row_group_size=self._rows()
-                )
-            except pl.exceptions.PolarsError as error:
-                raise InputError(f"Parquet could not be written: {error}") from None
+        import pyarrow as pa
+        from pyarrow import parquet
 
-    def _numeric_positions(self) -> list[int]:
-        return [i for i, name in enumerate(pl.read_parquet_schema(self._parts[0])) if self._numeric.get(name)]
+        def table(key: int) -> Any:
+            frame = self._blocks.read(key)
+            columns = (cells.cast(self._narrower.get(cells.name) or cells.dtype, strict=False) for cells in frame)
+            return pa.Table.from_arrays(list(map(_arrow, columns)), frame.columns)
 
-    def _rows(self) -> int:
-        return max(2**21 // len(pl.read_parquet_schema(self._parts[0])), 64)
+        first = table(0)
+        # A dictionary only costs time where hardly two values are the same.
+        repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+        with parquet.ParquetWriter(self._file, first.schema, compression="zstd", use_dictionary=repeating) as writer:
+            for key in range(len(self._blocks)):
+                writer.write_table(table(key) if key else first)
 
 
 def open_sink(file: IO[bytes], suffix: str) -> Sink:
