@@ -164,9 +164,8 @@ def _listed_points(file: IO[bytes]) -> tuple[pl.Series, Numbers]:
                 columns = [j for j in columns if X_NAME.search(grid.name(j))][:1]
             if not columns:
                 raise InputError("it must hold one column of points, or a column named x")
-            return pl.concat(
-                [pl.Series(dtype=pl.String), *(block.texts(columns) for block in grid.blocks)]
-            ), grid.numbers
+            points = [pl.Series(dtype=pl.String), *(block.texts(columns) for block in grid.blocks)]
+            return pl.concat(points), grid.numbers
     except InputError as error:
         # The flags of the layout are for the curves' file alone.
         raise InputError(error.cause) from None

@@ -120,6 +120,8 @@ def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
     assert run("eval model --points 3 --derivative 1")[0] == rows
     assert_allclose([numbers(run(f"integrate {flags}")[0], 1), jb.load("model").integrate()], [[6, 72, 30, 22]] * 2)
     assert jb.load("model")[1].domain == (10, 13)
+    run(f"fit {flags} -o out.npy")
+    assert_allclose(np.load("out.npy"), [[2 * t + 1 for t in [*x, np.nan][:4]] for x in curves.values()])
 
 
 @pytest.mark.parametrize("orientation", ["rows", "columns"])

@@ -68,11 +68,8 @@ def read_table(source: RowSource, options: Options, read: Callable[[Grid], Curve
             failure = error
     for rows in itertools.islice(source.rows(), 1, None):
         survey.add(rows.cells, rows.lines)
-        if (
-            failure
-            and rows.lines[0] > (failure.line or 0)
-            and len(survey.runs) == runs
-            and survey.runs[-1].last > rows.lines[0]
-        ):
+        # If the table goes on past the fault, that was in a cell and no end.
+        goes_on = len(survey.runs) == runs > 0 and survey.runs[-1].last > rows.lines[0]
+        if failure and goes_on and rows.lines[0] > (failure.line or 0):
             raise failure
     return read_chosen(survey, source.rows())

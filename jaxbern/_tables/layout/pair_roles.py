@@ -34,9 +34,8 @@ def _by_names(seen: Evidence, columns: list[int]) -> list[int]:
     if not first or first == _stem(grid.name(columns[1])):
         return []
     # Tables side by side have an empty column between them.
-    if len(apart := [j for j in columns if j == columns[0] or j - 1 in seen.blank]) > 1 and all(
-        map(seen.is_named_x, apart)
-    ):
+    apart = [j for j in columns if j == columns[0] or j - 1 in seen.blank]
+    if len(apart) > 1 and all(map(seen.is_named_x, apart)):
         return apart
     if all(_stem(grid.name(j)) != first for j in columns[1:1000]):
         return []
@@ -47,14 +46,10 @@ def _by_names(seen: Evidence, columns: list[int]) -> list[int]:
 def _by_values(seen: Evidence, columns: list[int]) -> list[int]:
     """Without names, the columns of x must be equal, or end where their samples do and not all at once."""
     xs, ys = columns[: 2 * _TRIED : 2], columns[1 : 2 * _TRIED : 2]
-    if (
-        len(columns) % 2
-        or len(seen.grid.preview) < 3
-        or (all(_is_ordered(seen, j) for j in ys) and len(columns) > 2 * _TRIED)
-    ):
+    if len(columns) % 2 or len(seen.grid.preview) < 3:
         return []
     lengths = [[len(seen.column(j)) for j in each] for each in (xs, ys)]
-    equal = all(seen.grid.cells(j) == seen.grid.cells(xs[0]) for j in xs)
+    equal = [j for j in xs + ys if seen.grid.cells(j) == seen.grid.cells(xs[0])] == xs
     return columns[::2] if equal or (lengths[0] == lengths[1] and len(set(lengths[0])) > 1) else []
 
 

@@ -110,10 +110,10 @@ def wide_curves(
     return Curves(form, "; ".join([size, f"{where} runs from {ends[0]} to {ends[1]}, {spacing}", *remarks]), chunks)
 
 
-def _refuse_second_header(grid: Grid, block: Block, layout: Layout, rows: np.ndarray) -> None:
+def _refuse_second_header(grid: Grid, block: Block, id_: int, holds_x: np.ndarray) -> None:
     """Files that were joined end to end repeat their header, and one of numbers would pass for a curve."""
-    if layout.id is not None and (at := block.text(layout.id).gather(rows).index_of(grid.name(layout.id))) is not None:
-        line = int(block.lines[rows[at]])
+    if (again := (block.text(id_) == grid.name(id_)).to_numpy() & (holds_x | bool(grid.name(id_)))).any():
+        line = int(block.lines[again.argmax()])
         spans = {"above": (grid.first_line, line - 1), "below": (line, None)} if grid.first_line else {}
         ways = (advise(f"for the rows {side} it", lines=span, table=None) for side, span in spans.items())
         raise InputError(f"{grid.row_word} {line} repeats the header", *ways, line=line)
@@ -137,8 +137,8 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     matrix, labels = Matrix(transposed=False), Frames()
     for key, block in enumerate(grid.blocks):
         matrix.append(values := grid.values(block, layout.samples))
-        if source and len(again := np.flatnonzero(values[:, -1] == source[1][-1])):
-            _refuse_second_header(grid, block, layout, again[(values[again] == source[1]).all(1)])
+        if source and layout.id is not None:
+            _refuse_second_header(grid, block, layout.id, (values == source[1]).all(1))
         if kept:
             labels.append(key, kept_cells(grid, block, kept, layout))
         progress(block.progress)
