@@ -210,6 +210,7 @@ def test_tables_and_footers_beyond_the_first_block(read, monkeypatch):
         (",2,4|p,5,7|,2,4|q,1,3", "line 3 repeats the header"),
         ("t,a,t,b|0,5,0,1|1,7,,3|2,6,2,2", "line 3, column 3"),
         ('x,a,note|0,1,"open|1,2,ok|2,3,"next"|3,4,ok', "line 2 opens a quote"),
+        ('x,a,note|0,1,warm|1,2,"|2,3,"|3,4,cold', "line 3 opens a quote that takes in the next line"),
     ],
 )
 def test_rows_that_could_be_data_are_never_dropped(read, content, message):

@@ -122,6 +122,21 @@ def _read_lines(text: IO[str]) -> list[str]:
     return block.removesuffix("\n").rstrip("\x1a\0").split("\n") if block else []
 
 
+def _swallows_a_row(lines: list[str], rows: list[list[str]], separator: str) -> bool:
+    """Whether the last row's first two lines are each a row, and the second goes on from the first: ditto marks."""
+    cells, row = [cell.strip() for cell in lines[1].split(separator)], rows[-1]
+    if not len(cells) == len(row) == len(lines[0].split(separator)):
+        return False
+    kinds = [(kind_of(cell), kind_of(own.strip())) for cell, own in zip(cells, row, strict=False) if "\n" not in own]
+    if any(a != b for a, b in kinds) or sum(a in VALUES for a, _ in kinds) < 2:
+        return False
+    try:
+        before, own, after = (float(each[0]) for each in (*rows[-2:], cells))
+    except (ValueError, IndexError):
+        return True
+    return abs((after - own) - (own - before)) <= abs(own - before)
+
+
 def _quoted_rows(lines: list[str], more: Iterator[str], first: int, separator: str) -> tuple[Rows, int]:
     """The rows, and how many lines they took: a quoted cell may run on past the block."""
     taken: list[str] = []
@@ -142,6 +157,10 @@ def _quoted_rows(lines: list[str], more: Iterator[str], first: int, separator: s
             # Only RFC 4180's quotes may hold a line break. A stray one would swallow rows.
             if len(taken) > 1:
                 next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+                if _swallows_a_row(taken, rows, separator):
+                    raise InputError(
+                        f"line {numbers[-1]} opens a quote that takes in the next line, which looks like a row"
+                    )
             taken.clear()
     except csv.Error:
         cause = (
