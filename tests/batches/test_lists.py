@@ -17,6 +17,7 @@ YS = [np.sin(3 * x) + 0.05 * RANDOM.normal(size=len(x)) for x in XS]
 T = np.array([-0.02, 0.013, 0.47, 0.81, 1.0])
 
 
+@pytest.mark.slow
 def test_every_short_length_follows_its_own_polynomial():
     """Windows reproduce degree 5, or as much of it as there are samples for."""
     powers = np.minimum(np.arange(2, 33) - 1, 5)[:, None]
@@ -105,6 +106,7 @@ def test_lists_and_collections_under_transformations():
     assert_allclose(jax.tree.map(lambda leaf: -3 * leaf, c)(T), -3 * c(T), atol=1e-11)
 
 
+@pytest.mark.slow
 def test_indexing_pickling_and_saving(tmp_path):
     c = jb.piecewise(YS).antiderivative()
     values = np.asarray(c(T))

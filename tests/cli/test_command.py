@@ -238,6 +238,7 @@ def test_standard_input_on_three_devices_with_a_progress_bar():
     assert b"reading" in shown and b"fitting" in shown and b"curves" in shown and b"float64[9,5]" in shown
 
 
+@pytest.mark.slow
 def test_demo_and_info(run):
     run("demo -o here")
     assert sorted(os.listdir("here")) == ["input.csv", "output.csv", "plot.png", "summary.csv"]

@@ -66,6 +66,7 @@ def test_max_gap_is_in_days_for_dates(run):
     assert_allclose(numbers(run("integrate in.csv --max-gap 2 --between 2024-01-01 2024-01-03")[0], 1), 4)
 
 
+@pytest.mark.slow
 def test_own_times_with_ties_in_float32(run):
     times = {"a": [0, 1, 1, 5], "b": [10**8 + 7, 10**8, 10**8 + 1, 10**8 + 3]}
     lines = [f"{name},{1_700_000_000 + t},{t % 100}" for name, own in times.items() for t in own]
@@ -90,6 +91,7 @@ def test_eval_spells_the_dates_that_the_library_saved(run):
         ("life", "life_expectancy.csv", None),
     ],
 )
+@pytest.mark.slow
 def test_real_files_keep_their_samples_and_areas(run, data, name, flags, tolerance):
     x, y = real_files.load(data, name)
     run(f"fit {data}/{flags} -o values.npy")

@@ -15,6 +15,7 @@ from jaxbern._kernels import programs
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")
+@pytest.mark.slow
 def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeypatch):
     monkeypatch.setattr(programs, "_ledger", programs._Ledger())
     monkeypatch.setattr(programs, "KERNEL_MAPS", 100)

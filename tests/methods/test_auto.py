@@ -28,6 +28,7 @@ def best_power_of_two(y, truth):
     return np.min(errors, 0)
 
 
+@pytest.mark.slow
 def test_near_the_best_order_with_an_honest_estimate(dtype):
     losses, estimates = [], []
     for n in (30, 20, 50, 100, 400) if dtype == "float64" else (30, 20, 100):

@@ -125,6 +125,7 @@ def test_many_curves_at_one_x_take_another_route_to_the_same_values():
     assert_allclose(jax.tree.map(lambda leaf: leaf[0, :8], s)(T), s(T)[0, :8], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_polynomials_and_their_calculus_are_exact():
     x, polynomial = grid("random", size=40), np.polynomial.Polynomial([1, -2, 3, 1, -4, 2])
     s, t = jb.piecewise(polynomial(x), x=x), np.linspace(-0.05, 1.05, 23)

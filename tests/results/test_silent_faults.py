@@ -35,6 +35,7 @@ def test_the_domain_of_known_x_is_static():
     assert domains == [(0, 2)] * 2 and jb.smooth(y).domain == (0, 1)
 
 
+@pytest.mark.slow
 def test_a_list_of_masked_rows():
     row = np.ma.masked_equal([1, 1, -9999, 1, 1], -9999)
     for rows in [row, row], ([row], [row]), [[1, 1, np.ma.masked, 1, 1]]:
@@ -125,6 +126,7 @@ def test_no_early_overflow(size, value, x32):
     assert_allclose([p.integrate(), 2 * p.integrate(0.25, 0.75)], value, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_padded_points_for_a_resampler_and_padded_limits():
     t, y = np.array([0.2, np.nan]), np.tile(X**2, (6, 1))
     for f in jb.resampler(99, 2, t), lambda y: jb.fit(y, 2).integrate(0, t), lambda y: jb.piecewise(y).integrate(0, t):

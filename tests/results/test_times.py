@@ -14,6 +14,7 @@ METHODS = pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
 
 
 @METHODS
+@pytest.mark.slow
 def test_nanosecond_integers(method, dtype):
     x = 1_700_000_000_000_000_123 + 100 * STEPS
     s = method((3 * STEPS).astype(dtype), x=x)
