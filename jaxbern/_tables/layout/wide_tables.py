@@ -110,10 +110,12 @@ def wide_curves(
     return Curves(form, "; ".join([size, f"{where} runs from {ends[0]} to {ends[1]}, {spacing}", *remarks]), chunks)
 
 
-def _refuse_second_header(grid: Grid, block: Block, id_: int, holds_x: np.ndarray) -> None:
+def _refuse_second_header(grid: Grid, block: Block, id_: int, values: np.ndarray, x: np.ndarray) -> None:
     """Files that were joined end to end repeat their header, and one of numbers would pass for a curve."""
-    if (again := (block.text(id_) == grid.name(id_)).to_numpy() & (holds_x | bool(grid.name(id_)))).any():
-        line = int(block.lines[again.argmax()])
+    again = np.flatnonzero((block.text(id_) == grid.name(id_)).to_numpy())
+    # A curve may lack a name as the header does, so then only its values tell.
+    if len(again := again if grid.name(id_) else again[(values[again] == x).all(1)]):
+        line = int(block.lines[again[0]])
         spans = {"above": (grid.first_line, line - 1), "below": (line, None)} if grid.first_line else {}
         ways = (advise(f"for the rows {side} it", lines=span, table=None) for side, span in spans.items())
         raise InputError(f"{grid.row_word} {line} repeats the header", *ways, line=line)
@@ -138,7 +140,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     for key, block in enumerate(grid.blocks):
         matrix.append(values := grid.values(block, layout.samples))
         if source and layout.id is not None:
-            _refuse_second_header(grid, block, layout.id, (values == source[1]).all(1))
+            _refuse_second_header(grid, block, layout.id, values, source[1])
         if kept:
             labels.append(key, kept_cells(grid, block, kept, layout))
         progress(block.progress)
