@@ -13,7 +13,19 @@ import jax
 from . import report
 from .measure import Row, Size
 
-SECTIONS = ("floor", "peers", "uneven", "smoothing", "startup", "batches", "scaling", "accuracy", "service", "files")
+SECTIONS = (
+    "floor",
+    "eager",
+    "peers",
+    "uneven",
+    "smoothing",
+    "startup",
+    "batches",
+    "scaling",
+    "accuracy",
+    "service",
+    "files",
+)
 
 
 def main() -> None:

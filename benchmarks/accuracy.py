@@ -1,5 +1,6 @@
 """Accuracy against time on equal samples, and how well k="auto" chooses."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.interpolate import AAA, CubicSpline, FloaterHormannInterpolator
 
 import jaxbern as jb
-from tests.support.functions import family
+from tests.support.functions import drawn, family, root_ends
 
 from .measure import Row, Size, checked, race
 
@@ -46,25 +47,35 @@ def _against_time(size: Size) -> Iterator[Row]:
             yield Row(f"{kind}: {name}", "CubicSpline", seconds / spline_seconds, None, 1 / seconds, error)
 
 
+def _judged(curves: Callable[[np.ndarray], np.ndarray], dtype: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each error over that of the best power of two, and each estimate over the error."""
+    t, orders = np.sin(np.linspace(0, np.pi / 2, 2001)) ** 2, 2 ** np.arange(41 if dtype == "float64" else 21)
+    losses, estimates = [], []
+    for n in 20, 30, 50, 100, 200, 400:
+        y = curves(np.linspace(0, 1, n + 1)).astype(dtype)
+        with warnings.catch_warnings(action="ignore", category=jb.AccuracyWarning):
+            every = jb.fit(np.tile(y, (len(orders), 1, 1)), orders[:, None])(t)
+        p, info = jb.fit(y, "auto", return_info=True)
+        error, best = np.abs(p(t) - curves(t)).max(-1), np.abs(every - curves(t)).max(-1).min(0)
+        losses.append(error / best)
+        estimates.append(info.error / error)
+    return np.array(losses), np.array(estimates)
+
+
 def _choice(size: Size) -> Iterator[Row]:
-    t = np.linspace(0, 1, 2001)
-    for dtype in size.pick(size.dtypes, []):
-        losses, estimates = [], []
-        orders = 2 ** np.arange(41 if dtype == "float64" else 21)
-        for n in 20, 30, 50, 100, 200, 400:
-            y = family(np.linspace(0, 1, n + 1)).astype(dtype)
-            with warnings.catch_warnings(action="ignore", category=jb.AccuracyWarning):
-                every = jb.fit(np.tile(y, (len(orders), 1, 1)), orders[:, None])(t)
-            p, info = jb.fit(y, "auto", return_info=True)
-            error, best = np.abs(p(t) - family(t)).max(-1), np.abs(every - family(t)).max(-1).min(0)
-            losses.append(error / best)
-            estimates.append(info.error / error)
-        work, best_power = f'k="auto" {dtype}', "error over that of the best power of two"
+    kinds = {
+        "20 fixed curves": lambda x: np.concatenate([family(x), root_ends(x)]),
+        "112 drawn": lambda x: drawn(x, 2026),
+    }
+    for dtype, (name, curves) in itertools.product(size.pick(size.dtypes, []), kinds.items()):
+        losses, estimates = _judged(curves, dtype)
+        work, best_power = f'k="auto" {dtype}, {name}', "error over that of the best power of two"
         yield Row(f"{work}, median", best_power, float(np.median(losses)), 2)
         yield Row(f"{work}, worst", best_power, float(np.max(losses)), 10)
+        yield Row(work, "share that are over 10 times the best", float(np.mean(losses > 10)))
         yield Row(f"{work}, highest", "info.error over the true error", float(np.max(estimates)), 30)
         yield Row(f"{work}, highest", "true error over info.error", float(1 / np.min(estimates)), 10)
-        yield Row(f"{work}", "share of estimates that are too low", float(np.mean(np.array(estimates) < 1)), 0.5)
+        yield Row(work, "share of estimates that are too low", float(np.mean(estimates < 1)), 0.5)
 
 
 def run(size: Size) -> Iterator[Row]:

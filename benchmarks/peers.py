@@ -58,6 +58,18 @@ def _own_points(size: Size) -> Iterator[Row]:
     )
 
 
+def _piecewise_at_own_points(size: Size) -> Iterator[Row]:
+    curves, x = size.curves(4096), np.linspace(0, 1, 101, dtype=size.widest)
+    y, t = waves(curves, x).astype(x.dtype), np.random.default_rng(1).uniform(size=(curves, 256)).astype(x.dtype)
+    ours, truth = Program(jax.vmap(lambda y, t: jb.piecewise(y)(t)), y, t), waves(5, t[:5])
+    peer = Program(jax.vmap(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), (0, None, 0)), t, x, y)
+    work, peers = (
+        "piecewise, 4096 curves at their own 256 points",
+        {"interpax cubic": (peer, 1 / 3, checked(peer(), truth, 1e-2), 1)},
+    )
+    yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), peers)
+
+
 def _piecewise(size: Size) -> Iterator[Row]:
     for curves, samples, points in (20000, 101, 256), size.pick((100, 100_000, 100_000), (100, 2000, 2000)):
         work, curves = f"piecewise, {curves} curves of {samples} samples at {points} points", size.curves(curves)
@@ -80,5 +92,5 @@ def _integration(size: Size) -> Iterator[Row]:
 
 
 def run(size: Size) -> Iterator[Row]:
-    for benchmark in _resampling, _own_points, _piecewise, _integration:
+    for benchmark in _resampling, _own_points, _piecewise_at_own_points, _piecewise, _integration:
         yield from benchmark(size)

@@ -19,6 +19,7 @@ _PACKAGES = (
     "scipy",
     "polars",
     "pyarrow",
+    "convinterp",
     "interpax",
     "orthax",
     "quadax",

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import epsilon, take
+from .._kernels.arrays import epsilon
+from .._kernels.lookup import take
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .._methods.info import Info, order_array

@@ -63,7 +63,7 @@ def _fit(block: AnyArray, n: int, k: Any, with_info: bool, seldom: bool = False)
         known = apply_schedule(dataclasses.replace(schedule, matrix=matrix, gain=gain), block)
     if known is not None and not with_info:
         return Fitted(known, None)
-    return describe(block, matrix, np.int32(n), known, orders.array, with_info)
+    return describe(block, matrix, np.int32(n), known, orders.array, with_info, operator.ladder(block))
 
 
 def _in_blocks(samples: np.ndarray, width: int, work: Any) -> Iterator[tuple[np.ndarray, Any]]:

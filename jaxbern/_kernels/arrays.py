@@ -10,13 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .programs import standard_promotion
-from .shapes import AnyArray, Bool, Inexact, Int, Same, Shaped
+from .programs import kernel, standard_promotion
+from .shapes import AnyArray, Bool, Inexact, Same, Shaped
 
 
 def namespace(*arrays: object) -> ModuleType:
     """NumPy for host values, JAX as soon as one is not."""
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+    for array in arrays:
+        if type(array) is not np.ndarray and isinstance(array, jax.Array):
+            return jnp
+    return np
 
 
 def is_traced(value: object) -> bool:
@@ -26,6 +29,21 @@ def is_traced(value: object) -> bool:
 def is_known(array: object) -> bool:
     """Whether this process can read all of `array` now."""
     return not is_traced(array) and getattr(array, "is_fully_addressable", True)
+
+
+def summary(reduce: Callable[..., Any], *arrays: Any) -> Any:
+    """A few figures about known arrays, on the host. They are worked out where the arrays are, and only they travel."""
+    if namespace(*jax.tree.leaves(arrays)) is np:
+        return reduce(*arrays)
+    with jax.core.eval_context():
+        return jax.device_get(_compiled(reduce)(*arrays))
+
+
+_compiled = functools.cache(kernel())
+
+
+def has_nan(array: AnyArray) -> Any:
+    return namespace(array).isnan(array).any()
 
 
 def matmul(
@@ -41,10 +59,12 @@ def default_float() -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
 
 
+@functools.cache
 def real_dtype(dtype: Any) -> np.dtype:
     return np.finfo(dtype).dtype
 
 
+@functools.cache
 def epsilon(dtype: Any) -> float:
     return float(np.finfo(dtype).eps)
 
@@ -71,16 +91,18 @@ def fill(
 def offset_of(samples: Inexact[Same, "*batch sample"]) -> Inexact[Same, "*batch 1"]:
     """A constant that each curve stays near, or zero. Taking it out of a sum saves its rounding."""
     xp = namespace(samples)
-    probes = samples[..., :: max((samples.shape[-1] - 1) // 4, 1)], samples[..., -1:]
-    probes = xp.concatenate(probes if xp is np else jax.lax.stop_gradient(probes), -1)
+    size, fixed = samples.shape[-1], samples if xp is np else jax.lax.stop_gradient(samples)
+    columns = sorted({*range(0, size, max((size - 1) // 4, 1)), size - 1})
 
     def nearest_zero(values: AnyArray) -> Any:
-        nearest = xp.clip(0, values.min(-1, keepdims=True), values.max(-1, keepdims=True))
+        # One column at a time, they join the loop that uses the offset.
+        probes = [values[..., column : column + 1] for column in columns]
+        nearest = xp.clip(0, functools.reduce(xp.minimum, probes), functools.reduce(xp.maximum, probes))
         return xp.where(xp.isfinite(nearest), nearest, 0)
 
     if xp.iscomplexobj(samples):
-        return (nearest_zero(probes.real) + 1j * nearest_zero(probes.imag)).astype(samples.dtype)
-    return nearest_zero(probes)
+        return (nearest_zero(fixed.real) + 1j * nearest_zero(fixed.imag)).astype(samples.dtype)
+    return nearest_zero(fixed)
 
 
 def pad_last(array: Shaped[Same, "*batch size"], before: int, after: int) -> Shaped[Same, "*batch padded"]:
@@ -94,25 +116,6 @@ def padded_rows(array: Shaped[jax.Array, "row *rest"], before: int, after: int) 
 
 def rows_from(array: Shaped[jax.Array, "row *rest"], start: Any, count: int) -> Shaped[jax.Array, "count *rest"]:
     return jax.lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)
-
-
-def take(
-    array: Shaped[jax.Array, "*#batch size"], index: Int[jax.Array, "*#batch point"]
-) -> Shaped[jax.Array, "*batch point"]:
-    """Gathers along the last axis, holding the index within it. The other axes broadcast."""
-    return jnp.take_along_axis(array, index, -1, mode="clip", wrap_negative_indices=False)
-
-
-def take_within(
-    array: Shaped[jax.Array, "*#batch size"], index: Int[jax.Array, "*#batch point"], variant: int
-) -> Shaped[jax.Array, "*batch point"]:
-    """`take` for an index that is in range, in the inner loop of a long formula.
-
-    XLA would store an index that several gathers use, at more than their own cost. So each `variant`, from 0 to 2,
-    spells it differently.
-    """
-    index = (index, index.astype(jnp.uint32), jnp.abs(index))[variant]
-    return jnp.take_along_axis(array, index, -1, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _traced_once(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
@@ -210,7 +213,11 @@ def either(needed: AnyArray, general: Callable[..., Any], quick: Callable[..., A
         needed = largest_anywhere(needed)
     if is_traced(needed):
         return jax.lax.cond(needed, general, quick, *operands)
-    return general(*operands) if needed else quick(*operands)
+    return (
+        general(*operands)
+        if (jax.device_get(needed) if isinstance(needed, jax.Array) else needed)
+        else quick(*operands)
+    )
 
 
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:

@@ -2,24 +2,25 @@
 
 A fit goes wrong in two ways. Too low an order misses the samples, which the residual shows. Too high an order swings
 between the nodes, first next to the ends; there it keeps moving as k doubles, and leaves a low-degree interpolant.
-The factors that weigh these signs were fitted to the kinds of curve in benchmarks/accuracy.py.
+The factors that weigh these signs were fitted to other draws of the kinds of curve in tests/support/functions.py.
 """
 
-from typing import NamedTuple
+import functools
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import epsilon, largest_anywhere, matmul, offset_of
+from .arrays import epsilon, fill, largest_anywhere, matmul, offset_of
 from .basis import padded_basis
-from .iteration import correct, missed, next_gain
+from .iteration import missed, next_gain
+from .ladder import RUNGS, Doubled, Ladder, Prepared
 from .shapes import Float, Inexact, Int
 
 _END_CELLS = 6
 _LOCAL_SAMPLES = 10
-# The highest power of two that is tried, by bytes per number: beyond it, rounding outweighs any gain.
-_RUNGS = {4: 20, 8: 40}
+_FEW_CELLS = 20
 # A curve stops climbing once its score is this many times its best.
 _PATIENCE = 8
 
@@ -74,8 +75,9 @@ class Choice(NamedTuple):
 
 class _Climb(NamedTuple):
     coefficients: Array
-    gain: Array
-    last_change: Array
+    # None where the rungs are prepared.
+    gain: Array | None
+    last_changes: tuple[Array, Array]
     # The largest change since the last two modes were all that was left to fit.
     final_change: Array
     climbing: Array
@@ -83,11 +85,14 @@ class _Climb(NamedTuple):
 
 
 def choose_order(
-    samples: Inexact[Array, "*batch node"], matrix: Float[Array, "node node"], n: Int[Array, ""]
+    samples: Inexact[Array, "*batch node"], matrix: Float[Array, "node node"], n: Int[Array, ""], ladder: Ladder | None
 ) -> Choice:
     """For each curve, the power of two with the smallest sum of residual, swing and amplified noise."""
     real, near, data = matrix.dtype, jnp.arange(_END_CELLS), lax.stop_gradient(samples)
-    probe = _Probe.in_cells(data, n, jnp.concatenate([near, n - _END_CELLS + near]))
+    ends = jnp.concatenate([near, n - _END_CELLS + near])
+    probe = _Probe.in_cells(data, n, ends)
+    # One difference can vanish by chance across a whole end, but hardly the next lower one with it.
+    allowed = jnp.maximum(1.25 * probe.doubt, 0.2 * _Probe.in_cells(data, n, ends, _LOCAL_SAMPLES - 2).doubt)
     # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
     noise = 4 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
     rounding, offset = 4 * epsilon(real) * _largest(data), offset_of(data)
@@ -95,16 +100,18 @@ def choose_order(
     def climb(state: _Climb, p: Array) -> _Climb:
         residual = missed(samples, state.coefficients, matrix, offset)
         current, left = lax.stop_gradient((state.coefficients, residual))
-        response = matmul(state.gain, probe.basis)
+        gain = Prepared(ladder, p) if ladder else Doubled(cast(Array, state.gain))
+        response = gain.response(probe.basis)
         change = _largest(matmul(left, response))
-        stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - 2 * probe.doubt, 0), -1)
+        stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - allowed, 0), -1)
         # Changes also die out when the modes run out, at the interpolant, however wrong that is.
-        modes_left = jnp.where(jnp.arange(len(matrix)) <= n, 1 - (state.gain * matrix.T).sum(1), 0).sum()
+        modes_left = gain.modes_left(matrix, n)
         final_change = jnp.maximum(state.final_change, jnp.where(modes_left < 2, change, 0))
         # One change alone passes through zero where a swing turns round.
-        swing = jnp.maximum(jnp.maximum(change, state.last_change), 0.3 * final_change) + 0.7 * stray
+        last, earlier = state.last_changes
+        swing = functools.reduce(jnp.maximum, (change, last, 1.5 * earlier, 0.13 * final_change)) + stray
         amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
-        score = _largest(left) + swing + 3 * amplification * jnp.minimum(_largest(left), noise)
+        score = _largest(left) + swing + 4.5 * amplification * jnp.minimum(_largest(left), noise)
         better = state.climbing & (score < state.best.score)
         best = Choice(
             jnp.where(better[..., None], state.coefficients, state.best.coefficients),
@@ -112,8 +119,8 @@ def choose_order(
             jnp.where(better, score, state.best.score),
         )
         climbing = state.climbing & (score < _PATIENCE * best.score) & (best.score > rounding)
-        doubled = correct(state.coefficients, residual, state.gain)
-        return _Climb(doubled, next_gain(state.gain, matrix), change, final_change, climbing, best)
+        doubled = None if state.gain is None else next_gain(state.gain, matrix)
+        return _Climb(state.coefficients + gain.times(residual), doubled, (change, last), final_change, climbing, best)
 
     def rung(state: _Climb, p: Array) -> tuple[_Climb, None]:
         # Skipping once every curve has stopped changes no result, but several devices would have to confer.
@@ -123,8 +130,10 @@ def choose_order(
 
     zero, integer = jnp.zeros_like(rounding), order_dtype(real)
     first = Choice(samples, jnp.ones_like(zero, integer), zero + jnp.inf)
-    start = _Climb(samples, jnp.eye(len(matrix), dtype=real), zero, zero, rounding >= 0, first)
-    return lax.scan(rung, start, jnp.arange(_RUNGS[real.itemsize] + 1, dtype=integer))[0].best
+    start = _Climb(
+        samples, None if ladder else jnp.eye(len(matrix), dtype=real), (zero, zero), zero, rounding >= 0, first
+    )
+    return lax.scan(rung, start, jnp.arange(RUNGS[real.itemsize] + 1, dtype=integer))[0].best
 
 
 def diagnose(
@@ -143,8 +152,13 @@ def diagnose(
     # At a kink, or with noise, a fit can be steady and still wrong; the local interpolant then differs from it.
     # On a smooth curve that difference is the interpolant's own error, which falls fast with its degree.
     doubt, crude = jnp.max(probe.doubt, -1), jnp.max(_Probe.in_cells(samples, n, cells, 4).doubt, -1)
-    roughness = jnp.minimum(300 * doubt / jnp.where(crude > 0, crude, 1), 16)
-    own = jnp.maximum(best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
-    own += 2 * epsilon(matrix.dtype) * _largest(samples)
+    roughness = jnp.minimum(1000 * doubt / jnp.where(crude > 0, crude, 1), 16)
+    # A kink or a root at an end shows in a few cells, and a fast wave in all. Few samples cannot tell them apart.
+    rounding = 2 * epsilon(matrix.dtype) * _largest(samples)
+    logarithms = jnp.log(probe.doubt + (rounding + jnp.finfo(matrix.dtype).tiny)[..., None])
+    usual = jnp.exp(fill(cells < n, logarithms, 0).sum(-1) / n.astype(matrix.dtype))
+    roughness = jnp.where(n < _FEW_CELLS, roughness, jnp.minimum(roughness, (doubt / usual / 16) ** 2))
+    own = jnp.maximum(1.5 * best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
+    own += rounding
     residual = _largest(samples - matmul(coefficients, matrix))
     return jnp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual

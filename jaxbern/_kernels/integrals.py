@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import stored, take
+from .arrays import stored
+from .lookup import take
 from .position import Position, distance
 from .shapes import Inexact, Int
 

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import pad_last, take
+from .arrays import pad_last
 from .cache import cached
+from .lookup import take
 from .shapes import AnyArray, Float, Inexact, Int
-from .stencil import Stencil, table
+from .stencil import Stencil, table, weighted
 
 
 def _longest_template(stencil: Stencil) -> int:
@@ -59,9 +60,7 @@ def window_sums(
         (index, terms), weight = tap, jnp.zeros_like(offset)
         for power in reversed(range(len(powers))):
             weight = weight * offset + _entry(terms, half * len(powers) + power)
-        weight, value = (shares * weight).sum(0), take(samples, first + index)
-        # A sample that is not finite spoils the points that it has a weight in, and no others.
-        return total + jnp.where((weight == 0) & ~jnp.isfinite(value), 0, value) * weight, None
+        return total + weighted(take(samples, first + index), (shares * weight).sum(0)), None
 
     by_tap = powers.T.reshape(powers.shape[-1], -1).astype(along.dtype)
     start = jnp.zeros_like(first, samples.dtype)

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import at_most, matmul, pad_last, take, with_derivatives
+from .arrays import at_most, matmul, pad_last, with_derivatives
 from .basis import basis
+from .lookup import take
 from .shapes import Float, Inexact, Int
 
 _UNROLLED_DEGREE = 40
 # Up to this many curves, building the basis costs more than it saves.
-_FEW_CURVES = 4
+_FEW_CURVES, _FEW_UNROLLED_CURVES = 4, 16
 # Eight ratios of at most the degree each multiply to well within float32's range.
 _BLOCK = 8
 
@@ -89,10 +90,15 @@ def evaluate(
     coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"]
 ) -> Inexact[Array, "*batch point"]:
     """It never makes an array of curves x points x coefficients."""
-    if not at_most(coefficients.shape[:-1], _FEW_CURVES):
-        return _evaluate(coefficients, t, 0, None)
+    if not _are_few(coefficients):
+        return _evaluate(coefficients, t, 0, False)
     scale = _headroom(coefficients)
-    return _evaluate(coefficients / scale, t, 0, None) * scale
+    return _evaluate(coefficients / scale, t, 0, True) * scale
+
+
+def _are_few(coefficients: Array) -> bool:
+    *batch, size = coefficients.shape
+    return at_most(tuple(batch), _FEW_UNROLLED_CURVES if size <= _UNROLLED_DEGREE + 1 else _FEW_CURVES)
 
 
 def evaluate_own_degrees(
@@ -111,11 +117,11 @@ def _headroom(coefficients: Inexact[Array, "*batch coefficient"]) -> Float[Array
 
 @with_derivatives
 def _evaluate(
-    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"], order: int, _: None
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"], order: int, few: bool
 ) -> Inexact[Array, "*batch point"]:
     coefficients = differentiate(coefficients, order)
     n = coefficients.shape[-1] - 1
-    if not at_most(coefficients.shape[:-1], _FEW_CURVES):
+    if not few:
         return matmul(coefficients, basis(n, t).T)
     if n <= _UNROLLED_DEGREE:
         return horner([coefficients[..., i : i + 1] for i in range(n + 1)], t)

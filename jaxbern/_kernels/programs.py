@@ -12,8 +12,9 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
-import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
+from .cache import with_device_copies
 from .checkpoints import checkpoint, is_supervised
 
 # What the programs of one kernel may hold, and those of all together.
@@ -22,6 +23,15 @@ KERNEL_MAPS, ALL_MAPS = 10_000, 30_000
 _LEAST_MAPS = 25
 
 Function = Callable[..., Any]
+
+
+with jax.core.eval_context():
+    _EAGER = get_opaque_trace_state()
+
+
+def is_tracing() -> bool:
+    """Whether a transformation is under way. An operation then gives a tracer, even on constants."""
+    return get_opaque_trace_state() != _EAGER
 
 
 def process_maps() -> int:
@@ -73,11 +83,15 @@ class _Ledger:
 
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Any:
-            if not is_supervised() or getattr(self._thread, "tracing", False):
+            if getattr(self._thread, "tracing", False):
+                return compiled(*args, **kwargs)
+            leaves, structure = jax.tree.flatten((args, kwargs))
+            if not is_tracing() and (placed := with_device_copies(leaves)) is not leaves:
+                args, kwargs = jax.tree.unflatten(structure, placed)
+            if not is_supervised():
                 return compiled(*args, **kwargs)
             # JAX cannot say whether a call would compile, or wait for another thread that does.
             fixed = [args[i] for i in positions if i < len(args)] + [kwargs.get(name) for name in static]
-            leaves, structure = jax.tree.flatten((args, kwargs))
             key = structure, *fixed, *((getattr(leaf, "shape", None), getattr(leaf, "dtype", None)) for leaf in leaves)
             checkpoint(compiles=key not in warm)
             result = compiled(*args, **kwargs)
@@ -121,6 +135,27 @@ def kernel(*static: str) -> Callable[[Function], Function]:
     return lambda function: _ledger.compile(standard_promotion(function), static)
 
 
+def writing_kernel(*static: str) -> Callable[[Function], Function]:
+    """`kernel`, for a function with one result. It gains a first argument: a buffer to write that into, or None."""
+
+    def wrap(function: Function) -> Function:
+        usual, signature = kernel(*static)(function), inspect.signature(function)
+
+        def into(_out: jax.Array, *args: Any, **kwargs: Any) -> Any:
+            return function(*args, **kwargs)
+
+        buffer = inspect.Parameter("out", inspect.Parameter.POSITIONAL_ONLY)
+        vars(into)["__signature__"] = signature.replace(parameters=[buffer, *signature.parameters.values()])
+        donating = _ledger.compile(standard_promotion(into), static, donate_argnums=0, keep_unused=True)
+
+        def run(out: jax.Array | None, *args: Any, **kwargs: Any) -> Any:
+            return usual(*args, **kwargs) if out is None else donating(out, *args, **kwargs)
+
+        return run
+
+    return wrap
+
+
 def long_kernel(*static: str) -> Callable[[Function], Function]:
     """`kernel`, for a program of very many small loops.
 
@@ -137,9 +172,7 @@ def long_kernel(*static: str) -> Callable[[Function], Function]:
 
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Any:
-            # Within a trace, even an operation on a constant gives a tracer.
-            leaves = jax.tree.leaves((args, jax.lax.stop_gradient(np.float32(0))))
-            return (usual if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) else quicker)(*args, **kwargs)
+            return (usual if is_tracing() else quicker)(*args, **kwargs)
 
         return run
 

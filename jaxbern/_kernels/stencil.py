@@ -9,13 +9,16 @@ import itertools
 import math
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.polynomial import polynomial as power
 
+from .arrays import fill, matmul
 from .basis import node_matrix
 from .cache import cached
 from .iteration import prepare
-from .shapes import Float
+from .shapes import AnyArray, Float, Inexact
 
 # 3 s^2 - 2 s^3, in powers of s and of s - 1.
 _STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])
@@ -94,3 +97,17 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.nd
         weights[0, :, 1] = power.polyval(0.5, weights[:, :, 0]) - power.polyval(-0.5, weights[:, :, 1])
     weights = weights.reshape(len(weights), -1, taps)
     return -np.cumsum(weights[..., :-1], -1) if highest > 0 else weights
+
+
+def weighted(values: Array, weights: Array) -> Array:
+    """The product. A sample that is not finite spoils the points that it has a weight in, and no others."""
+    return jnp.where((weights == 0) & ~jnp.isfinite(values), 0, values) * weights
+
+
+def spread(
+    samples: Inexact[Array, "*batch sample"], matrix: Float[AnyArray, "sample point"]
+) -> Inexact[Array, "*batch point"]:
+    """`weighted`, for a product with a matrix."""
+    sound = jnp.isfinite(samples)
+    spoiled = matmul((~sound).astype(matrix.dtype), matrix != 0) > 0
+    return fill(~spoiled, matmul(jnp.where(sound, samples, 0), matrix))

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from jax import lax
 
 from .._kernels.arrays import is_known, is_traced, namespace, real_dtype
+from .._kernels.cache import cached
 from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
 from .._results.inputs import as_domain
@@ -31,6 +33,11 @@ def as_data(x: Position, samples: AnyArray) -> Position:
     return lax.optimization_barrier(x) if is_traced(samples) else x
 
 
+@cached
+def _steps(size: int, dtype: np.dtype, descending: bool) -> np.ndarray:
+    return np.arange(size, dtype=dtype)[:: -1 if descending else 1]
+
+
 def read_x(
     x: Any, domain: Any, max_gap: Any, samples: AnyArray, axis: int, *, static_range: bool = False
 ) -> tuple[Position, Frame]:
@@ -42,10 +49,12 @@ def read_x(
     if x is None:
         extent, descending = as_domain((0, 1) if domain is None else domain)
         ruler = Ruler(origin=extent[0], unit=(extent[1] - extent[0]) / (size - 1))
-        position = Position(np.arange(size, dtype=dtype)[:: -1 if descending else 1])
+        position = Position(_steps(size, dtype, descending))
     else:
         points = along_samples(as_points(x, "x"), "x", samples, axis)
-        points = np.asanyarray(points) if static_range and is_known(points) else points
+        points = (
+            jax.device_get(points) if static_range and isinstance(points, jax.Array) and is_known(points) else points
+        )
         ruler = Ruler.for_samples(points, dtype)
         position = ruler.locate_samples(points, dtype)
         if domain is not None:

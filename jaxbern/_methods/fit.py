@@ -11,10 +11,11 @@ from jax.typing import ArrayLike
 
 from .._kernels import basis as bases
 from .._kernels.arrays import at_most, is_traced
+from .._kernels.cache import numbers
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .._results.bernstein import Bernstein
-from .._results.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating
+from .._results.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating, turned_round
 from .info import Info
 from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
 from .orders import Order, Orders, check_rounding, integer_array, rungs_for
@@ -79,7 +80,7 @@ def fit(
         polynomial = Bernstein._of_fit(coefficients, ends)
     else:
         check_rounding(orders.highest, degree, samples.dtype)
-        samples, operator = samples[..., ::-1] if descending else samples, bernstein_operator(degree)
+        samples, operator = turned_round(samples) if descending else samples, bernstein_operator(degree)
         polynomial, info = _ROUTES[orders.kind](samples, operator, orders, ends, return_info)
     return polynomial if info is None else (polynomial, info)
 
@@ -111,8 +112,8 @@ _ROUTES = {"auto": _chosen_orders, "static": _one_order, "own": _own_orders}
 def _described(
     samples: AnyArray, operator: Operator, known: Array | None, orders: Orders, ends: Domain, with_info: bool
 ) -> _Result:
-    matrix, degree = operator.matrix(samples.dtype), np.int32(operator.size - 1)
-    coefficients, info = describe(samples, matrix, degree, known, orders.array, with_info)
+    matrix, degree = operator.matrix(samples.dtype), numbers(operator.size - 1, np.int32)
+    coefficients, info = describe(samples, matrix, degree, known, orders.array, with_info, operator.ladder(samples))
     return Bernstein._of_fit(coefficients, ends), info
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from .._kernels.arrays import default_float
+from .._kernels.cache import numbers
 
 
 @jax.tree_util.register_dataclass
@@ -42,4 +43,4 @@ class SmoothInfo(Info):
 def order_array(k: float) -> np.ndarray:
     """A static order as an array: an integer if one can hold it."""
     integer = jax.dtypes.canonicalize_dtype(np.int64)
-    return np.asarray(k, integer if k <= np.iinfo(integer).max else default_float())
+    return numbers(k, integer if k < 2 ** (8 * integer.itemsize - 1) else default_float())

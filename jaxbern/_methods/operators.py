@@ -11,7 +11,9 @@ from .._kernels.arrays import at_most, constant, fill, is_traced, real_dtype
 from .._kernels.basis import node_matrix
 from .._kernels.cache import cached
 from .._kernels.iteration import Schedule, climb, prepare
-from .._kernels.programs import kernel
+from .._kernels.ladder import PREPARED_SIZE, Ladder
+from .._kernels.memory import room_for
+from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray, Same
 
 # Below this size a gain is prepared faster than a scan is compiled.
@@ -19,7 +21,11 @@ _QUICK_SIZE = 256
 # Above this size it takes seconds, and is too large a constant to put in a program.
 _SLOW_SIZE = 1200
 
-apply_schedule = kernel()(Schedule.coefficients)
+_coefficients = writing_kernel()(Schedule.coefficients)
+
+
+def apply_schedule(schedule: Schedule, samples: AnyArray) -> Array:
+    return _coefficients(room_for(samples.shape, samples.dtype), schedule, samples)
 
 
 @kernel("rungs")
@@ -53,6 +59,10 @@ class Operator(NamedTuple):
         """The schedule with a gain, which suits any number of rows."""
         return _schedule(self, k, real_dtype(dtype), False)
 
+    def ladder(self, rows: AnyArray) -> Ladder | None:
+        """For the Bernstein operator at a high degree. The rows may be padded."""
+        return _ladder(self, rows.shape[-1], real_dtype(rows.dtype)) if self.size >= PREPARED_SIZE else None
+
     def weights(self, k: float, functionals: Same) -> Same:
         """Rows that act on samples, from rows that act on the coefficients of order `k`."""
         return self.schedule(k, functionals).weights(functionals)
@@ -67,6 +77,11 @@ def _matrix(operator: Operator, dtype: np.dtype) -> np.ndarray:
 @cached
 def _schedule(operator: Operator, k: float, dtype: np.dtype, stepwise: bool) -> Schedule:
     return prepare(operator.matrix(np.float64), k, dtype, stepwise=stepwise)
+
+
+@cached
+def _ladder(operator: Operator, size: int, dtype: np.dtype) -> Ladder:
+    return Ladder.of(operator.matrix(np.float64), size, dtype)
 
 
 def _bernstein_matrix(size: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The argument k: what it may be, and when rounding makes it a bad idea."""
 
+import functools
 import math
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
@@ -25,7 +26,9 @@ def is_auto(k: Any) -> bool:
 
 def is_static(k: Any) -> bool:
     """Whether `k` is one order, known now."""
-    return not is_auto(k) and not is_traced(k) and not isinstance(k, list | tuple) and np.ndim(k) == 0
+    return type(k) is int or (
+        not is_auto(k) and not is_traced(k) and not isinstance(k, list | tuple) and np.ndim(k) == 0
+    )
 
 
 def static_order(k: Any, caller: str) -> float:
@@ -34,7 +37,7 @@ def static_order(k: Any, caller: str) -> float:
         raise TypeError(f"{caller} needs one static k, an integer or math.inf; only fit takes 'auto' or an array")
     if isinstance(k, str):
         raise ValueError(f"k must be an integer from 1, math.inf or 'auto', not {k!r}")
-    return math.inf if np.asarray(k) == math.inf else as_integer(k, "k", 1, MAX_ORDER)
+    return math.inf if type(k) is not int and np.asarray(k) == math.inf else as_integer(k, "k", 1, MAX_ORDER)
 
 
 def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> AnyArray:
@@ -99,6 +102,11 @@ def rounding_trouble(k: float, nodes: np.ndarray, dtype: Any) -> str | None:
     )
 
 
+@functools.lru_cache(1024)
+def _even_trouble(k: float, n: int, dtype: Any) -> str | None:
+    return rounding_trouble(k, np.arange(n + 1) / n, dtype)
+
+
 def check_rounding(k: float, n: int, dtype: Any) -> None:
-    if message := rounding_trouble(k, np.arange(n + 1) / n, dtype):
+    if message := _even_trouble(k, n, dtype):
         warn(message)

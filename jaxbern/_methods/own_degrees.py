@@ -10,6 +10,7 @@ from .._kernels.arrays import fill, offset_of
 from .._kernels.auto_order import choose_order, diagnose, order_dtype
 from .._kernels.basis import elevate, node_matrix
 from .._kernels.iteration import Schedule, climb, inverse_factors
+from .._kernels.ladder import Ladder
 from .._kernels.programs import kernel
 from .info import Info
 
@@ -30,11 +31,19 @@ class Fitted(NamedTuple):
 
 
 @kernel("wanted")
-def describe(samples: Array, matrix: Array, n: Array, coefficients: Array | None, k: Array, wanted: bool) -> Fitted:
+def describe(
+    samples: Array,
+    matrix: Array,
+    n: Array,
+    coefficients: Array | None,
+    k: Array,
+    wanted: bool,
+    ladder: Ladder | None = None,
+) -> Fitted:
     """Completes a fit: chooses the order if there are no coefficients yet, and adds the diagnostics if wanted."""
     if coefficients is not None and not wanted:
         return Fitted(coefficients, None)
-    best = choose_order(samples, matrix, n)
+    best = choose_order(samples, matrix, n, ladder)
     if coefficients is None:
         coefficients, k = best.coefficients, best.k
     if not wanted:

@@ -1,5 +1,6 @@
 """Iterated Bernstein fits on overlapping windows, for clean and detailed curves."""
 
+import functools
 import math
 from typing import Any, Literal, overload
 
@@ -9,14 +10,15 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, fill, is_known, real_dtype
+from .._kernels.arrays import epsilon, fill, has_nan, is_known, real_dtype, summary
 from .._kernels.blocks import automatic_sharding
+from .._kernels.lookup import take
 from .._kernels.position import Position, distance
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.windows import Form
-from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples
+from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples, owned, turned_round
 from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
 from .._results.sampled import Frame
@@ -114,16 +116,16 @@ def piecewise(
     samples, position = _in_order(samples, position)
     ends = None if monotone else _even_domain(position, frame, real_dtype(samples.dtype))
     if order != math.inf:
-        if not ends or (is_known(samples) and np.isnan(np.asarray(samples)).any()):
+        if not ends or (is_known(samples) and summary(has_nan, samples)):
             raise ValueError(
                 f"k = {k} needs even x with no gaps, and no monotone, max_gap or domain beside it: "
                 "leave k out to pass through the samples, or use smooth"
             )
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
-    samples, form = _owned(samples), Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone))
-    position = as_data(position, samples)
-    curves = Interpolant._through(samples, position, frame, form, ends and _even(samples, ends, stencil))
+    form, position = Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone)), as_data(position, samples)
+    even = ends and functools.partial(Piecewise, domain=ends, stencil=stencil)
+    curves = Interpolant._through(samples, position, frame, form, even)
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves
 
@@ -136,13 +138,8 @@ def read_stencil(degree: WindowDegree, k: WindowOrder) -> Stencil:
     return Stencil(degree, degree, order, blended=degree > 1)
 
 
-def _owned(samples: AnyArray) -> Array:
-    """A copy of a NumPy array, since a result must not change with the caller's."""
-    return jnp.array(samples) if isinstance(samples, np.ndarray) else samples
-
-
 def _even(samples: AnyArray, domain: Domain, stencil: Stencil) -> Piecewise:
-    return Piecewise(_owned(samples), domain, stencil)
+    return Piecewise(owned(samples), domain, stencil)
 
 
 def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
@@ -150,7 +147,7 @@ def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
     if samples.shape[-1] == 1:
         samples, x = jax.tree.map(lambda array: array[..., [0, 0]], (samples, x))
     if x.high.ndim == 1 and isinstance(x.high, np.ndarray) and x.high[0] > x.high[-1]:
-        return jax.tree.map(lambda array: array[..., ::-1], (samples, x))
+        return jax.tree.map(turned_round, (samples, x))
     return samples, x
 
 
@@ -159,13 +156,16 @@ def _even_domain(x: Position, frame: Frame, dtype: np.dtype) -> Domain | None:
     ruler = frame.ruler
     if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap or ruler.time:
         return None
-    x = jax.tree.map(lambda part: np.asarray(part, float), x)
+    high, low = x if isinstance(x.high, np.ndarray) else jax.device_get(x)
+    x = Position(high.astype(float), None if low is None else low.astype(float))
     with np.errstate(invalid="ignore"):
-        along = distance(jax.tree.map(lambda part: part[0], x), x)
-        stray = np.abs(along - np.linspace(0, along[-1], len(along))).max()
-    start, end = map(float, ruler.as_numbers(x)[[0, -1]])
+        along = distance(Position(x.high[0], None if x.low is None else x.low[0]), x)
+        stray = np.abs(along - np.arange(len(along)) * (along[-1] / (len(along) - 1))).max()
     allowed = min(4 * epsilon(dtype) * along[-1], 64 * epsilon(dtype) * along[1] * min(len(along), 100))
-    return (start, end) if along[1] > 0 and stray <= allowed and max(-start, end) < 2**53 else None
+    if not (along[1] > 0 and stray <= allowed):
+        return None
+    start, end = map(float, ruler.as_numbers(x)[[0, -1]])
+    return (start, end) if max(-start, end) < 2**53 else None
 
 
 @kernel()
@@ -184,7 +184,7 @@ def _describe_uneven(samples: Array, x: Position, curves: Interpolant) -> Info:
     x = jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x)
     knot = knots.cell(x)
     knot += distance(knots.at(knot), x) > 0
-    missed = jnp.abs(samples - jnp.take_along_axis(curves.coefficients, knot, -1))
+    missed = jnp.abs(samples - take(curves.coefficients, knot))
     enough = knots.usable[..., 0] >= 2
     residual = fill(enough, jnp.where(jnp.isnan(samples) | jnp.isnan(x.high), 0, missed).max(-1))
     error = jnp.maximum(change, residual) + epsilon(samples.dtype) * jnp.abs(curves.coefficients).max(-1)

@@ -24,6 +24,11 @@ def _weights(n: int, k: float) -> np.ndarray:
     return (weights + weights[::-1]) / 2
 
 
+@cached
+def _scaled_weights(n: int, k: float, width: float, dtype: np.dtype) -> np.ndarray:
+    return (_weights(n, k) * width).astype(dtype)
+
+
 def quadrature_weights(n: int, k: float) -> Array:
     """The `n + 1` weights that integrate the fit of order `k` over [0, 1]; at `math.inf`, Newton-Cotes."""
     n, k = as_degree(n), static_order(k, "quadrature_weights")
@@ -42,4 +47,4 @@ def integrate(y: ArrayLike, k: Order, *, domain: Any = (0, 1), axis: int = -1) -
     samples, ((start, end), _) = as_samples(y, axis), as_domain(domain)
     n, order = as_degree(samples.shape[-1] - 1, "the degree of y"), static_order(k, "integrate")
     check_rounding(order, n, samples.dtype)
-    return _dot(samples, (_weights(n, order) * (end - start)).astype(real_dtype(samples.dtype)))
+    return _dot(samples, _scaled_weights(n, order, end - start, real_dtype(samples.dtype)))

@@ -12,10 +12,11 @@ from jax.typing import ArrayLike, DTypeLike
 from .._kernels.arrays import constant, default_float, epsilon, fill, is_traced, matmul, offset_of, real_dtype
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
-from .._kernels.programs import kernel
+from .._kernels.memory import room_for
+from .._kernels.programs import is_tracing, kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .._results.accuracy import check_extrapolation
-from .._results.curve import Tree
+from .._results.curve import Tree, brief
 from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
 from .._results.position import locate
 from .operators import bernstein_operator
@@ -34,7 +35,7 @@ def _product(samples: Array, factors: tuple[Array, ...]) -> Array:
     return matmul(jnp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
 
 
-@kernel("shape", "derivative", "padded")
+@writing_kernel("shape", "derivative", "padded")
 def _resample(
     samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...], derivative: bool, padded: bool
 ) -> Array:
@@ -45,6 +46,20 @@ def _resample(
     known = ~jnp.isnan(factors[-1]).any(0)
     values = fill(known, _product(samples, (*factors[:-1], jnp.where(known, factors[-1], 0))))
     return values.reshape(samples.shape[:-1] + shape)
+
+
+def _as_buffer(out: Any, shape: tuple[int, ...], samples: AnyArray) -> Array | None:
+    if not isinstance(out, Array):
+        raise TypeError(f"out must be a JAX array, as from jnp.empty or an earlier call, not {type(out).__name__}")
+    if (out.shape, out.dtype) != (shape, samples.dtype):
+        raise ValueError(f"out must be {samples.dtype}{list(shape)}, as the result is, not {brief(out)}")
+    if is_tracing():
+        return None
+    if out.is_deleted():
+        raise ValueError("out was used up by an earlier call: give the array that call returned")
+    if out is samples:
+        raise ValueError("out cannot be y itself, which is read while the result is written")
+    return out
 
 
 class Resampler(Tree):
@@ -62,12 +77,18 @@ class Resampler(Tree):
     def __init__(self, factors: tuple[AnyArray, ...], n: int, shape: tuple[int, ...], derivative: bool, padded: bool):
         self._set(_factors=factors, n=n, _shape=shape, _derivative=derivative, _padded=padded)
 
-    def __call__(self, y: ArrayLike, *, axis: int = -1) -> Array:
-        """Values with shape `batch + t.shape`, in the dtype of `y`."""
+    def __call__(self, y: ArrayLike, *, axis: int = -1, out: Array | None = None) -> Array:
+        """Values with shape `batch + t.shape`, in the dtype of `y`.
+
+        `out` is a JAX array of that shape and dtype, such as the last result. The new result takes over its memory,
+        and `out` cannot be used again. Within `jit` the compiler plans the memory, and `out` is only checked.
+        """
         samples = as_samples(y, axis)
         if samples.shape[-1] != self.n + 1:
             raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
-        return _resample(samples, self._factors, self._shape, self._derivative, self._padded)
+        shape = samples.shape[:-1] + self._shape
+        out = room_for(shape, samples.dtype) if out is None else _as_buffer(out, shape, samples)
+        return _resample(out, samples, self._factors, self._shape, self._derivative, self._padded)
 
     @property
     def matrix(self) -> Array:
@@ -149,7 +170,7 @@ def _stored_dtype(dtype: DTypeLike | None) -> np.dtype:
         return default_float()
     if not jnp.issubdtype(dtype, jnp.inexact):
         raise TypeError(f"dtype must be floating or complex, not {np.dtype(dtype)}")
-    stored = np.dtype(np.float32) if np.dtype(dtype).itemsize < 4 else real_dtype(dtype)
+    stored = np.dtype(np.float32) if np.dtype(dtype).itemsize < 4 else real_dtype(np.dtype(dtype))
     if jax.dtypes.canonicalize_dtype(stored) != stored:
         raise ValueError(f"dtype {stored} needs JAX's x64 mode: set jax_enable_x64, or use float32")
     return stored

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, fill, is_known, is_traced, larger, quotient
+from .._kernels.arrays import epsilon, fill, is_known, is_traced, larger, namespace, quotient, summary
 from .._kernels.blocks import automatic_sharding, in_blocks
 from .._kernels.position import Position, distance
-from .._kernels.programs import long_kernel
+from .._kernels.programs import kernel, long_kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
@@ -138,16 +138,29 @@ class _Plan(NamedTuple):
     with_info: bool
 
 
+def _least(weights: AnyArray) -> AnyArray:
+    return fill(weights < 0, weights, 0).min(initial=0)
+
+
+def _scaled(weights: AnyArray, dtype: np.dtype) -> AnyArray:
+    """Scaled before the cast, as inverse variances can lie outside float32's range."""
+    weights = weights.astype(jnp.promote_types(weights.dtype, dtype)) if isinstance(weights, Array) else weights
+    largest = fill(namespace(weights).isfinite(weights), weights, 0).max(-1, keepdims=True)
+    return (weights / fill(largest > 0, largest, 1)).astype(dtype)
+
+
+_scaled_on_device = kernel("dtype")(_scaled)
+
+
 def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     array = along_samples(as_real(weights, "weights"), "weights", samples, axis)
-    if not is_traced(array):
-        array = np.asarray(array, np.float64)
-        if (array < 0).any():
-            raise ValueError(f"weights must not be negative, but one is {np.nanmin(array)}")
-        # Scaled before the cast, as inverse variances can lie outside float32's range.
-        largest = np.where(np.isfinite(array), array, 0).max(-1, keepdims=True)
-        array = array / np.where(largest > 0, largest, 1)
-    return array.astype(samples.dtype)
+    if is_traced(array):
+        return array.astype(samples.dtype)
+    if is_known(array) and (least := summary(_least, array)) < 0:
+        raise ValueError(f"weights must not be negative, but one is {float(least)}")
+    if isinstance(array, np.ndarray):
+        return _scaled(array.astype(np.float64), samples.dtype)
+    return _scaled_on_device(array, samples.dtype)
 
 
 def _increasing(x: Position) -> bool:
@@ -159,6 +172,11 @@ def _increasing(x: Position) -> bool:
         return bool(((distance(earlier, later) > 0) | np.isnan(later.high)).all())
 
 
+def _same_gaps(samples: AnyArray) -> AnyArray:
+    gaps, batch = namespace(samples).isnan(samples), tuple(range(samples.ndim - 1))
+    return (gaps.all(batch) == gaps.any(batch)).all()
+
+
 def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
     """Curves with the same x, weights and gaps share much of the work."""
     if x.high.ndim > 1 or (weights is not None and weights.ndim > 1):
@@ -167,8 +185,7 @@ def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
         return "together"
     if not is_known(samples):
         return "either"
-    gaps = np.isnan(np.asarray(samples)).reshape(-1, samples.shape[-1])
-    return "together" if (gaps == gaps[:1]).all() else "apart"
+    return "together" if not samples.size or summary(_same_gaps, samples) else "apart"
 
 
 @long_kernel("plan")

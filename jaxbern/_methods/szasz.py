@@ -56,6 +56,11 @@ def _influence(size: int, k: float, cells: float) -> _Influence:
 
 
 @cached
+def _influence_as(size: int, k: float, cells: float, dtype: np.dtype) -> _Influence:
+    return _Influence(*(part.astype(dtype) for part in _influence(size, k, cells)))
+
+
+@cached
 def _trusted_cells(size: int, k: float, dtype: np.dtype) -> float:
     """How far, in units of 1 / n, truncation stays below rounding for samples of constant size."""
     cells = float(size - 1)
@@ -93,7 +98,7 @@ def _order(k: Any) -> float:
 
 def _fit(samples: AnyArray, k: float, n: float, upper: float) -> Szasz:
     size, dtype = samples.shape[-1], real_dtype(samples.dtype)
-    influence = _Influence(*(part.astype(dtype) for part in _influence(size, k, n * upper)))
+    influence = _influence_as(size, k, n * upper, dtype)
     schedule = dataclasses.replace(Operator(_node_matrix, size).schedule(k, samples), keeps_constants=False)
     coefficients = apply_schedule(schedule, samples)
     return Szasz(coefficients, n, upper, _shortfall(samples, influence))

@@ -11,11 +11,12 @@ from .._kernels import polynomial
 from .._kernels.arrays import at_most, matmul
 from .._kernels.basis import basis
 from .._kernels.iteration import Schedule
+from .._kernels.memory import room_for
 from .._kernels.position import Position
-from .._kernels.programs import kernel
+from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .accuracy import check_extrapolation
-from .inputs import Domain, as_degree, as_domain, as_samples
+from .inputs import Domain, as_degree, as_domain, as_samples, turned_round
 from .on_interval import OnInterval, unflatten_points
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _differentiate = kernel("order")(polynomial.differentiate)
 _accumulate = kernel()(polynomial.accumulate)
 
 
-@kernel("nu")
+@writing_kernel("nu")
 def _evaluate(coefficients: Array, t: Array, width: Array, nu: int) -> Array:
     return unflatten_points(polynomial.evaluate(polynomial.differentiate(coefficients, nu, width), t.ravel()), t)
 
@@ -57,7 +58,7 @@ class Bernstein(OnInterval):
         values = as_samples(coefficients, name="coefficients", least=1)
         as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        self._set(coefficients=jnp.array(values[..., ::-1] if descending else values), domain=ends)
+        self._set(coefficients=jnp.array(turned_round(values) if descending else values), domain=ends)
 
     @classmethod
     def _of_fit(cls, coefficients: AnyArray, domain: Domain, source: tuple[AnyArray, Schedule] | None = None) -> Self:
@@ -84,7 +85,7 @@ class Bernstein(OnInterval):
         t = position.high
         if self._source and nu == 0 and at_most(t.shape, np.inf) and not at_most(self.batch_shape, 4 + t.size):
             return _evaluate_from_samples(*self._source, t)
-        return _evaluate(self.coefficients, t, self._unit, nu)
+        return _evaluate(room_for(self.batch_shape + t.shape, self.dtype), self.coefficients, t, self._unit, nu)
 
     def _derivative(self, nu: int) -> Self:
         return self._with(coefficients=_differentiate(self.coefficients, nu, self._unit))

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._kernels.arrays import default_float, is_known, is_traced
+from .._kernels.arrays import default_float, is_known, is_traced, namespace
+from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .accuracy import check_integers
 
@@ -17,6 +18,8 @@ MAX_DEGREE = 2048
 _NESTED = (list, tuple, np.ma.MaskedArray)
 
 Domain = tuple[float, float]
+
+_on_device = kernel()(lambda array: array)
 
 
 def unmasked(value: Any, name: str) -> Any:
@@ -30,7 +33,7 @@ def unmasked(value: Any, name: str) -> Any:
 
 def as_array(value: Any, name: str) -> AnyArray:
     """A JAX array as it is, and anything else as a NumPy array, so that host values keep their precision."""
-    if isinstance(value, jax.Array):
+    if type(value) is np.ndarray or isinstance(value, jax.Array):
         array: AnyArray = value
     elif isinstance(value, np.ma.MaskedArray):
         array = value.data
@@ -43,7 +46,8 @@ def as_array(value: Any, name: str) -> AnyArray:
             array = jnp.asarray(value)
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
-    if array.dtype.kind in "mM" or not (array.dtype == bool or jnp.issubdtype(array.dtype, jnp.number)):
+    kind = getattr(array.dtype, "kind", "V")
+    if kind not in "biufc" and (kind in "mM" or not jnp.issubdtype(array.dtype, jnp.number)):
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
     return array
 
@@ -57,7 +61,7 @@ def as_real(value: Any, name: str) -> AnyArray:
 
 def floating(array: AnyArray) -> AnyArray:
     """`array` in the dtype it is computed in: its own, with integers and half precision promoted."""
-    if not jnp.issubdtype(array.dtype, jnp.inexact):
+    if array.dtype.kind != "f" and not jnp.issubdtype(array.dtype, jnp.inexact):
         dtype = default_float()
     elif array.dtype.kind == "c":
         dtype = np.dtype(np.complex64 if array.dtype.itemsize <= 8 else np.complex128)
@@ -79,7 +83,7 @@ def as_samples(value: Any, axis: int = -1, name: str = "y", least: int = 2) -> A
         array = array.transpose(*(other for other in range(array.ndim) if other != axis), axis)
     samples = floating(array)
     if array.dtype.kind in "iu" and array.dtype.itemsize >= 4 and is_known(array):
-        check_integers(np.asarray(array), samples.dtype)
+        check_integers(array, samples.dtype)
     return samples
 
 
@@ -115,6 +119,8 @@ def as_degree(value: Any, name: str = "n", least: int = 1) -> int:
 
 
 def as_number(value: Any, name: str) -> float:
+    if type(value) in (int, float) and abs(value) < 2**63:
+        return float(value)
     if is_traced(value):
         raise TypeError(f"{name} must be static, in Python floats, not traced")
     array = as_real(value, name)
@@ -146,4 +152,17 @@ def as_domain(domain: Any) -> tuple[Domain, bool]:
 def ascending_samples(y: Any, domain: Any, axis: int = -1) -> tuple[AnyArray, Domain]:
     samples = as_samples(y, axis)
     ends, descending = as_domain(domain)
-    return samples[..., ::-1] if descending else samples, ends
+    return turned_round(samples) if descending else samples, ends
+
+
+def turned_round(array: AnyArray) -> AnyArray:
+    """Reversed along the last axis. Indexing a JAX array would send the device its indices."""
+    return namespace(array).flip(array, -1)
+
+
+def owned(array: AnyArray) -> jax.Array:
+    """A copy of a NumPy array, since a result must not change with the caller's."""
+    if isinstance(array, jax.Array):
+        return array
+    # JAX may go on using host memory, but never the caller's. This way costs a second copy, and saves 30 microseconds.
+    return _on_device(array.copy()) if array.nbytes < 2**16 else jnp.array(array)

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import at_most, either, is_traced
+from .._kernels.arrays import at_most, either, is_traced, namespace
 from .._kernels.blocks import automatic_sharding
+from .._kernels.cache import is_cached
 from .._kernels.position import Position
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
@@ -17,7 +19,10 @@ from .._kernels.uneven.knots import Knots, arrange, needs_arranging
 from .._kernels.uneven.pieces import FEW_CURVES, Pieces
 from .._kernels.uneven.windows import Form
 from .curve import Curve
+from .inputs import owned
 from .sampled import Frame, Sampled
+
+_FEW_SAMPLES = 2**13
 
 _arrange = kernel()(automatic_sharding(arrange))
 _needs_arranging = kernel()(needs_arranging)
@@ -27,6 +32,11 @@ _needs_arranging = kernel()(needs_arranging)
 @automatic_sharding
 def _as_they_are(samples: Array, x: Position) -> tuple[Array, Knots]:
     return samples, Knots.of(jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x))
+
+
+@kernel("rank")
+def _shared_knots(x: Position, rank: int) -> Knots:
+    return Knots.of(jax.tree.map(lambda part: part.reshape((1,) * (rank - 1) + (-1,)), x))
 
 
 class _Shortcut(NamedTuple):
@@ -67,18 +77,27 @@ class Interpolant(Sampled):
         self._set(_order=order, _edges=edges, _integrations=len(edges))
 
     @classmethod
-    def _through(cls, samples: Array, x: Position, frame: Frame, form: Form, quick: Curve | None = None) -> Self:
-        """`x` broadcasts against the samples. `quick` is the same curves as even samples, if x is even."""
-        needed = _needs_arranging(samples, x)
-        # A copy, since the result must not change with the caller's array.
-        x = jax.tree.map(lambda part: part if isinstance(part, Array) else jnp.array(part), x)
+    def _through(
+        cls, samples: AnyArray, x: Position, frame: Frame, form: Form, even: Callable[[Array], Curve] | None = None
+    ) -> Self:
+        """`x` broadcasts against the samples. If it is even, `even` makes the same curves from their samples."""
+        if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and namespace(x.high) is np:
+            # A program would take longer to start. It gets copies, as JAX may go on using host memory.
+            needed, (samples, x) = needs_arranging(samples, x), jax.tree.map(np.array, (samples, x))
+        else:
+            samples = owned(samples)
+            x = x if is_cached(x.high) else jax.tree.map(owned, x)
+            needed = _needs_arranging(samples, x)
+            needed = needed if is_traced(needed) else jax.device_get(needed)
         arranged, knots = either(needed, _arrange, _as_they_are, samples, x)
         result = cls(arranged, knots, frame, form)
         if x.high.ndim > 1 or (not is_traced(needed) and needed):
             return result
-        if quick is None and not at_most(samples.shape[:-1], FEW_CURVES):
-            knots = Knots.of(jax.tree.map(lambda part: part.reshape((1,) * (samples.ndim - 1) + (-1,)), x))
-            quick = cls(samples, knots, frame, form)
+        samples, quick = samples if is_traced(needed) else arranged, None
+        if even:
+            quick = even(samples)
+        elif not at_most(samples.shape[:-1], FEW_CURVES):
+            quick = cls(samples, _shared_knots(x, samples.ndim), frame, form)
         result._set(_shortcut=quick and _Shortcut(needed, samples, x, quick))
         return result
 

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import fill, is_known, is_traced, namespace, real_dtype
+from .._kernels.arrays import fill, has_nan, is_known, is_traced, namespace, real_dtype, summary
+from .._kernels.cache import numbers
 from .._kernels.integrals import gauss_rule
 from .._kernels.position import Position, distance
 from .._kernels.programs import kernel
@@ -23,6 +24,13 @@ SHORT, SHORT_RULE = 1 / 16, gauss_rule(7)
 _NODES, _WEIGHTS = np.array(SHORT_RULE).T
 
 _fill = kernel()(fill)
+
+
+def _zeroed(keep: AnyArray, position: Position) -> Position:
+    return jax.tree.map(lambda part: fill(keep, part, 0), position)
+
+
+_zeroed_on_device = kernel()(_zeroed)
 
 
 @kernel("batch_rank")
@@ -63,13 +71,13 @@ class OnInterval(Curve):
         if extrapolate and self._extrapolates:
             self._check_reach(points, nu)
             # Only a gradient needs NaN points masked.
-            if not is_traced(self.coefficients) or (is_known(points) and not np.isnan(np.asarray(points)).any()):
+            if not is_traced(self.coefficients) or (is_known(points) and not summary(has_nan, points)):
                 return self._evaluate(position, nu)
             keep = ~namespace(points).isnan(points)
         else:
             keep = inside(points, self._interval)
         # A NaN point, or a value that overflows far outside, would reach the gradient through the mask.
-        position = jax.tree.map(lambda part: namespace(part).where(keep, part, np.zeros((), part.dtype)), position)
+        position = (_zeroed if namespace(keep) is np else _zeroed_on_device)(keep, position)
         return _fill(keep, self._evaluate(position, nu))
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
@@ -86,7 +94,7 @@ class OnInterval(Curve):
         if namespace(lower, upper) is np and not (np.abs(distance(a, b)) <= shortest).any():
             return totals
         values = self._evaluate(_short_nodes(a, b), 0)
-        return _replace_short(totals, values, a, b, np.asarray(shortest, self._unit.dtype), self._unit)
+        return _replace_short(totals, values, a, b, numbers(shortest, self._unit.dtype), self._unit)
 
     @property
     def _interval(self) -> Domain:
@@ -101,7 +109,7 @@ class OnInterval(Curve):
     def _unit(self) -> AnyArray:
         """The length of one cell, as data."""
         start, end = self._interval
-        return np.asarray((end - start) / self._cells, real_dtype(self.dtype))
+        return numbers((end - start) / self._cells, real_dtype(self.dtype))
 
     @property
     def _feature(self) -> float:

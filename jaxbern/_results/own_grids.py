@@ -14,8 +14,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import own_lengths, polynomial
-from .._kernels.arrays import is_known, pad_last, real_dtype, take
+from .._kernels.arrays import is_known, pad_last, real_dtype
 from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.lookup import take
 from .._kernels.position import Position, distance
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray

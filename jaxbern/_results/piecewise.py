@@ -8,23 +8,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._kernels import scattered
 from .._kernels.arrays import at_most, either, fill, matmul, pad_last
 from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.lookup import take_rows, take_shared
+from .._kernels.memory import room_for
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
+from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
-from .._kernels.stencil import Stencil, table
+from .._kernels.stencil import Stencil, spread, table, weighted
 from .inputs import Domain
 from .on_interval import OnInterval, unflatten_points
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
 _FEW_CURVES = 16
-
-
-def _take(array: Array, index: Array, axis: int) -> Array:
-    return jnp.take(array, index, axis, mode="clip")
+# Up to this many curves, weights for each point cost more than they save.
+_SCATTERED_CURVES = 8
 
 
 def _tap_weights(count: int, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
@@ -35,32 +36,25 @@ def _tap_weights(count: int, cell: Array, along: Array, stencil: Stencil, order:
     kind = jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
     far = along > 0.5
     offset, half, rows = (along - far)[:, None], 2 * kind + far, jnp.asarray(powers, along.dtype)
-    weights = _take(rows[-1], half, 0)
+    weights = take_rows(rows[-1], half)
     for row in rows[-2::-1]:
-        weights = weights * offset + _take(row, half, 0)
+        weights = weights * offset + take_rows(row, half)
     return weights
 
 
 def _apply(samples: Array, cell: Array, weights: AnyArray, stencil: Stencil) -> Array:
-    """[*batch, point]. A sample that is not finite spoils the points that it has a weight in, and no others."""
+    """[*batch, point]."""
     count, taps = samples.shape[-1], weights.shape[-1]
     first = jnp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
     samples = samples if taps == stencil.taps(count) else jnp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
     weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
     if count > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
-        values = (_take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first, -1) for tap in range(taps))
-        terms = (jnp.where((w == 0) & ~jnp.isfinite(y), 0, y) * w for y, w in zip(values, weights, strict=True))
-        return functools.reduce(jnp.add, terms)
+        values = (take_shared(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps))
+        return functools.reduce(jnp.add, map(weighted, values, weights))
     sample = jnp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
     matrix: Any = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
-
-    def guarded() -> Array:
-        sound = jnp.isfinite(samples)
-        spoiled = matmul((~sound).astype(weights.dtype), matrix != 0) > 0
-        return fill(~spoiled, matmul(jnp.where(sound, samples, 0), matrix))
-
-    return either(~jnp.isfinite(samples.sum()), guarded, lambda: matmul(samples, matrix))
+    return either(~jnp.isfinite(samples.sum()), spread, matmul, samples, matrix)
 
 
 def _weighted_sum(
@@ -75,11 +69,14 @@ def _weighted_sum(
 ) -> Array:
     """The sum of the values at some places in each `cell`, each a distance from its left edge and a weight."""
     count = samples.shape[-1]
-    weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
-    values = _apply(samples, cell, weights, stencil)
+    if len(places) == 1 and at_most(samples.shape[:-1], _SCATTERED_CURVES):
+        values = scattered.evaluate(samples, cell, places[0][0], stencil, order, highest) * places[0][1]
+    else:
+        weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
+        values = _apply(samples, cell, weights, stencil)
     values = values * step**-order if order else values
     for i, edge in enumerate(reversed(edges)):
-        values += _take(edge, cell, -1) * sum(
+        values += take_shared(edge, cell) * sum(
             share * (along * step) ** i / math.factorial(i) for along, share in places
         )
     return values
@@ -92,12 +89,14 @@ def _cell_of(t: Position, count: int) -> Array:
     return jnp.nan_to_num(jnp.clip(start, 0, count - 2)).astype(jnp.int32)
 
 
-@kernel("stencil", "order", "highest")
+@writing_kernel("stencil", "order", "highest")
+@automatic_sharding
 def _evaluate(
     samples: Array,
     edges: tuple[Array, ...],
     position: Position,
     step: Array,
+    *,
     stencil: Stencil,
     order: int,
     highest: int,
@@ -180,14 +179,15 @@ class Piecewise(OnInterval):
 
     def _evaluate(self, position: Position, nu: int) -> Array:
         curve = self._derivative(nu)
-        highest = curve._order + len(curve._edges)
-        return _evaluate(self.coefficients, curve._edges, position, self._unit, self._stencil, curve._order, highest)
+        out = room_for(self.batch_shape + position.high.shape, self.dtype)
+        return _evaluate(out, self.coefficients, curve._edges, position, self._unit, **curve._form())
 
     def _integrate(self, lower: AnyArray, upper: AnyArray) -> Array:
-        a, b, highest = self._locate(lower), self._locate(upper), self._order + len(self._edges)
-        return _integrate(
-            self.coefficients, self._edges, a, b, self._unit, stencil=self._stencil, order=self._order, highest=highest
-        )
+        a, b = self._locate(lower), self._locate(upper)
+        return _integrate(self.coefficients, self._edges, a, b, self._unit, **self._form())
+
+    def _form(self) -> dict[str, Any]:
+        return {"stencil": self._stencil, "order": self._order, "highest": self._order + len(self._edges)}
 
     def _derivative(self, nu: int) -> Self:
         return self._with(_order=self._order + nu, _edges=self._edges[: max(len(self._edges) - nu, 0)])

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._kernels.cache import cached, numbers
 from .._kernels.position import Position
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
@@ -11,15 +12,24 @@ from .inputs import Domain
 
 
 def _split(value: np.ndarray, dtype: np.dtype) -> Position:
+    if dtype == np.float64:
+        return Position(value)
     with np.errstate(over="ignore", invalid="ignore"):
         high = value.astype(dtype)
         return Position(high, np.where(np.isfinite(high), value - high, 0).astype(dtype))
 
 
+@cached
+def _origin(start: float, dtype: np.dtype) -> Position:
+    return _split(np.asarray(start), dtype)
+
+
 @kernel("dtype")
 def _shift(t: Array, whole: Array, origin: Position, unit: Array, dtype: np.dtype) -> Position:
     shifted = t - whole if jnp.issubdtype(t.dtype, jnp.integer) else t
-    coordinate = (shifted.astype(unit.dtype) - origin.high - origin.low) / unit
+    if dtype == np.float64:
+        return Position((shifted.astype(dtype) - origin.high) / unit)
+    coordinate = (shifted.astype(unit.dtype) - origin.high - (0 if origin.low is None else origin.low)) / unit
     high = coordinate.astype(dtype)
     return Position(high, jnp.zeros_like(high) if unit.dtype == dtype else (coordinate - high).astype(dtype))
 
@@ -28,15 +38,17 @@ def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Po
     """Where `t` lies when the domain runs from 0 to `cells`. It enters as data, so a new one compiles nothing."""
     start, end = domain
     if isinstance(t, np.ndarray):
-        return _split(np.asarray((t.astype(np.float64) - start) / ((end - start) / cells)), dtype)
+        coordinate = np.asarray(np.subtract(t, start, dtype=np.float64))
+        coordinate /= (end - start) / cells
+        return _split(coordinate, dtype)
     whole = 0
     if jnp.issubdtype(t.dtype, jnp.integer):
         # Integer times are shifted as integers: float32 would round them first.
         t = t if t.dtype.itemsize == 8 or t.dtype == jnp.uint32 else t.astype(jnp.int32)
         whole = int(start) if abs(start) >= 2**24 and np.iinfo(t.dtype).min <= start <= np.iinfo(t.dtype).max else 0
     working = np.dtype(np.float64) if t.dtype.itemsize == 8 else dtype
-    origin = _split(np.asarray(start - whole), working)
-    return _shift(t, np.asarray(whole, t.dtype), origin, np.asarray((end - start) / cells, working), dtype)
+    origin, unit = _origin(float(start - whole), working), numbers((end - start) / cells, working)
+    return _shift(t, numbers(whole, t.dtype), origin, unit, dtype)
 
 
 @kernel()
@@ -49,7 +61,7 @@ def inside(t: AnyArray, domain: Domain) -> AnyArray:
     if jnp.issubdtype(t.dtype, jnp.integer):
         limits = np.iinfo(t.dtype)
         low, high = max(int(np.ceil(domain[0])), limits.min), min(int(np.floor(domain[1])), limits.max)
-        ends = np.asarray((low, high) if low <= high else (1, 0), t.dtype)
+        ends = numbers((low, high) if low <= high else (1, 0), t.dtype)
     else:
-        ends = np.asarray(domain, t.dtype)
+        ends = numbers(tuple(domain), t.dtype)
     return np.asarray((t >= ends[0]) & (t <= ends[1])) if isinstance(t, np.ndarray) else _between(t, ends)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._kernels.arrays import epsilon, namespace
+from .._kernels.cache import numbers
 from .._kernels.position import Position, exact_sum
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray, Same
@@ -57,6 +58,13 @@ def _locate_on_device(t: Array, origin: Position, unit: Array, dtype: np.dtype, 
         return Position(high, low)
     rounded = jax.lax.reduce_precision(high, 8, 23)
     return Position(rounded.astype(dtype), (high - rounded + (0 if low is None else low)).astype(dtype))
+
+
+def _slack(coordinate: AnyArray, terms: AnyArray) -> AnyArray:
+    return namespace(coordinate).abs(coordinate) * terms[0] + terms[1]
+
+
+_slack_on_device = kernel()(_slack)
 
 
 class Ruler(NamedTuple):
@@ -117,20 +125,19 @@ class Ruler(NamedTuple):
 
     def range_of(self, points: np.ndarray) -> tuple[float, float]:
         """The least and the greatest finite number among host points, or NaN."""
-        numbers = self.numbers(points).high
-        low, high = (
-            pick.reduce(numbers, None, initial=np.nan, where=np.isfinite(numbers)) for pick in (np.fmin, np.fmax)
-        )
+        values = self.numbers(points).high
+        finite = np.isfinite(values)
+        low, high = (pick.reduce(values, None, initial=np.nan, where=finite) for pick in (np.fmin, np.fmax))
         return float(low), float(high)
 
     def locate(self, t: AnyArray, dtype: np.dtype) -> Position:
         """Coordinates in `dtype`. Origin and unit enter as data, so new ones compile nothing."""
         if isinstance(t, jax.Array):
             working = np.dtype(np.float64 if t.dtype.itemsize == 8 else dtype)
-            nearest = np.asarray(self.origin, working)
-            origin = Position(nearest, np.asarray(self.origin - float(nearest), working))
+            nearest = numbers(self.origin, working)
+            origin = Position(nearest, numbers(self.origin - float(nearest), working))
             scaled = self.unit != 1 or origin.low != 0
-            return _locate_on_device(t, origin, np.asarray(self.unit, working), dtype, bool(scaled))
+            return _locate_on_device(t, origin, numbers(self.unit, working), dtype, bool(scaled))
         high, low = self.numbers(t)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.origin:
@@ -160,8 +167,9 @@ class Ruler(NamedTuple):
         """How far the rounding of `t`, or of x, can have moved a point that was meant to lie on a sample."""
         grains = [epsilon(dtype) for dtype in (t.dtype, np.dtype(self.kind)) if dtype in (np.float32, np.float64)]
         grain = max([*grains, 4 * epsilon(np.float64) * (self.unit != 1), 0]) / 2
-        size = namespace(position.high).abs(position.high)
-        return size * (grain + epsilon(size.dtype) ** 2) + grain * abs(self.origin / self.unit)
+        dtype = position.high.dtype
+        terms = numbers((grain + epsilon(dtype) ** 2, grain * abs(self.origin / self.unit)), dtype)
+        return (_slack if namespace(position.high) is np else _slack_on_device)(position.high, terms)
 
     def as_numbers(self, position: Position[Same]) -> Same:
         """The inverse of `locate`, in float64 on the host."""

@@ -12,8 +12,10 @@ from jax.typing import ArrayLike
 
 from .._kernels.arrays import epsilon, fill, is_known, real_dtype
 from .._kernels.blocks import automatic_sharding
+from .._kernels.cache import cached
+from .._kernels.memory import room_for
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
+from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
 from .curve import Curve, brief, broadcast_limits
@@ -44,6 +46,17 @@ class Measures(NamedTuple):
     grain: AnyArray
 
 
+@cached
+def _measures(ruler: Ruler, limits: Domain | None, max_gap: float | None, dtype: np.dtype, real: np.dtype) -> Measures:
+    grain = ruler.slack(np.zeros((), int), Position(np.array([0.0, 1])))
+    return Measures(
+        np.asarray(ruler.unit, real),
+        limits and ruler.locate(np.array(limits), dtype),
+        max_gap and np.asarray(max_gap / ruler.unit, dtype),
+        np.array([grain[1] - grain[0], grain[0]], dtype),
+    )
+
+
 class Sampled(Curve):
     """Subclasses work on points of shape [*batch or 1, point], in the coordinates of the knots."""
 
@@ -57,7 +70,7 @@ class Sampled(Curve):
         ends = _support(self._knots)
         if not is_known(ends.high):
             return self._frame.ruler.as_numbers(ends)
-        return self._frame.ruler.as_given(jax.tree.map(np.asarray, ends))
+        return self._frame.ruler.as_given(jax.device_get(ends))
 
     @property
     def domain(self) -> Any:  # type: ignore[override]
@@ -89,7 +102,8 @@ class Sampled(Curve):
     def _values(self, t: AnyArray, own_rank: int, nu: int, extrapolate: bool) -> Array:
         """The first `own_rank` axes of `t` are the batch's."""
         curve, (position, slack) = self._bare(), self._place(t)
-        return _values(curve.coefficients, curve, self._measures(), position, slack, own_rank, nu, extrapolate)
+        out = room_for(self.batch_shape + t.shape[own_rank:], self.dtype)
+        return _values(out, curve.coefficients, curve, self._measures(), position, slack, own_rank, nu, extrapolate)
 
     def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int) -> Array:
         curve, ends = self._bare(), [None if end is None else self._place(end) for end in (a, b)]
@@ -130,14 +144,7 @@ class Sampled(Curve):
         return position, self._frame.ruler.slack(t, position)
 
     def _measures(self) -> Measures:
-        (ruler, limits, max_gap, *_), dtype = self._frame, self._knots.x.high.dtype
-        grain = ruler.slack(np.zeros((), int), Position(np.array([0.0, 1])))
-        return Measures(
-            np.asarray(ruler.unit, real_dtype(self.dtype)),
-            limits and ruler.locate(np.array(limits), dtype),
-            max_gap and np.asarray(max_gap / ruler.unit, dtype),
-            np.array([grain[1] - grain[0], grain[0]], dtype),
-        )
+        return _measures(*self._frame[:3], self._knots.x.high.dtype, real_dtype(self.dtype))
 
     @abc.abstractmethod
     def _at(self, t: Position, nu: int, unit: Array) -> Array: ...
@@ -198,7 +205,7 @@ def _gaps_before(knots: Knots, measures: Measures, t: Position, slack: Array | f
     return knots.gaps_before(t, measures.widest + rounding, slack)
 
 
-@kernel("own_rank", "nu", "extrapolate")
+@writing_kernel("own_rank", "nu", "extrapolate")
 def _values(
     lead: Array,
     curve: Sampled,

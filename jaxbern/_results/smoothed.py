@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._kernels import polynomial
-from .._kernels.arrays import pad_last, take
+from .._kernels.arrays import pad_last
 from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.lookup import take
 from .._kernels.position import Position, distance, measured_from
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._kernels.arrays import fill, pad_last, take
+from .._kernels.arrays import fill, pad_last
 from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
+from .._kernels.lookup import take
 from .._kernels.position import Position, distance
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray

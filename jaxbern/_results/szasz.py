@@ -2,12 +2,14 @@
 
 from typing import Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .._kernels.arrays import fill, is_known, is_traced, matmul, namespace, pad_last, with_derivatives
 from .._kernels.basis import poisson_basis
+from .._kernels.cache import numbers
 from .._kernels.position import Position
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
@@ -63,7 +65,7 @@ class Szasz(OnInterval):
         """How far every curve can be trusted. In a trace it is the bound for curves that do not grow fast."""
         if is_traced(self._shortfall) or not isinstance(self._shortfall, Array | np.ndarray):
             return self._reach
-        return self._reach * (1 - float(np.asarray(self._shortfall).max(initial=0)))
+        return self._reach * (1 - float(jax.device_get(self._shortfall).max(initial=0)))
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
@@ -71,7 +73,7 @@ class Szasz(OnInterval):
 
     @property
     def support(self) -> AnyArray:
-        shortfall = np.asarray(self._shortfall, float) if is_known(self._shortfall) else self._shortfall
+        shortfall = jax.device_get(self._shortfall).astype(float) if is_known(self._shortfall) else self._shortfall
         return namespace(shortfall).stack([0 * shortfall, self._reach * (1 - shortfall)], -1)
 
     @property
@@ -92,7 +94,7 @@ class Szasz(OnInterval):
         return 1
 
     def _evaluate(self, position: Position, nu: int) -> Array:
-        cells = self._unit.dtype.type(self._cells)
+        cells = numbers(self._cells, self._unit.dtype)
         return _evaluate(self.coefficients, self._shortfall, position.high, self._unit, cells, nu)
 
     def _derivative(self, nu: int) -> Self:

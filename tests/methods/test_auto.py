@@ -3,11 +3,12 @@
 import jax
 import numpy as np
 import pytest
-from functions import family
+from functions import family, root_ends
 from numpy.testing import assert_allclose, assert_array_equal
 from references import scipy_basis
 
 import jaxbern as jb
+from jaxbern._kernels.ladder import Ladder
 
 T = np.linspace(0, 1, 1501)
 
@@ -41,13 +42,33 @@ def test_near_the_best_order_with_an_honest_estimate(dtype):
     print(f"loss: median {np.median(losses):.2f}, worst {np.max(losses):.1f}")
     print(f"estimate: {np.min(estimates):.2f} to {np.max(estimates):.1f}, high {np.mean(np.array(estimates) > 1):.0%}")
     assert np.median(losses) < 2
-    if dtype == "float64":
-        # The miss that docs/benchmarks.md reports, which is no rounding: at n = 30 the barely resolved
-        # exp(-x) cos(30 x) stays near 2e-3 from 2^20 on, and falls to 1e-4 only at 2^40.
-        assert losses[0, 9] < 20
-        losses[0, 9] = 1
     assert np.max(losses) < 10
     assert np.min(estimates) > 0.1 and np.max(estimates) < 30 and np.median(estimates) > 1
+
+
+@pytest.mark.parametrize("n", [20, 100])
+def test_the_estimate_sees_a_square_root_at_an_end(n):
+    y, t = np.tile(root_ends(np.linspace(0, 1, n + 1)), (4, 1)), np.sin(np.pi / 2 * T) ** 2
+    p, info = jb.fit(y, "auto", return_info=True)
+    ratio = info.error[:4] / np.abs(np.asarray(p(t))[:4] - root_ends(t)).max(-1)
+    assert ratio.min() > 0.1 and ratio.max() < 3
+
+
+def test_a_difference_that_vanishes_by_chance_does_not_stop_the_climb():
+    y, truth = (np.tile(family(x)[10], (16, 1)) for x in (np.linspace(0, 1, 71), T))
+    assert np.abs(np.asarray(jb.fit(y, "auto")(T)) - truth).max() < 10 * best_power_of_two(y[:1], truth[:1])
+
+
+@pytest.mark.parametrize(("size", "dtype"), [(256, "float64"), (320, "float32")])
+def test_prepared_gains_are_those_of_the_plain_sum(size, dtype):
+    nodes, identity = scipy_basis(255, np.linspace(0, 1, 256)), np.eye(256)
+    left, cores, right, unfitted = (part.astype(float) for part in Ladder.of(nodes, size, np.dtype(dtype)))
+    gain, power = identity, identity - nodes
+    for p in range(16):
+        prepared = 2**p * np.eye(size) + left @ cores[p] @ right
+        assert_allclose(prepared[:256, :256], gain, atol=2**p * (1e-10 if dtype == "float64" else 1e-5))
+        assert_allclose(unfitted[p], np.trace(power), rtol=1e-6)
+        gain, power = gain + gain @ power, power @ power
 
 
 @pytest.mark.parametrize("n", [20, 100])

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import epsilon, fill, larger, quotient, take
+from ..arrays import epsilon, fill, larger, quotient
+from ..lookup import take
 from ..position import Position, distance
 from ..shapes import Bool, Float, Int
 from .samples import Given

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import either, epsilon, fill, larger, quotient, ratio, take
+from ..arrays import either, epsilon, fill, larger, quotient, ratio
+from ..lookup import take
 from ..position import distance
 from ..programs import standard_promotion
 from ..shapes import Float

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import clamped, fill, larger, quotient, ratio, take
+from ..arrays import clamped, fill, larger, quotient, ratio
+from ..lookup import take
 from ..position import Position, distance
 from ..shapes import Bool, Float, Int
 from ..uneven.knots import Knots, add_by_slot, line_up

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import either, fill, namespace, pad_last, take, take_within
+from ..arrays import either, fill, namespace, pad_last
+from ..lookup import take
 from ..position import Position, distance
 from ..shapes import AnyArray, Bool, Float, Inexact, Int, Shaped
 
@@ -47,7 +48,7 @@ class Knots(NamedTuple):
     def within(self, index: Int[Array, "*#batch point"]) -> Position:
         """`at` for an index that is in range."""
         high, low = (
-            None if part is None else take_within(part, index, i) * self.inverse
+            None if part is None else take(part, index, i) * self.inverse
             for i, part in zip((0, 2), self.x, strict=True)
         )
         return Position(high, low)

@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import at_most, fill, pad_last, ratio, stored, take, take_within
+from ..arrays import at_most, fill, pad_last, ratio, stored
 from ..integrals import gauss_rule, integral_between
+from ..lookup import take
 from ..pointwise import pointwise
 from ..position import Position, distance
 from ..shapes import Float, Inexact
@@ -134,9 +135,7 @@ class Pieces:
         return fill(self.knots.usable >= 2, function(self))
 
     def _read(self, index: Array) -> Array:
-        return (
-            jnp.take(self.samples, index[:, 0], 0, mode="clip") if self.turned else take_within(self.samples, index, 1)
-        )
+        return jnp.take(self.samples, index[:, 0], 0, mode="clip") if self.turned else take(self.samples, index, 1)
 
     def _find(self, t: Position, cell: Array | None = None) -> Array:
         count, cell = self.knots.usable, self.knots.cell(t) if cell is None else cell

@@ -1,0 +1,157 @@
+"""What XLA's GPU and TPU compilers make of each kernel. Run it through scripts/accelerators.py, which sets them up."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental import topologies
+
+import jaxbern as jb
+
+# As multiples of the inputs and outputs together.
+MOST_TEMPORARIES, MOST_MOVED = 10, 100
+
+_A100 = """
+platform_name: "CUDA"
+device_description_str: "A100"
+gpu_device_info {
+  threads_per_block_limit: 1024 threads_per_core_limit: 2048 threads_per_warp: 32 core_count: 108 fpus_per_core: 64
+  shared_memory_per_block: 49152 shared_memory_per_block_optin: 166912 shared_memory_per_core: 167936
+  block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
+  registers_per_core_limit: 65536 registers_per_block_limit: 65536
+  memory_bandwidth: 2039040000000 l2_cache_size: 41943040 device_memory_size: 85100068864 clock_rate_ghz: 1.41
+  cuda_compute_capability { major: 8 }
+}
+"""
+
+
+class Work(NamedTuple):
+    """`function` takes the samples, the points, and with `own_x` an x for each sample."""
+
+    name: str
+    function: Callable[..., jax.Array]
+    curves: int
+    samples: int
+    points: int
+    own_points: bool = False
+    own_x: bool = False
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        samples = self.curves, self.samples
+        return [samples, (self.curves,) * self.own_points + (self.points,), *[samples] * self.own_x]
+
+
+def _each(curves: jb.Curve, t: jax.Array) -> jax.Array:
+    return jax.vmap(lambda curve, points: curve(points))(curves, t)
+
+
+def _with_error(fitted: tuple[jb.Curve, jb.Info], t: jax.Array) -> jax.Array:
+    return fitted[0](t) + fitted[1].error[:, None]
+
+
+def _own(y: jax.Array, most: int) -> np.ndarray:
+    return 2 + np.arange(len(y)) % 4 * (most // 4)
+
+
+_UNEVEN = np.linspace(0, 1, 101, dtype=np.float32) ** 1.5
+_MANY, _OWN, _SMOOTHED = (20000, 101, 256), (4096, 101, 256), (5000, 101, 101)
+WORKS = [
+    Work("A bare product", lambda y, t: jnp.matmul(y, y[0, :, None] * t, precision="highest"), *_MANY),
+    Work("resampler", lambda y, t: jb.resampler(100, 64, np.linspace(0, 1, 256))(y), *_MANY),
+    Work("integrate", lambda y, t: jb.integrate(y, 64), 20000, 101, 1),
+    Work("fit", lambda y, t: jb.fit(y, 64)(t), *_MANY),
+    Work("fit, k = inf", lambda y, t: jb.fit(y, math.inf)(t), 20000, 9, 256),
+    Work('fit, k = "auto"', lambda y, t: jb.fit(y, "auto")(t), *_MANY),
+    Work("fit, with info", lambda y, t: _with_error(jb.fit(y, "auto", return_info=True), t), *_MANY),
+    Work("fit, own k", lambda y, t: jb.fit(y, _own(y, 64))(t), *_MANY),
+    Work("fit, own n", lambda y, t: jb.fit(y, 8, n=_own(y, 100))(t), *_MANY),
+    Work("fit, own points", lambda y, t: _each(jb.fit(y, 64), t), *_OWN, own_points=True),
+    Work("fit, one curve", lambda y, t: jb.fit(y, 64)(t), 1, 1001, 2_000_000),
+    Work("szasz", lambda y, t: jb.szasz.fit(y, 3, n=10)(t), *_MANY),
+    Work("qbernstein", lambda y, t: jb.qbernstein.fit(y, 3, q=0.99)(t), 20000, 31, 256),
+    Work("piecewise", lambda y, t: jb.piecewise(y)(t), *_MANY),
+    Work("piecewise, integrals", lambda y, t: jb.piecewise(y).integrate(t[0], t), *_MANY),
+    Work("piecewise, own points", lambda y, t: _each(jb.piecewise(y), t), *_OWN, own_points=True),
+    Work("piecewise, long curves", lambda y, t: jb.piecewise(y)(t), 100, 100_000, 100_000),
+    Work("piecewise, one curve", lambda y, t: jb.piecewise(y)(t), 1, 100_000, 2_000_000),
+    Work("piecewise, one x", lambda y, t: jb.piecewise(y, x=_UNEVEN)(t), *_MANY),
+    Work("piecewise, own x", lambda y, t, x: jb.piecewise(y, x=x)(t), *_OWN, own_x=True),
+    Work("piecewise, own x, area", lambda y, t, x: jb.piecewise(y, x=x).integrate(), 4096, 101, 1, own_x=True),
+    Work("piecewise, monotone", lambda y, t: jb.piecewise(y, monotone=True)(t), *_OWN),
+    Work("smooth", lambda y, t: jb.smooth(y)(t), *_SMOOTHED),
+    Work("smooth, own x", lambda y, t, x: jb.smooth(y, x)(t), *_SMOOTHED, own_x=True),
+    Work("smooth, robust", lambda y, t: jb.smooth(y, robust=True)(t), *_SMOOTHED),
+    Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),
+]
+
+
+def device_for(platform: str) -> Any:
+    if platform == "cuda":
+        return topologies.get_topology_desc("topo", "cuda", target_config=_A100, topology="1x1x1").devices[0]
+    if os.environ.get("TPU_SKIP_MDS_QUERY") != "1":
+        sys.exit("Run scripts/accelerators.py: without its settings the TPU library looks for a metadata server.")
+    return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
+
+
+class Report(NamedTuple):
+    """Bytes. What is moved is the TPU compiler's estimate, which counts the body of a loop once."""
+
+    ends: int
+    temporaries: int
+    moved: float | None
+    kernels: int
+    loops: int
+
+    def cells(self) -> list[str]:
+        def times(size: float | None, most: int) -> str:
+            return "" if size is None else f"{size / self.ends:.1f}" + " **missed**" * (size > most * self.ends)
+
+        ratios = times(self.temporaries, MOST_TEMPORARIES), times(self.moved, MOST_MOVED)
+        return [f"{self.ends / 1e6:.0f}", *ratios, str(self.kernels), str(self.loops)]
+
+
+def report(function: Callable[..., Any], shapes: list[tuple[int, ...]], device: Any) -> Report:
+    sharding = jax.sharding.SingleDeviceSharding(device)
+    arguments = [jax.ShapeDtypeStruct(shape, np.float32, sharding=sharding) for shape in shapes]
+    program = jax.jit(function).lower(*arguments).compile()
+    text, results = program.as_text(), jax.tree.leaves(jax.eval_shape(function, *arguments))
+    return Report(
+        sum(array.dtype.itemsize * math.prod(array.shape) for array in (*arguments, *results)),
+        program.memory_analysis().temp_size_in_bytes,
+        program.cost_analysis()["bytes accessed"] if device.platform == "tpu" else None,
+        len(re.findall(r" (?:fusion|custom-call|sort)\(", text)),
+        text.count(" while("),
+    )
+
+
+def gradient_of(work: Work) -> tuple[Callable[..., Any], list[tuple[int, ...]]]:
+    """With respect to the samples, given that of a loss with respect to the result."""
+    result = jax.eval_shape(work.function, *(jax.ShapeDtypeStruct(shape, np.float32) for shape in work.shapes))
+
+    def gradient(slopes: jax.Array, y: jax.Array, *others: jax.Array) -> jax.Array:
+        return jax.vjp(lambda y: work.function(y, *others), y)[1](slopes)[0]
+
+    return gradient, [result.shape, *work.shapes]
+
+
+def main(platform: str, pattern: str, gradients: str) -> None:
+    device = device_for(platform)
+    heads = "Work (curves, samples, points)", "In and out, MB", "Temporaries, times that", "Moved, times that"
+    print(f"\n## {device.device_kind}, JAX {jax.__version__}, float32: compiled and not run\n")
+    print(f"| {' | '.join(heads)} | Kernels | Loops |\n{'|---' * 6}|")
+    for work in WORKS:
+        if re.search(pattern, work.name):
+            rows = {f"{work.name} {work[2:5]}": (work.function, work.shapes)}
+            for name, program in (rows | ({"Its gradient": gradient_of(work)} if int(gradients) else {})).items():
+                print(f"| {' | '.join([name, *report(*program, device).cells()])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
