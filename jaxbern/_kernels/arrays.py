@@ -42,6 +42,17 @@ def summary(reduce: Callable[..., Any], *arrays: Any) -> Any:
 _compiled = functools.cache(kernel())
 
 
+def extremes(array: AnyArray) -> tuple[Any, Any]:
+    """Of the finite entries."""
+    xp = namespace(array)
+    if array.dtype.kind in "biu":
+        return array.min(), array.max()
+    if xp is np and np.isfinite(low := array.min()) & np.isfinite(high := array.max()):
+        return low, high
+    finite = xp.isfinite(array)
+    return xp.min(array, initial=np.inf, where=finite), xp.max(array, initial=-np.inf, where=finite)
+
+
 def has_nan(array: AnyArray) -> Any:
     return namespace(array).isnan(array).any()
 

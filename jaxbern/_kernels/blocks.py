@@ -1,6 +1,7 @@
-"""Runs a kernel with many intermediates over a large batch: in blocks of curves, and on any mesh."""
+"""Runs a kernel with many intermediates over a large batch: in blocks of curves or points, and on any mesh."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,8 +10,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from .arrays import at_most
+
 # A CPU is fastest when a block's intermediates stay in its cache; an accelerator needs far more to be busy.
 _CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
+# An accelerator takes this many blocks, which keeps a kernel's intermediates within ten times its inputs and outputs.
+_ACCELERATOR_BLOCKS = 16
+_FEW_VALUES = 2**18
 
 
 def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Callable[..., Any]:
@@ -36,11 +42,17 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     A block takes every few rows, not a run of them, so that a batch sharded by rows keeps every device busy.
     """
     count = rows[0].shape[0]
-    budget = _CPU_BYTES if jax.default_backend() == "cpu" else _ACCELERATOR_BYTES
-    budget = max(budget, least_rows * bytes_per_row)
+    budget = max(_CPU_BYTES, least_rows * bytes_per_row)
     if not isinstance(count, int) or count * bytes_per_row <= 2 * budget or count == 1:
         return function(*rows)
-    fewest = min(-(-count * bytes_per_row // budget), count)
+    on_cpu, elsewhere = (min(-(-count * bytes_per_row // size), count) for size in (budget, _ACCELERATOR_BYTES))
+    many, few = (functools.partial(_in_steps, function, n) for n in (on_cpu, max(elsewhere, _ACCELERATOR_BLOCKS)))
+    # Each way is traced, so where they hardly differ one serves all.
+    return many(*rows) if on_cpu <= 2 * _ACCELERATOR_BLOCKS else lax.platform_dependent(*rows, cpu=many, default=few)
+
+
+def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
+    count = rows[0].shape[0]
     # A divisor avoids a padded copy, and one that leaves a multiple of eight rows divides evenly among devices.
     choices = [steps for steps in range(fewest, min(2 * fewest, count) + 1) if count % steps == 0]
     steps = min(choices, key=lambda steps: count // steps % 8 != 0, default=fewest)
@@ -63,3 +75,26 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     empty = jax.tree.map(lambda part: jnp.zeros((block, steps, *part.shape[1:]), part.dtype), shapes)
     done, _ = lax.scan(step, empty, jnp.arange(steps, dtype=jnp.int32))
     return jax.tree.map(lambda whole: whole.reshape(block * steps, *whole.shape[2:])[:count], done)
+
+
+def by_points(function: Callable[[Any], Array], points: Any, batch: tuple[int, ...]) -> Array:
+    """`function(points)`, for arrays with points along their last axis, which it treats independently.
+
+    A CPU fuses such a function into one loop. Other compilers store many arrays the size of its result, so there it
+    takes a share of the points at a time, and a gradient works each share out again.
+    """
+    count = jax.tree.leaves(points)[0].shape[-1]
+    if at_most((*batch, count), _FEW_VALUES) or not at_most((*batch, count), math.inf) or count == 1:
+        return function(points)
+    block = -(-count // _ACCELERATOR_BLOCKS)
+    steps = -(-count // block)
+
+    def fold(array: Array) -> Array:
+        array = jnp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, steps * block - count)], mode="edge")
+        return jnp.moveaxis(array.reshape(*array.shape[:-1], steps, block), -2, 0)
+
+    def in_shares(points: Any) -> Array:
+        shares = jnp.moveaxis(lax.map(jax.checkpoint(function, prevent_cse=False), jax.tree.map(fold, points)), 0, -2)
+        return shares.reshape(*shares.shape[:-2], steps * block)[..., :count]
+
+    return lax.platform_dependent(points, cpu=function, default=in_shares)

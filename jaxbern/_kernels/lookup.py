@@ -10,13 +10,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import at_most, pad_last
+from .arrays import at_most
 from .programs import standard_promotion
 from .shapes import Int, Shaped
 
 MOST_COMPARED = 4096
-# A TPU pads each gathered run to 128 numbers, so it gathers this share of the points at a time.
-_RUN_BLOCKS = 32
 
 
 # A gradient keeps the index, and not the comparison.
@@ -78,10 +76,8 @@ def take_runs(
 
     def whole(array: Array, first: Array) -> list[Array]:
         runs = jnp.stack([array[..., i : starts + i] for i in range(length)])
-        blocks = pad_last(first, 0, -len(first) % _RUN_BLOCKS).reshape(_RUN_BLOCKS, -1)
-        read = lax.map(lambda block: tuple(jnp.take(runs, block, -1, mode="clip")), blocks)
-        return [jnp.moveaxis(each, 0, -2).reshape(*array.shape[:-1], blocks.size)[..., : len(first)] for each in read]
+        return list(jnp.take(runs, first, -1, mode="clip"))
 
-    if at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED) or not at_most(first.shape, 2**62):
+    if at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED):
         return singly(array, first)
     return lax.platform_dependent(array, first, tpu=whole, default=singly)

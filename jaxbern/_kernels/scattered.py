@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .blocks import by_points
 from .cache import cached
 from .lookup import take_runs
 from .shapes import Float, Inexact, Int
@@ -67,18 +68,28 @@ def evaluate(
     size, length, span = samples.shape[-1], max(plan.inner.shape), len(plan.before)
     before, after = plan.before.shape[1] // length, plan.after.shape[1] // length
 
-    inner, first = (cell >= before) & (cell < cells - after), cell - plan.lead
     if before or after:
         ends = (samples[..., :span], plan.before), (samples[..., -span:], plan.after)
         samples = jnp.concatenate([samples, *(spread(near, matrix.astype(real)) for near, matrix in ends)], -1)
-        first = jnp.where(inner, first, size + length * jnp.where(cell < before, cell, cell - (cells - after - before)))
-    run = take_runs(samples, first, length if before or after else plan.inner.shape[1])
 
+    def values(points: tuple[Array, Array]) -> Array:
+        cell, along = points
+        inner, first = (cell >= before) & (cell < cells - after), cell - plan.lead
+        if not before and not after:
+            return _polynomial(take_runs(samples, first, plan.inner.shape[1]), plan.inner, None, along)
+        first = jnp.where(inner, first, size + length * jnp.where(cell < before, cell, cell - (cells - after - before)))
+        return _polynomial(take_runs(samples, first, length), plan.inner, inner, along)
+
+    return by_points(values, (cell, along), samples.shape[:-1])
+
+
+def _polynomial(run: list[Array], matrix: Float[np.ndarray, "term tap"], inner: Array | None, along: Array) -> Array:
+    """The `run` holds samples for a point in an `inner` cell, and the terms themselves for any other."""
     terms: list[Any] = []
-    for number, factors in enumerate(plan.inner):
-        parts = [value * real(factor) for value, factor in zip(run, factors, strict=False) if factor]
+    for number, factors in enumerate(matrix):
+        parts = [value * along.dtype.type(factor) for value, factor in zip(run, factors, strict=False) if factor]
         term = functools.reduce(jnp.add, parts) if parts else jnp.zeros_like(run[0])
-        terms.append(jnp.where(inner, term, run[number]) if before or after else term)
+        terms.append(term if inner is None else jnp.where(inner, term, run[number]))
     total = weighted(terms[0], 1 - along) + weighted(terms[1], along)
     if len(terms) == 2:
         return total

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._kernels.arrays import is_known, is_traced, namespace, real_dtype
+from .._kernels.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
 from .._kernels.cache import cached
 from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
@@ -52,16 +52,19 @@ def read_x(
         position = Position(_steps(size, dtype, descending))
     else:
         points = along_samples(as_points(x, "x"), "x", samples, axis)
-        points = (
-            jax.device_get(points) if static_range and isinstance(points, jax.Array) and is_known(points) else points
-        )
+        fetched = static_range and isinstance(points, jax.Array) and is_known(points) and points.dtype != dtype
+        points = jax.device_get(points) if fetched else points
         ruler = Ruler.for_samples(points, dtype)
         position = ruler.locate_samples(points, dtype)
+        position = jax.device_put(position) if fetched else position
         if domain is not None:
             limits, _ = as_domain(
                 ruler.numbers(np.asanyarray(ruler.read(domain, "domain"))).high if ruler.time else domain
             )
         elif isinstance(points, np.ndarray) and (static_range or points.ndim == 1):
             low, high = ruler.range_of(points)
+            extent = (low, high) if low < high else None
+        elif static_range and is_known(points) and points.size:
+            low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
     return position, Frame(ruler, limits, None if max_gap is None else ruler.length(max_gap, "max_gap"), extent)

@@ -112,7 +112,7 @@ def smooth(
         fixed,
         0 if fixed else int(min(order or _SPLINE_ORDER, HIGHEST_ORDER)),
         as_flag(robust, "robust"),
-        _increasing(located),
+        is_known(located.high) and bool(summary(_rises, located)),
         "apart" if robust else _sharing(samples, located, given),
         bool(return_info),
     )
@@ -163,13 +163,11 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     return _scaled_on_device(array, samples.dtype)
 
 
-def _increasing(x: Position) -> bool:
-    """Whether x is known to rise, with NaN only after its last value."""
-    if not isinstance(x.high, np.ndarray):
-        return False
+def _rises(x: Position) -> AnyArray:
+    """Whether x rises, with NaN only after its last value."""
     earlier, later = (jax.tree.map(lambda part, run=run: part[..., run], x) for run in (slice(-1), slice(1, None)))
     with np.errstate(invalid="ignore"):
-        return bool(((distance(earlier, later) > 0) | np.isnan(later.high)).all())
+        return ((distance(earlier, later) > 0) | namespace(later.high).isnan(later.high)).all()
 
 
 def _same_gaps(samples: AnyArray) -> AnyArray:

@@ -3,12 +3,11 @@
 import os
 import sys
 import warnings
-from typing import Any
 
 import jax
 import numpy as np
 
-from .._kernels.arrays import epsilon, is_known, namespace, real_dtype, summary
+from .._kernels.arrays import epsilon, extremes, is_known, real_dtype, summary
 from .._kernels.shapes import AnyArray
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
@@ -26,20 +25,9 @@ def warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
-def _extremes(array: AnyArray) -> tuple[Any, Any]:
-    """Of the finite entries."""
-    xp = namespace(array)
-    if array.dtype.kind in "biu":
-        return array.min(), array.max()
-    if xp is np and np.isfinite(low := array.min()) & np.isfinite(high := array.max()):
-        return low, high
-    finite = xp.isfinite(array)
-    return xp.min(array, initial=np.inf, where=finite), xp.max(array, initial=-np.inf, where=finite)
-
-
 def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
     """Warns if integers lose, as `dtype`, half the digits of their variation along the last axis."""
-    if not integers.size or max(abs(int(end)) for end in summary(_extremes, integers)) <= 2 / epsilon(dtype):
+    if not integers.size or max(abs(int(end)) for end in summary(extremes, integers)) <= 2 / epsilon(dtype):
         return
     samples = jax.device_get(integers)
     rises, rounded = (
@@ -66,7 +54,7 @@ def extrapolation_trouble(degree: int, t: np.ndarray, dtype: np.dtype) -> str | 
 
 def check_extrapolation(degree: int, points: AnyArray, domain: tuple[float, float], dtype: np.dtype) -> None:
     if is_known(points) and points.size:
-        low, high = map(float, summary(_extremes, points))
+        low, high = map(float, summary(extremes, points))
         if domain[0] <= low and high <= domain[1]:
             return
         if message := extrapolation_trouble(

@@ -17,7 +17,7 @@ from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .curve import Curve, broadcast_limits
 from .inputs import Domain, as_flag, as_integer, as_real
-from .position import inside, locate
+from .position import inside, locate, locate_number
 
 # Four nodes integrate to rounding over this share of a curve's shortest feature.
 SHORT, SHORT_RULE = 1 / 16, gauss_rule(7)
@@ -81,6 +81,9 @@ class OnInterval(Curve):
         return _fill(keep, self._evaluate(position, nu))
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+        if a is None and b is None:
+            end = locate_number(self.domain[1], self._interval, real_dtype(self.dtype), self._cells)
+            return self._antiderivative()._evaluate(end, 0)
         upper = as_real(self.domain[1] if b is None else b, "b")
         if a is None:
             return self._antiderivative()(upper)

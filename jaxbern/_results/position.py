@@ -51,6 +51,12 @@ def locate(t: AnyArray, domain: Domain, dtype: np.dtype, cells: float = 1) -> Po
     return _shift(t, numbers(whole, t.dtype), origin, unit, dtype)
 
 
+@cached
+def locate_number(t: float, domain: Domain, dtype: np.dtype, cells: float) -> Position:
+    """For a point that comes again, and so is kept on the device."""
+    return locate(np.asarray(t), domain, dtype, cells)
+
+
 @kernel()
 def _between(t: Array, ends: Array) -> Array:
     return (t >= ends[0]) & (t <= ends[1])

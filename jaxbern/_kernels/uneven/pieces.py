@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..arrays import at_most, fill, pad_last, ratio, stored
+from ..blocks import by_points
 from ..integrals import gauss_rule, integral_between
 from ..lookup import take
 from ..pointwise import pointwise
@@ -99,13 +100,17 @@ class Pieces:
     def values(self, t: Position) -> Inexact[Array, "*batch point"]:
         *batch, size = self.samples.shape
         shared = all(length == 1 for array in (self.knots.tally, t.high) for length in array.shape[:-1])
+
         if not shared or self.edges or at_most(tuple(batch), FEW_CURVES):
-            return self._values(t)
+            return by_points(self._values, t, tuple(batch))
         # With the curves innermost, all that depends on x alone is worked out once for each point.
         columns, knots = stored(self.samples.reshape(-1, size).T), jax.tree.map(lambda a: a.reshape(1, -1), self.knots)
         turned = dataclasses.replace(self, samples=columns, knots=knots, turned=True)
-        points = t.high.shape[-1]
-        return stored(turned._values(jax.tree.map(lambda a: a.reshape(points, 1), t))).T.reshape(*batch, points)
+
+        def values(t: Position) -> Array:
+            return stored(turned._values(jax.tree.map(lambda a: a.reshape(t.high.shape[-1], 1), t))).T
+
+        return by_points(values, t, tuple(batch)).reshape(*batch, t.high.shape[-1])
 
     def _values(self, t: Position) -> Array:
         cell = self.knots.cell(t)
@@ -123,8 +128,12 @@ class Pieces:
         """Zero past a curve's last knot."""
         shape = (1,) * (self.samples.ndim - 1) + (self.samples.shape[-1] - 1,)
         piece = 1 + lax.broadcasted_iota(jnp.int32, shape, len(shape) - 1)
-        widths = distance(self._edge(piece), self._edge(piece + 1))
-        return self._by_parts(lambda part: part._area(piece, jnp.zeros_like(widths), widths))
+
+        def areas(piece: Array) -> Array:
+            widths = distance(self._edge(piece), self._edge(piece + 1))
+            return self._by_parts(lambda part: part._area(piece, jnp.zeros_like(widths), widths))
+
+        return by_points(areas, piece, self.samples.shape[:-1])
 
     def _by_parts(self, function: Callable[["Pieces"], Array]) -> Array:
         """Real and imaginary parts are curves of their own. A curve with fewer than two knots is NaN."""
