@@ -15,7 +15,8 @@ from .measure import Row, Size, checked, race, recurrence, tolerance, waves
 
 
 def _row(size: Size, work: str, ours: Callable[[], Any], error: float, name: str, peer: Any, target: Any) -> Row:
-    seconds, other = race(size, ours, peer)
+    # After a product, the threads of NumPy's BLAS spin for a while, on the cores that the next call needs.
+    seconds, other = race(size, ours, peer, pause=size.pick(0.15, 0))
     return Row(work, name, seconds / other, target, error=error)
 
 

@@ -66,7 +66,7 @@ def timed(function: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
-def race(size: Size, *functions: Callable[[], Any]) -> list[float]:
+def race(size: Size, *functions: Callable[[], Any], pause: float = 0) -> list[float]:
     """Median seconds of each, after a warm-up. They take turns, so that a busy machine slows all alike."""
     first = sum(map(timed, functions))
     rounds = size.pick(int(np.clip(4 / first, 3, 31)), 1)
@@ -74,7 +74,7 @@ def race(size: Size, *functions: Callable[[], Any]) -> list[float]:
     def settled(function: Callable[[], Any]) -> float:
         seconds = timed(function)
         # A program with large temporaries frees them after its result is ready, which must not count for the next.
-        time.sleep(0.2 if seconds > 0.25 else 0)
+        time.sleep(0.2 if seconds > 0.25 else pause)
         return seconds
 
     return np.median([list(map(settled, functions)) for _ in range(rounds)], 0).tolist()

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._kernels.arrays import default_float, is_known, is_traced, namespace
-from .._kernels.programs import kernel
+from .._kernels.memory import aligned
+from .._kernels.programs import is_tracing, kernel
 from .._kernels.shapes import AnyArray
 from .accuracy import check_integers
 
@@ -164,5 +165,7 @@ def owned(array: AnyArray) -> jax.Array:
     """A copy of a NumPy array, since a result must not change with the caller's."""
     if isinstance(array, jax.Array):
         return array
+    if not is_tracing() and (copy := aligned(array)) is not array:
+        return jax.device_put(copy)
     # JAX may go on using host memory, but never the caller's. This way costs a second copy, and saves 30 microseconds.
     return _on_device(array.copy()) if array.nbytes < 2**16 else jnp.array(array)
