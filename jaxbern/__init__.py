@@ -3,6 +3,7 @@
 from . import qbernstein, szasz
 from ._batches.lists import piecewise, smooth
 from ._methods.fit import approximate, basis, fit
+from ._methods.increasing import increasing
 from ._methods.info import Info, SmoothInfo
 from ._methods.quadrature import integrate, quadrature_weights
 from ._methods.resampler import Resampler, resampler
@@ -17,6 +18,7 @@ from ._results.qbernstein import QBernstein
 from ._results.smoothed import Smoothed
 from ._results.spline import Spline
 from ._results.szasz import Szasz
+from ._results.where import Extremum
 from ._storage.archive import load, save
 
 __version__ = "0.1.0"
@@ -26,6 +28,7 @@ __all__ = [
     "Bernstein",
     "Collection",
     "Curve",
+    "Extremum",
     "Info",
     "Interpolant",
     "Piecewise",
@@ -38,6 +41,7 @@ __all__ = [
     "approximate",
     "basis",
     "fit",
+    "increasing",
     "integrate",
     "load",
     "piecewise",

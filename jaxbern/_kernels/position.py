@@ -30,6 +30,6 @@ def exact_sum(one: Same, other: Any) -> tuple[Same, Same]:
     return total, (one - (total - part)) + (other - part)
 
 
-def measured_from(origin: AnyArray, t: Position) -> Position:
-    high, low = exact_sum(t.high, -origin)
+def moved(t: Position, offset: AnyArray) -> Position:
+    high, low = exact_sum(t.high, offset)
     return Position(*exact_sum(high, low if t.low is None else low + t.low))

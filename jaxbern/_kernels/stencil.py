@@ -43,6 +43,10 @@ class Stencil(NamedTuple):
         inner, end = (max(min(degree, count - 1) - 2, 1) for degree in (self.degree, self.end_degree))
         return Stencil(inner, end, math.inf)
 
+    @property
+    def cell_degree(self) -> int:
+        return self.degree + 3 * self.blended
+
     def taps(self, count: int) -> int:
         return min(self.degree + 2, count)
 

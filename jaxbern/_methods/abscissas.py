@@ -10,10 +10,9 @@ from .._kernels.arrays import extremes, is_known, is_traced, namespace, real_dty
 from .._kernels.cache import cached
 from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
-from .._results.inputs import as_domain
+from .._results.inputs import as_domain, require_broadcast
 from .._results.ruler import Ruler, as_points
 from .._results.sampled import Frame
-from .orders import require_broadcast
 
 
 def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:

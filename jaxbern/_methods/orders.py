@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from .._kernels.arrays import epsilon, is_known, is_traced, real_dtype
 from .._kernels.shapes import AnyArray
 from .._results.accuracy import warn
-from .._results.inputs import as_integer, as_real
+from .._results.inputs import as_integer, as_real, require_broadcast
 from .info import order_array
 
 Order: TypeAlias = int | float | Literal["auto"] | ArrayLike
@@ -53,11 +53,6 @@ def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> 
     for extreme in (array.min(), array.max()) if array.size else ():
         as_integer(extreme, name, 1, min(most, np.iinfo(integer).max))
     return array.astype(integer)
-
-
-def require_broadcast(shape: tuple[int, ...], target: tuple[int, ...], name: str) -> None:
-    if len(shape) > len(target) or any(a not in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False)):
-        raise ValueError(f"{name} has shape {shape}, which does not broadcast to {target}")
 
 
 def rungs_for(k: AnyArray) -> int:

@@ -17,7 +17,10 @@ from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .accuracy import check_extrapolation
 from .inputs import Domain, as_degree, as_domain, as_samples, turned_round
-from .on_interval import OnInterval, unflatten_points
+from .on_interval import OnInterval, at_rows, unflatten_points
+from .ruler import Ruler
+from .sampled import Measures
+from .search import Layout
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -86,6 +89,17 @@ class Bernstein(OnInterval):
         if self._source and nu == 0 and at_most(t.shape, np.inf) and not at_most(self.batch_shape, 4 + t.size):
             return _evaluate_from_samples(*self._source, t)
         return _evaluate(room_for(self.batch_shape + t.shape, self.dtype), self.coefficients, t, self._unit, nu)
+
+    def _searched(self) -> tuple[Any, Any, Ruler]:
+        return self._in_cells()
+
+    def _layout(self, measures: Measures) -> Layout:
+        return self._cell_layout(self.degree)
+
+    def _at(self, t: Position, nu: int, unit: Array) -> Array:
+        return at_rows(
+            lambda coefficients, t: _evaluate(None, coefficients, t.high + t.low, unit, nu), self.coefficients, t
+        )
 
     def _derivative(self, nu: int) -> Self:
         return self._with(coefficients=_differentiate(self.coefficients, nu, self._unit))

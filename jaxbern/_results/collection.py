@@ -16,6 +16,7 @@ from .curve import Curve, Tree
 from .inputs import Domain, as_integer
 from .own_grids import OwnGrids
 from .sampled import Sampled
+from .where import Where
 
 
 class Part(NamedTuple):
@@ -36,7 +37,7 @@ def _in_order(arrays: list[Array], places: Array) -> Array:
     return jnp.take(jnp.concatenate(arrays), places, 0, mode="clip")
 
 
-class Collection(Tree):
+class Collection(Tree, Where):
     """A row of curves, from lists of differing lengths or the command's `--save`. `c[i]` is an ordinary result."""
 
     _leaves = ("_curves",)
@@ -137,6 +138,28 @@ class Collection(Tree):
 
     def _of_each(self, function: Callable[[Curve], Array]) -> Array:
         return _in_order([function(curves) for curves in self._curves], self._places)
+
+    def _joined(self, each: list[Any]) -> Any:
+        """One answer from those of the parts. NumPy arrays among them hold more than JAX can, and stay NumPy's."""
+
+        def join(*arrays: AnyArray) -> AnyArray:
+            if any(isinstance(array, np.ndarray) for array in arrays):
+                return self._gather(jax.device_get(arrays))
+            return _in_order(list(arrays), self._places)
+
+        return jax.tree.map(join, *each)
+
+    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
+        def own(part: Part) -> AnyArray:
+            return levels[np.resize(part.rows, part.curves.batch_shape)] if levels.size > 1 else levels
+
+        return self._joined([part.curves._roots(own(part), size) for part in self._parts])
+
+    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
+        return self._joined([curves._extremes(a, b) for curves in self._curves])
+
+    def _inverse(self, values: AnyArray) -> Any:
+        return self._joined([curves._inverse(values) for curves in self._curves])
 
     def _on_host(self) -> "Collection":
         return Collection([part.on_host() for part in self._parts], self._sizes)

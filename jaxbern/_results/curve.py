@@ -11,8 +11,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels.arrays import is_traced
+from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
+from . import search
 from .inputs import Domain, as_integer
+from .ruler import Ruler
+from .where import Where
 
 MAX_ANTIDERIVATIVE = 64
 
@@ -74,7 +78,7 @@ def broadcast_limits(*limits: AnyArray) -> tuple[int, ...]:
         raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
 
 
-class Curve(Tree, abc.ABC):
+class Curve(Tree, Where):
     """A batch of functions. Every leaf leads with the batch axes."""
 
     coefficients: Array
@@ -126,6 +130,57 @@ class Curve(Tree, abc.ABC):
             return leaf[(*parts, *[slice(None)] * (leaf.ndim - len(self.batch_shape)))]
 
         return jax.tree.map(select, self)
+
+    def _searched(self) -> tuple[Any, Any, Ruler]:
+        """The curves as a search takes them, their measures, and the ruler of their coordinates."""
+        raise TypeError(
+            f"a {type(self).__name__} cannot be searched. Follow its values, and search that: "
+            "jaxbern.piecewise(p(numpy.linspace(*p.domain, 1001)), domain=p.domain)"
+        )
+
+    def _real_search(self) -> tuple[Any, Any, Ruler]:
+        if self.dtype.kind == "c":
+            raise TypeError(f"roots, extremes and inverses need real curves, not {self.dtype}")
+        return self._searched()
+
+    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
+        curves, measures, ruler = self._real_search()
+        places, count = search.roots(curves, measures, levels, size)
+        return self._as_x(places, ruler), count
+
+    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
+        curves, measures, ruler = self._real_search()
+        limits = [None if end is None else ruler.read(end, name) for end, name in ((a, "a"), (b, "b"))]
+        broadcast_limits(*(end for end in limits if end is not None))
+        located = tuple(None if end is None else ruler.locate(end, curves._coordinate_dtype) for end in limits)
+        places, values, bounds = search.extremes(curves, measures, located)
+        return self._as_x(places, ruler), values, bounds
+
+    def _inverse(self, values: AnyArray) -> Any:
+        curves, measures, ruler = self._real_search()
+        return self._as_x(search.inverse(curves, measures, values), ruler)
+
+    def _as_x(self, places: Position, ruler: Ruler) -> Any:
+        return ruler.as_places(places, self._static_ends)
+
+    @property
+    def _static_ends(self) -> Domain | None:
+        """What the rounding of a place must not take it beyond."""
+        return self.domain
+
+    @property
+    def _coordinate_dtype(self) -> np.dtype:
+        return self.dtype
+
+    def _bridged(self, t: Position, measures: Any) -> Array | None:
+        """Which points lie in no gap that is too wide, or None if all do."""
+        return None
+
+    def _term_size(self) -> Array | float:
+        """The largest of the numbers that a value is a mean of, and whose rounding it has."""
+        sizes = jnp.abs(self.coefficients)
+        in_other_units = getattr(self, "_edges", None) is not None and vars(self)["_order"] != 0
+        return 0 if in_other_units else jnp.nanmax(sizes, tuple(range(-self._core_rank, 0)))
 
     @abc.abstractmethod
     def _on(self, domain: Domain) -> Self:

@@ -138,6 +138,11 @@ def as_positive(value: Any, name: str) -> float:
     return number
 
 
+def require_broadcast(shape: tuple[int, ...], target: tuple[int, ...], name: str) -> None:
+    if len(shape) > len(target) or any(a not in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False)):
+        raise ValueError(f"{name} has shape {shape}, which does not broadcast to {target}")
+
+
 def as_domain(domain: Any) -> tuple[Domain, bool]:
     """The ends in ascending order, and whether they were given descending."""
     try:

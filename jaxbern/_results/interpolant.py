@@ -20,6 +20,7 @@ from .._kernels.uneven.pieces import FEW_CURVES, Pieces
 from .._kernels.uneven.windows import Form
 from .curve import Curve
 from .inputs import owned
+from .ruler import Ruler
 from .sampled import Frame, Sampled
 
 _FEW_SAMPLES = 2**13
@@ -123,6 +124,15 @@ class Interpolant(Sampled):
             return use(Interpolant(arranged, knots, self._frame, self._form))
 
         return either(shortcut.needs_arranging, general, lambda: use(shortcut.quick))
+
+    def _searched(self) -> tuple[Any, Any, Ruler]:
+        shortcut = self._shortcut
+        if shortcut and not is_traced(shortcut.needs_arranging) and not isinstance(shortcut.quick, Interpolant):
+            return shortcut.quick._searched()
+        return super()._searched()
+
+    def _polynomials(self) -> tuple[Position, int]:
+        return self._knots.every, max(self._form.cell_degree - self._order, len(self._edges))
 
     def _rival(self) -> Self:
         """The same samples in windows of a lower degree."""

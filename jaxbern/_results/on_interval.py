@@ -1,7 +1,8 @@
 """Curves that all share one static interval."""
 
 import abc
-from typing import ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,9 @@ from .._kernels.shapes import AnyArray
 from .curve import Curve, broadcast_limits
 from .inputs import Domain, as_flag, as_integer, as_real
 from .position import inside, locate, locate_number
+from .ruler import Ruler
+from .sampled import Measures
+from .search import Layout
 
 # Four nodes integrate to rounding over this share of a curve's shortest feature.
 SHORT, SHORT_RULE = 1 / 16, gauss_rule(7)
@@ -122,6 +126,16 @@ class OnInterval(Curve):
     def _locate(self, points: AnyArray) -> Position:
         return locate(points, self._interval, real_dtype(self.dtype), self._cells)
 
+    def _in_cells(self) -> tuple[Any, Any, Ruler]:
+        """`_searched`, for the types that can be."""
+        start, end = self.domain
+        ruler = Ruler(origin=start, unit=(end - start) / self._cells)
+        return self._with(domain=None), Measures(self._unit, None, None, None), ruler
+
+    def _cell_layout(self, degree: int) -> Layout:
+        edges = jnp.arange(self._cells + 1, dtype=self.dtype)[None]
+        return Layout(Position(edges[:, :1]), Position(edges[:, 1:-1]), Position(edges[:, -1:]), degree)
+
     def _check_reach(self, points: AnyArray, nu: int) -> None:
         """Warns about points so far outside that rounding spoils the values."""
 
@@ -134,3 +148,10 @@ class OnInterval(Curve):
 
 def unflatten_points(values: Array, points: Array) -> Array:
     return values.reshape(values.shape[:-1] + points.shape)
+
+
+def at_rows(function: Callable[..., Array], curves: Any, t: Position) -> Array:
+    """`function(curves, points)`, for one row of points that all curves share, or for a row each."""
+    if len(t.high) == 1:
+        return function(curves, jax.tree.map(lambda part: part[0], t))
+    return jax.vmap(function)(curves, t)

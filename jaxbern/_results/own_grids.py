@@ -104,6 +104,9 @@ class OwnWindows(OwnGrids):
             samples, self._knots.usable, cell, along * ones, ones, self._stencil, 0, 0, rival
         )
 
+    def _polynomials(self) -> tuple[Position, int]:
+        return self._knots.every, max(self._stencil.cell_degree - self._order, len(self._edges))
+
     def _every_cell(self) -> Array:
         return jnp.minimum(jnp.arange(self.coefficients.shape[-1] - 1, dtype=jnp.int32), self._knots.usable - 2)
 
@@ -200,6 +203,9 @@ class OwnPolynomials(OwnGrids):
         beyond, degree = np.fmax(np.maximum(start - low, high - end), 0) / (end - start), self._degree(count) - nu
         worst = ((degree - 1) * np.log1p(2 * beyond)).argmax()
         check_extrapolation(int(degree[worst]), 1 + beyond[worst, None], (0, 1), self.dtype)
+
+    def _polynomials(self) -> tuple[Position, int]:
+        return jax.tree.map(lambda part: part[:, :0], self._knots.x), self.coefficients.shape[-1] - 1
 
     def _degree(self, count: Any) -> Any:
         lowered = count - 1 - self._order - self._integrations

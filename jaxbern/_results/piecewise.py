@@ -19,7 +19,10 @@ from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil, spread, table, weighted
 from .inputs import Domain
-from .on_interval import OnInterval, unflatten_points
+from .on_interval import OnInterval, at_rows, unflatten_points
+from .ruler import Ruler
+from .sampled import Measures
+from .search import Layout
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
@@ -185,6 +188,18 @@ class Piecewise(OnInterval):
     def _integrate(self, lower: AnyArray, upper: AnyArray) -> Array:
         a, b = self._locate(lower), self._locate(upper)
         return _integrate(self.coefficients, self._edges, a, b, self._unit, **self._form())
+
+    def _searched(self) -> tuple[Any, Any, Ruler]:
+        return self._in_cells()
+
+    def _layout(self, measures: Measures) -> Layout:
+        return self._cell_layout(max(self._stencil.cell_degree - self._order, len(self._edges)))
+
+    def _at(self, t: Position, nu: int, unit: Array) -> Array:
+        def values(curve: Piecewise, t: Position) -> Array:
+            return _evaluate(None, curve.coefficients, curve._edges, t, unit, **curve._form())
+
+        return at_rows(values, self._derivative(nu), t)
 
     def _form(self) -> dict[str, Any]:
         return {"stencil": self._stencil, "order": self._order, "highest": self._order + len(self._edges)}

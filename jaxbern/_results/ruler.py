@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import epsilon, namespace
+from .._kernels.arrays import epsilon, is_known, namespace
 from .._kernels.cache import numbers
 from .._kernels.position import Position, exact_sum
 from .._kernels.programs import kernel
@@ -65,6 +65,14 @@ def _slack(coordinate: AnyArray, terms: AnyArray) -> AnyArray:
 
 
 _slack_on_device = kernel()(_slack)
+
+
+@kernel()
+def _as_x(position: Position, terms: Array) -> Array:
+    origin, unit, low, high = terms
+    x = origin + (position.high + position.low) * unit
+    fixed = jax.lax.stop_gradient(x)
+    return jnp.clip(fixed, low, high) + (x - fixed)
 
 
 class Ruler(NamedTuple):
@@ -177,6 +185,24 @@ class Ruler(NamedTuple):
             0.0 if part is None else part if isinstance(part, jax.Array) else part.astype(float) for part in position
         )
         return cast(Same, self.origin + (high + low) * self.unit)
+
+    def as_places(self, position: Position, ends: tuple[float, float] | None) -> Any:
+        """Coordinates that a search found, as x.
+
+        Outside a trace they are a NumPy array where JAX cannot hold them: as dates or durations, to a microsecond or
+        finer, and in float64 if float32 would blur them.
+        """
+        dtype, limits = position.high.dtype, ends or (-math.inf, math.inf)
+        distant = dtype == np.float32 and abs(self.origin) > 16 * (ends[1] - ends[0] if ends else 0)
+        if not is_known(position.high) or not (self.time or distant):
+            terms = self.origin, self.unit, *limits
+            return _as_x(position, numbers(terms, dtype))
+        x = np.clip(self.as_numbers(position := jax.device_get(position)), *limits)
+        if not self.time:
+            return x
+        seconds = 86400 if self.base == "D" else 1
+        fine = np.promote_types(self.kind, f"{self.time}8[us]")
+        return Ruler(str(fine), self.origin * seconds, self.unit * seconds).as_given(position)
 
     def as_given(self, position: Position) -> np.ndarray:
         """Host coordinates as dates or durations if x was, as integers if float64 would round them, else as floats."""

@@ -21,6 +21,7 @@ from .._kernels.uneven.knots import Knots
 from .curve import Curve, brief, broadcast_limits
 from .inputs import Domain, as_flag, as_integer
 from .ruler import Ruler
+from .search import Layout
 
 
 class Frame(NamedTuple):
@@ -43,7 +44,7 @@ class Measures(NamedTuple):
     limits: Position | None
     widest: Any
     # The rounding of x, as a share of a coordinate and apart from it.
-    grain: AnyArray
+    grain: Any
 
 
 @cached
@@ -146,6 +147,32 @@ class Sampled(Curve):
     def _measures(self) -> Measures:
         return _measures(*self._frame[:3], self._knots.x.high.dtype, real_dtype(self.dtype))
 
+    def _searched(self) -> tuple[Any, Any, Ruler]:
+        return self._bare(), self._measures(), self._frame.ruler
+
+    @property
+    def _static_ends(self) -> Domain | None:
+        return self._frame.limits or self._frame.extent
+
+    @property
+    def _coordinate_dtype(self) -> np.dtype:
+        return self._knots.x.high.dtype
+
+    def _layout(self, measures: Measures) -> Layout:
+        first, last = _ends(self._knots, measures.limits)
+        breaks, degree = self._polynomials()
+        return Layout(first, breaks, last, degree)
+
+    def _bridged(self, t: Position, measures: Measures, slack: Array | float = 0, nu: int = 0) -> Array | None:
+        if measures.widest is None:
+            return None
+        gaps, first = _gaps_before(self._knots, measures, t, slack), _ends(self._knots, measures.limits)[0]
+        return (gaps % 2 == 0) & (self._integrations <= nu or gaps == _gaps_before(self._knots, measures, first))
+
+    @abc.abstractmethod
+    def _polynomials(self) -> tuple[Position, int]:
+        """The breaks between the polynomials that a curve consists of, and their highest degree."""
+
     @abc.abstractmethod
     def _at(self, t: Position, nu: int, unit: Array) -> Array: ...
 
@@ -224,11 +251,8 @@ def _values(
         if not extrapolate:
             keep &= (distance(first, t) >= -slack) & (distance(t, last) >= -slack)
         t = _held(keep, t, first if not extrapolate else Position(jnp.zeros((), t.high.dtype)))
-        if measures.widest is not None:
-            gaps = _gaps_before(knots, measures, t, slack)
-            keep &= gaps % 2 == 0
-            if curve._integrations > nu:
-                keep &= gaps == _gaps_before(knots, measures, first)
+        if (bridged := curve._bridged(t, measures, slack, nu)) is not None:
+            keep &= bridged
         return fill(keep, curve._at(t, nu, measures.unit)).reshape(curve.batch_shape + shape[own_rank:])
 
     return automatic_sharding(run, curve._core_rank)(lead, curve, measures, t, slack)

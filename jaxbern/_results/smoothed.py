@@ -11,7 +11,7 @@ from .._kernels import polynomial
 from .._kernels.arrays import pad_last
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.lookup import take
-from .._kernels.position import Position, distance, measured_from
+from .._kernels.position import Position, distance, moved
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
@@ -114,7 +114,11 @@ class Smoothed(Sampled):
         return self.coefficients.shape[-1] - 1
 
     def _local(self, t: Position) -> Position:
-        return t if self._origin is None else measured_from(self._origin * self._knots.inverse, t)
+        return t if self._origin is None else moved(t, -self._origin * self._knots.inverse)
+
+    def _polynomials(self) -> tuple[Position, int]:
+        breaks = Position(_breaks(self._breaks)[..., 1:-1].astype(self._coordinate_dtype))
+        return breaks if self._origin is None else moved(breaks, self._origin * self._knots.inverse), self.degree
 
     def _outer_degree(self) -> int | None:
         return None if self._origin is None else 1 + self._integrations

@@ -86,6 +86,9 @@ class Spline(Sampled):
     def _breaks(self) -> Knots:
         return self._knots if self._kept is None else self._kept
 
+    def _polynomials(self) -> tuple[Position, int]:
+        return self._breaks().every, self.degree
+
     def _narrowed(self, size: int) -> Self:
         kept = self._kept and self._kept.narrowed(size)
         return super()._narrowed(size)._with(coefficients=self.coefficients[..., : size + 1, :], _kept=kept)

@@ -39,6 +39,10 @@ class Knots(NamedTuple):
         """How many distinct x each curve has."""
         return jnp.round(lax.stop_gradient(self.tally * self.inverse)).astype(jnp.int32)
 
+    @property
+    def every(self) -> Position:
+        return jax.tree.map(lambda part: part * self.inverse, self.x)
+
     def narrowed(self, size: int) -> "Knots":
         return self._replace(x=jax.tree.map(lambda part: part[..., :size], self.x))
 

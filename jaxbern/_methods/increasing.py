@@ -1,0 +1,68 @@
+"""A rising polynomial from free parameters, for training."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import is_known, pad_last, summary
+from .._kernels.programs import kernel
+from .._results.bernstein import Bernstein
+from .._results.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
+
+
+def _ordered(sums: Array) -> Array:
+    """A parallel sum can fall by a rounding."""
+    fixed = jax.lax.stop_gradient(sums)
+    return jax.lax.cummax(fixed, sums.ndim - 1) + (sums - fixed)
+
+
+@kernel()
+def _from_start(parameters: Array) -> Array:
+    return _ordered(parameters[..., :1] + pad_last(jnp.cumsum(jax.nn.softplus(parameters[..., 1:]), -1), 1, 0))
+
+
+@kernel()
+def _within(parameters: Array, low: Array, high: Array) -> Array:
+    shares = jnp.cumsum(jax.nn.softmax(parameters), -1)[..., :-1]
+    low, high = (jnp.broadcast_to(end.astype(shares.dtype), shares.shape[:-1])[..., None] for end in (low, high))
+    inner = low + (high - low) * shares
+    fixed = jax.lax.stop_gradient(inner)
+    inner = jnp.minimum(fixed, jax.lax.stop_gradient(high)) + (inner - fixed)
+    return _ordered(jnp.concatenate([low, inner, high], -1))
+
+
+def _ascends(low: Any, high: Any) -> Any:
+    return ((low < high) & (abs(low) < float("inf")) & (abs(high) < float("inf"))).all()
+
+
+def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None) -> Bernstein:
+    """A polynomial that rises over its domain, whatever its `parameters` are. They lie along the last axis.
+
+    Args:
+        parameters: Without `range`, the first is the value at the left end, and the softplus of each other one is a
+            step to the next Bernstein coefficient. With it, their softmax shares the rise out among the steps.
+        domain: The interval of x.
+        range: The values at the two ends, as `(low, high)`. Each is a number, or one for each curve, and may be traced.
+
+    >>> p = increasing([0.0, 0.0, 0.0], range=(0, 6))
+    >>> print(f"{p(0.5):.3f} {p.inverse(1.5):.3f}")
+    3.000 0.250
+    """
+    free = as_samples(as_real(parameters, "parameters"), name="parameters", least=2 if range is None else 1)
+    as_degree(free.shape[-1] - (range is None), "the degree")
+    ends, _ = as_domain(domain)
+    if range is None:
+        return Bernstein._of_fit(_from_start(free), ends)
+    try:
+        low, high = range
+    except (TypeError, ValueError):
+        raise ValueError(f"range must be a pair (low, high), not {range!r}") from None
+    low, high = as_real(low, "range"), as_real(high, "range")
+    for end in low, high:
+        require_broadcast(end.shape, free.shape[:-1], "range")
+    if is_known(low) and is_known(high) and not summary(_ascends, low, high):
+        raise ValueError(f"range must be finite and rise, but is ({low}, {high})")
+    return Bernstein._of_fit(_within(free, low, high), ends)

@@ -1,0 +1,118 @@
+"""The methods that ask a curve where, which every result type and a collection share."""
+
+import abc
+from typing import Any, Literal, NamedTuple, overload
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._kernels.arrays import extremes, is_known, summary
+from .._kernels.cache import numbers
+from .._kernels.programs import kernel
+from .._kernels.shapes import AnyArray
+from .inputs import as_flag, as_integer, as_real, require_broadcast
+
+_USUAL_ROOTS = 8
+
+
+class Extremum(NamedTuple):
+    x: AnyArray
+    value: Array
+
+
+@kernel("size")
+def _leading(array: Array, size: int) -> Array:
+    return array[..., :size]
+
+
+@kernel("side")
+def _one_side(array: Array, side: int) -> Array:
+    return array[..., side]
+
+
+class Where(abc.ABC):
+    """All search only within the support, or within a `domain` that was given beside x."""
+
+    @property
+    @abc.abstractmethod
+    def batch_shape(self) -> tuple[int, ...]: ...
+
+    @overload
+    def roots(self, level: ArrayLike = ..., *, size: int | None = ..., return_count: Literal[False] = ...) -> Any: ...
+
+    @overload
+    def roots(
+        self, level: ArrayLike = ..., *, size: int | None = ..., return_count: Literal[True]
+    ) -> tuple[Any, Array]: ...
+
+    def roots(self, level: ArrayLike = 0, *, size: int | None = None, return_count: bool = False) -> Any:
+        """The x at which each curve comes to `level`, ascending, with shape `batch + (size,)` and padded with NaN.
+
+        A touch counts once. So does a stretch that lies on the level, at its start, and a jump across it.
+
+        Args:
+            level: One number, or one for each curve.
+            size: How many roots to give for each curve: its first ones. The default holds all, but not under `jit`.
+            return_count: Also return how many roots each curve has, which may be more than `size`.
+
+        >>> import jaxbern as jb
+        >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).roots(6.25, size=2).round(3))
+        [2.5 nan]
+        """
+        levels = numbers(level, np.float64) if type(level) in (int, float) else as_real(level, "level")
+        require_broadcast(levels.shape, self.batch_shape, "level")
+        return_count = as_flag(return_count, "return_count")
+        x, count = self._roots(levels, _USUAL_ROOTS if size is None else as_integer(size, "size", 1))
+        if size is None:
+            if not is_known(count):
+                raise TypeError("roots needs a size under jit or vmap, as the shape of its result must be known")
+            most = int(summary(extremes, count)[1]) if count.size else 0
+            # A power of two, so that few sizes compile.
+            x = x if most <= _USUAL_ROOTS else self._roots(levels, 1 << (most - 1).bit_length())[0]
+            x = x[..., :most] if isinstance(x, np.ndarray) else _leading(x, most)
+        return (x, count) if return_count else x
+
+    def minimum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
+        """Each curve's lowest point from `a` to `b`, as `(x, value)`. Arrays of limits add their shape to the batch's.
+
+        >>> import jaxbern as jb
+        >>> x, value = jb.piecewise([9, 1, 1, 9, 25], domain=(0, 4)).minimum()
+        >>> print(f"{x:.3f} {value + 1:.3f}")
+        1.500 1.000
+        """
+        return Extremum(*_side_of(self._extremes(a, b)[:2], 0))
+
+    def maximum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
+        """Each curve's highest point from `a` to `b`, as `minimum` gives the lowest."""
+        return Extremum(*_side_of(self._extremes(a, b)[:2], 1))
+
+    def bounds(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> tuple[Array, Array]:
+        """`(low, high)`: the minimum and the maximum, widened so that rounding can put no value outside them."""
+        bound = self._extremes(a, b)[2]
+        return _one_side(bound, 0), _one_side(bound, 1)
+
+    def inverse(self, values: ArrayLike) -> Any:
+        """The first x at which a rising or a falling curve has each value, with shape `batch + values.shape`.
+
+        It is NaN for a value that is not reached, and for every value if the curve both rises and falls.
+
+        >>> import jaxbern as jb
+        >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).inverse([6.25, 20]).round(3))
+        [2.5 nan]
+        """
+        return self._inverse(as_real(values, "values"))
+
+    @abc.abstractmethod
+    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]: ...
+
+    @abc.abstractmethod
+    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
+        """The x, the values and the bounds. The last axis has the lowest, and then the highest."""
+
+    @abc.abstractmethod
+    def _inverse(self, values: AnyArray) -> Any: ...
+
+
+def _side_of(arrays: Any, side: int) -> list[Any]:
+    return [array[..., side] if isinstance(array, np.ndarray) else _one_side(array, side) for array in arrays]
