@@ -17,6 +17,7 @@ SECTIONS = (
     "floor",
     "eager",
     "peers",
+    "search",
     "uneven",
     "smoothing",
     "startup",

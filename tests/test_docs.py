@@ -72,9 +72,15 @@ def test_the_dask_recipe_compiles_once_a_worker(tmp_path):
     assert_allclose(pl.read_parquet(tmp_path / "target/*.parquet").to_numpy(), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("module", ["fit", "quadrature", "resampler", "piecewise", "smooth"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        *(f"_methods.{name}" for name in ("fit", "quadrature", "resampler", "piecewise", "smooth", "increasing")),
+        "_results.where",
+    ],
+)
 def test_docstrings(module):
-    results = doctest.testmod(importlib.import_module(f"jaxbern._methods.{module}"))
+    results = doctest.testmod(importlib.import_module(f"jaxbern.{module}"))
     assert results.attempted and not results.failed
 
 

@@ -14,7 +14,7 @@ from .._results.piecewise import Piecewise
 from .._results.sampled import Sampled
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
-from .padding import Planner, device_memory, repeating_last
+from .padding import Planner, device_memory, repeating_last, widened
 
 # The most points in one call: where shapes are coarse, otherwise, and times the size of a basis.
 COARSE_POINTS, _POINTS, _BASIS_VALUES = 1024, 2**16, 2**23
@@ -130,3 +130,28 @@ def part_integrals(part: Part, limits: np.ndarray | None, planner: Planner) -> n
         else:
             totals = _between_own_limits(part.curves, *own.T)
         return np.asarray(totals)[: len(part.rows)]
+
+
+def part_roots(part: Part, level: float) -> np.ndarray:
+    """[curve, root] in float64, padded with NaN."""
+    with device_memory("a search"):
+        return np.asarray(part.curves.roots(level), float)[: len(part.rows)]
+
+
+def roots(collection: Collection, level: float) -> np.ndarray:
+    each = [part_roots(part, level) for part in collection._parts]
+    most = max(own.shape[1] for own in each)
+    return np.asarray(collection._gather([widened(own, most, np.nan) for own in each]))
+
+
+def part_extremes(part: Part) -> np.ndarray:
+    """[curve, 4] in float64: the minimum, its x, the maximum and its x. NaN for a type that cannot be searched."""
+    if _method(part.curves) not in _METHODS:
+        return np.full((len(part.rows), 4), np.nan)
+    with device_memory("a search"):
+        x, value, _ = part.curves._extremes(None, None)
+        return np.stack([np.asarray(value, float), np.asarray(x, float)], -1).reshape(-1, 4)[: len(part.rows)]
+
+
+def extremes(collection: Collection) -> np.ndarray:
+    return np.asarray(collection._gather([part_extremes(part) for part in collection._parts]))

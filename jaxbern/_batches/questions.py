@@ -1,12 +1,13 @@
 """Curves with the points to evaluate them at, from many callers. Those of any lengths join into one batch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._results.collection import Part
 from .engine import Batch, Engine, Recipe
-from .evaluation import part_integrals, part_values
+from .evaluation import part_extremes, part_integrals, part_roots, part_values
 from .padding import Planner, coarse, coarse_rows, widened
 
 # The most samples in one call, so that a large question does not hold the device for long.
@@ -56,10 +57,14 @@ def operations(recipe: Recipe, rows: int, samples: int, points: int) -> float:
     )
 
 
-def _near_zero(question: Question) -> Question:
+def _origins(question: Question) -> np.ndarray:
     """Float32 has one origin for a whole block, and a caller's distant x must not blur another's."""
     low, high = (pick.reduce(question.x, 1, keepdims=True) for pick in (np.fmin, np.fmax))
-    origin = np.where(np.abs(low) > 16 * (high - low), low, 0)
+    return np.where((np.abs(low) > 16 * (high - low)) & (question.y.dtype == np.float32), low, 0)
+
+
+def _near_zero(question: Question) -> Question:
+    origin = _origins(question)
     return question._replace(x=question.x - origin, t=None if question.t is None else question.t - origin)
 
 
@@ -71,18 +76,42 @@ def _joined(arrays: Sequence[np.ndarray | None], value: float) -> np.ndarray | N
     return np.concatenate([widened(array, width, value) for array in given])
 
 
-def answer(recipe: Recipe, questions: Sequence[Question], nu: int | None) -> list[np.ndarray]:
-    """For each question, [curve, point] values of derivative `nu`; or without one, [curve, 1] integrals."""
+def _fitted(recipe: Recipe, questions: Sequence[Question]) -> tuple[Iterator[Part], np.ndarray | None, Planner]:
+    """The curves of all the questions, a block at a time, and their points."""
     dtype = questions[0].y.dtype
     fields = zip(*(map(_near_zero, questions) if dtype == np.float32 else questions), strict=True)
     y, x, weights, uniform, t = map(_joined, fields, (np.nan, np.nan, 0, 0, np.nan))
     assert y is not None
     planner = Planner(_block_values(*y.shape), always_coarse=True, least_width=LEAST_WIDTH)
-    values = np.empty((len(y), 1 if nu is None or t is None else t.shape[1]), dtype)
-    for part in Engine(recipe, planner).parts(Batch(y, x, dtype, weights, uniform)):
+    return Engine(recipe, planner).parts(Batch(y, x, dtype, weights, uniform)), t, planner
+
+
+def _apart(values: np.ndarray, questions: Sequence[Question]) -> list[np.ndarray]:
+    return np.split(values, np.cumsum([len(question.y) for question in questions])[:-1])
+
+
+def search(recipe: Recipe, questions: Sequence[Question], level: float | None) -> list[np.ndarray]:
+    """For each question, in float64, [curve, root]; or without a level, [curve, 4] as `part_extremes` has them."""
+    rows = sum(len(question.y) for question in questions)
+    found = [
+        (part.rows, part_extremes(part) if level is None else part_roots(part, level))
+        for part in _fitted(recipe, questions)[0]
+    ]
+    values = np.full((rows, max(own.shape[1] for _, own in found)), np.nan)
+    for places, own in found:
+        values[places, : own.shape[1]] = own
+    values[:, slice(1, None, 2) if level is None else slice(None)] += np.concatenate(list(map(_origins, questions)))
+    return _apart(values, questions)
+
+
+def answer(recipe: Recipe, questions: Sequence[Question], nu: int | None) -> list[np.ndarray]:
+    """For each question, [curve, point] values of derivative `nu`; or without one, [curve, 1] integrals."""
+    (parts, t, planner), rows = _fitted(recipe, questions), sum(len(question.y) for question in questions)
+    values = np.empty((rows, 1 if nu is None or t is None else t.shape[1]), questions[0].y.dtype)
+    for part in parts:
         if nu is None or t is None:
             values[part.rows, 0] = part_integrals(part, t, planner)
         else:
             values[part.rows] = part_values(part, t, nu, True, planner)
-    each = np.split(values, np.cumsum([len(question.y) for question in questions])[:-1])
+    each = _apart(values, questions)
     return [own if q.t is None else own[:, : q.t.shape[1]] for own, q in zip(each, questions, strict=True)]

@@ -97,8 +97,12 @@ def _add_outputs(parser: argparse.ArgumentParser, *, derivative: bool = True) ->
     if derivative:
         add("--derivative", type=_integer(0, MAX_DERIVATIVE), default=0, metavar="NU", help="in the units of x")
     add("--extrapolate", action="store_true", help="give values and area beyond a curve's own samples too")
+    _add_files(add)
+
+
+def _add_files(add: Callable[..., Any]) -> None:
     add("-o", "--output", metavar="OUT", help=".csv, .parquet or .npy (default: CSV on standard output)")
-    add("--summary", metavar="FILE", help="each curve's method, k, residual, error and integral: .csv or .parquet")
+    add("--summary", metavar="FILE", help="each curve's method, error, integral, minimum and maximum: .csv or .parquet")
     add("--plot", metavar="FILE", help="a few curves and the worst: .png, .svg or .pdf")
     add("--save", metavar="MODEL", help="the fitted curves, for jaxbern eval and jaxbern.load")
 
@@ -155,6 +159,14 @@ def build_parser() -> argparse.ArgumentParser:
     integrate.add_argument("--cumulative", action="store_true", help="a table of the integral up to each point")
     _add_outputs(integrate, derivative=False)
     _add_layout(integrate)
+
+    roots = command("roots", "list every x at which each curve comes to a level")
+    roots.add_argument("--level", type=_finite, default=0.0, metavar="VALUE", help="default: 0")
+    _add_method(roots, ["polynomial", "piecewise", "smooth"])
+    _add_robust(roots)
+    roots.set_defaults(points=None, at=None, extrapolate=False)
+    _add_files(roots.add_argument_group("output").add_argument)
+    _add_layout(roots)
 
     evaluate = command("eval", "evaluate saved curves")
     evaluate.add_argument("file", metavar="MODEL", help="written by --save or jaxbern.save")

@@ -1,4 +1,4 @@
-"""fit, smooth, integrate and eval: check the flags, read, and pass each chunk to every output."""
+"""fit, smooth, integrate, roots and eval: check the flags, read, and pass each chunk to every output."""
 
 import argparse
 import contextlib
@@ -28,7 +28,7 @@ from .._tables.scratch import scratch_file
 from .console import progress_bar, say
 from .fitting import Fitted, Fitter
 from .model import ModelWriter, read_model
-from .outputs import Evaluator, Integrals, Output, Summary, Values
+from .outputs import Evaluator, Integrals, Output, Roots, Summary, Values
 from .plot import Plot
 
 CHUNK_VALUES = 2**20
@@ -85,11 +85,18 @@ def _options(arguments: argparse.Namespace) -> Options:
     return Options(**given)
 
 
+def _main_output(arguments: argparse.Namespace) -> type[Values | Integrals | Roots]:
+    if arguments.command == "roots":
+        return Roots
+    return Integrals if arguments.command == "integrate" and not arguments.cumulative else Values
+
+
 def run_job(arguments: argparse.Namespace) -> None:
-    totals_only = arguments.command == "integrate" and not arguments.cumulative
-    if totals_only and (arguments.points or arguments.at):
+    if _main_output(arguments) is Integrals and (arguments.points or arguments.at):
         ways = advise("for the integral up to each", cumulative=True), advise("for the totals", points=None, at=None)
         raise InputError("an integral has no points", *ways)
+    if arguments.command == "roots" and _suffix(arguments.output) == ".npy":
+        raise InputError("curves differ in their number of roots, so these go to .csv or .parquet, and not to .npy")
     recipe = None if arguments.command == "eval" else _recipe(arguments)
     targets, dtype = _targets(arguments), use_dtype(arguments.dtype)
     # The files are in their places before anything is printed, as its reader may leave early.
@@ -113,7 +120,7 @@ def _compute(
     targets: dict[str, str],
 ) -> list[str]:
     """Gives the notes for the user."""
-    totals_only = arguments.command == "integrate" and not arguments.cumulative
+    main = _main_output(arguments)
     with contextlib.ExitStack() as stack:
         if recipe:
             with progress_bar("reading") as progress:
@@ -123,7 +130,7 @@ def _compute(
             form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
             description = count(form.curves, "saved curve")
         listed = read_points(arguments.at, form.axis, arguments.dates) if arguments.at else None
-        points = 1 if totals_only else arguments.points or (0 if listed is None else len(listed))
+        points = 1 if main is not Values else arguments.points or (0 if listed is None else len(listed))
         if points or form.orientation != "long" or _suffix(targets.get("output")) == ".npy":
             _check_room(arguments, form.curves * (points or form.samples), dtype)
         evaluator, fitter = Evaluator(arguments, form, listed), None
@@ -132,7 +139,6 @@ def _compute(
             fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
             chunks = map(fitter, curves.chunks(lambda samples: rows_within(CHUNK_VALUES // max(samples, points))))
 
-        main = Integrals if totals_only else Values
         outputs: list[Output] = [main(files["output"], _suffix(targets.get("output")), form, evaluator)]
         _write(chunks, outputs + list(_extras(files, targets, form, stack)), form)
         return [f"read {description}", *(fitter.notes() if fitter else []), *evaluator.notes()]
@@ -156,7 +162,7 @@ def _extras(
     files: dict[str, IO[bytes]], targets: dict[str, str], form: Form, stack: contextlib.ExitStack
 ) -> Iterator[Output]:
     if "summary" in files:
-        yield Summary(files["summary"], _suffix(targets["summary"]))
+        yield Summary(files["summary"], _suffix(targets["summary"]), form)
     if "plot" in files:
         yield Plot(files["plot"], _suffix(targets["plot"]), form)
     if "save" in files:

@@ -13,9 +13,11 @@ from .._tables.cells import Numbers
 from .._tables.curves import Form
 from .._tables.options import InputError, advise, count
 from .._tables.output.csv_and_parquet import Column, open_sink
-from .._tables.output.values import Writer
+from .._tables.output.values import Writer, x_column
 from .._tables.read import parse_points
 from .fitting import Fitted
+
+_SUMMARY = ("curve", "method", "k", "residual", "error", "integral", "minimum", "minimum_x", "maximum", "maximum_x")
 
 
 class Output(Protocol):
@@ -29,7 +31,7 @@ class Evaluator:
 
     def __init__(self, arguments: argparse.Namespace, form: Form, listed: np.ndarray | None) -> None:
         self._arguments, self._form, self._listed = arguments, form, listed
-        self._outside = self._shortened = self._broken = 0
+        self._outside = self._shortened = self._broken = self._rootless = 0
         self.limits = None
         if between := getattr(arguments, "between", None):
             try:
@@ -93,7 +95,14 @@ class Evaluator:
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
         return totals
 
+    def roots(self, fitted: Fitted) -> np.ndarray:
+        roots = evaluation.roots(fitted.curves, self._arguments.level)
+        self._rootless += int(np.isnan(roots).all(1).sum())
+        return roots
+
     def notes(self) -> Iterator[str]:
+        if self._rootless:
+            yield f"{count(self._rootless, 'curve')} never came to {self._arguments.level:g}"
         if self._outside:
             yield (
                 f"warning: left empty {count(self._outside, 'value')} beyond a curve's first or last sample; "
@@ -145,9 +154,28 @@ class Integrals:
             self._sink.finish()
 
 
+def _places(x: np.ndarray, form: Form, suffix: str) -> Column | np.ndarray:
+    """Numbers with all their digits, or else dates and times as the input has them."""
+    return x[:, None] if form.axis.kind == "number" else x_column(x, form.axis, suffix == ".parquet")
+
+
+class Roots:
+    def __init__(self, file: IO[bytes], suffix: str, form: Form, evaluator: Evaluator) -> None:
+        self._sink, self._suffix, self._form, self._evaluator = open_sink(file, suffix), suffix, form, evaluator
+
+    def write(self, fitted: Fitted) -> None:
+        roots = self._evaluator.roots(fitted)
+        curve, slot = np.nonzero(~np.isnan(roots))
+        x = _places(roots[curve, slot], self._form, self._suffix)
+        self._sink.write(["curve", "x"], [Column(fitted.chunk.names.gather(curve)), x])
+
+    def finish(self) -> None:
+        self._sink.finish()
+
+
 class Summary:
-    def __init__(self, file: IO[bytes], suffix: str) -> None:
-        self._sink = open_sink(file, suffix)
+    def __init__(self, file: IO[bytes], suffix: str, form: Form) -> None:
+        self._sink, self._suffix, self._form = open_sink(file, suffix), suffix, form
 
     def write(self, fitted: Fitted) -> None:
         methods = pl.Series(evaluation.methods(fitted.curves))
@@ -155,7 +183,9 @@ class Summary:
         spelled = k.cast(pl.String).str.strip_suffix(".0").fill_null("")
         figures = np.stack([fitted.figure("residual"), fitted.figure("error"), evaluation.integrals(fitted.curves)], 1)
         columns = [Column(fitted.chunk.names), Column(methods), Column(spelled, numeric=True)]
-        self._sink.write(["curve", "method", "k", "residual", "error", "integral"], [*columns, figures])
+        lowest, where_low, highest, where_high = evaluation.extremes(fitted.curves).T
+        where = [_places(x, self._form, self._suffix) for x in (where_low, where_high)]
+        self._sink.write(_SUMMARY, [*columns, figures, lowest[:, None], where[0], highest[:, None], where[1]])
 
     def finish(self) -> None:
         self._sink.finish()

@@ -63,7 +63,8 @@ def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
         return jnp.pad(array, padding).reshape(block, steps, *array.shape[1:])
 
     folded = tuple(map(fold_rows, rows))
-    function = jax.jit(function)
+    # A gradient works each block out again, and so keeps no more than one.
+    function = jax.jit(jax.checkpoint(function, prevent_cse=False))
 
     def step(done: Any, index: Array) -> tuple[Any, None]:
         results = function(*(lax.dynamic_index_in_dim(array, index, 1, keepdims=False) for array in folded))

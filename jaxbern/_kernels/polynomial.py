@@ -1,5 +1,6 @@
 """Values, derivatives and integrals of polynomials in Bernstein form on [0, 1]."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from jax import Array, lax
 
 from .arrays import at_most, matmul, pad_last, with_derivatives
 from .basis import basis
+from .blocks import by_points
 from .lookup import take
 from .shapes import Float, Inexact, Int
 
@@ -125,4 +127,4 @@ def _evaluate(
         return matmul(coefficients, basis(n, t).T)
     if n <= _UNROLLED_DEGREE:
         return horner([coefficients[..., i : i + 1] for i in range(n + 1)], t)
-    return _rescaled_horner(coefficients, t)
+    return by_points(functools.partial(_rescaled_horner, coefficients), t, coefficients.shape[:-1])

@@ -172,6 +172,16 @@ class Curve(Tree, Where):
     def _coordinate_dtype(self) -> np.dtype:
         return self.dtype
 
+    def _in_segments(self, t: Position, unit: Array) -> Array:
+        """Values at [curve or 1, node, segment]. The nodes of a segment lie in one of the curve's polynomials."""
+        rows, nodes, count = t.high.shape
+        flat = jax.tree.map(lambda part: part.reshape(rows, nodes * count), t)
+        return self._at(flat, 0, unit).reshape(*self.batch_shape, nodes, count)
+
+    def _at(self, t: Position, nu: int, unit: Array) -> Array:
+        """Derivative `nu` at [*batch or 1, point], for the types that can be searched."""
+        raise NotImplementedError
+
     def _bridged(self, t: Position, measures: Any) -> Array | None:
         """Which points lie in no gap that is too wide, or None if all do."""
         return None

@@ -148,6 +148,9 @@ class Interpolant(Sampled):
     def _at(self, t: Position, nu: int, unit: Array) -> Array:
         return self._differentiated(nu, unit)._pieces(unit).values(t)
 
+    def _in_segments(self, t: Position, unit: Array) -> Array:
+        return self._pieces(unit).in_groups(jax.tree.map(lambda part: part.mT, t)).mT
+
     def _between(self, a: Position, b: Position, unit: Array) -> Array:
         return self._pieces(unit).between(a, b)
 

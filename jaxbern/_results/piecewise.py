@@ -29,6 +29,8 @@ _DENSE_SAMPLES = 400
 _FEW_CURVES = 16
 # Up to this many curves, weights for each point cost more than they save.
 _SCATTERED_CURVES = 8
+# That formula grows as the square of a cell's degree, and at 27 XLA runs out of memory as it compiles it.
+_SCATTERED_DEGREE = 15
 
 
 def _tap_weights(count: int, cell: Array, along: Array, stencil: Stencil, order: int, highest: int) -> Array:
@@ -72,7 +74,8 @@ def _weighted_sum(
 ) -> Array:
     """The sum of the values at some places in each `cell`, each a distance from its left edge and a weight."""
     count = samples.shape[-1]
-    if len(places) == 1 and at_most(samples.shape[:-1], _SCATTERED_CURVES):
+    short = stencil.cell_degree - min(order, 0) <= _SCATTERED_DEGREE
+    if short and len(places) == 1 and at_most(samples.shape[:-1], _SCATTERED_CURVES):
         values = scattered.evaluate(samples, cell, places[0][0], stencil, order, highest) * places[0][1]
     else:
         weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)

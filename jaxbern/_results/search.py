@@ -44,6 +44,8 @@ class Searchable(Protocol):
 
     def _at(self, t: Position, nu: int, unit: Array) -> Array: ...
 
+    def _in_segments(self, t: Position, unit: Array) -> Array: ...
+
     def _bridged(self, t: Position, measures: Any) -> Array | None: ...
 
     def _term_size(self) -> Array | float: ...
@@ -79,14 +81,14 @@ def _breaks(curves: Searchable, measures: Any, limits: Limits = (None, None)) ->
 def _segments(curves: Searchable, measures: Any, limits: Limits) -> tuple[Segments, Array]:
     """Also whether a curve is finite wherever it has no gap."""
     breaks, degree, meets = _breaks(curves, measures, limits)
-    coefficients, noise = sampled(lambda t: curves._at(t, 0, measures.unit), breaks, degree)
+    coefficients, noise = sampled(lambda t: curves._in_segments(t, measures.unit), breaks, degree)
     starts, ends = (jax.tree.map(lambda part, run=run: part[:, run], breaks) for run in (slice(-1), slice(1, None)))
     bridged, spoiled = (
         curves._bridged(moved(starts, distance(starts, ends) / 2), measures),
-        jnp.isnan(coefficients[..., 0]),
+        jnp.isnan(coefficients[0]),
     )
     if bridged is not None:
-        coefficients, spoiled = fill(bridged[..., None], coefficients), spoiled & bridged
+        coefficients, spoiled = fill(bridged, coefficients), spoiled & bridged
     return Segments(coefficients, noise), meets & ~spoiled.any(1)
 
 
@@ -223,7 +225,10 @@ def extremes(curves: Searchable, measures: Any, limits: Limits) -> Extremes:
         x = _positions(curves, measures, limits, places, 1, jnp.zeros((), values.dtype))
         values = fill(places.found, _as_value(values, curves, x, measures.unit))
         # Twice the noise is what the walk leaves. As much again is for each of the segments and of an evaluation.
-        margin = lax.stop_gradient(4 * noise + 8 * epsilon(values.dtype) * curves._term_size())
+        grain = epsilon(values.dtype)
+        margin = 4 * noise + 8 * grain * curves._term_size()
+        # Another program may round the weights of a window differently, which no single one can measure.
+        margin = lax.stop_gradient(margin + math.sqrt(grain) / 2 * (values[:, 1] - values[:, 0]))
         return Extremes(_where_found(places.found, x), values, values + jnp.stack([-margin, margin], -1))
 
     def find(curves: Searchable, measures: Any, limits: Limits) -> Extremes:

@@ -145,7 +145,10 @@ class Service:
         require(values, limits.NPY_VALUES if as_npy else limits.JSON_VALUES, "output size in values", 413)
         require(round(work.task.operations(work.rows)), limits.OPERATIONS, "work in operations", 413)
         claim.take(values * (8 if as_npy else 64) + work.bytes_beside(body))
-        blocks = await self._batcher.submit(work) if work.rows else []
+        work, blocks = work.settled(await self._batcher.submit(work) if work.rows else [])
+        if math.prod(work.shape) > values:
+            values = math.prod(work.shape)
+            require(values, limits.NPY_VALUES if as_npy else limits.JSON_VALUES, "output size in values", 413)
         self.monitor.curves.inc(work.rows)
         if as_npy:
             return answers.as_npy(work, blocks)

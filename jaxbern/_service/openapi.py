@@ -25,6 +25,8 @@ ROUTES = {
         "Bernstein coefficients of the fit, on the ascending domain", schemas.Fit, schemas.Coefficients, "coefficients"
     ),
     "integrate": Route("The integral of the fit over the domain", schemas.Integrate, schemas.Integrals, "integrals"),
+    "roots": Route("Every x at which the fit comes to a level", schemas.Roots, schemas.RootLists, "roots"),
+    "extremes": Route("The lowest and the highest point of the fit", schemas.Extremes, schemas.ExtremeRows, "extremes"),
     "smooth": Route(
         "Values or derivatives of smoothed samples; null is a gap", schemas.Smooth, schemas.Values, "values"
     ),

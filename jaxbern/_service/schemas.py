@@ -57,6 +57,17 @@ class Evaluate(Integrate, _Where):
     pass
 
 
+class Extremes(_Options):
+    method: Literal["polynomial", "piecewise", "smooth"] = "polynomial"
+    k: Order | None = Field(None, description="Required for one polynomial")
+    x: Row | Table | None = _X
+    monotone: bool = Field(False, description="With piecewise: never overshoot")
+
+
+class Roots(Extremes):
+    level: FiniteFloat = Field(0, description="The value whose crossings are wanted")
+
+
 class Smooth(_Where):
     x: Row | Table | None = _X
     weights: Row | Table | None = None
@@ -65,7 +76,7 @@ class Smooth(_Where):
     robust: bool = Field(False, description="Leave out wild samples")
 
 
-Options = Fit | Integrate | Evaluate | Smooth
+Options = Fit | Integrate | Evaluate | Smooth | Extremes
 
 
 def require_known(names: Iterable[str], known: list[str], what: str = "an option of this route") -> None:
@@ -107,6 +118,16 @@ class Coefficients(BaseModel):
 
 class Integrals(BaseModel):
     integrals: Row | float | None
+    warning: str | None = None
+
+
+class RootLists(BaseModel):
+    roots: Table | Row
+    warning: str | None = None
+
+
+class ExtremeRows(BaseModel):
+    extremes: Table | Row = Field(description="For each curve: the minimum, its x, the maximum and its x")
     warning: str | None = None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._batches import prepared, questions
 from .._batches.engine import Recipe
+from .._batches.padding import widened
 from .._batches.questions import Question, size_class
 from .._methods.orders import rounding_trouble
 from .._results.accuracy import extrapolation_trouble
@@ -70,7 +71,28 @@ class Curves:
         return [[values] for values in questions.answer(self.recipe, each, self.nu)]
 
 
-Task = Polynomials | Curves
+@dataclasses.dataclass(frozen=True)
+class Searches:
+    """Roots at a level, or without one the extremes."""
+
+    recipe: Recipe
+    samples_dtype: np.dtype
+    level: float | None
+    samples: int
+    # Of the answer, since float32 would blur a distant x.
+    dtype = np.dtype(np.float64)
+
+    def operations(self, rows: int) -> float:
+        fit = questions.operations(self.recipe, rows, self.samples, 16 * self.samples)
+        if self.recipe.method != "polynomial":
+            return fit
+        return fit + prepared.operations(rows, self.samples, self.recipe.k, None) + rows * 3e3 * self.samples**1.5
+
+    def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
+        return [[values] for values in questions.search(self.recipe, each, self.level)]
+
+
+Task = Polynomials | Curves | Searches
 
 
 class Work(NamedTuple):
@@ -82,6 +104,14 @@ class Work(NamedTuple):
     shape: tuple[int, ...]
     lengths: np.ndarray | None = None
     warning: str | None = None
+
+    def settled(self, blocks: list[np.ndarray]) -> tuple["Work", list[np.ndarray]]:
+        """With the shape of its roots, which is only known once they are found."""
+        if not isinstance(self.task, Searches) or self.task.level is None or not blocks:
+            return self, blocks
+        counts = (~np.isnan(blocks[0])).sum(1)
+        roots = widened(blocks[0][:, : counts.max()], max(counts.max(), 1), np.nan)
+        return self._replace(shape=(*self.shape[:-1], roots.shape[1]), lengths=counts), [roots]
 
     def bytes_beside(self, body: np.ndarray) -> int:
         """What its arrays hold that is no view of the body."""
@@ -98,7 +128,11 @@ def make_work(route: str, request: Decoded) -> Work:
         raise Refusal(422, f"samples: a curve needs at least 2, and these have {samples.width}")
     method = "smooth" if route == "smooth" else getattr(options, "method", "polynomial")
     k = math.inf if options.k == "inf" else options.k
-    return _polynomials(route, request, k) if method == "polynomial" else _curves(route, request, method, k or "auto")
+    if method == "polynomial":
+        _require_polynomial(route, request, k)
+    if method == "polynomial" and not isinstance(options, schemas.Extremes):
+        return _polynomials(route, request, k or "auto")
+    return _curves(route, request, method, k or "auto")
 
 
 def _domain(ends: Any) -> tuple[float, ...]:
@@ -122,9 +156,8 @@ def _listed_points(request: Decoded) -> np.ndarray | None:
 _NO_POINTS = "t is required: a list of points, or else points: how many to space evenly"
 
 
-def _polynomials(route: str, request: Decoded, k: float | str | None) -> Work:
+def _require_polynomial(route: str, request: Decoded, k: float | str | None) -> None:
     options, samples = request.options, request.arrays["samples"]
-    size, rows, dtype = samples.width, len(samples.values), samples.values.dtype
     other = '"method": "piecewise"' + " on /v1/evaluate or /v1/integrate" * (route == "fit")
     if "x" in request.arrays or getattr(options, "monotone", False):
         raise Refusal(422, f"{'x' if 'x' in request.arrays else 'monotone'} needs {other}")
@@ -132,7 +165,12 @@ def _polynomials(route: str, request: Decoded, k: float | str | None) -> Work:
         raise Refusal(422, f"k is required for one polynomial: {schemas.RULES['k']}; or else use {other}")
     if samples.lengths is not None:
         raise Refusal(422, f"samples: for one polynomial the rows must all have the same length; or else use {other}")
-    require(size - 1, limits.DEGREE, f"degree (for longer curves, use {other}, or /v1/smooth)")
+    require(samples.width - 1, limits.DEGREE, f"degree (for longer curves, use {other}, or /v1/smooth)")
+
+
+def _polynomials(route: str, request: Decoded, k: float | str) -> Work:
+    options, samples = request.options, request.arrays["samples"]
+    size, rows, dtype = samples.width, len(samples.values), samples.values.dtype
     domain, t, nu = _domain(options.domain or (0, 1)), _listed_points(request), getattr(options, "nu", 0)
     if isinstance(options, schemas.Evaluate):
         if t is None and options.points is None:
@@ -190,6 +228,8 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     if finite and (recipe.monotone or not uniform.all() or (np.isnan(y) & ~np.isnan(x)).any()):
         raise Refusal(422, f"k = {k} needs even samples, with no x, null or monotone: leave k out")
 
+    if isinstance(options, schemas.Extremes):
+        return _searches(request, recipe, Question(y, x, weights, uniform, None))
     if route == "integrate":
         t, nu, lengths, shape = np.sort(domain) if domain and "x" in arrays else None, None, None, y.shape[:1]
     else:
@@ -199,6 +239,20 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     points = 0 if t is None else size_class(t.shape[1])
     task = Curves(recipe, y.dtype, nu, size_class(samples.width), points, weights is not None)
     return Work(task, Question(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
+
+
+def _searches(request: Decoded, recipe: Recipe, question: Question) -> Work:
+    samples, level = request.arrays["samples"], getattr(request.options, "level", None)
+    if request.options.domain and "x" in request.arrays:
+        raise Refusal(422, "give x or domain, not both: a search covers each curve's own x")
+    if recipe.method == "smooth" and recipe.monotone:
+        raise Refusal(422, 'monotone needs "method": "piecewise"')
+    task, rows, warning = Searches(recipe, question.y.dtype, level, size_class(samples.width)), len(question.y), None
+    if recipe.method == "polynomial":
+        if np.isnan(question.y).any():
+            raise Refusal(422, 'samples: one polynomial takes no null here; for gaps, use "method": "piecewise"')
+        warning = _warning(Polynomials("fit", samples.width, question.y.dtype, recipe.k, (0, 1)))
+    return Work(task, question, rows, (rows, 4 if level is None else 1)[samples.single :], warning=warning)
 
 
 def _points_of_curves(request: Decoded, x: np.ndarray, domain: Any) -> tuple[np.ndarray, np.ndarray | None]:

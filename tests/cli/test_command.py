@@ -93,7 +93,7 @@ def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
     assert "too few samples and gave no values (first: 'lone')" in said
     assert_allclose([numbers(rows, j)[2] for j in (1, 2, 3)], [4, 6, np.nan])
     summary = pl.read_csv("s.csv")
-    assert summary.columns == ["curve", "method", "k", "residual", "error", "integral"]
+    assert ",".join(summary.columns) == "curve,method,k,residual,error,integral,minimum,minimum_x,maximum,maximum_x"
     assert summary["method"].to_list() == ["polynomial", "piecewise", "piecewise"]
     assert_allclose(summary["integral"], [125 / 3, 37.5, np.nan])
     assert run("eval model --summary again.csv --plot q.svg")[0] == rows

@@ -67,3 +67,8 @@ def test_a_million_float32_samples(x32):
     assert_allclose(s(t), np.sin(2e5 * t), atol=2e-6)
     # The samples' own rounding, 1e-7 each, averages to 1e-10.
     assert_allclose(s.integrate(0, 0.3), (1 - np.cos(6e4)) / 2e5, atol=1e-9)
+
+
+def test_one_curve_compiles_at_the_highest_degree():
+    t = np.linspace(0.3, 0.7, 5)
+    assert_allclose(jb.piecewise(np.sin(9 * np.linspace(0, 1, 60)), 24)(t), np.sin(9 * t), atol=1e-13)

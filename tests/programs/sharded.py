@@ -5,6 +5,7 @@ import math
 import re
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
@@ -35,19 +36,32 @@ KERNELS = {
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
 }
 
+# A search goes on until every curve is done, so the devices share flags.
+SEARCHES = {
+    "roots": lambda y: jnp.nan_to_num(jb.fit(y, 20).roots(0.5, size=2)),
+    "maximum": lambda y: jb.piecewise(y, 2).maximum().value,
+}
+KERNELS |= SEARCHES
+
 report = {}
 expected = {name: np.asarray((kernel if name == "smooth" else jax.jit(kernel))(Y)) for name, kernel in KERNELS.items()}
 for kind in AxisType.Auto, AxisType.Explicit:
     mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
     y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
     for name, kernel in KERNELS.items():
-        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth", "piecewise between"):
+        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth", "piecewise between", "maximum"):
             continue
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()
             results = [compiled(y), kernel(y)] if name in ("evaluate", "inf", "between") else [compiled(y)]
         report[f"{kind.name} {name}"] = {
-            "collectives": re.findall(r" (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()),
+            "collectives": [
+                kind
+                for shape, kind in re.findall(
+                    r"= (.*?) (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()
+                )
+                if name not in SEARCHES or shape != "pred[]"
+            ],
             "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),
             "error": max(float(np.abs(np.asarray(result) - expected[name]).max()) for result in results),
         }

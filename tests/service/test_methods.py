@@ -115,3 +115,24 @@ def test_what_cannot_go_together_is_named(client, route, fields, message):
 def test_bad_archives(client, query, body, status, message):
     response = client.post(f"/v1/smooth{query}", content=body())
     assert response.status_code == status and message in response.json()["detail"]
+
+
+@pytest.mark.slow
+def test_roots_and_extremes(client):
+    fields = {"samples": [[3, 0, -1, 0, 3], [1, 2, 3, 4, 5], [9, 9, 9, 9, 9]], "domain": [0, 4]}
+    first, second, third = answer(client, "roots", **fields, k="inf", level=1.25)
+    assert_allclose([*first, *second], [0.5, 3.5, 0.25])
+    assert third == [] and answer(client, "roots", samples=[1, 2], k=1) == []
+    extremes = answer(client, "extremes", **fields, **PIECEWISE)
+    assert_allclose(extremes, [[-1, 2, 3, 0], [1, 0, 5, 4], [9, 0, 9, 0]], atol=1e-12)
+
+    body = npz(samples=np.array([[3, 1, -3], [1, 1, 1]], "float32"), x=1.7e9 + np.array([0, 1, 3]))
+    roots = np.load(io.BytesIO(client.post("/v1/roots?method=piecewise", content=body).content))
+    assert_allclose(roots - 1.7e9, [[1.5], [np.nan]], atol=1e-5)
+
+
+def test_a_search_refuses_what_it_cannot_honour(client):
+    wrong = {"k is required": {}, "not both": PIECEWISE | {"x": [0, 1], "domain": [0, 1]}, "level": {"level": "a"}}
+    for message, fields in wrong.items():
+        response = client.post("/v1/roots", json={"samples": [0, 1]} | fields)
+        assert response.status_code == 422 and message in response.text

@@ -12,12 +12,14 @@ from ..lookup import take
 from ..position import Position
 from ..shapes import Bool, Float, Int
 from ..uneven.knots import Knots
-from .segments import Segments
-from .walk import Stretch, Verdict, against, slopes_of, solve, value_at, walk
+from .segments import Segments, greatest
+from .walk import Stretch, Verdict, fall, slopes_of, solve, value_at, walk
 
 # A curve is on a level within its noise, and leaves it only at this many times that, so it cannot flicker.
 _CLEAR = 3
 _UNKNOWN = 2
+# Newton's method starts within about 1 / 2^this of a curve's length.
+_SPAN = 7
 
 
 class Places(NamedTuple):
@@ -36,14 +38,14 @@ def _side(side: Array, value: Array, noise: Array) -> Array:
 
 def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tuple[Places, Int[Array, "curve"]]:
     """The first `size` places where each curve comes to its level, and how many there are in all."""
-    offsets, noise = segments.coefficients - level[:, None, None], segments.noise
-    lowest, highest = offsets.min(-1), offsets.max(-1)
+    noise, terms = segments.noise, list(segments.coefficients)
+    lowest, highest = -greatest(-term for term in terms) - level[:, None], greatest(terms) - level[:, None]
     sound, on = jnp.isfinite(lowest), jnp.maximum(highest, -lowest) <= noise
     kind = jnp.where(on, 0, jnp.where(lowest > _CLEAR * noise, 1, jnp.where(highest < -_CLEAR * noise, -1, _UNKNOWN)))
     # A segment that stays where the one before it stayed holds nothing new.
     joined = pad_last(sound[:, :-1], 1, 0)
     wanted = sound & ((kind == _UNKNOWN) | ~joined | (kind != pad_last(kind[:, :-1], 1, 0)))
-    curve, segments = jnp.arange(len(level), dtype=jnp.int32), Segments(offsets, noise)
+    curve = jnp.arange(len(level), dtype=jnp.int32)
 
     def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:
         side, latest, count, brackets = notes
@@ -52,7 +54,7 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
         # A segment can begin on another side than the last one ended. That is a step of its own.
         entry = _side(side, part[0], noise)
         jumps = (start == 0) & (entry != side)
-        passed = plain | ((side != 0) & ((part * side.astype(part.dtype)).min(0) > noise))
+        passed = plain | ((side != 0) & (greatest(part * -side.astype(part.dtype)) < -noise))
         new = jnp.where(jumps, entry, jnp.where(passed, _side(side, part[-1], noise), side))
         arrives = active & (new != side) & (side != 0) & ((side != _UNKNOWN) | (new == 0))
         end = jnp.where(jumps, start, start + width)
@@ -64,9 +66,9 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
     real, nothing = noise.dtype, jnp.zeros(len(level), jnp.int32)
     empty = tuple(jnp.zeros((len(level), size), dtype) for dtype in (jnp.int32, real, real, jnp.int32, bool))
     *_, count, (segment, low, high, side, solved) = walk(
-        segments, wanted, visit, (nothing, nothing - 1, nothing, empty)
+        segments, wanted, visit, (nothing, nothing - 1, nothing, empty), level
     )
-    share = solve(segments.pick(segment) * side.astype(real), low, high)
+    share = solve((segments.pick(segment) - level[:, None]) * side.astype(real), real.type(0), low, high)
     return Places(segment, share, jnp.arange(size, dtype=jnp.int32) < count[:, None], solved), count
 
 
@@ -77,31 +79,35 @@ class _Peak(NamedTuple):
     stationary: Array
 
 
+def _ends(coefficients: Float[Array, "term curve segment"]) -> Float[Array, "curve 2*segment"]:
+    _, curves, count = coefficients.shape
+    return jnp.stack([coefficients[0], coefficients[-1]], -1).reshape(curves, 2 * count)
+
+
 def highest(segments: Segments) -> tuple[Places, Float[Array, "curve"]]:
     """The highest point and its value. No segment goes higher by more than twice its noise."""
     coefficients, noise = segments
-    curves, count = noise.shape
-    ends = coefficients[..., :: coefficients.shape[-1] - 1].reshape(curves, 2 * count)
+    count, ends = noise.shape[1], _ends(coefficients)
     ends = fill(~jnp.isnan(ends), ends, -math.inf)
     value, end = ends.max(1), lax.argmax(ends, 1, jnp.int32)
     # The segments at the highest end are seen too, since the curve may be stationary there.
     beside = jnp.abs(2 * jnp.arange(count, dtype=jnp.int32) - end[:, None]) <= 1
-    top = coefficients.max(-1)
+    top = greatest(coefficients)
     wanted = (top > value[:, None] + noise / 2) | (beside & ~jnp.isnan(top))
 
     def visit(best: _Peak, stretch: Stretch) -> tuple[_Peak, Verdict]:
         segment, start, width, part, noise, plain, active = stretch
         slopes = slopes_of(part)
         bends = slopes_of(slopes)
-        concave, zero = bends.max(0) <= 0, jnp.zeros_like(start)
-        share = solve(-slopes, fill(concave & active, zero, 1), zero + 1)
+        concave, zero = greatest(bends) <= 0, jnp.zeros_like(start)
+        share = solve(-slopes, zero, fill(concave & active, zero, 1), zero + 1)
         value, bend = part[0] + value_at(part - part[0], share), -value_at(bends, share)
         stationary = (jnp.abs(value_at(slopes, share)) <= math.sqrt(epsilon(part.dtype)) * bend) & (bend > 64 * noise)
         better = active & (
             value + fill(stationary, noise, 0) > best.value + fill(best.stationary, noise, 0) + noise / 2
         )
         peak = _Peak(jnp.maximum(value, best.value), segment, start + share * width, stationary)
-        passed = plain | concave | (bends.min(0) >= 0) | (part.max(0) < best.value - noise)
+        passed = plain | concave | (greatest(-bends) <= 0) | (greatest(part) < best.value - noise)
         return jax.tree.map(lambda new, old: jnp.where(better, new, old), peak, best), Verdict(passed)
 
     best = walk(segments, wanted, visit, _Peak(value, end // 2, (end % 2).astype(noise.dtype), value < value))
@@ -109,12 +115,12 @@ def highest(segments: Segments) -> tuple[Places, Float[Array, "curve"]]:
     return jax.tree.map(lambda part: part[:, None], places), best.value
 
 
-def _rises(segments: Segments, ends: Float[Array, "curve segment 2"]) -> Bool[Array, "curve"]:
+def _rises(segments: Segments) -> Bool[Array, "curve"]:
     """Whether a curve never falls by more than its noise allows."""
     coefficients, noise = segments
-    lowered = fill(~jnp.isnan(ends), ends - _CLEAR * noise[..., None], -math.inf).reshape(len(ends), 2 * noise.shape[1])
-    falls = (ends.reshape(lowered.shape) + jnp.repeat(noise, 2, 1) < lax.cummax(lowered, 1)).any(1)
-    wanted = ~falls[:, None] & (against(jnp.diff(coefficients), -1) > noise / 2)
+    ends, slack = _ends(coefficients), jnp.repeat(noise, 2, 1)
+    falls = (ends + slack < lax.cummax(fill(~jnp.isnan(ends), ends - _CLEAR * slack, -math.inf), 1)).any(1)
+    wanted = ~falls[:, None] & (fall(coefficients) > noise / 2)
 
     def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:
         (falls, peak), part = notes, stretch.coefficients
@@ -128,19 +134,17 @@ def _rises(segments: Segments, ends: Float[Array, "curve segment 2"]) -> Bool[Ar
 def inverse(segments: Segments, values: Float[Array, "curve value"]) -> Places:
     """The first place where a monotone curve has each value."""
     coefficients, noise = segments
-    known = ~jnp.isnan(coefficients[..., 0])
+    known = ~jnp.isnan(coefficients[0])
     first, last = lax.argmax(known, 1, jnp.int32), noise.shape[1] - 1 - lax.argmax(known[:, ::-1], 1, jnp.int32)
-    falling = take(coefficients[..., -1], last[:, None]) < take(coefficients[..., 0], first[:, None])
-    coefficients, values = (
-        jnp.where(falling[..., None], -coefficients, coefficients),
-        jnp.where(falling, -values, values),
-    )
+    falling = take(coefficients[-1], last[:, None]) < take(coefficients[0], first[:, None])
+    coefficients, values = (jnp.where(falling, -each, each) for each in (coefficients, values))
     segments = Segments(coefficients, noise)
-    monotone = _rises(segments, coefficients[..., :: coefficients.shape[-1] - 1])
 
-    reached = lax.cummax(fill(known, coefficients[..., -1] + noise, -math.inf), 1)
+    reached = lax.cummax(fill(known, coefficients[-1] + noise, -math.inf), 1)
     segment = Knots.of(Position(pad_last(reached, 1, 0))).cell(Position(values))
-    offsets, slack = segments.pick(segment) - values, take(noise, segment)
-    found = monotone[:, None] & (offsets[0] <= slack) & (offsets[-1] >= -slack)
-    zero = jnp.zeros_like(values)
-    return Places(segment, solve(offsets, zero, fill(found, zero + 1, 0)), found, found)
+    picked, slack = segments.pick(segment), take(noise, segment)
+    found = _rises(segments)[:, None] & (picked[0] - values <= slack) & (picked[-1] - values >= -slack)
+    # At an end, or on a flat stretch, there is nothing to solve.
+    begun, ended = found & (picked[0] < values - slack / 4), picked[-1] <= values
+    low, high = (begun & ended).astype(noise.dtype), begun.astype(noise.dtype)
+    return Places(segment, solve(picked, values, low, high, max(_SPAN - noise.shape[1].bit_length(), 0)), found, found)

@@ -1,7 +1,8 @@
 """Any curve as polynomials of low degree in Bernstein form, from its values at Chebyshev nodes."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import epsilon, fill, matmul
+from ..arrays import epsilon, fill
 from ..cache import cached
 from ..lookup import take
 from ..position import Position, distance, moved
-from ..shapes import Bool, Float, Int
+from ..shapes import Float, Int
 
 HIGHEST_DEGREE = 15
 # Two more nodes than a polynomial needs give two terms that hold nothing but rounding, and so measure it.
@@ -28,14 +29,19 @@ _JUMP = 64
 class Segments(NamedTuple):
     """Coefficients are NaN where the curve is."""
 
-    coefficients: Float[Array, "curve segment term"]
+    coefficients: Float[Array, "term curve segment"]
     # How far a segment may be from the curve, by the rounding of either.
     noise: Float[Array, "curve segment"]
 
-    def pick(self, index: Int[Array, "curve point"]) -> Float[Array, "term curve point"]:
-        curves, count, terms = self.coefficients.shape
-        flat = self.coefficients.reshape(curves, count * terms)
-        return jnp.stack([take(flat, index * terms + term) for term in range(terms)])
+    def pick(self, index: Int[Array, "curve point"]) -> Float[Array, "term curve #point"]:
+        if self.noise.shape[1] == 1:
+            return self.coefficients
+        return take(self.coefficients, index[None], 0)
+
+
+def greatest(terms: Iterable[Array]) -> Array:
+    """Over the first axis. On a CPU this is one fused loop, and ten times as fast as a reduction."""
+    return functools.reduce(jnp.maximum, terms)
 
 
 def cut(breaks: Position, degree: int) -> Position:
@@ -47,15 +53,16 @@ def cut(breaks: Position, degree: int) -> Position:
     if degree <= HIGHEST_DEGREE:
         return breaks
     count = math.ceil((4 if breaks.high.dtype == np.float64 else 2) * math.sqrt(degree))
-    inner = spread(breaks, np.sin(np.arange(count) * (np.pi / 2 / count)) ** 2)
-    return jax.tree.map(lambda new, old: jnp.concatenate([new, old[:, -1:]], 1), inner, breaks)
+    inner = _spread(breaks, np.sin(np.arange(count) * (np.pi / 2 / count)) ** 2)
+    return jax.tree.map(
+        lambda new, old: jnp.hstack([new.mT.reshape(len(old), count * new.shape[2]), old[:, -1:]]), inner, breaks
+    )
 
 
-def spread(breaks: Position, shares: np.ndarray) -> Position:
-    """The same shares of the way through each segment, as one row for each curve."""
-    starts, ends = (jax.tree.map(lambda part, run=run: part[:, run, None], breaks) for run in np.s_[:-1, 1:])
-    points = moved(starts, distance(starts, ends) * shares.astype(breaks.high.dtype))
-    return jax.tree.map(lambda part: part.reshape(len(part), part.shape[1] * len(shares)), points)
+def _spread(breaks: Position, shares: np.ndarray) -> Position:
+    """[curve, share, segment]: the same shares of the way through each segment."""
+    starts, ends = (jax.tree.map(lambda part, run=run: part[:, None, run], breaks) for run in np.s_[:-1, 1:])
+    return moved(starts, distance(starts, ends) * shares[:, None].astype(breaks.high.dtype))
 
 
 @cached
@@ -85,28 +92,32 @@ def _nearby(sizes: Float[Array, "curve segment"]) -> Float[Array, "curve segment
     return lax.reduce_window(known, sizes.dtype.type(-np.inf), lax.max, (1, 2 * _REACH + 1), (1, 1), padding)
 
 
+def _combined(matrix: np.ndarray, rows: Float[Array, "row curve segment"]) -> Float[Array, "column curve segment"]:
+    return jnp.tensordot(matrix.T.astype(rows.dtype), rows, 1, precision="highest")
+
+
 def sampled(at: Callable[[Position], Array], breaks: Position, degree: int) -> Segments:
-    """`at` evaluates curves that are polynomials of `degree` between their `breaks`, which have been `cut`."""
+    """Curves that are polynomials of `degree` between their `breaks`, which have been `cut`.
+
+    `at` evaluates them at [curve or 1, node, segment]. Node 0 is the break, and the others lie within the segment.
+    """
     degree = min(max(degree, 1), HIGHEST_DEGREE)
     nodes, to_terms, to_bernstein = _transforms(degree)
-    count, size = breaks.high.shape[1] - 1, len(nodes) + 1
-    points = spread(breaks, np.concatenate([[0], nodes]))
-    values = at(jax.tree.map(lambda new, old: jnp.concatenate([new, old[:, -1:]], 1), points, breaks))
-    at_breaks, values = values[:, ::size], values[:, :-1].reshape(len(values), count, size)[..., 1:]
+    # One more segment, of no width, gives the value at the last break.
+    padded = jax.tree.map(lambda part: jnp.hstack([part, part[:, -1:]]), breaks)
+    values = at(_spread(padded, np.concatenate([[0], nodes])))
+    at_breaks, values = values[:, 0], jnp.moveaxis(values[:, 1:, :-1], 1, 0)
 
-    middle = values[..., size // 2, None]
-    terms = matmul(values - middle, to_terms.astype(values.dtype))
-    coefficients = middle + matmul(terms[..., : degree + 1], to_bernstein.astype(values.dtype))
-    rounding = 4 * epsilon(values.dtype) * jnp.abs(coefficients).max(-1) + 4 * jnp.abs(terms[..., degree + 1 :]).sum(-1)
-    noise = _nearby(rounding) + 4 * jnp.finfo(values.dtype).tiny
+    middle = values[len(nodes) // 2]
+    terms = _combined(to_terms, values - middle)
+    coefficients = list(middle + _combined(to_bernstein, terms[: degree + 1]))
+    size = greatest(map(jnp.abs, coefficients))
+    rounding = 4 * epsilon(values.dtype) * size + 4 * sum(map(jnp.abs, terms[degree + 1 :]))
+    usual = noise = _nearby(rounding) + 4 * jnp.finfo(values.dtype).tiny
 
     # The ends take the curve's own values, which are exact at a sample, unless it jumps there.
-    ends = []
-    for end, exact in (coefficients[..., 0], at_breaks[:, :-1]), (coefficients[..., -1], at_breaks[:, 1:]):
-        ends.append(
-            (jnp.where(meets := jnp.abs(end - exact) <= _JUMP * noise, exact, end), meets * jnp.abs(end - exact))
-        )
-    (first, before), (last, after) = ends
-    coefficients = jnp.concatenate([first[..., None], coefficients[..., 1:-1], last[..., None]], -1)
-    sound: Bool[Array, "curve segment 1"] = jnp.isfinite(rounding)[..., None]
-    return Segments(fill(sound, coefficients), jnp.fmax(noise, jnp.fmax(before, after)))
+    for end, exact in (0, at_breaks[:, :-1]), (-1, at_breaks[:, 1:]):
+        miss = jnp.abs(coefficients[end] - exact)
+        meets = miss <= _JUMP * usual
+        coefficients[end], noise = jnp.where(meets, exact, coefficients[end]), jnp.maximum(noise, fill(meets, miss, 0))
+    return Segments(fill(jnp.isfinite(rounding), jnp.stack(coefficients)), noise)

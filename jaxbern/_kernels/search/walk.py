@@ -3,15 +3,15 @@
 A curve holds only its place, so memory does not depend on how deep the halving goes.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import epsilon, fill
+from ..arrays import clamped, either, epsilon, fill
 from ..lookup import take
 from ..polynomial import horner
 from ..shapes import Bool, Float, Int
@@ -21,8 +21,8 @@ Notes = TypeVar("Notes")
 
 # Seven roots that all touch take fewer steps than this. After it a segment is judged ever more loosely, so a walk ends.
 _PATIENCE = 1500
-# After so many of Newton's steps, every other one bisects.
-_NEWTON_STEPS = 10
+# Newton's steps that are taken without a check; and how many more, before every other one bisects.
+_FREE_STEPS, _NEWTON_STEPS = 4, 6
 
 
 class Stretch(NamedTuple):
@@ -57,9 +57,13 @@ def _after(coefficients: Float[Array, "term curve"], share: Float[Array, "curve"
     return lax.scan(step, coefficients, jnp.arange(degree, 0, -1, dtype=jnp.int32))[0]
 
 
-def against(rises: Float[Array, "*any"], axis: int) -> Array:
-    """How far coefficients with these differences fall in all."""
-    return jnp.maximum(-rises, 0).sum(axis)
+def _between(coefficients: Float[Array, "term curve"], start: Array, end: Array) -> Float[Array, "term curve"]:
+    return _after(_after(coefficients[::-1], 1 - end)[::-1], start / end)
+
+
+def fall(coefficients: Float[Array, "term *shape"]) -> Float[Array, "*shape"]:
+    """How far they fall, in all."""
+    return functools.reduce(jnp.add, jnp.maximum(coefficients[:-1] - coefficients[1:], 0))
 
 
 def walk(
@@ -67,8 +71,9 @@ def walk(
     wanted: Bool[Array, "curve segment"],
     visit: Callable[[Notes, Stretch], tuple[Notes, Verdict]],
     notes: Notes,
+    level: Float[Array, "curve"] | int = 0,
 ) -> Notes:
-    """`visit` sees the `wanted` segments from left to right, and must pass any stretch that is plain."""
+    """`visit` sees the `wanted` segments in order, less the `level`. It must pass any stretch that is plain."""
     curves, count = wanted.shape
     dtype, index = segments.noise.dtype, jnp.arange(count, dtype=jnp.int32)
     upcoming = lax.cummin(jnp.where(wanted, index, count), 1, reverse=True)
@@ -78,11 +83,11 @@ def walk(
     def step(state: Any) -> Any:
         notes, segment, start, width, tries = state
         active, column = segment < count, jnp.minimum(segment, count - 1)[:, None]
-        whole, noise = segments.pick(column)[..., 0], take(segments.noise, column)[:, 0]
+        whole, noise = segments.pick(column)[..., 0] - level, take(segments.noise, column)[:, 0]
         end = start + width
-        part = _after(_after(whole[::-1], 1 - end)[::-1], start / end)
-        rises, loose = jnp.diff(part, axis=0), noise * jnp.exp2(jnp.maximum(tries - _PATIENCE, 0) / 8)
-        plain = ~(jnp.minimum(against(rises, 0), against(-rises, 0)) > loose / 2) | (width <= narrowest)
+        part = either((width < 1).any(), _between, lambda same, *_: same, whole, start, end)
+        loose = noise * jnp.exp2(jnp.maximum(tries - _PATIENCE, 0) / 8)
+        plain = ~(jnp.minimum(fall(part), fall(-part)) > loose / 2) | (width <= narrowest)
         notes, (passed, again, stop) = visit(notes, Stretch(column[:, 0], start, width, part, noise, plain, active))
 
         onward = passed & ~jnp.asarray(again)
@@ -109,28 +114,53 @@ def slopes_of(coefficients: Float[Array, "term *shape"]) -> Float[Array, "fewer 
 
 
 def solve(
-    coefficients: Float[Array, "term *shape"], low: Float[Array, "*shape"], high: Float[Array, "*shape"]
+    coefficients: Float[Array, "term *#shape"],
+    level: Float[Array, "*#shape"],
+    low: Float[Array, "*shape"],
+    high: Float[Array, "*shape"],
+    halvings: int = 0,
 ) -> Float[Array, "*shape"]:
-    """Where polynomials that rise from `low` to `high` are zero, or else the nearer of those.
+    """Where polynomials that rise from `low` to `high` are at their level, or else the nearer of those.
 
-    It takes Newton's steps within a bracket, five or so, and never more than twice what bisection would.
+    Some `halvings` and Newton's steps settle nearly all. The rest go on within a bracket, and never take more than
+    twice the steps that bisection would.
     """
-    grain = epsilon(low.dtype)
-    below, above = jax.vmap(value_at, (None, 0))(coefficients, jnp.stack([low, high]))
-    crosses, slopes = (below < 0) & (above > 0), slopes_of(coefficients)
-    first = jnp.where(crosses, low + (high - low) * (below / (below - above)), jnp.where(below >= 0, low, high))
+    grain, slopes = epsilon(low.dtype), slopes_of(coefficients)
+    rises, height = coefficients - coefficients[0], level - coefficients[0]
+
+    def excess(share: Array) -> Array:
+        return value_at(rises, share) - height
+
+    def halve(low: Array, share: Array) -> tuple[Array, None]:
+        return jnp.where(excess(low + share * width) < 0, low + share * width, low), None
+
+    def advance(share: Array, _: None) -> tuple[Array, None]:
+        return clamped(share - excess(share) / value_at(slopes, share), low, high), None
+
+    width = high - low
+    if halvings:
+        low = lax.scan(halve, low, 0.5 ** jnp.arange(1, halvings + 1, dtype=low.dtype), unroll=3)[0]
+        high = jnp.minimum(low + width * 0.5**halvings, high)
+    first = lax.scan(advance, (low + high) / 2, length=_FREE_STEPS)[0]
+
+    def judged(share: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
+        """The narrower bracket, Newton's next point, and whether that is no better."""
+        value = excess(share)
+        low, high, change = (
+            jnp.where(value < 0, share, low),
+            jnp.where(value > 0, share, high),
+            value / value_at(slopes, share),
+        )
+        rounded = jnp.abs(value) <= 2 * grain * jnp.abs(height)
+        return low, high, share - change, (jnp.abs(change) > 8 * grain) & (high - low > 4 * grain) & ~rounded
 
     def step(state: Any) -> Any:
         number, share, low, high, moving = state
-        value = value_at(coefficients, share)
-        low, high = jnp.where(value < 0, share, low), jnp.where(value > 0, share, high)
-        change = value / value_at(slopes, share)
-        settled = (value == 0) | (jnp.abs(change) <= 4 * grain) | (high - low <= 4 * grain)
-        inside = (share - change > low) & (share - change < high)
-        newton = inside & (settled | (number < _NEWTON_STEPS) | (number % 2 == 0))
-        moved = jnp.where(newton, share - change, jnp.where(settled, share, (low + high) / 2))
-        return number + 1, jnp.where(moving, moved, share), low, high, moving & ~settled
+        low, high, better, unsettled = judged(share, low, high)
+        newton = (better > low) & (better < high) & ((number < _NEWTON_STEPS) | (number % 2 == 0))
+        moving &= unsettled
+        return number + 1, jnp.where(moving, jnp.where(newton, better, (low + high) / 2), share), low, high, moving
 
     most = _NEWTON_STEPS + 2 * jnp.finfo(low.dtype).nmant
-    start = jnp.int32(0), first, low, high, crosses
+    start = jnp.int32(0), first, low, high, judged(first, low, high)[-1]
     return lax.while_loop(lambda state: (state[0] < most) & state[-1].any(), step, start)[1]

@@ -116,6 +116,14 @@ class Pieces:
         cell = self.knots.cell(t)
         return self._by_parts(lambda part: pointwise(_Piece.value, part._piece(part._find(t, cell), cell), t))
 
+    def in_groups(self, t: Position) -> Float[Array, "curve group point"]:
+        """Real values at points of which each group lies in one piece. A CPU then fits that piece once."""
+        middle = jax.tree.map(lambda part: part[..., part.shape[-1] // 2], t)
+        cell = self.knots.cell(middle)
+        piece = self._piece(self._find(middle, cell), cell)
+        piece = jax.tree.map(lambda part: part[..., None] if part.ndim else part, piece)
+        return fill(self.knots.usable[..., None] >= 2, stored(pointwise(_Piece.value, piece, jax.tree.map(stored, t))))
+
     def between(self, a: Position, b: Position) -> Inexact[Array, "*batch limit"]:
         pieces = self.samples.shape[-1] + 1
         return self._by_parts(lambda part: integral_between(a, b, pieces, part._find, part._edge, part._area))

@@ -52,6 +52,8 @@ class CsvSink:
         if not self._started:
             self._file.write(f"{','.join(_quoted(pl.Series(header, dtype=pl.String)))}\n".encode())
             self._started = True
+        if not len(columns[0].cells if isinstance(columns[0], Column) else columns[0]):
+            return
         parts = pl.DataFrame({str(i): self._text(column) for i, column in enumerate(columns)})
         self._file.write(parts.select(pl.concat_str(pl.all(), separator=",").str.join("\n") + "\n").item().encode())
 

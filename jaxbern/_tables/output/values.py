@@ -8,11 +8,22 @@ import polars as pl
 from ..._npy import write_header
 from ..cell_grid import BLOCK_CELLS
 from ..curves import Chunk, Form
+from ..dates import Axis
 from ..scratch import Matrix
 from .csv_and_parquet import Column, Columns, open_sink
 
 # In place of a kept column's number, for the names or the x that the input lacked.
 _ADDED = -1
+
+
+def x_column(x: np.ndarray, axis: Axis, is_typed: bool, zone: str | None = None) -> Column:
+    """Empty for NaN. Dates stay dates in a typed format, and timestamps take the named `zone` if there is one."""
+    absent, typed = np.flatnonzero(np.isnan(x)), is_typed and axis.kind != "number"
+    x = np.nan_to_num(x, nan=np.fmin.reduce(x, initial=np.inf) if len(absent) < len(x) else 0)
+    cells = axis.typed(x, zone) if typed else axis.spell(x)
+    if len(absent):
+        cells = cells.gather(pl.Series(np.arange(len(x))).scatter(absent, None))
+    return Column(cells, axis.kind == "number", typed and axis.kind == "date")
 
 
 class Writer:
@@ -79,16 +90,9 @@ class Writer:
         return {} if frame is None else {i: Column(frame[str(i)], i in numeric) for i in indices}
 
     def _x(self, x: np.ndarray, like: pl.Series | None = None) -> Column:
-        """Empty for NaN. Dates stay dates in a typed format, in the zone of the input's column."""
-        axis, absent = self._form.axis, np.flatnonzero(np.isnan(x))
-        x = np.nan_to_num(x, nan=np.fmin.reduce(x, initial=np.inf) if len(absent) < len(x) else 0)
-        typed = self._is_typed and axis.kind != "number"
-        cells = (
-            axis.typed(x, None if like is None else getattr(like.dtype, "time_zone", None)) if typed else axis.spell(x)
+        return x_column(
+            x, self._form.axis, self._is_typed, None if like is None else getattr(like.dtype, "time_zone", None)
         )
-        if len(absent):
-            cells = cells.gather(pl.Series(np.arange(len(x))).scatter(absent, None))
-        return Column(cells, axis.kind == "number", typed and axis.kind == "date")
 
     def _with_x(self, kept: dict[int, Column], x: np.ndarray, frame: pl.DataFrame, is_new: bool) -> dict[int, Column]:
         """The input's own cells of x stay as they are, unless they are dates in text and the output has types."""
