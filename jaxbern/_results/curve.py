@@ -187,10 +187,8 @@ class Curve(Tree, Where):
         return None
 
     def _term_size(self) -> Array | float:
-        """The largest of the numbers that a value is a mean of, and whose rounding it has."""
-        sizes = jnp.abs(self.coefficients)
-        in_other_units = getattr(self, "_edges", None) is not None and vars(self)["_order"] != 0
-        return 0 if in_other_units else jnp.nanmax(sizes, tuple(range(-self._core_rank, 0)))
+        """The largest of the numbers that a value is a mean of, and whose rounding it has; 0 if it is no mean."""
+        return jnp.nanmax(jnp.abs(self.coefficients), tuple(range(-self._core_rank, 0)))
 
     @abc.abstractmethod
     def _on(self, domain: Domain) -> Self:

@@ -134,6 +134,9 @@ class Interpolant(Sampled):
     def _polynomials(self) -> tuple[Position, int]:
         return self._knots.every, max(self._form.cell_degree - self._order, len(self._edges))
 
+    def _term_size(self) -> Array | float:
+        return 0 if self._order else super()._term_size()
+
     def _rival(self) -> Self:
         """The same samples in windows of a lower degree."""
         return self._with(_form=Form(max(self._form.degree, 3), max(self._form.end_degree, 3), rival=True))

@@ -107,6 +107,9 @@ class OwnWindows(OwnGrids):
     def _polynomials(self) -> tuple[Position, int]:
         return self._knots.every, max(self._stencil.cell_degree - self._order, len(self._edges))
 
+    def _term_size(self) -> Array | float:
+        return 0 if self._order else super()._term_size()
+
     def _every_cell(self) -> Array:
         return jnp.minimum(jnp.arange(self.coefficients.shape[-1] - 1, dtype=jnp.int32), self._knots.usable - 2)
 

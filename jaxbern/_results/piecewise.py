@@ -204,6 +204,9 @@ class Piecewise(OnInterval):
 
         return at_rows(values, self._derivative(nu), t)
 
+    def _term_size(self) -> Array | float:
+        return 0 if self._order else super()._term_size()
+
     def _form(self) -> dict[str, Any]:
         return {"stencil": self._stencil, "order": self._order, "highest": self._order + len(self._edges)}
 

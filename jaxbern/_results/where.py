@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import extremes, is_known, summary
+from .._kernels.arrays import default_float, extremes, is_known, summary
 from .._kernels.cache import numbers
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
-from .inputs import as_flag, as_integer, as_real, require_broadcast
+from .inputs import as_flag, as_integer, as_real, floating, require_broadcast
 
 _USUAL_ROOTS = 8
 
@@ -19,6 +19,11 @@ _USUAL_ROOTS = 8
 class Extremum(NamedTuple):
     x: AnyArray
     value: Array
+
+
+def _as_levels(value: Any, name: str) -> AnyArray:
+    """In a dtype that JAX keeps: with x64 off, it misreads a float64 array that it has seen with x64 on."""
+    return numbers(value, default_float()) if type(value) in (int, float) else floating(as_real(value, name))
 
 
 @kernel("size")
@@ -60,7 +65,7 @@ class Where(abc.ABC):
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).roots(6.25, size=2).round(3))
         [2.5 nan]
         """
-        levels = numbers(level, np.float64) if type(level) in (int, float) else as_real(level, "level")
+        levels = _as_levels(level, "level")
         require_broadcast(levels.shape, self.batch_shape, "level")
         return_count = as_flag(return_count, "return_count")
         x, count = self._roots(levels, _USUAL_ROOTS if size is None else as_integer(size, "size", 1))
@@ -101,7 +106,7 @@ class Where(abc.ABC):
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).inverse([6.25, 20]).round(3))
         [2.5 nan]
         """
-        return self._inverse(as_real(values, "values"))
+        return self._inverse(_as_levels(values, "values"))
 
     @abc.abstractmethod
     def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]: ...

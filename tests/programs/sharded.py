@@ -60,7 +60,7 @@ for kind in AxisType.Auto, AxisType.Explicit:
                 for shape, kind in re.findall(
                     r"= (.*?) (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()
                 )
-                if name not in SEARCHES or shape != "pred[]"
+                if name not in SEARCHES or not re.fullmatch(r"pred\[2?\](\{0\})?", shape)
             ],
             "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),
             "error": max(float(np.abs(np.asarray(result) - expected[name]).max()) for result in results),

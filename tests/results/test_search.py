@@ -173,7 +173,8 @@ def test_a_collection(method):
 @slow
 @pytest.mark.parametrize("kind", ["bernstein", "piecewise"])
 def test_gradients(kind):
-    y, make = np.sin(3 * np.linspace(0, 1, SAMPLES) ** 1.1), KINDS[kind]
+    # Clear of zero, so that the antiderivative still rises when a sample is nudged.
+    y, make = 0.05 + np.sin(3 * np.linspace(0, 1, SAMPLES) ** 1.1), KINDS[kind]
 
     def asked(y, level):
         p = make(y)

@@ -45,7 +45,8 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
     # A segment that stays where the one before it stayed holds nothing new.
     joined = pad_last(sound[:, :-1], 1, 0)
     wanted = sound & ((kind == _UNKNOWN) | ~joined | (kind != pad_last(kind[:, :-1], 1, 0)))
-    curve = jnp.arange(len(level), dtype=jnp.int32)
+    # Mapped, so that a compiler can see that each curve writes to its own row, on its own device.
+    note = jax.vmap(lambda row, slot, value: row.at[slot].set(value, mode="drop"))
 
     def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:
         side, latest, count, brackets = notes
@@ -60,7 +61,7 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
         end = jnp.where(jumps, start, start + width)
         bracket = segment, jnp.where(new == 0, end, start), end, new, ~jumps | (side == _UNKNOWN) | (new == 0)
         slot = jnp.where(arrives, count, size)
-        brackets = tuple(old.at[curve, slot].set(one, mode="drop") for old, one in zip(brackets, bracket, strict=True))
+        brackets = tuple(note(old, slot, one) for old, one in zip(brackets, bracket, strict=True))
         return (new, segment, count + arrives, brackets), Verdict(passed, again=jumps)
 
     real, nothing = noise.dtype, jnp.zeros(len(level), jnp.int32)
