@@ -8,6 +8,7 @@ from ._methods.info import Info, SmoothInfo
 from ._methods.quadrature import integrate, quadrature_weights
 from ._methods.resampler import Resampler, resampler
 from ._methods.sweep import sweep
+from ._read import Samples, read
 from ._results.accuracy import AccuracyWarning
 from ._results.bernstein import Bernstein
 from ._results.collection import Collection
@@ -34,6 +35,7 @@ __all__ = [
     "Piecewise",
     "QBernstein",
     "Resampler",
+    "Samples",
     "SmoothInfo",
     "Smoothed",
     "Spline",
@@ -47,6 +49,7 @@ __all__ = [
     "piecewise",
     "qbernstein",
     "quadrature_weights",
+    "read",
     "resampler",
     "save",
     "smooth",

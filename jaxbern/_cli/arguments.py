@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._tables.options import separator
 
 MAX_POINTS = 10_000_000
 MAX_DERIVATIVE = 64
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -53,9 +53,10 @@ def _positive(text: str) -> float:
 
 
 def _separator(text: str) -> str:
-    if len(mark := _SEPARATOR_NAMES.get(text, text)) != 1 or mark in '"\r\n':
-        raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
-    return mark
+    try:
+        return separator(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _lines(text: str) -> tuple[int | None, int | None]:

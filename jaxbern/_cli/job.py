@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 import importlib.util
 import itertools
 import math
@@ -22,7 +21,7 @@ from .._batches.process import use_dtype
 from .._files import replacing
 from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Form
-from .._tables.options import InputError, Options, advise, count
+from .._tables.options import LAYOUT_FLAGS, InputError, Options, advise, count
 from .._tables.read import read_curves, read_points
 from .._tables.scratch import scratch_file
 from .console import progress_bar, say
@@ -80,7 +79,7 @@ def _check_room(arguments: argparse.Namespace, values: int, dtype: np.dtype) -> 
 def _options(arguments: argparse.Namespace) -> Options:
     if arguments.domain and arguments.domain[0] == arguments.domain[1]:
         raise InputError("--domain needs two different ends")
-    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Options)}
+    given = {name: getattr(arguments, name) for name in LAYOUT_FLAGS}
     given.update(missing=tuple(arguments.missing), domain=arguments.domain and tuple(arguments.domain))
     return Options(**given)
 

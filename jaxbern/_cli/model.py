@@ -21,7 +21,7 @@ from .._results.sampled import Sampled
 from .._storage.archive import Archive, ArchiveWriter, require_each_once
 from .._tables.curves import Chunk, Form
 from .._tables.dates import Axis
-from .._tables.formats.parquet import read_frame
+from .._tables.formats.arrow import read_frame
 from .._tables.limits import SAMPLES
 from .._tables.options import InputError
 from .fitting import Fitted

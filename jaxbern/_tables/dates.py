@@ -121,6 +121,15 @@ class Axis:
         counts = np.round(np.clip(seconds, -most, most) * ticks).astype(np.int64) + int(self.origin + shift) * ticks
         return pl.Series(counts).cast(pl.Datetime("ns" if self.fine else "us"))
 
+    def as_numpy(self, x: np.ndarray) -> np.ndarray:
+        """Numbers as they are, and the rest as `datetime64` or `timedelta64`, with NaT for NaN."""
+        if self.kind == "number":
+            return x
+        stamps = self._ticks(np.nan_to_num(x).ravel()).to_numpy().reshape(x.shape)
+        times = stamps - np.datetime64(0, "D") if self.kind == "time" else stamps
+        times = np.where(np.isnan(x), np.array("NaT", times.dtype), times)
+        return times.astype("M8[D]") if self.kind == "date" else times
+
     def typed(self, x: np.ndarray, named_zone: str | None) -> pl.Series:
         """Dates and timestamps as timestamps, and times as durations."""
         stamps = self._ticks(x)

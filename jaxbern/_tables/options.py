@@ -74,11 +74,23 @@ class Options:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    # No flag: x that is even but for its printed rounding is left as it is.
+    as_written: bool = False
 
     def refuse(self, kind: str, *flags: str) -> None:
         """No flag is silently ignored."""
         if given := [flag for flag in flags if getattr(self, flag)]:
             raise InputError(f"--{given[0]} does not apply to {kind}", Advice("without it", dict.fromkeys(given)))
+
+
+LAYOUT_FLAGS = [field.name for field in dataclasses.fields(Options) if field.name != "as_written"]
+
+
+def separator(text: str) -> str:
+    mark = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(text, text)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise ValueError(f"must be one character, tab or space, not {text!r}")
+    return mark
 
 
 def brief(names: list[str], most: int = 4) -> str:

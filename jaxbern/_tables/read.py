@@ -1,6 +1,7 @@
 """Opens a file by what it holds, not by its name."""
 
 import contextlib
+import functools
 import gzip
 import io
 import shutil
@@ -9,7 +10,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
@@ -19,11 +20,11 @@ from .cell_grid import Grid
 from .cells import VALUES, Numbers
 from .curves import Curves, Progress
 from .dates import DAY, Axis
+from .formats.arrow import read_arrow, read_parquet
 from .formats.excel import read_excel
 from .formats.foreign import refuse_foreign, refuse_foreign_archive
 from .formats.jcamp import is_jcamp, read_jcamp
 from .formats.numpy_files import read_npy, read_npz, read_vector
-from .formats.parquet import read_parquet
 from .formats.table_choice import read_table
 from .formats.text import read_text
 from .formats.text_rows import RowSource, grid_from_rows
@@ -99,11 +100,13 @@ def _cells(file: IO[bytes], options: Options) -> Grid | RowSource:
     return read_parquet(file, options) if head.startswith(_PARQUET) else read_text(file, options)
 
 
-def _curves(file: IO[bytes], options: Options, progress: Progress) -> Curves:
-    def read(grid: Grid, layout: Layout | None = None) -> Curves:
-        layout = layout or find_layout(grid, options)
-        return _READERS[layout.orientation](grid, layout, options, progress)
+def _from_grid(options: Options, progress: Progress, grid: Grid, layout: Layout | None = None) -> Curves:
+    layout = layout or find_layout(grid, options)
+    return _READERS[layout.orientation](grid, layout, options, progress)
 
+
+def _curves(file: IO[bytes], options: Options, progress: Progress) -> Curves:
+    read = functools.partial(_from_grid, options, progress)
     if (head := _head(file)).startswith(_NPY):
         return read_npy(file, options, progress)
     if head.startswith(_ZIP) and not (archive := _archive(file))[1]:
@@ -133,6 +136,21 @@ def read_curves(path: str, options: Options, progress: Progress = lambda _: None
             is_packed = _head(file).startswith((_ZIP, _PARQUET))
             is_small = file.seek(0, io.SEEK_END) <= TRIED_BYTES // (8 if is_packed else 1)
             raise tried(error, options, read) if is_small else error from None
+
+
+def read_data_frame(frame: Any, options: Options) -> Curves:
+    from .formats.data_frames import as_arrow
+
+    table = as_arrow(frame)
+
+    def read(options: Options) -> Curves:
+        with np.errstate(all="ignore"):
+            return _from_grid(options, lambda _: None, read_arrow(table, options))
+
+    try:
+        return read(options)
+    except InputError as error:
+        raise tried(error, options, read) if table.nbytes <= TRIED_BYTES else error from None
 
 
 def parse_points(cells: pl.Series, axis: Axis, numbers: Numbers, dates: str | None) -> np.ndarray:

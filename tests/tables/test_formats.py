@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyarrow import parquet
 
 from jaxbern._tables import limits
-from jaxbern._tables.formats import parquet as reader
+from jaxbern._tables.formats import arrow as reader
 from jaxbern._tables.options import InputError
 
 A, B = [5.0, 7, 6, 8], [1.0, 3, 2, 0]

@@ -1,4 +1,4 @@
-"""What pandas keeps only in a Parquet file's metadata: its index, names of several levels, and periods."""
+"""What pandas keeps only in Arrow's metadata: its index, names of several levels, and periods."""
 
 import ast
 import json
@@ -19,7 +19,7 @@ _UNITS |= {"H": "h", "T": "m", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 class PandasNotes:
-    def __init__(self, schema: Any) -> None:
+    def __init__(self, schema: Any, rows: int) -> None:
         notes = json.loads((schema.metadata or {}).get(b"pandas", "{}"))
         indices, levels = notes.get("index_columns", []), len(notes.get("column_indexes", []))
         # A tool that drops a column or rows may leave the metadata as it was.
@@ -32,7 +32,7 @@ class PandasNotes:
         counted = next((index for index in indices if isinstance(index, dict)), None)
         self.range_name = "" if not counted or counted["name"] is None else str(counted["name"])
         self.range = range(counted["start"], counted["stop"], counted["step"]) if counted else None
-        if self.range and not self.range_name and (self.range.start, self.range.step) == (0, 1):
+        if self.range and (len(self.range) != rows or (not self.range_name and self.range == range(rows))):
             self.range = None
         self.has_index = bool(stored or self.range)
 

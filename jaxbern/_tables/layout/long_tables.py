@@ -82,7 +82,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
             varied = parts.read(key).group_by("curve").agg(pl.col(str(i)).n_unique() > 1 for i in others)
             form.steady = [i for i in form.steady if not varied[str(i)].any()]
         for key in range(len(parts)):
-            yield _chunk(parts.read(key).with_columns(pl.col("curve") - starts[key]), form, positions)
+            yield _chunk(parts.read(key).with_columns(pl.col("curve") - starts[key]), form, positions, options)
 
     span = str(form.samples) if lengths.min() == form.samples else f"{lengths.min()} to {form.samples}"
     size = f"{count(form.curves, 'curve')} of {span} samples in a long table, named by {grid.label(layout.id)!r}"
@@ -92,7 +92,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     return Curves(form, "; ".join(details), chunks)
 
 
-def _chunk(frame: pl.DataFrame, form: Form, positions: Positions) -> Chunk:
+def _chunk(frame: pl.DataFrame, form: Form, positions: Positions, options: Options) -> Chunk:
     frame = frame.with_columns(slot=pl.int_range(pl.len()).over("curve"))
     curve, slot = frame["curve"].to_numpy(), frame["slot"].to_numpy()
     lengths = np.bincount(curve)
@@ -100,4 +100,9 @@ def _chunk(frame: pl.DataFrame, form: Form, positions: Positions) -> Chunk:
     x[curve, slot] = positions.parse(frame["x"]) if "x" in frame else slot / np.maximum(lengths[curve] - 1, 1)
     values[curve, slot] = frame["value"].to_numpy()
     names = as_text(frame.filter(pl.col("slot") == 0).sort("curve")[str(form.id_column)])
-    return Chunk(names, *evened(x, form.axis, positions.rounding), values, frame.drop("x", "value", strict=False))
+    return Chunk(
+        names,
+        *evened(x, form.axis, positions.rounding, options.as_written),
+        values,
+        frame.drop("x", "value", strict=False),
+    )

@@ -52,7 +52,9 @@ def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress)
             x = places.read(own[0], own[-1] + 1)[own - own[0]]
             order = np.argsort(np.isnan(x), stable=True)[:, : form.samples]
             x, values = (np.take_along_axis(each, order, 1) for each in (x, samples.read(start, start + most)))
-            yield Chunk(pl.Series(names[start : start + most]), *evened(x, axis, positions.rounding), values)
+            yield Chunk(
+                pl.Series(names[start : start + most]), *evened(x, axis, positions.rounding, options.as_written), values
+            )
 
     span = str(form.samples) if lengths.min() == form.samples else f"{lengths.min()} to {form.samples}"
     size = f"{count(form.curves, 'curve')} of {span} samples, with {len(xs)} columns of x such as {grid.label(xs[0])!r}"

@@ -76,7 +76,7 @@ def wide_curves(
         same = advise("if the samples at one x are to be averaged", curves=form.orientation)
         raise InputError(f"{where} repeats and starts again", *as_long, same)
     uniform = bool(is_uniform(x, rounding))
-    x = np.linspace(x[0], x[-1], len(x)) if uniform else x
+    x = np.linspace(x[0], x[-1], len(x)) if uniform and not options.as_written else x
     shared = pl.DataFrame() if form.shared is None else form.shared
     if options.domain:
         if not is_monotonic(x):

@@ -63,7 +63,7 @@ class Positions:
         return cells.replace_strict(distinct, pl.Series(x), return_dtype=pl.Float64).to_numpy()
 
 
-def evened(x: np.ndarray, axis: Axis, rounding: Rounding) -> tuple[np.ndarray, np.ndarray]:
+def evened(x: np.ndarray, axis: Axis, rounding: Rounding, as_written: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each curve's own x, padded with NaN: exactly even where it is so up to rounding, and which curves those are."""
     lengths, uniform = (~np.isnan(x)).sum(1), np.zeros(len(x), bool)
     for length in np.unique(lengths[lengths > 0]):
@@ -76,6 +76,6 @@ def evened(x: np.ndarray, axis: Axis, rounding: Rounding) -> tuple[np.ndarray, n
         ascending = np.take_along_axis(own, order, 1)
         uniform[rows] = even = is_uniform(ascending, rounding)
         exact = np.linspace(ascending[:, 0], ascending[:, -1], length, axis=1)
-        np.put_along_axis(own, order, np.where(even[:, None], exact, ascending), 1)
+        np.put_along_axis(own, order, np.where(even[:, None] & (not as_written), exact, ascending), 1)
         x[rows, :length] = own
     return x, uniform

@@ -1,8 +1,8 @@
-"""A Parquet file as a grid. Arrow reads it a page at a time, where Polars would take a whole row group."""
+"""An Arrow table or a Parquet file as a grid. Arrow reads a page at a time, where Polars takes a whole row group."""
 
 import contextlib
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -19,17 +19,19 @@ from .pandas_metadata import PandasNotes, period_starts
 _PACKING = 1000
 _MOST_TICKS = {"D": 9 * 10**7, "ms": 8 * 10**15, "us": 8 * 10**18, "ns": 2**63 - 1}
 _BUFFER_BYTES = 2**16
+_DAMAGED = "the Parquet file is damaged"
+_FOR_TEXT = "sheet", "table", "lines", "separator", "encoding", "header"
 
 
 @contextlib.contextmanager
-def _reading() -> Iterator[None]:
+def _reading(fault: str) -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError):
         raise
     # Damaged bytes can reach any error of Arrow, of Polars, or of reading the metadata.
     except (Exception, pl.exceptions.PanicException) as error:
-        raise InputError(f"the Parquet file is damaged: {str(error).partition(chr(10))[0][:200]}") from None
+        raise InputError(f"{fault}: {str(error).partition(chr(10))[0][:200]}") from None
 
 
 def _on_the_calendar(cells: pl.Series, name: str) -> pl.Series:
@@ -73,20 +75,37 @@ def read_frame(data: bytes) -> pl.DataFrame:
 def read_parquet(file: IO[bytes], options: Options) -> Grid:
     from pyarrow import parquet
 
-    options.refuse("Parquet", "sheet", "table", "lines", "separator", "encoding", "header")
+    options.refuse("Parquet", *_FOR_TEXT)
     size = file.seek(0, io.SEEK_END)
-    with _reading():
+    with _reading(_DAMAGED):
         source = parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-        schema, total, notes = source.schema_arrow, source.metadata.num_rows, PandasNotes(source.schema_arrow)
+        schema, total = source.schema_arrow, source.metadata.num_rows
         groups = map(source.metadata.row_group, range(source.num_row_groups))
         unpacked = max(8 * total * len(schema), sum(group.total_byte_size for group in groups))
-    limits.check_columns(len(schema))
     limits.check_unpacked(unpacked, size, "write it as .npy or CSV", packing=_PACKING)
+    return _grid(schema, total, lambda rows: source.iter_batches(rows, use_threads=False), options, _DAMAGED)
+
+
+def read_arrow(table: Any, options: Options) -> Grid:
+    options.refuse("a data frame", *_FOR_TEXT)
+
+    def batches(rows: int) -> Iterator[Any]:
+        # The layout is worked out from the first batch, so that must not end where a small chunk does.
+        for start in range(0, len(table), rows):
+            yield from table.slice(start, rows).combine_chunks().to_batches()
+
+    return _grid(table.schema, len(table), batches, options, "the table cannot be read")
+
+
+def _grid(schema: Any, total: int, batches: Callable[[int], Iterator[Any]], options: Options, fault: str) -> Grid:
+    limits.check_columns(len(schema))
+    with _reading(fault):
+        notes = PandasNotes(schema, total)
 
     def frames() -> Iterator[list[pl.Series]]:
-        done, rows = 0, max(BLOCK_CELLS // max(len(schema), 1), PREVIEW_ROWS)
-        with _reading():
-            for batch in source.iter_batches(rows, use_threads=False):
+        done = 0
+        with _reading(fault):
+            for batch in batches(max(BLOCK_CELLS // max(len(schema), 1), PREVIEW_ROWS)):
                 columns = [_series(batch.column(j), notes.names[j], notes.periods[j]) for j in notes.order]
                 if notes.range:
                     columns.insert(0, pl.Series(notes.range.start + notes.range.step * (done + np.arange(len(batch)))))

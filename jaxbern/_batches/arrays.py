@@ -1,0 +1,200 @@
+"""NumPy arrays in, NumPy arrays out, for scikit-learn and xarray.
+
+Samples and points lie along the last axis, and the other axes broadcast. float64 stays float64: x64 is turned on for
+these calls alone, in the calling thread.
+"""
+
+import contextlib
+import datetime
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from .._methods.orders import is_auto, static_order
+from .._methods.piecewise import read_stencil
+from .._methods.smooth import MAX_SMOOTH_DEGREE
+from .._results.collection import Part
+from .._results.inputs import as_flag, as_integer, as_positive
+from .._results.ruler import Ruler
+from .engine import Batch, Engine, Recipe
+from .evaluation import part_integrals, part_values, shared_if_alike
+from .padding import Planner
+
+# Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
+_BLOCK_VALUES = 2**20
+_EPSILON = np.finfo(float).eps
+_ONLY_FOR = {
+    "degree": ("piecewise", "smooth"),
+    "monotone": ("piecewise",),
+    "robust": ("smooth",),
+    "max_gap": ("piecewise", "smooth"),
+}
+
+
+def recipe_for(method: Any, time_unit: str | None = None, **options: Any) -> Recipe:
+    """Checks the options before any work. With a `time_unit`, `max_gap` may be a duration."""
+    if not isinstance(method, str) or method not in ("piecewise", "smooth", "polynomial"):
+        raise ValueError(f'method must be "piecewise", "smooth" or "polynomial", not {method!r}')
+    if unknown := options.keys() - {"k", *_ONLY_FOR}:
+        raise TypeError(f"{unknown.pop()!r} is not an option; a method takes k, {', '.join(_ONLY_FOR)}")
+    recipe = Recipe(method, **options)  # type: ignore[arg-type]
+    if (gap := recipe.max_gap) is not None:
+        if isinstance(gap, np.timedelta64 | datetime.timedelta):
+            if not time_unit:
+                raise TypeError(f"max_gap must be a number, as x holds numbers, not {gap!r}")
+            gap = np.timedelta64(gap) / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
+        recipe = recipe._replace(max_gap=as_positive(gap, "max_gap"))
+    recipe = recipe._replace(monotone=as_flag(recipe.monotone, "monotone"), robust=as_flag(recipe.robust, "robust"))
+    for name, methods in _ONLY_FOR.items():
+        if method not in methods and getattr(recipe, name) != Recipe._field_defaults[name]:
+            raise ValueError(f"{name} does not apply to method={method!r}, only to {' and '.join(methods)}")
+    if not is_auto(recipe.k):
+        static_order(recipe.k, method)
+    if method == "piecewise":
+        read_stencil(recipe.degree, recipe.k)
+    elif not is_auto(recipe.degree):
+        as_integer(recipe.degree, "degree", 1, MAX_SMOOTH_DEGREE)
+    if needs_even(recipe) and (recipe.monotone or recipe.max_gap):
+        raise ValueError(f"k = {recipe.k} cannot go with monotone or max_gap")
+    return recipe
+
+
+def needs_even(recipe: Recipe) -> bool:
+    return recipe.method == "polynomial" or (recipe.method == "piecewise" and recipe.k not in ("auto", math.inf))
+
+
+def result_dtype(dtype: np.dtype) -> np.dtype:
+    return np.promote_types(dtype, np.float32) if dtype.kind in "fc" else np.dtype(float)
+
+
+def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarray, np.ndarray]:
+    """In float64. Dates and integers are measured from one of x, so that they keep their digits."""
+    if x.dtype == object:
+        # Dates of other calendars have ordinary durations between them.
+        x, t = ((each - x.flat[0]).astype("m8[us]") for each in (x, t))
+    ruler = Ruler(str(x.dtype))
+    places = ruler.numbers(x), ruler.numbers(t)
+    origin = 0 if x.dtype.kind == "f" else np.nan_to_num(np.fmin.reduce(places[0].high, None))
+    scale = np.timedelta64(1, ruler.base) / np.timedelta64(1, time_unit) if ruler.time else 1  # type: ignore[call-overload]
+    x, t = ((high - origin + (0 if low is None else low)) * scale for high, low in places)
+    return x, t
+
+
+def _is_even(x: np.ndarray) -> bool:
+    if x.ndim > 1 or not np.isfinite(x).all():
+        return False
+    x, step = np.sort(x), np.ptp(x) / (len(x) - 1)
+    stray = np.abs(x - np.linspace(x[0], x[-1], len(x))).max()
+    return bool(step > 0 and stray <= min(4 * _EPSILON * np.abs(x).max(), 1e-9 * step))
+
+
+class _Rows(NamedTuple):
+    """[curve, sample] and [curve, point]; `x` and `t` have one axis if all curves share them."""
+
+    y: np.ndarray
+    x: np.ndarray
+    t: np.ndarray
+
+    def only(self, rows: np.ndarray) -> "_Rows":
+        return self if len(rows) == len(self.y) else _Rows(*(each if each.ndim == 1 else each[rows] for each in self))
+
+
+def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[_Rows, tuple[int, ...]]:
+    batch = np.broadcast_shapes(*(each.shape[:-1] for each in (y, x, t)))
+
+    def flat(array: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(array, batch + array.shape[-1:]).reshape(math.prod(batch), array.shape[-1])
+
+    def beside(array: np.ndarray) -> np.ndarray:
+        if math.prod(array.shape[:-1]) == 1:
+            return array.ravel()
+        return shared_if_alike(flat(array)) if math.prod(batch) else flat(array)
+
+    x, t = _as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
+    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t)), batch
+
+
+@contextlib.contextmanager
+def _working_dtype(dtype: np.dtype) -> Iterator[np.dtype]:
+    wide = np.finfo(dtype).bits > 32 and jax.default_backend() != "tpu"
+    with jax.enable_x64(True) if wide else contextlib.nullcontext():
+        yield np.dtype(jax.dtypes.canonicalize_dtype(dtype))
+
+
+def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -> Iterator[Part]:
+    """The fits, without curves that have too few samples: a cube may be mostly those."""
+    counts = np.count_nonzero(usable, 1)
+    if not len(rows := np.flatnonzero(counts >= 2)):
+        return
+    (y, x, _), even = curves.only(rows), _is_even(curves.x)
+    if needs_even(recipe) and not (even and (counts[rows] == y.shape[1]).all()):
+        cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
+        raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
+    engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=True))
+    for part in engine.parts(Batch(y, x, dtype, uniform=np.full(len(y), even))):
+        yield part._replace(rows=rows[part.rows])
+
+
+def _usable(curves: _Rows) -> np.ndarray:
+    usable = curves.y == curves.y
+    return usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable
+
+
+def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Which points lie beyond the samples of their curve, by more than rounding."""
+    x, t = (each if each.ndim == 1 else each[rows] for each in curves[1:])
+    x = x if (own := usable[rows]).all() else np.where(own, x, np.nan)
+    first, last = (pick.reduce(x, -1, keepdims=True) for pick in (np.fmin, np.fmax))
+    slack = 4 * _EPSILON * np.maximum(-first, last)
+    return ~((t >= first - slack) & (t <= last + slack))
+
+
+def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
+    result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
+    left = np.ones(len(result), bool)
+    with _working_dtype(result.dtype) as dtype:
+        for part in _parts(recipe, curves, usable, dtype) if result.size else ():
+            block = part_values(part, curves.t, nu, extrapolate, Planner())
+            if not extrapolate and (outside := _outside(curves, usable, part.rows)).any():
+                block = np.where(outside, np.nan, block)
+            result[part.rows], left[part.rows] = block, False
+    result[left] = np.nan
+    return result
+
+
+def values(
+    y: np.ndarray, x: np.ndarray, t: np.ndarray, *, recipe: Recipe, nu: int, extrapolate: bool, time_unit: str = "s"
+) -> np.ndarray:
+    curves, batch = _as_rows(y, x, t, time_unit)
+    return _values(recipe, curves, nu, extrapolate).reshape(batch + t.shape[-1:])
+
+
+def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s") -> np.ndarray:
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+    result = np.full(len(curves.y), np.nan, curves.y.dtype)
+    with _working_dtype(result.dtype) as dtype:
+        for part in _parts(recipe, curves, _usable(curves), dtype):
+            result[part.rows] = part_integrals(part, None, Planner())
+    return result.reshape(batch)
+
+
+def filled(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: bool, time_unit: str = "s") -> np.ndarray:
+    """The samples, with values in their gaps. Only the gaps are worked out."""
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+    result, gaps = np.array(curves.y, order="C"), np.isnan(curves.y)
+    counts = np.count_nonzero(gaps, 1)
+    if len(rows := np.flatnonzero((counts > 0) & (counts < gaps.shape[1]))):
+        gappy, counts, (row, column) = (
+            _Rows(result, curves.x, np.zeros(0)).only(rows),
+            counts[rows],
+            np.nonzero(gaps[rows]),
+        )
+        slot = np.arange(len(row)) - (counts.cumsum() - counts)[row]
+        # A power of two, so that few widths compile.
+        t = np.full((len(rows), min(max(1 << int(counts.max() - 1).bit_length(), 8), gaps.shape[1])), np.nan)
+        t[row, slot] = np.broadcast_to(gappy.x, gappy.y.shape)[row, column]
+        result[rows[row], column] = _values(recipe, gappy._replace(t=t), 0, extrapolate)[row, slot]
+    return result.reshape(batch + y.shape[-1:])

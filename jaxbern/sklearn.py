@@ -1,0 +1,119 @@
+"""A scikit-learn transformer for tables with a curve in each row. It needs the extra `sklearn`."""
+
+import numbers
+from typing import Any, Self
+
+import numpy as np
+
+from ._batches import arrays
+from ._batches.engine import Recipe
+from ._results.inputs import as_domain, as_flag, as_integer, as_real
+
+try:
+    from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("jaxbern.sklearn needs scikit-learn: install jaxbern with the extra 'sklearn'") from error
+
+__all__ = ["Resample"]
+
+
+def _places(value: Any, name: str) -> np.ndarray:
+    places = np.array(as_real(value, name), float)
+    if places.ndim != 1 or not places.size or not np.isfinite(places).all():
+        raise ValueError(f"{name} must be a list of finite numbers, not {value!r}")
+    return places
+
+
+class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Follows, smooths or differentiates each row, taken as a sampled curve. NaN is a gap.
+
+    It maps `(rows, samples)` to `(rows, points)`. Each row is treated alone, so `fit` learns nothing from the values.
+    float32 stays float32. All else is computed in float64, whether or not JAX has x64 on.
+
+    Args:
+        method: "piecewise" passes through the samples, "smooth" removes noise, and "polynomial" is `jaxbern.fit`.
+        x: Where the samples were taken: one number for each column. By default they are even over `domain`.
+        points: Where to evaluate: a list, or a number of evenly spaced points. By default at `x`.
+        nu: The order of the derivative, in the units of x.
+        domain: Without `x`, the x of the first and of the last column, by default (0, 1).
+        extrapolate: Give values beyond a row's first and last sample too, in place of NaN.
+        k, degree, monotone, robust, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or `jaxbern.fit` takes them.
+
+    Attributes:
+        x_, points_: The x of the columns that go in, and of those that come out.
+
+    >>> Resample(x=[0, 1, 2, 4], points=[1, 3], nu=1).fit_transform([[0, 1, 4, 16], [0, 3, 6, 12]]).round(9)
+    array([[2., 6.],
+           [3., 3.]])
+    """
+
+    def __init__(
+        self,
+        method: str = "piecewise",
+        *,
+        x: Any = None,
+        points: Any = None,
+        nu: int = 0,
+        domain: Any = None,
+        extrapolate: bool = False,
+        k: Any = "auto",
+        degree: Any = "auto",
+        monotone: bool = False,
+        robust: bool = False,
+        max_gap: float | None = None,
+    ) -> None:
+        self.method, self.x, self.points, self.nu, self.domain = method, x, points, nu, domain
+        self.extrapolate, self.k, self.degree = extrapolate, k, degree
+        self.monotone, self.robust, self.max_gap = monotone, robust, max_gap
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Checks the options against the columns of `X`. `y` is not used."""
+        self._settings()
+        columns = self._checked(X, reset=True).shape[1]
+        if self.x is None:
+            ends, descending = as_domain((0, 1) if self.domain is None else self.domain)
+            x = np.linspace(*(ends[::-1] if descending else ends), columns)
+        elif self.domain is not None:
+            raise ValueError("give x or domain, not both")
+        elif len(x := _places(self.x, "x")) != columns:
+            raise ValueError(f"x has {len(x)} values, but X has {columns} columns")
+        if isinstance(self.points, numbers.Integral):
+            points = np.linspace(x.min(), x.max(), as_integer(self.points, "points", 2))[:: -1 if x[0] > x[-1] else 1]
+        else:
+            points = x if self.points is None else _places(self.points, "points")
+        self.x_, self.points_ = x, points
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Each row's values, or derivative `nu`, at the points."""
+        check_is_fitted(self, "points_")
+        return arrays.values(self._checked(X, reset=False), self.x_, self.points_, **self._settings())
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the input; or with `points`, `resample0`, `resample1` and so on."""
+        check_is_fitted(self, "points_")
+        names = super().get_feature_names_out(input_features)
+        return names if self.points is None else np.array([f"resample{i}" for i in range(len(self.points_))], object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not arrays.needs_even(Recipe(self.method, self.k))  # type: ignore[arg-type]
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _settings(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in ("k", "degree", "monotone", "robust", "max_gap")}
+        return {
+            "recipe": arrays.recipe_for(self.method, **options),
+            "nu": as_integer(self.nu, "nu", 0),
+            "extrapolate": as_flag(self.extrapolate, "extrapolate"),
+        }
+
+    def _checked(self, X: Any, reset: bool) -> np.ndarray:
+        finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
+        X = as_real(X, "X") if np.ma.isMaskedArray(X) else X
+        dtypes = np.float64, np.float32
+        return validate_data(
+            self, X, reset=reset, dtype=dtypes, ensure_all_finite=finite, ensure_min_features=1 + reset
+        )
