@@ -1,6 +1,7 @@
 import argparse
 import importlib
 import os
+import time
 from pathlib import Path
 
 # Some benchmarks start other processes, which must find memory on the same accelerator.
@@ -11,42 +12,31 @@ os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 import jax
 
 from . import report
-from .measure import Row, Size
+from .measure import Size
 
-SECTIONS = (
-    "floor",
-    "eager",
-    "peers",
-    "search",
-    "uneven",
-    "smoothing",
-    "startup",
-    "batches",
-    "scaling",
-    "accuracy",
-    "service",
-    "files",
-)
+USUAL = ("peers", "eager", "floor", "uneven", "search", "cubes")
+LONG = ("smoothing", "accuracy", "startup", "batches", "scaling", "service", "files")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Measures jaxbern on this machine's device.")
-    parser.add_argument(
-        "--quick", action="store_true", help="small sizes, to check the answers; the times mean nothing"
-    )
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="files needs 10 GB of disk")
+    parser.add_argument("--quick", action="store_true", help="every section at small sizes, to check the answers")
+    which = parser.add_mutually_exclusive_group().add_argument
+    which("--all", action="store_true", help=f"the long sections too: {', '.join(LONG)}. It needs 10 GB of disk")
+    which("--only", nargs="+", choices=USUAL + LONG, metavar="SECTION", help=f"some of {', '.join(USUAL + LONG)}")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 
-    sections: dict[str, list[Row]] = {}
-    for name in arguments.only:
-        print(f"\n## {name}\n\n{report.HEADER}")
-        for row in importlib.import_module(f".{name}", __package__).run(Size(arguments.quick)):
-            sections.setdefault(name, []).append(row)
-            print(report.line(row), flush=True)
-    report.write(sections, arguments.output)
-    print(f"\nEvery answer was right. The table, JSON and plots are in {arguments.output}.")
+    tables: dict[str, report.Tables] = {}
+    for name in arguments.only or USUAL + LONG * (arguments.all or arguments.quick):
+        started, section = time.perf_counter(), importlib.import_module(f".{name}", __package__)
+        tables[name] = report.gathered(section.run(Size(arguments.quick)))
+        print(f"{report.text(name, tables[name])}\n({name} took {time.perf_counter() - started:.0f} s)\n", flush=True)
+        report.write(tables, arguments.output)
+        # The programs of one section would otherwise hold memory through all the others.
+        jax.clear_caches()
+    print(f"Every answer was right. The page, its pictures and the figures as JSON are in {arguments.output}.")
 
 
 main()

@@ -10,7 +10,28 @@ from scipy.interpolate import AAA, CubicSpline, FloaterHormannInterpolator
 import jaxbern as jb
 from tests.support.functions import drawn, family, root_ends
 
-from .measure import Row, Size, checked, race
+from .measure import ERROR, FASTER, Question, Row, Size, checked, race
+
+_TIME = Question(
+    "Accuracy against time",
+    FASTER,
+    "1000 curves of 101 samples at 500 points, without `jit`, against `CubicSpline`. The curves are a Runge-like "
+    "peak, a kink, and a sine with noise of 0.02. The error is each curve's largest, in the median. Rational "
+    "methods win on the analytic curves, by many digits; see [choosing a method](method.md#choosing-a-method).",
+    "accuracy",
+)
+_CHOICE = Question(
+    "How well k is chosen",
+    ERROR,
+    'The error of `k="auto"` beside that of the best power of two up to 2^40, or 2^20 in float32. The curves are '
+    "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400. The 112 drawn ones were not "
+    "used in tuning.",
+)
+_ESTIMATE = Question(
+    "How well the error is estimated",
+    "Ratio",
+    "`info.error` of `fit` beside the true error, for the same curves.",
+)
 
 _KINDS: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float]] = {
     "analytic": (lambda x, at: 1 / (1 + 100 * (x - at) ** 2), 0),
@@ -44,7 +65,7 @@ def _against_time(size: Size) -> Iterator[Row]:
                 errors = np.abs(np.asarray(method(rows)) - f(t, at[: len(rows)])).max(1)
             error = checked([np.median(errors)], np.zeros(1), 0.2 if "jaxbern" in name else np.inf)
             spline_seconds = spline_seconds or seconds
-            yield Row(f"{kind}: {name}", "CubicSpline", seconds / spline_seconds, None, 1 / seconds, error)
+            yield Row(f"{kind.capitalize()}: {name}", "", seconds / spline_seconds, None, 1 / seconds, error)
 
 
 def _judged(curves: Callable[[np.ndarray], np.ndarray], dtype: str) -> tuple[np.ndarray, np.ndarray]:
@@ -62,22 +83,24 @@ def _judged(curves: Callable[[np.ndarray], np.ndarray], dtype: str) -> tuple[np.
     return np.array(losses), np.array(estimates)
 
 
-def _choice(size: Size) -> Iterator[Row]:
+def _choice(size: Size) -> Iterator[Question | Row]:
     kinds = {
         "20 fixed curves": lambda x: np.concatenate([family(x), root_ends(x)]),
-        "112 drawn": lambda x: drawn(x, 2026),
+        "112 drawn curves": lambda x: drawn(x, 2026),
     }
     for dtype, (name, curves) in itertools.product(size.pick(size.dtypes, []), kinds.items()):
         losses, estimates = _judged(curves, dtype)
-        work, best_power = f'k="auto" {dtype}, {name}', "error over that of the best power of two"
-        yield Row(f"{work}, median", best_power, float(np.median(losses)), 2)
-        yield Row(f"{work}, worst", best_power, float(np.max(losses)), 10)
-        yield Row(work, "share that are over 10 times the best", float(np.mean(losses > 10)))
-        yield Row(f"{work}, highest", "info.error over the true error", float(np.max(estimates)), 30)
-        yield Row(f"{work}, highest", "true error over info.error", float(1 / np.min(estimates)), 10)
-        yield Row(work, "share of estimates that are too low", float(np.mean(estimates < 1)), 0.5)
+        work = f"{name}, {dtype}"
+        yield _CHOICE
+        yield Row(f"{work}: the median", "", float(np.median(losses)), 2)
+        yield Row(f"{work}: the worst ({np.mean(losses > 10):.1%} are over 10)", "", float(np.max(losses)), 10)
+        yield _ESTIMATE
+        yield Row(f"{work}: estimate over error, at most", "", float(np.max(estimates)), 30)
+        yield Row(f"{work}: error over estimate, at most", "", float(1 / np.min(estimates)), 10)
+        yield Row(f"{work}: the share that are too low", "", float(np.mean(estimates < 1)), 0.5)
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _TIME
     yield from _against_time(size)
     yield from _choice(size)

@@ -10,7 +10,25 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .measure import Row, Size, checked, timed
+from .measure import LONGER, Question, Row, Size, checked, timed
+
+_LENGTHS = Question(
+    "Curves of many lengths",
+    LONGER,
+    "500 curves of 51 to 550 samples, against 500 curves of 300. The command's time is that of the whole process. "
+    "One polynomial needs a matrix for each length. Even curves of one length share their weights, and curves of "
+    "different lengths cannot.",
+)
+_CACHE = Question(
+    "The cache of the command",
+    LONGER,
+    "The whole command, before and after [its cache](command.md#the-cache) holds the programs.",
+)
+_MEMORY = Question(
+    "Many settings in one process",
+    "Times as much",
+    "The peak over the second half of the run, against that over the first. The settings need 100 programs.",
+)
 
 _LIBRARY = """
 import sys, time, jax, numpy as np, jaxbern as jb
@@ -35,7 +53,6 @@ for i in range(1000):
     s = jb.smooth(2 * x, x, degree=1 + program // 2, k=1 + k) if program % 2 else jb.smooth(2 * x, x, k=8 + k)
     print(process_maps(), psutil.Process().memory_info().rss / 1e6, abs(s(0.3) - 0.6))
 """
-_ONE_LENGTH = "one length of the same total size"
 
 
 def _lengths(size: Size) -> tuple[list[int], list[int]]:
@@ -60,8 +77,8 @@ def _lengths_in_the_command(size: Size) -> Iterator[Row]:
                 flags = (source, "--id", "id", "--x", "t", "--value", "y", "-o", output := Path(folder, "out.csv"))
                 seconds.append(np.median([_command(*words.split(), *flags) for _ in range(size.pick(3, 1))]))
                 error = checked(pl.read_csv(output)["y"].to_numpy(), np.sin(3 * x), 1e-4)
-        work = f"jaxbern {words}, 500 lengths, {'uneven' if uneven else 'even'} x"
-        yield Row(work, _ONE_LENGTH, seconds[0] / seconds[1], 2, len(lengths) / seconds[0], error)
+        work = f"`jaxbern {words}`, {'uneven' if uneven else 'even'} x"
+        yield Row(work, "", seconds[0] / seconds[1], 2, len(lengths) / seconds[0], error)
 
 
 def _lengths_in_the_library(size: Size) -> Iterator[Row]:
@@ -70,8 +87,8 @@ def _lengths_in_the_library(size: Size) -> Iterator[Row]:
         runs = [[subprocess.check_output([sys.executable, "-c", code]).split() for _ in range(3)] for code in programs]
         (first, later, error), (one_first, one_later, _) = np.median(np.array(runs, float), 1)
         error = checked([error], np.zeros(1), 1e-4)
-        yield Row(f"{call}(t), 500 lengths, first call", _ONE_LENGTH, first / one_first, 2, None, error, None, first)
-        yield Row(f"{call}(t), 500 lengths, later calls", _ONE_LENGTH, later / one_later, 2, 500 / later, error)
+        yield Row(f"`{call}(t)`, first call", "", first / one_first, 2, None, error, None, first)
+        yield Row(f"`{call}(t)`, later calls", "", later / one_later, 2, 500 / later, error)
 
 
 def _cache(size: Size) -> Iterator[Row]:
@@ -87,7 +104,10 @@ def _cache(size: Size) -> Iterator[Row]:
                 error = checked(np.load(output), table["time"][None] / 10, 1e-4)
     medians = np.median(np.reshape(seconds, (-1, 2, 2)), 0).T if seconds else []
     for (ours, peer), when, target in zip(medians, ("first", "second"), (3.5, 1.75), strict=False):
-        work, against = f"jaxbern smooth, small and gappy, {when} time: {ours:.1f} s", f"fit of nine rows: {peer:.1f} s"
+        work, against = (
+            f"`jaxbern smooth`, small and gappy, {when} time: {ours:.1f} s",
+            f"fit of nine rows: {peer:.1f} s",
+        )
         yield Row(work, against, ours / peer, target, None, error)
 
 
@@ -97,10 +117,15 @@ def _settings(size: Size) -> Iterator[Row]:
     lines = subprocess.check_output([sys.executable, "-c", _SETTINGS]).splitlines()
     maps, megabytes, errors = np.array([line.split() for line in lines], float).T
     for name, held in ("memory maps", maps), ("MB", megabytes):
-        work, against = f"1000 settings of smooth: at most {held.max():.0f} {name}", "second half over first half"
+        work, against = f"1000 settings of smooth: at most {held.max():.0f} {name}", ""
         yield Row(work, against, held[500:].max() / held[:500].max(), 1.1, None, checked(errors, 0 * errors, 1e-4))
 
 
-def run(size: Size) -> Iterator[Row]:
-    for benchmark in _lengths_in_the_command, _lengths_in_the_library, _cache, _settings:
-        yield from benchmark(size)
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _LENGTHS
+    yield from _lengths_in_the_command(size)
+    yield from _lengths_in_the_library(size)
+    yield _CACHE
+    yield from _cache(size)
+    yield _MEMORY
+    yield from _settings(size)

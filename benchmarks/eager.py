@@ -11,7 +11,27 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import Row, Size, checked, race, recurrence, tolerance, waves
+from .measure import FASTER, LONGER, Question, Row, Size, checked, race, recurrence, tolerance, waves
+
+_LARGE = Question(
+    "Large calls on NumPy arrays",
+    FASTER,
+    "Calls without `jit`. `op` is a `resampler` with k = 16, for 100,000 curves of 31 samples at 128 points. Each "
+    "turn follows a pause of 0.15 s, in which the threads of NumPy's BLAS stop spinning. Without the pause they "
+    "slow jaxbern's next call, which then takes up to twice as long.",
+    "speed",
+)
+_SMALL = Question(
+    "Small calls on NumPy arrays",
+    FASTER,
+    "Calls without `jit`, for 8 curves of 31 samples at 128 points. Most of the time is spent in handing each call "
+    "to JAX's own thread; see [small calls](library.md#speed).",
+)
+_DEGREE = Question(
+    "Choosing k at a high degree",
+    LONGER,
+    "Later calls. The first one at a new degree prepares matrices for some seconds.",
+)
 
 
 def _row(size: Size, work: str, ours: Callable[[], Any], error: float, name: str, peer: Any, target: Any) -> Row:
@@ -21,12 +41,12 @@ def _row(size: Size, work: str, ours: Callable[[], Any], error: float, name: str
 
 
 def _products(size: Size) -> Iterator[Row]:
-    x, t, label = np.linspace(0, 1, 31), np.linspace(0, 1, 128), "(100000, 30, 128, 16)"
+    x, t = np.linspace(0, 1, 31), np.linspace(0, 1, 128)
     y, op = waves(size.curves(100_000), x).astype(size.widest), jb.resampler(30, 16, t)
     matrix, expected, allowed = np.array(op.matrix), recurrence(y[:50], 16, t), tolerance(size.widest)
     for work, ours, target in ("op(y)", lambda: op(y), 1.25), ("fit(y, k)(t)", lambda: jb.fit(y, 16)(t), 1.6):
         error = checked(ours(), expected, allowed)
-        yield _row(size, f"{work} {label}", ours, error, "NumPy's y @ matrix", lambda: y @ matrix, target)
+        yield _row(size, f"`{work}`", ours, error, "NumPy's `y @ matrix`", lambda: y @ matrix, target)
 
     buffers, theirs = [jnp.empty((len(y), len(t)), y.dtype)], np.empty((len(y), len(t)), y.dtype)
 
@@ -35,12 +55,12 @@ def _products(size: Size) -> Iterator[Row]:
         return buffers[0]
 
     error, peer = checked(reusing(), expected, allowed), lambda: np.matmul(y, matrix, out=theirs)
-    yield _row(size, f"op(y, out=buffer) {label}", reusing, error, "NumPy's matmul(out=)", peer, 1.15)
+    yield _row(size, "`op(y, out=buffer)`", reusing, error, "NumPy's `matmul(out=)`", peer, 1.15)
 
     # A spline is linear in its samples too, so it can be prepared as a resampler is.
     spline = CubicSpline(x, np.eye(len(x)), axis=1)(t).astype(y.dtype)
     truth, name = waves(50, t), "A cubic spline as one NumPy matrix"
-    row = _row(size, f"op(y) {label}", lambda: op(y), checked(op(y), truth, 1e-3), name, lambda: y @ spline, None)
+    row = _row(size, "`op(y)`", lambda: op(y), checked(op(y), truth, 1e-3), name, lambda: y @ spline, None)
     row.peer_error = checked(y @ spline, truth, 1e-2)
     yield row
 
@@ -55,7 +75,7 @@ def _scattered(size: Size) -> Iterator[Row]:
     def peer() -> np.ndarray:
         return convolution_interpolation(x, y.astype(float))(t)
 
-    work, error = "piecewise, one curve of 100000 samples at 2 million random points", 1e-5
+    work, error = "`piecewise`, 1 x 100,000 at 2 million random points", 1e-5
     row = _row(size, work, ours, checked(ours(), np.sin(300 * t), error), "convinterp", peer, 1)
     row.peer_error = checked(peer(), np.sin(300 * t), error)
     yield row
@@ -67,7 +87,7 @@ def _high_degree(size: Size) -> Iterator[Row]:
         y = f(x).astype(size.widest)
         ours, fixed = (lambda k=k, y=y: jb.fit(y, k).coefficients for k in ("auto", 4096))
         error = checked(jb.fit(y, "auto")(t), f(t), size.pick(1e-3, 0.5))
-        yield _row(size, f'k="auto", one {kind} curve of degree 2000', ours, error, "k = 4096", fixed, 100)
+        yield _row(size, f'`k="auto"`, one {kind} curve of degree 2000', ours, error, "k = 4096", fixed, 100)
 
 
 def _small(size: Size) -> Iterator[Row]:
@@ -88,9 +108,14 @@ def _small(size: Size) -> Iterator[Row]:
         y = waves(8, x).astype(size.widest)
         ours, peer = often(lambda y=y, call=call: call(y)), often(lambda x=x, y=y: CubicSpline(x, y, axis=1)(t))
         error = checked(call(y), waves(8, t), 1e-2)
-        yield _row(size, f"{name}, 8 curves of 31 samples", ours, error, "CubicSpline", peer, 1)
+        yield _row(size, f"`{name}`", ours, error, "CubicSpline", peer, 1)
 
 
-def run(size: Size) -> Iterator[Row]:
-    for benchmark in _products, _scattered, _high_degree, _small:
-        yield from benchmark(size)
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _LARGE
+    yield from _products(size)
+    yield from _scattered(size)
+    yield _SMALL
+    yield from _small(size)
+    yield _DEGREE
+    yield from _high_degree(size)

@@ -14,7 +14,24 @@ import openpyxl
 import polars as pl
 import psutil
 
-from .measure import Row, Size, checked, waves
+from .measure import LONGER, Question, Row, Size, checked, waves
+
+_BIG = Question(
+    "Big files",
+    LONGER,
+    "`jaxbern fit --points 20`, on a file and on one a tenth as large. The curves lie in rows, in columns or in a "
+    "long table of CSV, or in Parquet.",
+)
+_MEMORY = Question(
+    "Memory for big files",
+    "Share of it",
+    "The peak of the whole process, for the larger files.",
+)
+_COSTLY = Question(
+    "Small files that ask for much",
+    "Share of it",
+    "The workbook is read, and the others are refused. The time includes the start of the process.",
+)
 
 _SAMPLES, _POINTS, _BLOCK_CURVES = 100, 20, 1000
 _WIDTH = 2000
@@ -72,13 +89,15 @@ def _run(layout: str, megabytes: float) -> tuple[float, float, int, float]:
         return seconds, peak, curves, checked(values[:5], truth, 1e-5)
 
 
-def _big_files(size: Size) -> Iterator[Row]:
+def _big_files(size: Size) -> Iterator[Question | Row]:
     for layout in size.pick(["rows", "columns", "long", "one Parquet row group"], ["long"]):
         small, large = size.pick((80, 800) if "Parquet" in layout else (200, 2000), (0.1, 1))
         (before, early_peak, _, _), (after, peak, curves, error) = _run(layout, small), _run(layout, large)
-        work, peer = f"jaxbern fit, {large} MB, {layout}", f"{small} MB: {before:.0f} s, {early_peak:.0f} MB"
+        work, peer = f"{large} MB, {layout}", f"{small} MB: {before:.0f} s"
+        yield _BIG
         yield Row(f"{work}: {after:.0f} s", peer, after / before, 12, curves / after, error, peak_megabytes=peak)
-        yield Row(work, "peak memory over 1.5 GB", peak / 1500, 1)
+        yield _MEMORY
+        yield Row(f"{work}: {peak:.0f} MB ({early_peak:.0f} MB for the smaller file)", "1.5 GB", peak / 1500, 1)
 
 
 def _stray_cells(path: Path) -> None:
@@ -101,9 +120,16 @@ def _costly_files() -> Iterator[Row]:
             write(source := Path(folder, "in"))
             seconds, peak, _, said = _watched("integrate", source, "-o", Path(folder, "out.npy"))
         assert expected in said, said
-        yield Row(f"{name}: {seconds:.1f} s", "5 s or 1 GB", max(seconds / 5, peak / 1000), 1, peak_megabytes=peak)
+        yield Row(
+            f"{name}: {seconds:.1f} s, {peak:.0f} MB",
+            "5 s or 1 GB",
+            max(seconds / 5, peak / 1000),
+            1,
+            peak_megabytes=peak,
+        )
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
     yield from _big_files(size)
+    yield _COSTLY
     yield from () if size.quick else _costly_files()

@@ -3,18 +3,30 @@
 import dataclasses
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from scipy.stats import binom
+
+FASTER, LONGER, ERROR = "Times as fast", "Times as long", "Times the error"
+
+
+class Question(NamedTuple):
+    """A table. Its `measure` heads the column of ratios, which are turned over for `FASTER`."""
+
+    heading: str
+    measure: str
+    about: str
+    # Which picture shows its rows.
+    picture: str = ""
 
 
 @dataclasses.dataclass
 class Row:
     work: str
     peer: str
-    # Our time over the peer's, unless `peer` says otherwise: lower is better.
+    # Our time or error over the peer's: lower is better.
     ratio: float
     target: float | None = None
     curves_per_second: float | None = None
@@ -69,7 +81,7 @@ def timed(function: Callable[[], Any]) -> float:
 def race(size: Size, *functions: Callable[[], Any], pause: float = 0) -> list[float]:
     """Median seconds of each, after a warm-up. They take turns, so that a busy machine slows all alike."""
     first = sum(map(timed, functions))
-    rounds = size.pick(int(np.clip(4 / first, 3, 31)), 1)
+    rounds = size.pick(int(np.clip(2.5 / first, 3, 31)), 1)
 
     def settled(function: Callable[[], Any]) -> float:
         seconds = timed(function)

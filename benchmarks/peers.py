@@ -13,7 +13,16 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import Program, Row, Size, checked, compare, recurrence, tolerance, waves
+from .measure import FASTER, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
+
+_EVEN = Question(
+    "Even samples",
+    FASTER,
+    "Compiled calls on arrays that are on the device. A size such as 20,000 x 101 is curves x samples. "
+    "`CubicSpline`, `BPoly` and `simpson` are SciPy's; the other peers are JAX libraries, under `jit`. Errors are "
+    "against the true function.",
+    "speed",
+)
 
 
 def _cubics(y: np.ndarray, t: np.ndarray, truth: np.ndarray, targets: tuple[float, float]) -> dict[str, tuple]:
@@ -38,7 +47,9 @@ def _resampling(size: Size) -> Iterator[Row]:
     fitted = jb.fit(y[: int(curves * share)], 64).to_scipy()
     peers = _cubics(y, t, truth, (1 / 4, 1 / 8))
     peers["BPoly evaluation"] = lambda: fitted(t), 1 / 200, checked(fitted(t), truth, 1e-5), share
-    yield from compare(size, "resampler (20000, 100, 256, 64)", curves, ours, checked(ours(), truth, 1e-5), peers)
+    yield from compare(
+        size, "`resampler`, 20,000 x 101 at 256 points", curves, ours, checked(ours(), truth, 1e-5), peers
+    )
 
 
 def _own_points(size: Size) -> Iterator[Row]:
@@ -50,7 +61,7 @@ def _own_points(size: Size) -> Iterator[Row]:
     error, theirs = (checked(program(), expected, tolerance(size.widest)) for program in (ours, peer))
     yield from compare(
         size,
-        "4096 curves of degree 30 at their own 256 points",
+        "`fit`, 4096 x 31 at their own 256 points",
         curves,
         ours,
         error,
@@ -64,7 +75,7 @@ def _piecewise_at_own_points(size: Size) -> Iterator[Row]:
     ours, truth = Program(jax.vmap(lambda y, t: jb.piecewise(y)(t)), y, t), waves(5, t[:5])
     peer = Program(jax.vmap(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), (0, None, 0)), t, x, y)
     work, peers = (
-        "piecewise, 4096 curves at their own 256 points",
+        "`piecewise`, 4096 x 101 at their own 256 points",
         {"interpax cubic": (peer, 1 / 3, checked(peer(), truth, 1e-2), 1)},
     )
     yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), peers)
@@ -72,7 +83,7 @@ def _piecewise_at_own_points(size: Size) -> Iterator[Row]:
 
 def _piecewise(size: Size) -> Iterator[Row]:
     for curves, samples, points in (20000, 101, 256), size.pick((100, 100_000, 100_000), (100, 2000, 2000)):
-        work, curves = f"piecewise, {curves} curves of {samples} samples at {points} points", size.curves(curves)
+        work, curves = f"`piecewise`, {curves:,} x {samples:,} at {points:,} points", size.curves(curves)
         y, t = waves(curves, np.linspace(0, 1, samples)).astype(size.widest), np.linspace(0, 1, points + 2)[1:-1]
         ours, truth = Program(lambda y, t: jb.piecewise(y)(t), y, t), waves(5, t)
         yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), _cubics(y, t, truth, (1 / 3, 1 / 3)))
@@ -84,13 +95,15 @@ def _integration(size: Size) -> Iterator[Row]:
     ours, jitted = Program(lambda y: jb.integrate(y, 64), y), Program(lambda y: quadax.simpson(y, dx=0.01), y)
     peers = {
         name: (peer, 1, checked(peer(), exact, 1e-5), 1)
-        for name, peer in (("SciPy simpson", lambda: simpson(y, dx=0.01)), ("quadax simpson", jitted))
+        for name, peer in (("simpson", lambda: simpson(y, dx=0.01)), ("quadax simpson", jitted))
     }
-    yield from compare(
-        size, "integrate, 100000 curves of 101 samples", curves, ours, checked(ours(), exact, 1e-6), peers
-    )
+    yield from compare(size, "`integrate`, 100,000 x 101", curves, ours, checked(ours(), exact, 1e-6), peers)
 
 
-def run(size: Size) -> Iterator[Row]:
-    for benchmark in _resampling, _own_points, _piecewise_at_own_points, _piecewise, _integration:
-        yield from benchmark(size)
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _EVEN
+    yield from _resampling(size)
+    yield from _own_points(size)
+    yield from _piecewise_at_own_points(size)
+    yield from _piecewise(size)
+    yield from _integration(size)

@@ -1,102 +1,106 @@
-"""The table, the JSON and the plots."""
+"""The page of tables, and the same figures as JSON. docs/benchmarks.md is that page."""
 
 import dataclasses
 import json
 import os
 import platform
+import textwrap
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
 import jax
-from matplotlib.figure import Figure
 
-from .measure import Row
+from . import plots
+from .measure import FASTER, Question, Row
 
-_PACKAGES = (
-    "jaxbern",
-    "jax",
-    "numpy",
-    "scipy",
-    "polars",
-    "pyarrow",
-    "convinterp",
-    "interpax",
-    "orthax",
-    "quadax",
-    "whittaker-eilers",
-    "whitsmooth-rust",
-)
-HEADER = (
-    "| Work | Against | Ratio | Target | Curves/s | Error | Peer's error | Compile s | Peak MB |\n" + "|---" * 9 + "|"
-)
+Tables = dict[Question, list[Row]]
+
+_PACKAGES = "jax numpy scipy polars pyarrow xarray convinterp interpax orthax quadax whittaker-eilers whitsmooth-rust"
+_OPENING = """# Benchmarks
+
+    python -m benchmarks                       # about five minutes; it needs the extra dev
+    python -m benchmarks --all --output docs   # also the long sections, and writes this page: about 40 minutes
+    python -m benchmarks --only smoothing      # one section; each heading below names its own
+    python -m benchmarks --quick               # only checks the answers
+
+All figures on this page come from one run. {machine}
+
+jaxbern and its peer take turns on the same samples, in the same dtype, and each result is waited for. A figure compares
+their median times, without compiling. Such figures move by a quarter between runs, and sometimes more. Every answer is
+checked, and an error is the largest that was seen. Work is in float64 unless a row says otherwise.
+"""
 
 
-def machine() -> dict[str, object]:
+def gathered(items: Iterable[Question | Row]) -> Tables:
+    """Each row belongs to the question that came last before it."""
+    tables: Tables = {}
+    rows: list[Row] = []
+    for item in items:
+        if isinstance(item, Question):
+            rows = tables.setdefault(item, [])
+        else:
+            rows.append(item)
+    return {question: rows for question, rows in tables.items() if rows}
+
+
+def machine() -> str:
     details = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
     processor = next((line.partition(": ")[2] for line in details if line.startswith("model name")), platform.machine())
-    devices = [device.device_kind for device in jax.devices()]
-    hardware = {
-        "processor": processor,
-        "cores": os.cpu_count(),
-        "devices": devices,
-        "python": platform.python_version(),
-    }
-    return hardware | {name: metadata.version(name) for name in _PACKAGES}
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES.split())
+    device = f"JAX's device was {jax.devices()[0].device_kind}, on {os.cpu_count()} cores of: {processor}."
+    return f"{device} The software was Python {platform.python_version()}, {versions}."
 
 
-def _ratio(ratio: float) -> str:
-    return f"1/{1 / ratio:.3g}" if 0 < ratio <= 0.5 else f"{ratio:.3g}"
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 20 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
 
 
-def line(row: Row) -> str:
-    target = "" if row.target is None else _ratio(row.target) + ("" if row.ratio <= row.target else " **missed**")
-    figures = (
-        (row.curves_per_second, ".2g"),
-        (row.error, ".0e"),
-        (row.peer_error, ".0e"),
-        (row.compile_seconds, ".2f"),
-        (row.peak_megabytes, ".0f"),
-    )
-    cells = [row.work, row.peer, _ratio(row.ratio), target, *("" if v is None else format(v, f) for v, f in figures)]
-    return f"| {' | '.join(cells)} |"
+def _cells(row: Row, measure: str) -> dict[str, str]:
+    figure, target = (1 / each if each and measure == FASTER else each for each in (row.ratio, row.target))
+    missed = " **missed**" * (row.target is not None and row.ratio > row.target)
+    errors = ("" if error is None else f"{error:.0e}" for error in (row.error, row.peer_error))
+    cells = {"Work": row.work, "Against": row.peer, measure: _number(figure)}
+    cells["Target"] = "" if target is None else _number(target) + missed
+    return cells | dict(zip(("Error", "Peer's error"), errors, strict=True))
 
 
-def _plot_ratios(rows: list[Row], path: Path) -> None:
-    figure = Figure(figsize=(11, 1 + 0.24 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    colours = ["0.6" if row.target is None else "C0" if row.ratio <= row.target else "C3" for row in rows]
-    axes.barh(range(len(rows)), [row.ratio - 1 for row in rows], left=1, color=colours)
-    axes.plot([row.target for row in rows], range(len(rows)), "k|", label="target")
-    axes.set_yticks(range(len(rows)), [f"{row.work} / {row.peer}" for row in rows], fontsize=8)
-    axes.set(xscale="log", xlabel="our time over the peer's", ylim=(len(rows), -1))
-    axes.legend()
-    figure.savefig(path, dpi=100)
+def _table(question: Question, rows: list[Row]) -> str:
+    cells = [_cells(row, question.measure) for row in rows]
+    names = [name for name in cells[0] if any(each[name] for each in cells)]
+    lines = [f"| {' | '.join(line)} |" for line in (names, *([each[name] for name in names] for each in cells))]
+    return "\n".join([lines[0], "|---" * len(names) + "|", *lines[1:]])
 
 
-def _plot_accuracy(rows: list[Row], path: Path) -> None:
-    kinds: dict[str, list[Row]] = {}
-    for row in rows:
-        kinds.setdefault(row.work.partition(": ")[0], []).append(row)
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
-    for axes, (kind, members) in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds.items(), strict=True):
-        for row in members:
-            name = row.work.partition(": ")[2]
-            axes.loglog(1e6 / row.curves_per_second, row.error, "o" if "jaxbern" in name else "s", label=name)
-        axes.set(title=kind, xlabel="microseconds a curve")
-    figure.axes[0].set_ylabel("largest error, median over curves")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=100)
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 120, break_on_hyphens=False)
 
 
-def write(sections: dict[str, list[Row]], folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    results = {name: list(map(dataclasses.asdict, rows)) for name, rows in sections.items()}
-    (folder / "results.json").write_text(json.dumps({"machine": machine(), "results": results}, indent=1))
-    tables = [f"## {name}\n\n{HEADER}\n" + "\n".join(map(line, rows)) for name, rows in sections.items()]
-    (folder / "results.md").write_text(
-        "\n\n".join([", ".join(f"{k} {v}" for k, v in machine().items()), *tables]) + "\n"
-    )
-    if timed := [row for name in ("floor", "peers", "startup") for row in sections.get(name, [])]:
-        _plot_ratios(timed, folder / "ratios.png")
-    if "accuracy" in sections:
-        _plot_accuracy([row for row in sections["accuracy"] if row.curves_per_second], folder / "accuracy.png")
+def text(section: str, tables: Tables) -> str:
+    parts = []
+    for question, rows in tables.items():
+        parts += [
+            f"## {question.heading}",
+            _wrapped(f"{question.about} (Section `{section}`.)"),
+            _table(question, rows),
+        ]
+        parts += [f"![{question.heading}](figures/accuracy.png)"] * (question.picture == "accuracy")
+    return "\n\n".join(parts) + "\n"
+
+
+def write(sections: dict[str, Tables], folder: Path) -> None:
+    (figures := folder / "figures").mkdir(parents=True, exist_ok=True)
+    tables = {question: rows for each in sections.values() for question, rows in each.items()}
+    parts = ["\n\n".join(part if part[0] == " " else _wrapped(part) for part in _opening())]
+    for name, draw in ("speed", plots.speed), ("accuracy", plots.accuracy):
+        if rows := [row for question in tables if question.picture == name for row in tables[question]]:
+            draw(rows, figures / f"{name}.png")
+            parts += ["![Speed against the peers](figures/speed.png)"] * (name == "speed")
+    parts += [text(name, each).strip() for name, each in sections.items() if each]
+    (folder / "benchmarks.md").write_text("\n\n".join(parts) + "\n")
+    results = {question.heading: list(map(dataclasses.asdict, rows)) for question, rows in tables.items()}
+    (folder / "benchmarks.json").write_text(json.dumps({"machine": machine(), "results": results}, indent=1))
+
+
+def _opening() -> list[str]:
+    return _OPENING.format(machine=machine()).strip().split("\n\n")

@@ -6,7 +6,14 @@ import numpy as np
 
 import jaxbern as jb
 
-from .measure import Program, Row, Size, checked, race, waves
+from .measure import LONGER, Program, Question, Row, Size, checked, race, waves
+
+_GROWTH = Question(
+    "Growth",
+    LONGER,
+    "Compiled calls, when one size grows ten times. A figure above 10 is where the output passes 32 MB, and so "
+    "comes from fresh memory. One polynomial's preparation grows with the square of its samples.",
+)
 
 _METHODS = {
     "fit": (lambda y, k: jb.fit(y, k), {"curves": 5000, "samples": 101, "points": 256, "k": 64}),
@@ -21,21 +28,13 @@ def _program(size: Size, method: str, curves: int, samples: int, points: int, k:
     return program, checked(program(), waves(5, t), 1e-3)
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _GROWTH
     for method, (_, base) in list(_METHODS.items())[: size.pick(None, 1)]:
         small, _ = _program(size, method, **base)
         for name in size.pick(base, ["k"]):
             large, error = _program(size, method, **base | {name: 10 * base[name]})
             after, before = race(size, large, small)
-            peer = f"{base[name]} {name}" + (f", {small.megabytes:.0f} MB" if small.megabytes else "")
-            yield Row(
-                f"{method}, 10 times the {name}",
-                peer,
-                after / before,
-                None,
-                None,
-                error,
-                None,
-                large.compile_seconds,
-                large.megabytes,
-            )
+            peer = f"{name} = {base[name]:,}" + (f", {small.megabytes:.0f} MB" if small.megabytes else "")
+            work = f"`{method}`, 10 times the {name}" + (f", {large.megabytes:.0f} MB" if large.megabytes else "")
+            yield Row(work, peer, after / before, error=error, compile_seconds=large.compile_seconds)

@@ -8,7 +8,21 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import Program, Row, Size, checked, compare, race, waves
+from .measure import FASTER, LONGER, Program, Question, Row, Size, checked, compare, race, waves
+
+_ROOTS = Question(
+    "Roots",
+    FASTER,
+    "All roots of every curve, with the fit included, from NumPy arrays. The spline takes one curve at a time, so "
+    "it is timed on a tenth of them. The error is the distance between the two answers.",
+    "speed",
+)
+_INVERSE = Question(
+    "The cost of an inverse",
+    LONGER,
+    "`inverse` under `jit`, for 4096 rising curves at 256 values. Each curve has its own answers, so it is set "
+    "against evaluating at each curve's own points. Evaluating at shared points is only one matrix product.",
+)
 
 
 def _roots(size: Size) -> Iterator[Row]:
@@ -27,7 +41,7 @@ def _roots(size: Size) -> Iterator[Row]:
         expected = [np.pad(each, (0, found.shape[1] - len(each)), constant_values=2) for each in theirs]
         error = checked(np.nan_to_num(found, nan=2), np.array(expected), 1e-4)
         seconds, other = race(size, ours, spline)
-        work = f"all roots of 20000 curves of 101 samples, {name}"
+        work = f"`roots`, 20,000 x 101, {name}"
         yield Row(work, "CubicSpline.roots", seconds * share / other, 1 / 10, curves / seconds, error)
 
 
@@ -47,9 +61,11 @@ def _inverse(size: Size) -> Iterator[Row]:
             "evaluating at as many own points": (own, 25, None, 1),
             "evaluating at as many shared points": (Program(lambda p, t: p(t), p, values), None, None, 1),
         }
-        yield from compare(size, f"inverse of 4096 {name} at 256 values", curves, ours, error, peers)
+        yield from compare(size, name.capitalize(), curves, ours, error, peers)
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _ROOTS
     yield from _roots(size)
+    yield _INVERSE
     yield from _inverse(size)

@@ -16,8 +16,27 @@ import psutil
 
 import jaxbern as jb
 
-from .measure import Row, Size, checked, race, recurrence, timed, waves
+from .measure import FASTER, LONGER, Question, Row, Size, checked, race, recurrence, timed, waves
 from .service_load import HOST, SECONDS, Case, ask, case, get, load, server
+
+_SPEED = Question(
+    "The service",
+    FASTER,
+    "The load comes from the same cores, over loopback. A small request's time is mostly HTTP, which joining cannot "
+    "save. p50 is the median time of a request, and p99 the time that 99% stay within.",
+)
+_MEMORY = Question(
+    "The memory of the service",
+    "Ratio",
+    "The mixed requests come from 32 callers, over several routes and methods. A wrong or a lost answer would stop "
+    "the run.",
+)
+_FLOODS = Question(
+    "Small requests beside slow ones",
+    LONGER,
+    "Twenty callers ask for slow work again and again, while one sends small requests. The figure is the p99 of "
+    "those, over their median on an idle service.",
+)
 
 
 def _latency(latencies: np.ndarray) -> str:
@@ -53,7 +72,7 @@ def _large(size: Size, port: int) -> Iterator[Row]:
     seconds, prepared, direct = race(size, request, lambda: op(y), lambda: jb.fit(y, 64)(t))
     error = checked(np.load(io.BytesIO(answer)), recurrence(y[:50], 64, t), 1e-5)
     for peer, theirs in ("resampler, in process", prepared), ("fit(y, k)(t), in process", direct):
-        yield Row(".npy request (20000, 100, 256, 64)", peer, seconds / theirs, 3, len(y) / seconds, error)
+        yield Row("One `.npy` request, 20,000 x 101 at 256 points", peer, seconds / theirs, 3, len(y) / seconds, error)
 
 
 def _any_case(random: np.random.Generator) -> Case:
@@ -93,7 +112,15 @@ def _mixed(size: Size, process: psutil.Popen, port: int) -> Iterator[Row]:
     slowest = f"slowest {latencies[0].max():.1f} s at first, {np.concatenate(latencies[1:]).max():.1f} s later"
     work = f"{rounds * each} mixed requests, a tenth abandoned: {_latency(np.concatenate(latencies))}, {slowest}"
     growth, rate = memory[-1] / memory[int(0.7 * rounds) - 1], rounds * each / seconds
-    yield Row(work, "memory at the end over that at 70%", growth, 1.1, rate, error, peak_megabytes=max(memory))
+    yield Row(
+        work,
+        f"its memory at 70% of the run; {max(memory):.0f} MB at most",
+        growth,
+        1.1,
+        rate,
+        error,
+        peak_megabytes=max(memory),
+    )
 
 
 def _floods(port: int) -> Iterator[Row]:
@@ -157,14 +184,18 @@ def _short_curves() -> Iterator[Row]:
             time.sleep(0.01)
     error, added = checked(json.loads(answer.result())["integrals"], np.full(curves, 1.5), 1e-6), max(memory) - before
     work = f"21 MB of JSON in two-sample curves: {added / 1e6:.0f} MB more, /health within {max(waits):.2f} s"
-    yield Row(work, "the queue's budget", added / 2**30, 1, None, error)
+    yield Row(work, "the queue's 1 GiB", added / 2**30, 1, None, error)
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
     with server(wait=not size.quick) as (process, port):
+        yield _SPEED
         with server("--no-batching", wait=not size.quick) as (_, lone_port):
             yield from _joining(size, port, lone_port)
         yield from _large(size, port)
+        yield _MEMORY
         yield from _mixed(size, process, port)
+        yield _FLOODS
         yield from () if size.quick else _floods(port)
+    yield _MEMORY
     yield from () if size.quick else _short_curves()

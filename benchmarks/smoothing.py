@@ -12,8 +12,33 @@ from whittaker_eilers import WhittakerSmoother
 
 import jaxbern as jb
 
-from .measure import Program, Row, Size, checked, compare, waves
+from .measure import ERROR, FASTER, Program, Question, Row, Size, checked, compare, waves
 from .signals import SHARP, SLOW, best_single_level
+
+_SPEED = Question(
+    "Smoothing",
+    FASTER,
+    "`smooth` chooses its own stiffness, while whitsmooth-rust solves once at a stiffness that it is given. Errors "
+    "are RMS, for noise of 0.1.",
+)
+_ERRORS = Question(
+    "The error of smoothing",
+    ERROR,
+    "The signals are in `benchmarks/signals.py`: slow waves, peaks of very different widths, a chirp, steps and a "
+    "fast decay. Each has noise of 0.02 and of 0.1, and none was used in tuning. Errors are RMS, pooled over 30 "
+    "draws, or 10 for derivatives. The best Whittaker smoother has the one stiffness that someone who knew the "
+    "truth would choose.",
+)
+_BAND = Question(
+    "The error band of smoothing",
+    "Share",
+    "How often the truth lies within 1.96 standard errors of the fit, for the slow signals. It should be 95%.",
+)
+_LONG = Question(
+    "Smoothing one long curve",
+    "Share of it",
+    "The peak memory of a whole process. Its time includes compiling.",
+)
 
 _NOISES = np.array([0.02, 0.1])[:, None, None, None]
 _LONG_CURVE = """
@@ -34,7 +59,7 @@ def _rms(errors: np.ndarray) -> np.ndarray:
 
 def _mean_and_worst(work: str, peer: str, ratios: np.ndarray, targets: tuple[float | None, ...]) -> Iterator[Row]:
     yield Row(f"{work}, geometric mean", peer, float(np.exp(np.log(ratios).mean())), targets[0])
-    yield Row(f"{work}, worst", peer, float(ratios.max()), targets[1])
+    yield Row(f"{work}, worst signal", peer, float(ratios.max()), targets[1])
 
 
 def _drawn(signals: dict, samples: int, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -44,20 +69,22 @@ def _drawn(signals: dict, samples: int, draws: int) -> tuple[np.ndarray, np.ndar
     return x, truth, truth + _NOISES * np.random.default_rng(samples).normal(size=(2, len(truth), draws, samples))
 
 
-def _against_one_level(size: Size) -> Iterator[Row]:
+def _against_one_level(size: Size) -> Iterator[Question | Row]:
     for samples in 100, 256, 1000:
         x, truth, y = _drawn(SLOW | SHARP, samples, 30)
         curves, info = jb.smooth(y.astype(size.widest), x, return_info=True)
         errors = np.asarray(curves(x)) - truth
         checked(_rms(errors) / _NOISES[..., 0, 0], np.zeros((2, 1)), 1.2)
+        yield _ERRORS
         for order in 2, 3:
             ratios = _rms(errors) / np.sqrt(best_single_level(y, truth, order).mean(-1))
-            peer = f"the best single level, differences of order {order}"
-            yield from _mean_and_worst(f"error, {samples} samples", peer, ratios, (0.85, 1.3))
+            peer = f"The best Whittaker smoother of order {order}"
+            yield from _mean_and_worst(f"{samples} samples", peer, ratios, (0.85, 1.3))
         covered = (np.abs(errors) < 1.96 * np.asarray(info.standard_error))[:, : len(SLOW)].mean((-2, -1))
+        yield _BAND
         for name, share, target in ("least", 1 - covered.min(), 0.12), ("most", covered.max(), 0.99):
             side = "outside" if name == "least" else "inside"
-            yield Row(f"band, {samples} samples, slow signals", f"the largest share {side} it", share, target)
+            yield Row(f"{samples} samples: the largest share {side} the band", "", share, target)
 
 
 def _derivatives(size: Size) -> Iterator[Row]:
@@ -69,7 +96,7 @@ def _derivatives(size: Size) -> Iterator[Row]:
         truth = np.diff(around, nu, axis=1)[:, :1] / step**nu
         theirs = np.reshape([spline(t, nu) for spline in splines], (*y.shape[:-1], -1))
         ratios = _rms(curves(t, nu) - truth) / _rms(theirs - truth)
-        yield from _mean_and_worst(f"error of derivative {nu}", "make_smoothing_spline", ratios, (1, None))
+        yield from _mean_and_worst(f"Derivative {nu}", "make_smoothing_spline", ratios, (1, None))
 
 
 def _wild_samples(size: Size) -> Iterator[Row]:
@@ -83,8 +110,8 @@ def _wild_samples(size: Size) -> Iterator[Row]:
     for least, most in (8, 20), (20, 1000):
         jumps = _NOISES * random.uniform(least, most, y.shape) * random.choice([-1, 1], y.shape)
         ratios = _rms(jb.smooth((y + wild * jumps).astype(size.widest), x, robust=True)(x) - truth) / clean
-        work = f"robust, 5% wild by {least} to {most} times the noise"
-        yield from _mean_and_worst(work, "no wild samples", ratios, (1.3, 1.3))
+        work = f"`robust`, 5% wild by {least} to {most} times the noise"
+        yield from _mean_and_worst(work, "Itself, with none wild", ratios, (1.3, 1.3))
 
 
 def _speed(size: Size) -> Iterator[Row]:
@@ -109,13 +136,13 @@ def _speed(size: Size) -> Iterator[Row]:
         return each, target, rms(each()), len(rows[:count]) / len(rows)
 
     solve = functools.partial(whitsmooth_rust.whittaker_solve_f64, x, gappy, lam=1000.0)
-    own = {"whitsmooth-rust, one given level": (solve, 30, rms(solve()), 1)}
+    own = {"whitsmooth-rust": (solve, 30, rms(solve()), 1)}
     own["make_smoothing_spline"] = peer(spline, gappy, 20, 1 / 50)
     # By default smooth_optimal chooses from a subset of the samples, which is quicker and less accurate.
     whole = functools.partial(eilers, break_serial_correlation=False)
     shared = {"whittaker-eilers, all samples": peer(whole, noisy, 30, 1 / 500)}
     shared["whittaker-eilers, defaults"] = peer(eilers, noisy, 100, None)
-    cases = ("1000 curves of 101 samples with their own gaps", gappy, own), ("5000 curves without gaps", noisy, shared)
+    cases = ("1000 x 101, with their own gaps", gappy, own), ("5000 x 101, without gaps", noisy, shared)
     for work, y, peers in cases[: size.pick(2, 1)]:
         ours = Program(lambda y: jb.smooth(y)(x), y)
         yield from compare(size, work, len(y), ours, rms(np.asarray(ours())), peers)
@@ -124,12 +151,17 @@ def _speed(size: Size) -> Iterator[Row]:
 def _long_curve(size: Size) -> Iterator[Row]:
     seconds, error, peak = map(float, subprocess.check_output([sys.executable, "-c", _LONG_CURVE, "1000000"]).split())
     megabytes, error = peak / (1e6 if sys.platform == "darwin" else 1e3), checked([error], np.zeros(1), 0.003)
-    yield Row(
-        "a million samples, whole process", "1.5 GB", megabytes / 1500, 1, 1 / seconds, error, None, None, megabytes
-    )
+    yield Row(f"A million samples, in {seconds:.1f} s", "1.5 GB", megabytes / 1500, 1, 1 / seconds, error)
 
 
-def run(size: Size) -> Iterator[Row]:
+def run(size: Size) -> Iterator[Question | Row]:
     """A quick run leaves the errors to the tests."""
-    for benchmark in size.pick((_speed, _long_curve, _against_one_level, _derivatives, _wild_samples), (_speed,)):
-        yield from benchmark(size)
+    yield _SPEED
+    yield from _speed(size)
+    if not size.quick:
+        yield from _against_one_level(size)
+        yield _ERRORS
+        yield from _derivatives(size)
+        yield from _wild_samples(size)
+        yield _LONG
+        yield from _long_curve(size)

@@ -12,7 +12,14 @@ import numpy as np
 
 import jaxbern as jb
 
-from .measure import Row, Size, checked, race, recurrence, timed, tolerance, waves
+from .measure import LONGER, Question, Row, Size, checked, race, recurrence, timed, tolerance, waves
+
+_FIRST = Question(
+    "First calls",
+    LONGER,
+    "These times include compiling. A first call is made in a new process, for 1000 curves of 101 samples, and is "
+    "set against that of interpax's cubic. Inside your own `jit`, XLA's quicker code generator cannot be chosen.",
+)
 
 _FIRST_CALL = """
 import time, jax, numpy as np, {module}
@@ -46,8 +53,8 @@ _UNEVEN_CALLS = {
     "piecewise, own x, jitted": ("jax.jit(lambda x, y: jaxbern.piecewise(y, x=x)(t))(own_x, own_y)", 2),
 }
 _PEERS = {
-    "first call of interpax": ("interpax.interp1d(t, x, y.T, method='cubic').T", _CALLS),
-    "first call of jitted, vmapped interpax": (
+    "interpax": ("interpax.interp1d(t, x, y.T, method='cubic').T", _CALLS),
+    "interpax, jitted and vmapped": (
         "jax.jit(jax.vmap(lambda x, y: interpax.interp1d(t, x, y, method='cubic')))(own_x, own_y)",
         _UNEVEN_CALLS,
     ),
@@ -73,7 +80,7 @@ def _first_calls(size: Size) -> Iterator[Row]:
                 (*_first_call("jaxbern", call), *_first_call("interpax", peer_call)) for _ in range(size.pick(3, 1))
             ]
             seconds, error, peer, theirs = np.median(runs, 0)
-            yield Row(f"first call of {name}", against, seconds / peer, target, None, error, theirs, seconds)
+            yield Row(f"{name}: {seconds:.2f} s", against, seconds / peer, target, None, error, theirs, seconds)
 
 
 def _many_degrees(size: Size) -> Iterator[Row]:
@@ -85,7 +92,7 @@ def _many_degrees(size: Size) -> Iterator[Row]:
     seconds, loop = timed(lambda: mapped(padded, degrees)), timed(lambda: list(map(single, rows)))
     error = checked(mapped(padded, degrees), np.array([recurrence(row, 8, t) for row in rows]), tolerance(size.widest))
     yield Row(
-        "64 different n in one call", "a loop of jitted calls", seconds / loop, 1 / 10, None, error, None, seconds
+        "64 different degrees in one call", "a loop of jitted calls", seconds / loop, 1 / 10, None, error, None, seconds
     )
 
 
@@ -107,6 +114,8 @@ def _whole_command(size: Size) -> Iterator[Row]:
     yield Row(work, "importing JAX and one jitted product", ours / peer, 2.5, 240 / ours, error)
 
 
-def run(size: Size) -> Iterator[Row]:
-    for benchmark in _first_calls, _many_degrees, _whole_command:
-        yield from benchmark(size)
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _FIRST
+    yield from _first_calls(size)
+    yield from _many_degrees(size)
+    yield from _whole_command(size)

@@ -9,7 +9,26 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import Program, Row, Size, checked, compare, race, waves
+from .measure import ERROR, FASTER, LONGER, Program, Question, Row, Size, checked, compare, race, waves
+
+_SPEED = Question(
+    "Uneven samples",
+    FASTER,
+    "`piecewise(y, x=x)(t)` under `jit`, with the fit included.",
+    "speed",
+)
+_ERRORS = Question(
+    "The error at uneven samples",
+    ERROR,
+    "The RMS error of `piecewise` beside that of `CubicSpline`, on 200 samples that are jittered, thinned, random, "
+    "geometric or have a hole. Each row gives the worst of six functions, pooled over 20 draws of x. None was used "
+    "in tuning. In a single case the spline can still win, most of all in a wide hole with faint noise.",
+)
+_LONG = Question(
+    "One long uneven curve",
+    LONGER,
+    "The samples and the points both grow ten times.",
+)
 
 _T = np.linspace(0, 1, 2001)
 
@@ -53,14 +72,7 @@ def _errors(size: Size) -> Iterator[Row]:
             squares.append([np.mean((np.asarray(values) - f(_T)) ** 2, 1) for values in fits])
         ours, theirs = np.sqrt(np.mean(squares, 0))
         error = checked(ours, np.zeros(len(ours)), 0.1)
-        yield Row(
-            f"{kind}, {name} x",
-            "CubicSpline's error, for the worst function",
-            (ours / theirs).max(),
-            target,
-            None,
-            error,
-        )
+        yield Row(f"{kind.capitalize()}, {name} x", "", (ours / theirs).max(), target, None, error)
 
 
 def _jittered(curves: int, samples: int) -> np.ndarray:
@@ -82,11 +94,11 @@ def _batches(size: Size) -> Iterator[Row]:
         "interpax cubic": (mapped, 1 / 1.5, checked(mapped(), truth, 1e-2), 1),
         "a loop of CubicSpline": (loop, 1 / 15, checked(loop(), truth, 1e-3), few / curves),
     }
-    work = "20000 curves of 100 samples at 128 points"
+    work = "`piecewise`, 20,000 x 100 at 128 points"
     yield from compare(size, f"{work}, own x", curves, ours, checked(ours(), truth, 1e-5), peers)
 
     y = waves(curves, x[0]).astype(size.widest)
-    for name, points in {work: t, "2000 curves of 100 samples at 2000 points": np.linspace(0, 1, 2000)}.items():
+    for name, points in {work: t, "`piecewise`, 2000 x 100 at 2000 points": np.linspace(0, 1, 2000)}.items():
         rows, truth = y if points is t else y[: curves // 10], waves(4, points)
         shared = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), rows, x[0], points.astype(size.widest))
 
@@ -109,10 +121,14 @@ def _growth(size: Size) -> Iterator[Row]:
         (small, _), (large, error) = program(10**5), program(10**6)
         after, before = race(size, large, small)
         figures = error, None, large.compile_seconds, large.megabytes
-        peer = f"100000 of each, {small.megabytes:.0f} MB"
-        yield Row("one curve of a million samples at as many points", peer, after / before, None, None, *figures)
+        peer = f"100,000 of each, in {small.megabytes:.0f} MB"
+        yield Row(f"A million of each, in {large.megabytes:.0f} MB", peer, after / before, None, None, *figures)
 
 
-def run(size: Size) -> Iterator[Row]:
-    for benchmark in _errors, _batches, _growth:
-        yield from benchmark(size)
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _SPEED
+    yield from _batches(size)
+    yield _ERRORS
+    yield from _errors(size)
+    yield _LONG
+    yield from _growth(size)

@@ -1,4 +1,8 @@
-"""Approximate very many sampled curves at once with iterated Bernstein polynomials, in JAX."""
+"""Approximate very many sampled curves at once with iterated Bernstein polynomials, in JAX.
+
+`fit` gives one polynomial, `piecewise` follows the samples, and `smooth` removes noise. Each returns a `Curve`.
+The examples in the docstrings assume `import jaxbern as jb` and `import numpy as np`.
+"""
 
 from . import qbernstein, szasz
 from ._batches.lists import piecewise, smooth

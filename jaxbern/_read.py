@@ -29,7 +29,7 @@ class Samples:
         description: How the table was read, and what was left out.
 
     >>> import polars
-    >>> read(polars.DataFrame({"time": [0, 1, 2], "level": [5, 7, 6]}))
+    >>> jb.read(polars.DataFrame({"time": [0, 1, 2], "level": [5, 7, 6]}))
     Samples(1 curve of 3 samples in columns; x in 'time' runs from 0 to 2, evenly spaced)
     """
 
@@ -79,7 +79,7 @@ def read(source: Any, **layout: Any) -> Samples:
 
     >>> import polars
     >>> table = polars.DataFrame({"well": ["A", "A", "A", "B", "B"], "hour": [0, 1, 2, 0, 3], "od": [1, 2, 4, 1, 9]})
-    >>> curves = read(table, id="well", x="hour", value="od")
+    >>> curves = jb.read(table, id="well", x="hour", value="od")
     >>> print(curves.names, curves.x[1], curves.y[1])
     ['A', 'B'] [ 0.  3. nan] [ 1.  9. nan]
     """

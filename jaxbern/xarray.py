@@ -165,6 +165,7 @@ class Accessor:
     variables without that dimension stay as they are. The methods share these options:
 
     Args:
+        dim: The dimension. It may also be a coordinate with one dimension, which then serves as x.
         x: Where the samples were taken, if not at the dimension's own coordinate: a DataArray or the name of a
             coordinate. It may vary along other dimensions.
         method: "piecewise" (the default) passes through the samples, "smooth" removes noise, and "polynomial" is
@@ -185,8 +186,9 @@ class Accessor:
     def interp(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """Values at new points along one dimension, as `interp(time=points)` or `interp({"time": points})`.
 
-        The points are a number, a list, or a DataArray, which may vary along other dimensions. With the option `nu`
-        it gives that derivative. Other numeric coordinates along the dimension are interpolated linearly.
+        The points in `coords` are a number, a list, or a DataArray, which may vary along other dimensions. Their shape
+        replaces the dimension. With the option `nu` it gives that derivative. Other coordinates along the dimension are
+        interpolated linearly if they hold numbers, and are otherwise dropped.
 
         >>> xr.DataArray([0, 1, 4, 9], {"time": [0, 1, 2, 3]}).jaxbern.interp(time=[0.5, 7]).values.round(9)
         array([0.25,  nan])
@@ -237,8 +239,8 @@ class Accessor:
     def fill(self, dim: Hashable, *, x: Any = None, extrapolate: bool = False, **options: Any) -> Any:
         """Puts values in the gaps, and leaves every sample as it is.
 
-        >>> xr.DataArray([0, 1, np.nan, 9, np.nan], dims="step").jaxbern.fill("step").values.round(9)
-        array([ 0.,  1.,  4.,  9., nan])
+        >>> xr.DataArray([0, 1, np.nan, 9, 16, 25, np.nan], dims="step").jaxbern.fill("step").values.round(9)
+        array([ 0.,  1.,  4.,  9., 16., 25., nan])
         """
         along, extrapolate = _along(self._data, dim, x), as_flag(extrapolate, "extrapolate")
         return self._in_place(

@@ -11,7 +11,7 @@ LAYERS = ["_kernels", "_results", "_methods", "_batches", "_storage", "_service"
 
 def imported(folder):
     """The folders of the package, and the other packages, that a folder imports."""
-    for path in (PACKAGE / folder).rglob("*.py"):
+    for path in [PACKAGE / folder] if folder.endswith(".py") else (PACKAGE / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)
@@ -22,6 +22,12 @@ def imported(folder):
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_no_layer_imports_one_above_it(layer):
     assert not {"_tables", *LAYERS[LAYERS.index(layer) + 1 :]} & set(imported(layer))
+
+
+@pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_read.py"])
+def test_an_adapter_holds_no_jax(adapter):
+    found = set(imported(adapter))
+    assert "numpy" in found and not {"jax", "_kernels"} & found
 
 
 def test_tables_need_no_jax():

@@ -2,6 +2,6 @@
 
 `engine` sends each curve to its method, in the blocks that `padding` plans; `even` serves even samples of many lengths.
 `evaluation` and `findings` question the collection. `lists` adapts the library's lists, `regroup` stored parts,
-`questions` the service's requests, and `prepared` its polynomials. `process` and `disk_cache` set JAX up for the
-command and the service.
+`arrays` scikit-learn and xarray, `questions` the service's requests, and `prepared` its polynomials. `process` and
+`disk_cache` set JAX up for the command and the service.
 """

@@ -174,7 +174,7 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first in --at")
     _add_outputs(evaluate)
 
-    demo = command("demo", "make some spectra and fit them: writes the input, the output and a plot")
+    demo = command("demo", "make even, uneven and noisy spectra, and fit them: writes inputs, outputs and plots")
     demo.add_argument("-o", "--output", default="jaxbern-demo", metavar="FOLDER", help="default: jaxbern-demo")
 
     serve = command("serve", "answer HTTP requests from one warm process")

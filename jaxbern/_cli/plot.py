@@ -1,6 +1,7 @@
 """A picture of the first few curves and the worst."""
 
 import dataclasses
+import math
 from typing import IO, Any
 
 import numpy as np
@@ -23,6 +24,10 @@ class _Example:
     x: np.ndarray
     values: np.ndarray | None
     badness: float
+
+
+def _order(k: float) -> str:
+    return f"2^{math.log2(k):.0f}" if k > 1024 and math.log2(k).is_integer() else f"{k:.0f}"
 
 
 class Plot:
@@ -85,7 +90,7 @@ class Plot:
             )
             bottom.plot(self._shown(example.x[shown]), residuals[shown], ".", color="C3", markersize=3)
         top.plot(self._shown(t), evaluation.values(curve, t)[0], color="C0", linewidth=1.3, label="fit")
-        k = f", k = {info['k']:.0f}" if info else ""
+        k = f", k = {_order(float(info['k']))}" if info else ""
         top.set_title(
             f"{example.name[:30]}{remark}\n{evaluation.methods(curve)[0]}{k}", fontsize="medium", parse_math=False
         )

@@ -60,6 +60,8 @@ def fit(
 ) -> Bernstein | tuple[Bernstein, Info]:
     """The iterated Bernstein polynomial of order `k` for evenly spaced samples.
 
+    The result is a `Bernstein` of degree `samples - 1`, whose `batch_shape` is the shape of `y` without `axis`.
+
     Args:
         y: Samples along `axis`, from one end of the domain to the other. Every other axis is a batch axis.
         k: An integer from 1, `math.inf` or `"auto"`; or a traced integer, or one integer for each curve.
@@ -67,7 +69,7 @@ def fit(
         n: For padded `y`, the degree of each curve. A curve uses its first `n + 1` samples and ignores the rest.
         return_info: Also return each curve's order, error estimate and residual. This costs as much as `"auto"`.
 
-    >>> p = fit([0, 1, 4, 9, 16], 2)
+    >>> p = jb.fit([0, 1, 4, 9, 16], 2)
     >>> print(f"{p(0.5):.4f} {p(0.5, nu=1):.4f} {p.integrate():.4f}")
     4.2500 16.0000 5.5000
     """
@@ -154,11 +156,25 @@ def sample(f: Callable[[Any], ArrayLike], points: np.ndarray) -> AnyArray:
 
 
 def approximate(f: Callable[[Any], ArrayLike], n: int, k: Order, *, domain: Any = (0, 1)) -> Bernstein:
-    """Samples `f` on the `n + 1` nodes and fits them. `f` takes an array and may return leading batch axes."""
+    """Samples a function evenly and fits the samples. The result is a `Bernstein`.
+
+    Args:
+        f: Takes a float64 NumPy array of `n + 1` points, and returns shape `batch + (n + 1,)`.
+        n: The degree.
+        k: An integer from 1, `math.inf` or `"auto"`, as for `fit`.
+        domain: The first and the last point.
+
+    >>> print(f"{jb.approximate(np.exp, 20, 8)(0.5):.4f}")
+    1.6487
+    """
     ends, _ = as_domain(domain)
     return fit(sample(f, np.linspace(*ends, as_degree(n) + 1)), k, domain=ends)
 
 
 def basis(n: int, t: ArrayLike) -> Array:
-    """The Bernstein basis of degree `n` on [0, 1], with shape `t.shape + (n + 1,)`."""
+    """The Bernstein basis of degree `n` on [0, 1] at the points `t`, with shape `t.shape + (n + 1,)`.
+
+    >>> print(jb.basis(2, 0.5).round(4))
+    [0.25 0.5  0.25]
+    """
     return _basis(as_degree(n, least=0), floating(as_real(t, "t")))

@@ -39,7 +39,9 @@ def _ascends(low: Any, high: Any) -> Any:
 
 
 def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None) -> Bernstein:
-    """A polynomial that rises over its domain, whatever its `parameters` are. They lie along the last axis.
+    """A polynomial that rises over its domain, whatever its `parameters` are.
+
+    The result is a `Bernstein`. `parameters` has shape `batch + (degree + 1,)`, or with `range`, `batch + (degree,)`.
 
     Args:
         parameters: Without `range`, the first is the value at the left end, and the softplus of each other one is a
@@ -47,7 +49,7 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
         domain: The interval of x.
         range: The values at the two ends, as `(low, high)`. Each is a number, or one for each curve, and may be traced.
 
-    >>> p = increasing([0.0, 0.0, 0.0], range=(0, 6))
+    >>> p = jb.increasing([0.0, 0.0, 0.0], range=(0, 6))
     >>> print(f"{p(0.5):.3f} {p.inverse(1.5):.3f}")
     3.000 0.250
     """

@@ -13,31 +13,49 @@ from .._kernels.cache import numbers
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Info:
+    """What `return_info=True` adds to `fit` and `piecewise`. Each field has the batch's shape.
+
+    Attributes:
+        k: The order used: integers, or floats if it is infinite.
+        error: An estimate of the largest error over the domain.
+        residual: The largest distance between the fit and a sample.
+
+    >>> p, info = jb.fit([0, 1, 4, 9, 16], 1, return_info=True)
+    >>> print(info.k, f"{info.residual:.3f}")
+    1 1.000
+    """
+
     k: Array
-    """The order used: integers, or floats if it is infinite."""
     error: Array
-    """An estimate of the largest error over the domain."""
     residual: Array
-    """The largest distance between the fit and a sample."""
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class SmoothInfo(Info):
+    """What `return_info=True` adds to `smooth`, beside the fields of `Info`. Most have the batch's shape.
+
+    Attributes:
+        degree: 3 for a spline. For one polynomial, its degree, or 1 where a straight line was best.
+        windows: How many pieces lie between the first sample and the last.
+        dof: Degrees of freedom: the trace of the map from samples to fitted values, at the chosen stiffness.
+        noise: The estimated standard deviation of a sample of average weight.
+        samples: How many samples counted. A curve with fewer than two distinct x is NaN, and its k is 0.
+        standard_error: Shaped like y: the standard deviation of the fit's error at each sample, and at each gap.
+        outliers: Shaped like y: which samples `robust=True` left out.
+
+    >>> s, info = jb.smooth([1, 3, np.nan, 9, 11], x=[0, 1, 2, 4, 5], return_info=True)
+    >>> print(info.samples, info.standard_error.shape)
+    4 (5,)
+    """
+
     degree: Array
-    """3 for a spline. For one polynomial, its degree, or 1 where a straight line was best."""
     windows: Array
-    """How many pieces lie between the first sample and the last."""
     dof: Array
-    """Degrees of freedom: the trace of the map from samples to fitted values, at the chosen stiffness."""
     noise: Array
-    """The estimated standard deviation of a sample of average weight."""
     samples: Array
-    """How many samples counted. A curve with fewer than two distinct x is NaN, and its k is 0."""
     standard_error: Array
-    """Shaped like y: the standard deviation of the fit's error at the x of each sample, and of each gap."""
     outliers: Array
-    """Shaped like y: which samples `robust=True` left out."""
 
 
 def order_array(k: float) -> np.ndarray:

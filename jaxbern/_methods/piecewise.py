@@ -79,6 +79,8 @@ def piecewise(
 ) -> Followed | tuple[Followed, Info]:
     """Passes through the samples, however many and however spaced, with blended fits of a window around each.
 
+    The result is a `Curve`, whose `batch_shape` is the shape of `y` without `axis`.
+
     Args:
         y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone` or `max_gap`, NaN is a gap,
             and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
@@ -95,10 +97,10 @@ def piecewise(
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return each curve's order, error estimate and residual.
 
-    >>> s = piecewise([0, 1, 4, 9, 16], domain=(0, 4))
+    >>> s = jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4))
     >>> print(f"{s(2.5):.4f}")
     6.2500
-    >>> s = piecewise([0, 1, float("nan"), 16, 49], x=[0, 1, 2, 4, 7])
+    >>> s = jb.piecewise([0, 1, float("nan"), 16, 49], x=[0, 1, 2, 4, 7])
     >>> print(f"{s(2.5):.4f}", s.support)
     6.2500 [0. 7.]
     """

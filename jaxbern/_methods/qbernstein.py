@@ -69,12 +69,25 @@ def _check_rounding(n: int, q: float, k: float, dtype: Any) -> None:
 
 
 def nodes(n: int, q: float) -> Array:
-    """The `n + 1` points `[i]_q / [n]_q` at which the samples are taken."""
+    """The points `[i]_q / [n]_q` at which the samples for degree `n` and this `q` are taken, with shape `(n + 1,)`.
+
+    >>> print(jb.qbernstein.nodes(2, 3))
+    [0.   0.25 1.  ]
+    """
     return jnp.asarray(q_nodes(as_degree(n), as_positive(q, "q")).astype(default_float()))
 
 
 def fit(y: ArrayLike, k: Order, *, q: float, axis: int = -1) -> QBernstein:
-    """The q-Bernstein polynomial of order `k` from samples at `nodes(n, q)`. `k` is as for `fit`, but not "auto"."""
+    """The iterated q-Bernstein polynomial on [0, 1]. The result is a `QBernstein`.
+
+    Args:
+        y: Samples at `nodes(n, q)` along `axis`. The batch has the shape of the other axes.
+        k: The order, as for `jaxbern.fit`, but not "auto".
+        q: A positive number. Below 1 the nodes crowd towards 1, and above it towards 0.
+
+    >>> print(f"{jb.qbernstein.fit(jb.qbernstein.nodes(2, 0.5), 1, q=0.5)(0.25):.4f}")
+    0.2500
+    """
     samples, q = as_samples(y, axis), as_positive(q, "q")
     n = as_degree(samples.shape[-1] - 1, "the degree of y")
     operator = _operator(n, q)
@@ -92,5 +105,14 @@ def fit(y: ArrayLike, k: Order, *, q: float, axis: int = -1) -> QBernstein:
 
 
 def approximate(f: Callable[[Any], ArrayLike], n: int, k: Order, *, q: float) -> QBernstein:
-    """Samples `f` at `nodes(n, q)` and fits the samples."""
+    """Samples a function at `nodes(n, q)` and fits the samples. The result is a `QBernstein`.
+
+    Args:
+        f: Takes an array of `n + 1` points, and returns shape `batch + (n + 1,)`.
+        n: The degree.
+        k, q: As for `qbernstein.fit`.
+
+    >>> print(f"{jb.qbernstein.approximate(np.exp, 10, 8, q=0.9)(0.5):.4f}")
+    1.6487
+    """
     return fit(sample(f, q_nodes(as_degree(n), as_positive(q, "q"))), k, q=q)

@@ -30,16 +30,27 @@ def _scaled_weights(n: int, k: float, width: float, dtype: np.dtype) -> np.ndarr
 
 
 def quadrature_weights(n: int, k: float) -> Array:
-    """The `n + 1` weights that integrate the fit of order `k` over [0, 1]; at `math.inf`, Newton-Cotes."""
+    """The weights, of shape `(n + 1,)`, that integrate the fit of degree `n` and order `k` over [0, 1].
+
+    `k` is an integer from 1, or `math.inf`, which gives the Newton-Cotes rule.
+
+    >>> print((6 * jb.quadrature_weights(2, float("inf"))).round(4))
+    [1. 4. 1.]
+    """
     n, k = as_degree(n), static_order(k, "quadrature_weights")
     check_rounding(k, n, default_float())
     return jnp.asarray(constant(_weights(n, k), default_float()))
 
 
 def integrate(y: ArrayLike, k: Order, *, domain: Any = (0, 1), axis: int = -1) -> Array:
-    """The integral of `fit(y, k)` from the low end of the domain to the high: one dot product a curve.
+    """The integral of `fit(y, k)` from the low end of the domain to the high. It costs one dot product a curve.
 
-    >>> print(f"{integrate([0, 1, 4, 9, 16], 2):.4f}")
+    Args:
+        y: Evenly spaced samples along `axis`. The result has the shape of the other axes.
+        k: An integer from 1, `math.inf` or `"auto"`, as for `fit`.
+        domain: The x of the first and of the last sample.
+
+    >>> print(f"{jb.integrate([0, 1, 4, 9, 16], 2):.4f}")
     5.5000
     """
     if not is_static(k):

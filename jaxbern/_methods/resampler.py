@@ -63,7 +63,11 @@ def _as_buffer(out: Any, shape: tuple[int, ...], samples: AnyArray) -> Array | N
 
 
 class Resampler(Tree):
-    """The linear map from `n + 1` samples to the values of their fit. Made by `resampler`."""
+    """The linear map from `n + 1` samples to the values of their fit. `resampler` makes it, and it is a pytree.
+
+    >>> jb.resampler(4, 2, [0.25, 0.5]).matrix.shape
+    (5, 2)
+    """
 
     _leaves = ("_factors",)
     _static = ("n", "_shape", "_derivative", "_padded")
@@ -80,8 +84,15 @@ class Resampler(Tree):
     def __call__(self, y: ArrayLike, *, axis: int = -1, out: Array | None = None) -> Array:
         """Values with shape `batch + t.shape`, in the dtype of `y`.
 
-        `out` is a JAX array of that shape and dtype, such as the last result. The new result takes over its memory,
-        and `out` cannot be used again. Within `jit` the compiler plans the memory, and `out` is only checked.
+        Args:
+            y: `n + 1` samples along `axis`. Every other axis is a batch axis.
+            out: A JAX array with the shape and dtype of the result, such as the last one. The new result takes over its
+                memory, and `out` cannot be used again. Within `jit` the compiler plans memory, and it is only checked.
+
+        >>> op = jb.resampler(4, 2, [0.25, 0.5])
+        >>> values = op([0, 1, 4, 9, 16])
+        >>> print(op([0, 1, 2, 3, 4], out=values).round(4))
+        [1. 2.]
         """
         samples = as_samples(y, axis)
         if samples.shape[-1] != self.n + 1:
@@ -133,11 +144,17 @@ def _traced_matrix(schedule: Schedule, t: Array, nu: int, width: Array) -> Array
 def resampler(
     n: int, k: float, t: ArrayLike, *, nu: int = 0, domain: Any = (0, 1), dtype: DTypeLike | None = None
 ) -> Resampler:
-    """Prepares `fit(y, k, domain=domain)(t, nu)` for curves of `n + 1` samples, at the cost of one product or less.
+    """Prepares `fit(y, k, domain=domain)(t, nu)` as a `Resampler`, which then costs one matrix product or less.
 
-    `dtype` is the precision that the map is stored in, by default JAX's default float, or that of a traced `t`.
+    Args:
+        n: The degree. Each curve has `n + 1` evenly spaced samples.
+        k: An integer from 1, or `math.inf`.
+        t: The points. The values have shape `batch + t.shape`.
+        nu: The order of the derivative.
+        domain: The x of the first and of the last sample.
+        dtype: The precision that the map is stored in: by default JAX's default float, or that of a traced `t`.
 
-    >>> op = resampler(4, 2, [0.25, 0.5])
+    >>> op = jb.resampler(4, 2, [0.25, 0.5])
     >>> print(op([0, 1, 4, 9, 16]).round(4))
     [1.1875 4.25  ]
     """

@@ -84,6 +84,8 @@ def smooth(
 ) -> Spline | Smoothed | tuple[Spline | Smoothed, SmoothInfo]:
     """Smooths noisy samples, choosing how much at each place along each curve.
 
+    The result is a `Curve`, whose `batch_shape` is the shape of `y` without `axis`.
+
     Args:
         y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN. A list of
             curves that differ in length gives a `Collection`; `x` and `weights` are then such lists too.
@@ -99,7 +101,7 @@ def smooth(
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return what was chosen for each curve, estimates of its noise and error, and any outliers.
 
-    >>> s = smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
+    >>> s = jb.smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
     >>> print(f"{s(2.0):.4f}")
     5.0000
     """

@@ -49,7 +49,15 @@ def sweep(
 ) -> Array:
     """`approximate(f, n, k)(t)` for every degree and order, with shape `batch + (len(ns), len(ks)) + t.shape`.
 
-    `f` is called once. `ks` may hold `math.inf` and `"auto"`.
+    Args:
+        f: As for `approximate`. It is called once.
+        ns: The degrees.
+        ks: The orders, which may hold `math.inf` and `"auto"`.
+        t: The points.
+        domain: The interval on which `f` is sampled.
+
+    >>> print(jb.sweep(np.square, [4], [1, 2], 0.5).round(4))
+    [[0.3125 0.2656]]
     """
     ends, _ = as_domain(domain)
     degrees = np.array([as_degree(n, "ns") for n in _listed(ns, "ns")], np.int32)

@@ -110,9 +110,15 @@ def _check_rounding(k: float, size: int, dtype: Any) -> None:
 
 
 def fit(y: ArrayLike, k: int, *, n: float, axis: int = -1) -> Szasz:
-    """The Szász approximation of order `k` from samples at 0, 1/n, 2/n, ...
+    """The iterated Szász approximation. The result is a `Szasz`, whose `upper` says how far the samples carry.
 
-    The result's `upper` says how far the samples carry; past it, values are NaN.
+    Args:
+        y: Samples at 0, 1/n, 2/n, ... along `axis`. The batch has the shape of the other axes.
+        k: The order, an integer from 1.
+        n: The number of samples for each unit of x.
+
+    >>> print(f"{jb.szasz.fit(np.arange(100.0), 1, n=1)(3.0):.3f}")
+    3.000
     """
     samples, order, n = as_samples(y, axis), _order(k), as_positive(n, "n")
     size = samples.shape[-1]
@@ -126,10 +132,17 @@ def fit(y: ArrayLike, k: int, *, n: float, axis: int = -1) -> Szasz:
 
 
 def approximate(f: Callable[[Any], ArrayLike], n: float, k: int, *, upper: float) -> Szasz:
-    """The Szász approximation of order `k` on [0, upper], from as many samples `f(i / n)` as that needs.
+    """Samples a function at 0, 1/n, 2/n, ... as far as is needed, and fits the samples. The result is a `Szasz`.
 
-    `f` is sampled well past `upper`. If it grows fast, more samples are taken; in a trace that cannot be known in
-    time, and the points that they were needed for are NaN.
+    Args:
+        f: Takes an array of points, and returns shape `batch + (points,)`. It is sampled well past `upper`. If it
+            grows fast, more samples are taken. In a trace that cannot be known in time, so some values are NaN.
+        n: The number of samples for each unit of x.
+        k: The order, an integer from 1.
+        upper: The largest x at which values are wanted.
+
+    >>> print(f"{jb.szasz.approximate(np.sin, 20, 4, upper=2)(1.0):.3f}")
+    0.841
     """
     order, n, upper = _order(k), as_positive(n, "n"), as_positive(upper, "upper")
     dtype = real_dtype(sample(f, np.zeros(2)).dtype)

@@ -14,7 +14,16 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
 class AccuracyWarning(UserWarning):
-    """Rounding alone can cost this result more than half of its digits."""
+    """Rounding alone can cost this result more than half of its digits.
+
+    To make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=jb.AccuracyWarning):
+    ...     jb.fit(np.ones(100), float("inf"))  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    AccuracyWarning: ...
+    """
 
 
 def warn(message: str) -> None:

@@ -46,9 +46,15 @@ def _integral(coefficients: Array, width: Array) -> Array:
 
 
 class Bernstein(OnInterval):
-    """Polynomials from their Bernstein coefficients, which lie along the last axis.
+    """Polynomials in Bernstein form. `fit` makes them, and they can be built directly. They answer as any `Curve` does.
 
-    A descending `domain` is turned round, with the coefficients.
+    Args:
+        coefficients: Shape `batch + (degree + 1,)`. The first and the last are the values at the ends of the domain.
+        domain: The x of those two ends. A descending domain is turned round, with the coefficients.
+
+    >>> p = jb.Bernstein([0, 0, 4], domain=(0, 2))  # x squared
+    >>> print(p(1.5), p.degree)
+    2.25 2
     """
 
     _leaves = ("coefficients",)
@@ -76,7 +82,11 @@ class Bernstein(OnInterval):
         return _integral(self.coefficients, self._unit) if a is None and b is None else super().integrate(a, b)
 
     def to_scipy(self) -> "BPoly":
-        """The same polynomials as a SciPy `BPoly`, whose values also have shape `batch + t.shape`."""
+        """The same polynomials as a SciPy `BPoly`, whose values also have shape `batch + t.shape`.
+
+        >>> print(jb.Bernstein([0, 0, 1]).to_scipy()(0.5))
+        0.25
+        """
         from scipy.interpolate import BPoly
 
         return BPoly(np.array(self.coefficients)[..., None], self.domain, axis=len(self.batch_shape))

@@ -38,7 +38,14 @@ def _in_order(arrays: list[Array], places: Array) -> Array:
 
 
 class Collection(Tree, Where):
-    """A row of curves, from lists of differing lengths or the command's `--save`. `c[i]` is an ordinary result."""
+    """Curves that differ in length, from a list or from the command's `--save`. It answers as any `Curve` does.
+
+    Its `batch_shape` is `(curves,)`. `c[i]` is an ordinary result, and `c[i:j]` a collection.
+
+    >>> c = jb.piecewise([[0, 1, 4], [0, 3]])
+    >>> print(c(0.5), c[1].batch_shape)
+    [1.  1.5] ()
+    """
 
     _leaves = ("_curves",)
     _static = ("_rows", "_lengths")

@@ -79,7 +79,19 @@ def broadcast_limits(*limits: AnyArray) -> tuple[int, ...]:
 
 
 class Curve(Tree, Where):
-    """A batch of functions. Every leaf leads with the batch axes."""
+    """A batch of functions of x, and the base of every result type. It is a frozen pytree.
+
+    `batch` stands for `batch_shape`, which is the shape of the samples without their own axis. Every leaf leads with
+    those axes, so a result can be mapped with `jax.vmap`.
+
+    Attributes:
+        coefficients: The numbers that define the curves. Each type says what they are.
+        domain: The interval of x, ascending.
+
+    >>> p = jb.piecewise([[0, 1, 4], [0, 2, 4]], domain=(0, 2))
+    >>> print(isinstance(p, jb.Curve), p.batch_shape, p.domain)
+    True (2,) (0.0, 2.0)
+    """
 
     coefficients: Array
     domain: Domain
@@ -88,10 +100,12 @@ class Curve(Tree, Where):
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """One curve has `()`, and a row of them `(curves,)`."""
         return self.coefficients.shape[: self.coefficients.ndim - self._core_rank]
 
     @property
     def dtype(self) -> np.dtype:
+        """That of the values."""
         return self.coefficients.dtype
 
     @property
@@ -101,25 +115,52 @@ class Curve(Tree, Where):
 
     @abc.abstractmethod
     def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
-        """Values, or derivative `nu`, with shape `batch + t.shape`. Without `extrapolate`, NaN outside the support."""
+        """Values at the points `t`, with shape `batch + t.shape`.
+
+        Args:
+            t: Points that all curves share. For points of each curve's own, use `jax.vmap`.
+            nu: The order of the derivative.
+            extrapolate: If false, points outside the support give NaN.
+
+        >>> print(jb.Bernstein([0, 0, 1])([0.5, 2], nu=1, extrapolate=False))
+        [ 1. nan]
+        """
 
     @abc.abstractmethod
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
-        """The integral from `a` to `b`, by default the ends of the support. Arrays of limits broadcast together."""
+        """The integral from `a` to `b`, by default the ends of the support.
+
+        Arrays of limits broadcast together, and the result has the batch's shape followed by theirs.
+
+        >>> print(jb.Bernstein([0, 2]).integrate(0, [0.5, 1]))
+        [0.25 1.  ]
+        """
 
     def derivative(self, nu: int = 1) -> Self:
-        """The exact derivative of order `nu`."""
+        """The exact derivative of order `nu`, as a result of the same type and batch shape.
+
+        >>> print(jb.Bernstein([0, 0, 1]).derivative()(0.25))
+        0.5
+        """
         return self._derivative(nu) if (nu := as_integer(nu, "nu", 0)) else self
 
     def antiderivative(self, nu: int = 1) -> Self:
-        """The exact integral from the left end of the support, taken `nu` times."""
+        """The exact integral from the left end of the support, taken `nu` times, as a result of the same type.
+
+        >>> print(jb.Bernstein([0, 2]).antiderivative()(0.5))
+        0.25
+        """
         curve = self
         for _ in range(as_integer(nu, "nu", 0, MAX_ANTIDERIVATIVE)):
             curve = curve._antiderivative()
         return curve
 
     def __getitem__(self, index: Any) -> Self:
-        """Selects curves: the index applies to the batch axes alone."""
+        """Selects curves: the index applies to the batch axes alone.
+
+        >>> print(jb.Bernstein([[0, 1], [5, 7]])[1](0.5))
+        6.0
+        """
         parts = index if isinstance(index, tuple) else (index,)
         parts = tuple(np.asarray(part) if isinstance(part, list) else part for part in parts)
         # JAX clamps an index that is out of range, and would let one too many reach the coefficients.

@@ -50,9 +50,12 @@ class _Shortcut(NamedTuple):
 
 
 class Interpolant(Sampled):
-    """A piecewise polynomial with a continuous first derivative, through samples at any x.
+    """The `Curve` that `piecewise` makes with `x`, `monotone` or `max_gap`: polynomial pieces with a continuous slope.
 
-    Its `coefficients` are each curve's usable samples in the order of x, followed by zeros.
+    Its `coefficients` have shape `batch + (samples,)`: the usable samples in the order of x, followed by zeros.
+
+    >>> isinstance(jb.piecewise([0, 1, np.nan, 16, 49], x=[0, 1, 2, 4, 7]), jb.Interpolant)
+    True
     """
 
     _leaves = ("coefficients", "_knots", "_edges")

@@ -156,9 +156,13 @@ def _next_edges(
 
 
 class Piecewise(OnInterval):
-    """A piecewise polynomial with a continuous first derivative, made by `piecewise`.
+    """The `Curve` that `piecewise` makes of even samples: polynomial pieces with a continuous slope.
 
-    Its `coefficients` are the samples: each multiplies a fixed function that spans a few cells.
+    Its `coefficients` are the samples, with shape `batch + (samples,)`. Each multiplies a fixed function that spans a
+    few cells.
+
+    >>> isinstance(jb.piecewise([0, 1, 4, 9, 16]), jb.Piecewise)
+    True
     """
 
     _leaves = ("coefficients", "_edges")

@@ -18,10 +18,13 @@ def _evaluate(coefficients: Array, t: Array, order: int, form: tuple[float, int]
 
 
 class QBernstein(OnInterval):
-    """Polynomials on [0, 1] from their q-Bernstein coefficients.
+    """The `Curve` that `qbernstein.fit` makes: polynomials on [0, 1], with `coefficients` of shape `batch + (n + 1,)`.
 
     For q > 1 a change of basis would lose digits, so derivatives and integrals keep the coefficients and count
     how often they were taken.
+
+    >>> jb.qbernstein.fit([0, 1, 4], 1, q=0.5).q
+    0.5
     """
 
     _leaves = ("coefficients",)

@@ -73,9 +73,12 @@ def _differentiate(coefficients: Array, stored: Array, unit: Array, nu: int) -> 
 
 
 class Smoothed(Sampled):
-    """What `smooth` makes of a given degree. Saved files may hold many more pieces than its three.
+    """The `Curve` that `smooth` makes for a given `degree`: one polynomial, and straight lines beyond the samples.
 
-    `coefficients` has shape `batch + (piece, coefficient)`. Beyond its own samples a curve is a straight line.
+    `coefficients` has shape `batch + (piece, coefficient)`. Saved files may hold many more pieces than those three.
+
+    >>> jb.smooth([0, 1, 4, 9, 16], degree=2).degree
+    2
     """
 
     _leaves = ("coefficients", "_breaks", "_origin", "_knots")

@@ -55,11 +55,14 @@ def _derivative(lead: Array, curve: "Spline", unit: Array, nu: int) -> Array:
 
 
 class Spline(Sampled):
-    """A cubic spline made by `smooth`, or a derivative or an integral of one. Beyond its samples it is straight.
+    """The `Curve` that `smooth` makes by default: a cubic spline, which is straight beyond its samples.
 
     `coefficients` has shape `batch + (piece, power)`: the powers of the share of its width that x has come through a
     piece. In Bernstein form, the derivatives of so many short pieces would be lost in the rounding of their values.
     Piece 0 lies before the first break and is measured from there, and piece i begins at break i - 1.
+
+    >>> jb.smooth([1, 3, np.nan, 9, 11], x=[0, 1, 2, 4, 5]).degree
+    3
     """
 
     _leaves = ("coefficients", "_knots", "_kept")

@@ -44,9 +44,14 @@ def _accumulate(coefficients: Array, step: Array) -> Array:
 
 
 class Szasz(OnInterval):
-    """The sums of `coefficients[i] exp(-n x) (n x)^i / i!`, from 0 to `upper`, and NaN elsewhere.
+    """The `Curve` that `szasz.fit` makes: the sums of `coefficients[i] exp(-n x) (n x)^i / i!`, from 0 to `upper`.
 
-    Past `upper` the samples that were never taken would show, so this type does not extrapolate.
+    `coefficients` has shape `batch + (samples,)`. Past `upper` the samples that were never taken would show, so the
+    values there are NaN.
+
+    >>> p = jb.szasz.fit(np.arange(100.0), 1, n=1)
+    >>> print(f"{p(3.0):.3f}", p(2 * p.upper))
+    3.000 nan
     """
 
     _leaves = ("coefficients", "_shortfall")

@@ -17,6 +17,13 @@ _USUAL_ROOTS = 8
 
 
 class Extremum(NamedTuple):
+    """What `minimum` and `maximum` give: the `x` of each curve's extreme, and its `value`. Both have the batch's shape.
+
+    >>> peak = jb.Bernstein([0, 2, 0]).maximum()
+    >>> print(f"{peak.x:.3f} {peak.value:.3f}")
+    0.500 1.000
+    """
+
     x: AnyArray
     value: Array
 
@@ -61,7 +68,6 @@ class Where(abc.ABC):
             size: How many roots to give for each curve: its first ones. The default holds all, but not under `jit`.
             return_count: Also return how many roots each curve has, which may be more than `size`.
 
-        >>> import jaxbern as jb
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).roots(6.25, size=2).round(3))
         [2.5 nan]
         """
@@ -81,7 +87,6 @@ class Where(abc.ABC):
     def minimum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
         """Each curve's lowest point from `a` to `b`, as `(x, value)`. Arrays of limits add their shape to the batch's.
 
-        >>> import jaxbern as jb
         >>> x, value = jb.piecewise([9, 1, 1, 9, 25], domain=(0, 4)).minimum()
         >>> print(f"{x:.3f} {value + 1:.3f}")
         1.500 1.000
@@ -89,20 +94,28 @@ class Where(abc.ABC):
         return Extremum(*_side_of(self._extremes(a, b)[:2], 0))
 
     def maximum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
-        """Each curve's highest point from `a` to `b`, as `minimum` gives the lowest."""
+        """Each curve's highest point from `a` to `b`, as `minimum` gives the lowest.
+
+        >>> print(f"{jb.Bernstein([0, 2, 0]).maximum(0, 0.25).value:.3f}")
+        0.750
+        """
         return Extremum(*_side_of(self._extremes(a, b)[:2], 1))
 
     def bounds(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> tuple[Array, Array]:
-        """`(low, high)`: the minimum and the maximum, widened so that rounding can put no value outside them."""
+        """`(low, high)`, which hold every value from `a` to `b`, with its rounding. The shapes are as for `minimum`.
+
+        >>> low, high = jb.Bernstein([0, 2, 0]).bounds()
+        >>> print(-1e-3 < low <= 0, 1 <= high < 1.001)
+        True True
+        """
         bound = self._extremes(a, b)[2]
         return _one_side(bound, 0), _one_side(bound, 1)
 
     def inverse(self, values: ArrayLike) -> Any:
-        """The first x at which a rising or a falling curve has each value, with shape `batch + values.shape`.
+        """The first x at which a rising or a falling curve has the `values`, with shape `batch + values.shape`.
 
         It is NaN for a value that is not reached, and for every value if the curve both rises and falls.
 
-        >>> import jaxbern as jb
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).inverse([6.25, 20]).round(3))
         [2.5 nan]
         """

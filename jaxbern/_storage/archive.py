@@ -133,7 +133,10 @@ def require_each_once(parts: list[Part], curves: int) -> None:
 
 
 def save(path: Path, p: Curve | Collection) -> None:
-    """Writes any result to exactly `path`. The file appears whole or not at all."""
+    """Writes any result `p` to exactly `path`. The file appears whole or not at all.
+
+    >>> jb.save("line.jb", jb.Bernstein([0, 2]))
+    """
     if not isinstance(p, Curve | Collection):
         raise TypeError(f"save takes a path and then the result of a fit, not {type(p).__name__}")
     with replacing(path) as (file,), ArchiveWriter(file) as archive:
@@ -145,7 +148,14 @@ def save(path: Path, p: Curve | Collection) -> None:
 
 
 def load(path: Path) -> Curve | Collection:
-    """Reads what `save` or the command's `--save` wrote. It never unpickles; a bad file raises `ValueError`."""
+    """Reads the result that `save` or the command's `--save` wrote to `path`, with its type and its batch shape.
+
+    It never unpickles. A bad file raises a ValueError.
+
+    >>> jb.save("line.jb", jb.Bernstein([0, 2]))
+    >>> print(jb.load("line.jb")(0.5))
+    1.0
+    """
     with open(path, "rb") as file:
         stored = Archive(file, path).read_parts()
     leaves = jax.tree.leaves([part.curves for part in stored] if isinstance(stored, list) else stored)

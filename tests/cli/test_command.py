@@ -240,8 +240,11 @@ def test_standard_input_on_three_devices_with_a_progress_bar():
 
 @pytest.mark.slow
 def test_demo_and_info(run):
-    run("demo -o here")
-    assert sorted(os.listdir("here")) == ["input.csv", "output.csv", "plot.png", "summary.csv"]
+    printed = [",".join(row) for row in run("demo -o here")[0]]
+    files = {kind + name for kind in ("", "uneven-", "noisy-") for name in ("input.csv", "output.csv", "plot.png")}
+    assert set(os.listdir("here")) == {*files, "summary.csv"}
+    even, uneven, noisy = (float(line.split(": ")[1].split()[0]) for line in printed if line.startswith("RMS"))
+    assert even < 1e-6 and uneven < 1e-4 and noisy < 0.02 / 2
     assert pl.read_csv("here/summary.csv")["error"].median() < 1e-6
     assert ["dtype float64"] in run("info")[0]
 
