@@ -97,9 +97,14 @@ class _Rows(NamedTuple):
     y: np.ndarray
     x: np.ndarray
     t: np.ndarray
+    # The rounding of x and of the points as they were given, as a share of their size.
+    grain: float
 
     def only(self, rows: np.ndarray) -> "_Rows":
-        return self if len(rows) == len(self.y) else _Rows(*(each if each.ndim == 1 else each[rows] for each in self))
+        if len(rows) == len(self.y):
+            return self
+        y, x, t = (each if each.ndim == 1 else each[rows] for each in self[:3])
+        return _Rows(y, x, t, self.grain)
 
 
 def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[_Rows, tuple[int, ...]]:
@@ -113,8 +118,9 @@ def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tup
             return array.ravel()
         return shared_if_alike(flat(array)) if math.prod(batch) else flat(array)
 
+    grain = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
     x, t = _as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
-    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t)), batch
+    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(grain)), batch
 
 
 @contextlib.contextmanager
@@ -129,7 +135,7 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
     counts = np.count_nonzero(usable, 1)
     if not len(rows := np.flatnonzero(counts >= 2)):
         return
-    (y, x, _), even = curves.only(rows), _is_even(curves.x)
+    (y, x, *_), even = curves.only(rows), _is_even(curves.x)
     if needs_even(recipe) and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
@@ -145,10 +151,10 @@ def _usable(curves: _Rows) -> np.ndarray:
 
 def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Which points lie beyond the samples of their curve, by more than rounding."""
-    x, t = (each if each.ndim == 1 else each[rows] for each in curves[1:])
+    x, t = (each if each.ndim == 1 else each[rows] for each in curves[1:3])
     x = x if (own := usable[rows]).all() else np.where(own, x, np.nan)
     first, last = (pick.reduce(x, -1, keepdims=True) for pick in (np.fmin, np.fmax))
-    slack = 4 * _EPSILON * np.maximum(-first, last)
+    slack = curves.grain * np.maximum(-first, last)
     return ~((t >= first - slack) & (t <= last + slack))
 
 
@@ -188,7 +194,7 @@ def filled(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: bool, t
     counts = np.count_nonzero(gaps, 1)
     if len(rows := np.flatnonzero((counts > 0) & (counts < gaps.shape[1]))):
         gappy, counts, (row, column) = (
-            _Rows(result, curves.x, np.zeros(0)).only(rows),
+            curves._replace(y=result).only(rows),
             counts[rows],
             np.nonzero(gaps[rows]),
         )

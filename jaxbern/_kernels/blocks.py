@@ -66,16 +66,20 @@ def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
     # A gradient works each block out again, and so keeps no more than one.
     function = jax.jit(jax.checkpoint(function, prevent_cse=False))
 
+    def store(whole: Array, part: Array, index: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(whole, part.reshape(block, *whole.shape[2:]), index, 1)
+
     def step(done: Any, index: Array) -> tuple[Any, None]:
         results = function(*(lax.dynamic_index_in_dim(array, index, 1, keepdims=False) for array in folded))
-        return jax.tree.map(
-            lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, index, 1), done, results
-        ), None
+        return jax.tree.map(functools.partial(store, index=index), done, results), None
+
+    def room(part: Any) -> Array:
+        # With each row flat: a TPU would pad a short last axis to 128.
+        return jnp.zeros((block, steps, *[math.prod(part.shape[1:])] * (part.ndim > 1)), part.dtype)
 
     shapes = jax.eval_shape(function, *(array[:, 0] for array in folded))
-    empty = jax.tree.map(lambda part: jnp.zeros((block, steps, *part.shape[1:]), part.dtype), shapes)
-    done, _ = lax.scan(step, empty, jnp.arange(steps, dtype=jnp.int32))
-    return jax.tree.map(lambda whole: whole.reshape(block * steps, *whole.shape[2:])[:count], done)
+    done, _ = lax.scan(step, jax.tree.map(room, shapes), jnp.arange(steps, dtype=jnp.int32))
+    return jax.tree.map(lambda whole, part: whole.reshape(block * steps, *part.shape[1:])[:count], done, shapes)
 
 
 def by_points(function: Callable[[Any], Array], points: Any, batch: tuple[int, ...]) -> Array:

@@ -67,7 +67,7 @@ def take_rows(table: Shaped[Array, "row column"], index: Int[Array, "point"]) ->
 def take_runs(
     array: Shaped[Array, "*batch size"], first: Int[Array, "point"], length: int
 ) -> list[Shaped[Array, "*batch point"]]:
-    """The entries at `first`, `first + 1`, and so on. The whole run must be in range."""
+    """The entries at `first`, `first + 1`, and so on. The whole run must be in range, and the batch small."""
     starts = array.shape[-1] - length + 1
 
     def singly(array: Array, first: Array) -> list[Array]:
@@ -75,9 +75,12 @@ def take_runs(
         return [take(array[..., i : starts + i], first, 0) for i in range(length)]
 
     def whole(array: Array, first: Array) -> list[Array]:
-        runs = jnp.stack([array[..., i : starts + i] for i in range(length)])
-        return list(jnp.take(runs, first, -1, mode="clip"))
+        # Cut from one axis: a TPU would pad an axis of few curves to 128.
+        flat, rows = array.ravel(), range(0, array.size, array.shape[-1])
+        runs = jnp.concatenate([flat[row + i : row + i + starts] for i in range(length) for row in rows])
+        picked = jnp.take(runs.reshape(-1, starts), first, -1, mode="clip")
+        return list(picked.reshape(length, *array.shape[:-1], len(first)))
 
-    if at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED):
+    if not array.size or at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED):
         return singly(array, first)
     return lax.platform_dependent(array, first, tpu=whole, default=singly)

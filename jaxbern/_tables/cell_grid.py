@@ -114,8 +114,8 @@ class Grid:
     remarks: list[str] = dataclasses.field(default_factory=list)
     # Where the rows were read from, in a format whose lines can be chosen.
     first_line: int = 0
-    # Whether the file says that its first column labels the rows.
-    has_index: bool = False
+    # How many of the first columns label the rows, by what the file says. They are no samples.
+    indices: int = 0
     # Whether a row may stop short. This can be set until the blocks are read.
     short_rows: bool = False
 

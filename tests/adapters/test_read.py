@@ -79,6 +79,20 @@ def test_an_index_of_two_levels_with_dates():
     assert_read(curves, ["a", "b"], [[*days[:2], np.datetime64("NaT", "D")], days[2:]], [[1, 2, NAN], [3, 5, 4]])
 
 
+def test_what_a_filter_leaves_of_the_row_numbers_is_no_curve():
+    frame = pd.DataFrame({"well": [*"aaabbb"], "time": [0, 1, 2, 0, 1, 2], "od": [1, 2, 3, 4, 9, 1.5]}).query("od != 2")
+    assert_read(jb.read(frame), ["a", "b"], [[0, 2, NAN], [0, 1, 2]], [[1, 3, NAN], [4, 9, 1.5]])
+    frame = pd.DataFrame({"dose": [3, 1, 2], "effect": [9, 1, 4]}).sort_values("dose")
+    for each in frame, frame.rename_axis("trial"):
+        assert_read(jb.read(each, x="dose"), ["effect"], [1, 2, 3], [[1, 4, 9]])
+
+
+@pytest.mark.parametrize("name", ["packed.jdx", "months.npz", "pd_period.parquet", "no_x.lvm"])
+def test_other_formats(name):
+    curves = jb.read(Path(__file__).parents[1] / "inputs" / name)
+    assert curves.y.shape == (len(curves.names), len(curves.x)) and np.isfinite(curves.y).all()
+
+
 def test_a_range_that_no_longer_fits_its_rows_is_not_x():
     table = pa.Table.from_pandas(pd.DataFrame({"level": [3.0, 1, 2, 7]}, pd.RangeIndex(10, 50, 10, name="time")))
     assert "which the file lacks" in jb.read(table.slice(1)).description

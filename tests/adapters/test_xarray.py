@@ -94,6 +94,12 @@ def test_smooth_is_the_librarys():
     assert_allclose(smoothed.T, jaxbern.smooth(y, np.arange(32.0))(np.arange(32.0)), atol=1e-9)
 
 
+@slow
+def test_the_end_of_a_float32_coordinate_is_reached():
+    da = xr.DataArray(np.arange(8.0), {"depth": np.arange(8, dtype="float32") / 10})
+    assert_allclose(da.jaxbern.interp(depth=[0.7, 0.7001]), [7, np.nan], rtol=1e-6)
+
+
 def test_other_calendars_zones_and_centuries():
     y = np.arange(12.0) ** 2
     for index in (

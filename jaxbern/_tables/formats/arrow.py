@@ -116,5 +116,5 @@ def _grid(schema: Any, total: int, batches: Callable[[int], Iterator[Any]], opti
 
     names = [notes.range_name] * bool(notes.range) + [notes.names[j] for j in notes.order]
     grid = grid_from_frames(names, frames(), total, options)
-    grid.has_index = notes.has_index
+    grid.indices = notes.indices
     return grid

@@ -15,7 +15,7 @@ import polars as pl
 
 from .. import limits
 from ..cell_grid import Grid
-from ..options import InputError, Options
+from ..options import LAYOUT_FLAGS, InputError, Options
 from .frames import grid_from_frames
 
 _MAX_BYTES = 2**28
@@ -167,7 +167,7 @@ def _spectra(text: str) -> Iterator[_Spectrum]:
 
 def read_jcamp(file: IO[bytes], options: Options) -> Grid:
     """A column of x and a column of y for each spectrum."""
-    options.refuse("JCAMP-DX", *(flag for flag in vars(options) if flag not in ("domain", "missing")))
+    options.refuse("JCAMP-DX", *(flag for flag in LAYOUT_FLAGS if flag not in ("domain", "missing")))
     if len(data := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
         raise InputError(f"it is JCAMP-DX, and over the limit of {_MAX_BYTES >> 20} MiB")
     try:

@@ -34,7 +34,7 @@ class PandasNotes:
         self.range = range(counted["start"], counted["stop"], counted["step"]) if counted else None
         if self.range and (len(self.range) != rows or (not self.range_name and self.range == range(rows))):
             self.range = None
-        self.has_index = bool(stored or self.range)
+        self.indices = len(stored) + bool(self.range)
 
 
 def _joined(name: str) -> str:

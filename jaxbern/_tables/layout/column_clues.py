@@ -94,7 +94,11 @@ class Evidence:
     def _starts_with_row_numbers(self) -> bool:
         """pandas' unnamed index, with whatever rows a filter has left, before a column that says more."""
         grid, rest = self.grid, self.free[1:]
-        if self.numeric[:1] != [0] or len(rest) < 2 or not self._is_unnamed(0) or not self.is_whole(0):
+        if self.numeric[:1] != [0] or not self._is_unnamed(0) or not self.is_whole(0):
+            return False
+        if grid.indices == 1 and (self.x is not None or (len(rest) > 1 and any(map(self.is_axis, rest[:20])))):
+            return True
+        if len(rest) < 2:
             return False
         if grid.kinds[rest[0]] == Kind.TEXT:
             return bool(self.header_x(self.numeric[1:]) or numbered_run({j: grid.name(j) for j in rest[:20]}))

@@ -87,9 +87,7 @@ def _guess(seen: Evidence) -> Layout:
         return _rows(seen)
     if len(seen.numeric) == 1:
         return _columns(seen)
-    if len(numbered) > 8 and (
-        seen.is_label(first) or (grid.has_index and not grid.name(first) and seen.is_whole(first))
-    ):
+    if len(numbered) > 8 and (seen.is_label(first) or (grid.indices and not grid.name(first) and seen.is_whole(first))):
         raise _either_way(seen, f"{label!r} may be x, or may name the curves")
     if _is_unnamed_x(seen, first):
         return _columns(seen, first, guessed=True)
@@ -140,7 +138,7 @@ def _is_unnamed_x(seen: Evidence, j: int) -> bool:
     x, others = seen.column(j), [i for i in seen.numeric if i != j][:20]
     if not is_monotonic(x) or not others:
         return False
-    if seen.grid.has_index and j == 0:
+    if seen.grid.indices and j == 0:
         return True
     if seen.options.curves is None and not seen.grid.names and len(x) < len(others):
         return False
@@ -168,11 +166,11 @@ def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Lay
         x, first = seen.named_x(), seen.numeric[0] if seen.numeric else None
         if x is None and first is not None and first not in (seen.chosen or []) and _is_unnamed_x(seen, first):
             x, guessed = first, True
-    if x is not None and guessed and not grid.has_index:
+    if x is not None and guessed and not grid.indices:
         seen.guesses.append(f"{grid.label(x)!r} is x (if it is a curve, say --x none)")
     if x is None and seen.options.curves is None and len(seen.chosen or seen.numeric) > 1 and not seen.lacks_x:
         seen.guesses.append("each column is a curve (if each row is, say --curves rows)")
-    labels = {j for j in seen.numeric[:4] if x is not None and _only_counts(seen, j, x)}
+    labels = {j for j in seen.numeric[:4] if x is not None and (j < grid.indices or _only_counts(seen, j, x))}
     samples = [j for j in seen.chosen or seen.numeric if j != x]
     if not samples:
         ways = [advise("if that column is the curve", x="none")] * (x is not None and grid.kinds[x] == Kind.NUMBER)
@@ -209,7 +207,7 @@ def _rows(seen: Evidence) -> Layout:
         chosen = set(seen.chosen or [])
         outside = [j for j in seen.free if j not in chosen]
         texts = [j for j in outside if grid.kinds[j] in (Kind.TEXT, Kind.TIME)]
-        named = (j for j in outside[:3] if j in texts or seen.is_label(j) or (grid.has_index and j == 0))
+        named = (j for j in outside[:3] if j in texts or seen.is_label(j) or (grid.indices and j == 0))
         id_ = next(named, next(iter(texts), None))
     columns = [j for j in seen.chosen or seen.numeric if j != id_]
     header = seen.header_x(columns)
