@@ -91,7 +91,9 @@ def read(source: Any, **layout: Any) -> Samples:
     options = options_from(layout)
     try:
         if isinstance(source, str | os.PathLike):
-            curves = read_curves(os.fsdecode(source), options)
+            # The reader of workbooks adds a filter, which must not outlast this call.
+            with warnings.catch_warnings():
+                curves = read_curves(os.fsdecode(source), options)
         else:
             curves = read_data_frame(source, options)
         chunks = list(curves.chunks(lambda samples: max(_CHUNK_VALUES // samples, 1)))

@@ -76,6 +76,7 @@ class Searches:
     """Roots at a level, or without one the extremes."""
 
     recipe: Recipe
+    # Only to keep tasks apart.
     samples_dtype: np.dtype
     level: float | None
     samples: int

@@ -9,11 +9,11 @@ import polars as pl
 from ..cell_grid import Block, Grid, as_text
 from ..curves import Chunk, ChunkSize, Curves, Form, Progress
 from ..limits import check_samples
-from ..options import Options, count
+from ..options import Options
 from ..scratch import Frames
 from .column_clues import Layout
 from .long_roles import choose_samples
-from .wide_tables import describe, kept_cells, kept_columns, x_label
+from .wide_tables import describe, kept_cells, kept_columns, sizes, x_label
 from .x_values import Positions, evened
 
 
@@ -84,8 +84,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         for key in range(len(parts)):
             yield _chunk(parts.read(key).with_columns(pl.col("curve") - starts[key]), form, positions, options)
 
-    span = str(form.samples) if lengths.min() == form.samples else f"{lengths.min()} to {form.samples}"
-    size = f"{count(form.curves, 'curve')} of {span} samples in a long table, named by {grid.label(layout.id)!r}"
+    size = f"{sizes(form.curves, lengths)} in a long table, named by {grid.label(layout.id)!r}"
     x = "x, which the file lacks, runs from 0 to 1" if layout.x is None else x_label(grid, layout)
     x += f", in {form.axis.unit}" if form.axis.unit else ""
     details = [size, f"samples in {grid.label(layout.samples[0])!r}", x, *describe(grid, layout, kept)]

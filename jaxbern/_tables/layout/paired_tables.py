@@ -9,10 +9,10 @@ from ..cell_grid import Grid
 from ..cells import classify
 from ..curves import Chunk, ChunkSize, Curves, Form, Progress
 from ..limits import check_samples
-from ..options import Options, count
+from ..options import Options
 from ..scratch import Frames, Matrix
 from .column_clues import Layout
-from .wide_tables import describe
+from .wide_tables import describe, sizes
 from .x_values import Positions, evened
 
 
@@ -56,8 +56,7 @@ def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress)
                 pl.Series(names[start : start + most]), *evened(x, axis, positions.rounding, options.as_written), values
             )
 
-    span = str(form.samples) if lengths.min() == form.samples else f"{lengths.min()} to {form.samples}"
-    size = f"{count(form.curves, 'curve')} of {span} samples, with {len(xs)} columns of x such as {grid.label(xs[0])!r}"
+    size = f"{sizes(form.curves, lengths)}, with {len(xs)} columns of x such as {grid.label(xs[0])!r}"
     used = {*xs, *layout.samples}
     unused = [j for j in range(len(grid.kinds)) if j not in used and any(grid.cells(j))]
     return Curves(

@@ -48,6 +48,11 @@ def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
     return remarks + ([f"left out {', '.join(left_out)}"] if left_out else [])
 
 
+def sizes(curves: int, lengths: np.ndarray) -> str:
+    span = str(lengths.max()) if lengths.min() == lengths.max() else f"{lengths.min()} to {lengths.max()}"
+    return f"{count(curves, 'curve')} of {span} samples"
+
+
 def x_label(grid: Grid, layout: Layout) -> str:
     return "x in " + " and ".join(repr(grid.label(j)) for j in (layout.x, layout.clock) if j is not None)
 
