@@ -22,18 +22,18 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Measures jaxbern on this machine's device.")
     parser.add_argument("--quick", action="store_true", help="every section at small sizes, to check the answers")
     which = parser.add_mutually_exclusive_group().add_argument
-    which("--all", action="store_true", help=f"the long sections too: {', '.join(LONG)}. It needs 10 GB of disk")
+    which("--long", action="store_true", help=f"the long sections: {', '.join(LONG)}. It needs 10 GB of disk")
     which("--only", nargs="+", choices=USUAL + LONG, metavar="SECTION", help=f"some of {', '.join(USUAL + LONG)}")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 
     tables: dict[str, report.Tables] = {}
-    for name in arguments.only or USUAL + LONG * (arguments.all or arguments.quick):
+    for name in arguments.only or (LONG if arguments.long else USUAL + LONG * arguments.quick):
         started, section = time.perf_counter(), importlib.import_module(f".{name}", __package__)
         tables[name] = report.gathered(section.run(Size(arguments.quick)))
         print(f"{report.text(name, tables[name])}\n({name} took {time.perf_counter() - started:.0f} s)\n", flush=True)
-        report.write(tables, arguments.output)
+        report.write(tables, arguments.output, long=tables.keys() <= {*LONG})
         # The programs of one section would otherwise hold memory through all the others.
         jax.clear_caches()
     print(f"Every answer was right. The page, its pictures and the figures as JSON are in {arguments.output}.")

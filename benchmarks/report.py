@@ -1,4 +1,4 @@
-"""The page of tables, and the same figures as JSON. docs/benchmarks.md is that page."""
+"""The page of tables, and the same figures as JSON. The benchmark pages in docs are such pages."""
 
 import dataclasses
 import json
@@ -17,18 +17,26 @@ from .measure import FASTER, Question, Row
 Tables = dict[Question, list[Row]]
 
 _PACKAGES = "jax numpy scipy polars pyarrow xarray convinterp interpax orthax quadax whittaker-eilers whitsmooth-rust"
-_OPENING = """# Benchmarks
+_USUAL = """# Benchmarks
 
-    python -m benchmarks                       # about five minutes; it needs the extra dev
-    python -m benchmarks --all --output docs   # also the long sections, and writes this page: about 40 minutes
-    python -m benchmarks --only smoothing      # one section; each heading below names its own
-    python -m benchmarks --quick               # only checks the answers
+    python -m benchmarks                  # about five minutes; it needs the extra dev
+    python -m benchmarks --output docs    # the same, and it writes this page
+    python -m benchmarks --only search    # one section; each table names its own
+    python -m benchmarks --quick          # only checks the answers
 
 All figures on this page come from one run. {machine}
 
 jaxbern and its peer take turns on the same samples, in the same dtype, and each result is waited for. A figure compares
 their median times, without compiling. Such figures move by a quarter between runs, and sometimes more. Every answer is
 checked, and an error is the largest that was seen. Work is in float64 unless a row says otherwise.
+
+[The long benchmarks](benchmarks-long.md) cover smoothing, accuracy, first calls, the service and big files.
+"""
+_LONG = """# The long benchmarks
+
+    python -m benchmarks --long --output docs    # writes this page: about 40 minutes, and 10 GB of disk
+
+They are measured as [the usual ones](benchmarks.md) are, and come from one run. {machine}
 """
 
 
@@ -88,19 +96,18 @@ def text(section: str, tables: Tables) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def write(sections: dict[str, Tables], folder: Path) -> None:
+def write(sections: dict[str, Tables], folder: Path, long: bool) -> None:
     (figures := folder / "figures").mkdir(parents=True, exist_ok=True)
     tables = {question: rows for each in sections.values() for question, rows in each.items()}
-    parts = ["\n\n".join(part if part[0] == " " else _wrapped(part) for part in _opening())]
+    page, opening = ("benchmarks-long", _LONG) if long else ("benchmarks", _USUAL)
+    parts = [
+        part if part[0] == " " else _wrapped(part) for part in opening.format(machine=machine()).strip().split("\n\n")
+    ]
     for name, draw in ("speed", plots.speed), ("accuracy", plots.accuracy):
         if rows := [row for question in tables if question.picture == name for row in tables[question]]:
             draw(rows, figures / f"{name}.png")
             parts += ["![Speed against the peers](figures/speed.png)"] * (name == "speed")
     parts += [text(name, each).strip() for name, each in sections.items() if each]
-    (folder / "benchmarks.md").write_text("\n\n".join(parts) + "\n")
+    (folder / f"{page}.md").write_text("\n\n".join(parts) + "\n")
     results = {question.heading: list(map(dataclasses.asdict, rows)) for question, rows in tables.items()}
-    (folder / "benchmarks.json").write_text(json.dumps({"machine": machine(), "results": results}, indent=1))
-
-
-def _opening() -> list[str]:
-    return _OPENING.format(machine=machine()).strip().split("\n\n")
+    (folder / f"{page}.json").write_text(json.dumps({"machine": machine(), "results": results}, indent=1))

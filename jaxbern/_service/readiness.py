@@ -11,7 +11,7 @@ import numpy as np
 
 from .._batches.questions import LEAST_WIDTH
 from .decoding import Decoded, Table
-from .lanes import Detour, Lanes
+from .lanes import Lanes
 from .limits import Refusal
 from .openapi import ROUTES
 from .tasks import Work, make_work
@@ -45,12 +45,11 @@ class Readiness:
         for work in _common(self._dtype):
             while True:
                 try:
-                    await self._lanes.slowly(functools.partial(work.task.run, [work.curves]), Detour(0, True), delay=1)
+                    await self._lanes.warming(functools.partial(work.task.run, [work.curves]))
                     break
                 except Exception as error:
-                    # A full queue, or a device that fails, may recover.
-                    if not isinstance(error, Refusal):
-                        logging.getLogger("jaxbern").error("jaxbern: warming up failed, and is tried again: %s", error)
+                    # A device that fails may recover.
+                    logging.getLogger("jaxbern").error("jaxbern: warming up failed, and is tried again: %s", error)
                     await asyncio.sleep(5)
         # Otherwise each full collection would walk through all of JAX, and show in the slowest requests.
         gc.freeze()

@@ -40,7 +40,10 @@ def test_values_summary_and_model(run, flags, alone):
         (p, info), t = alone(y, domain=(x[0], x[-1]), return_info=True), np.linspace(x[0], x[-1], 7)
         assert_allclose([np.load(name)[i] for name in ("slopes.npy", "again.npy")], [p(t, 1)] * 2, atol=1e-11)
         assert_allclose(np.load("running.npy")[i], p.antiderivative()(t), atol=1e-11)
-        assert_allclose(summary.row(i)[3:], [info.residual, info.error, p.integrate()], rtol=1e-6, atol=1e-13)
+        assert_allclose(summary.row(i)[3:6], [info.residual, info.error, p.integrate()], rtol=1e-6, atol=1e-13)
+        low, low_x, high, high_x = summary.row(i)[6:]
+        assert_allclose(p(np.linspace(low_x, high_x, 7))[::6], [low, high], rtol=1e-11)
+        assert low - 1e-11 <= p(t).min() and p(t).max() <= high + 1e-11
         assert (type(loaded[i]), loaded[i].domain, loaded[i].degree) == (type(p), p.domain, p.degree)
         assert_allclose(loaded[i].coefficients, p.coefficients, rtol=1e-11)
         assert_allclose(loaded(t, extrapolate=False)[i], p(t), rtol=1e-11)

@@ -150,7 +150,7 @@ def test_gaps_plateaus_and_dates():
     hours = (p.inverse([1, 2, 5, 7]) - days[0]) / np.timedelta64(1, "h")
     assert_array_equal(hours, [12, 24, NAN, 324])
     assert p.roots(5).shape == (0,) and p.roots(3).tolist() == [np.datetime64("2024-01-03T12", "us").item()]
-    assert p.maximum(None, days[3] + 4) == (days[3], 4)
+    assert p.maximum(None, days[3] + np.timedelta64(4, "D")) == (days[3], 4)
 
 
 @slow

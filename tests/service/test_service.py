@@ -1,8 +1,10 @@
+import asyncio
 import io
 import json
 import math
 import re
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,6 +19,7 @@ from servers import connect, metric, npy, running
 
 import jaxbern as jb
 from jaxbern._batches import prepared
+from jaxbern._service.lanes import Detour, Lanes
 from jaxbern._service.server import checked_address
 
 Y = [0, 1, 4, 9, 16]
@@ -155,7 +158,8 @@ def test_no_bad_input_gives_a_500(client, route, field, junk):
 
 def test_description_and_warning(client):
     paths = client.get("/openapi.json").json()["paths"]
-    assert set(paths) == {"/health", "/ready", "/metrics", "/v1/evaluate", "/v1/fit", "/v1/integrate", "/v1/smooth"}
+    routes = "evaluate", "fit", "integrate", "smooth", "roots", "extremes"
+    assert set(paths) == {"/health", "/ready", "/metrics", *(f"/v1/{route}" for route in routes)}
     assert paths["/v1/fit"]["post"]["requestBody"]["content"]["application/json"]["schema"]["required"] == [
         "samples",
         "k",
@@ -182,6 +186,20 @@ def test_a_public_address_needs_a_token(host):
     assert checked_address(host, "secret") == host
 
 
+def test_warming_up_takes_no_callers_place():
+    async def both():
+        lanes, release = Lanes(max_queue=1), threading.Event()
+        warming = asyncio.create_task(lanes.warming(lambda: release.wait(60)))
+        await asyncio.sleep(0)
+        try:
+            return await lanes.slowly(lambda: "done", Detour(0, False))
+        finally:
+            release.set()
+            await warming
+
+    assert asyncio.run(both()) == "done"
+
+
 def test_token_queue_limit_and_sigterm():
     with running("--max-queue", "1", token="secret") as (process, client):
         assert client.get("/health").status_code == 200
@@ -202,5 +220,6 @@ def test_token_queue_limit_and_sigterm():
             time.sleep(0.5)
             accepted.sendall(body)
             answer = accepted.makefile("rb").read()
+        assert answer.startswith(b"HTTP/1.1 200"), answer
         assert_allclose(json.loads(answer.partition(b"\r\n\r\n")[2])["values"], [[4.25]])
         assert process.wait(60) == 0
