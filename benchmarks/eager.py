@@ -16,9 +16,9 @@ from .measure import FASTER, LONGER, Question, Row, Size, checked, race, recurre
 _LARGE = Question(
     "Large calls on NumPy arrays",
     FASTER,
-    "Calls without `jit`. `op` is a `resampler` with k = 16, for 100,000 curves of 31 samples at 128 points. Each "
-    "turn follows a pause of 0.15 s, in which the threads of NumPy's BLAS stop spinning. Without the pause they "
-    "slow jaxbern's next call, which then takes up to twice as long.",
+    "Calls without `jit`. `op` is a `resampler` with k = 16, for 100,000 curves of 31 samples at 128 points. Beside "
+    "NumPy, each turn follows a pause of 0.15 s, in which the threads of its BLAS stop spinning. Without the pause "
+    "they slow jaxbern's next call, which then takes up to twice as long.",
     "speed",
 )
 _SMALL = Question(
@@ -36,7 +36,7 @@ _DEGREE = Question(
 
 def _row(size: Size, work: str, ours: Callable[[], Any], error: float, name: str, peer: Any, target: Any) -> Row:
     # After a product, the threads of NumPy's BLAS spin for a while, on the cores that the next call needs.
-    seconds, other = race(size, ours, peer, pause=size.pick(0.15, 0))
+    seconds, other = race(size, ours, peer, pause=size.pick(0.15, 0) if "NumPy" in name else 0)
     return Row(work, name, seconds / other, target, error=error)
 
 

@@ -81,7 +81,7 @@ def timed(function: Callable[[], Any]) -> float:
 def race(size: Size, *functions: Callable[[], Any], pause: float = 0) -> list[float]:
     """Median seconds of each, after a warm-up. They take turns, so that a busy machine slows all alike."""
     first = sum(map(timed, functions))
-    rounds = size.pick(int(np.clip(2.5 / first, 3, 31)), 1)
+    rounds = size.pick(int(np.clip(2.5 / (first + pause), 3, 31)), 1)
 
     def settled(function: Callable[[], Any]) -> float:
         seconds = timed(function)

@@ -66,7 +66,7 @@ def _number(value: float) -> str:
 
 def _cells(row: Row, measure: str) -> dict[str, str]:
     figure, target = (1 / each if each and measure == FASTER else each for each in (row.ratio, row.target))
-    missed = " **missed**" * (row.target is not None and row.ratio > row.target)
+    missed = " **missed**" if row.target is not None and row.ratio > row.target else ""
     errors = ("" if error is None else f"{error:.0e}" for error in (row.error, row.peer_error))
     cells = {"Work": row.work, "Against": row.peer, measure: _number(figure)}
     cells["Target"] = "" if target is None else _number(target) + missed
@@ -110,4 +110,6 @@ def write(sections: dict[str, Tables], folder: Path, long: bool) -> None:
     parts += [text(name, each).strip() for name, each in sections.items() if each]
     (folder / f"{page}.md").write_text("\n\n".join(parts) + "\n")
     results = {question.heading: list(map(dataclasses.asdict, rows)) for question, rows in tables.items()}
-    (folder / f"{page}.json").write_text(json.dumps({"machine": machine(), "results": results}, indent=1))
+    (folder / f"{page}.json").write_text(
+        json.dumps({"machine": machine(), "results": results}, indent=1, default=float)
+    )

@@ -118,7 +118,8 @@ class Lanes:
             raise Detour(operations, False)
         return await self._quick.run(work, operations * _DELAY_PER_OPERATION)
 
-    async def slowly(self, work: Callable[[], Result], reason: Detour) -> Result:
+    async def slowly(self, work: Callable[[], Result], reason: Detour, delay: float = 0) -> Result:
+        """With a `delay`, work gives way to any that comes within so many seconds."""
         operations, lanes = reason.operations, (*[self._cold] * reason.compiles, *self._costly)
         require(self._slow + 1, self._most_slow, "number of requests that wait for slow work", 503)
         require(
@@ -127,12 +128,12 @@ class Lanes:
         self._slow, self._slow_operations = self._slow + 1, self._slow_operations + operations
         try:
             lane = next(lane for lane in lanes if operations <= lane.most_operations)
-            return await lane.run(work, operations * _DELAY_PER_OPERATION)
+            return await lane.run(work, delay + operations * _DELAY_PER_OPERATION)
         except Detour as detour:
             reason = detour
         finally:
             self._slow, self._slow_operations = self._slow - 1, self._slow_operations - operations
-        return await self.slowly(work, reason)
+        return await self.slowly(work, reason, delay)
 
     async def warming(self, work: Callable[[], Result]) -> Result:
         """The service's own work takes no caller's place in the queue, and gives way to any within a second."""
