@@ -25,6 +25,7 @@ from .padding import Planner
 
 # Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
 _BLOCK_VALUES = 2**20
+_MANY_CURVES, _SHORT = 4096, 400
 _EPSILON = np.finfo(float).eps
 _ONLY_FOR = {
     "degree": ("piecewise", "smooth"),
@@ -158,7 +159,7 @@ def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return ~((t >= first - slack) & (t <= last + slack))
 
 
-def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
+def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
     result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
     left = np.ones(len(result), bool)
     with _working_dtype(result.dtype) as dtype:
@@ -168,6 +169,19 @@ def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.nda
                 block = np.where(outside, np.nan, block)
             result[part.rows], left[part.rows] = block, False
     result[left] = np.nan
+    return result
+
+
+def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
+    """Following even samples is linear. For many short curves one product, in place, beats copying them in blocks."""
+    y, x, t, _ = curves
+    linear = recipe == Recipe("piecewise", degree=recipe.degree) and nu == 0 and t.ndim == 1
+    if not (linear and len(y) >= _MANY_CURVES and 2 <= y.shape[1] <= _SHORT and t.size <= len(y) and _is_even(x)):
+        return _by_fitting(recipe, curves, nu, extrapolate)
+    matrix = _by_fitting(recipe, curves._replace(y=np.eye(y.shape[1], dtype=y.dtype)), 0, extrapolate)
+    with np.errstate(invalid="ignore", over="ignore"):
+        result, gappy = y @ matrix, np.flatnonzero(~np.isfinite(y.sum(1)))
+    result[gappy] = _by_fitting(recipe, curves.only(gappy), 0, extrapolate)
     return result
 
 

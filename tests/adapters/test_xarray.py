@@ -100,6 +100,17 @@ def test_the_end_of_a_float32_coordinate_is_reached():
     assert_allclose(da.jaxbern.interp(depth=[0.7, 0.7001]), [7, np.nan], rtol=1e-6)
 
 
+@slow
+@pytest.mark.parametrize("gaps", [False, True])
+def test_very_many_short_curves(gaps):
+    scale = np.linspace(1, 2, 5000)
+    da = xr.DataArray(np.arange(12.0)[::-1, None] ** 2 * scale, {"time": np.arange(12)[::-1]}, ("time", "pixel"))
+    expected = np.array([0.25, 110.25, np.nan])[:, None] * scale
+    if gaps:
+        da[4, 1] = da[:, 2] = da[0, 3] = expected[:, 2] = expected[1, 3] = np.nan
+    assert_allclose(da.jaxbern.interp(time=[0.5, 10.5, 12]), expected)
+
+
 def test_other_calendars_zones_and_centuries():
     y = np.arange(12.0) ** 2
     for index in (
