@@ -15,6 +15,12 @@ from jaxbern._cli.main import main
 
 # Several test processes share one accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+# Compiling is most of the tests' time, and these save a quarter of it. The benchmarks check fully optimised programs.
+if os.environ.get("JAX_PLATFORMS", "cpu") == "cpu":
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+for name, value in {"jax_traceback_in_locations_limit": 0, "jax_include_full_tracebacks_in_locations": False}.items():
+    os.environ[name.upper()] = str(value)
+    jax.config.update(name, value)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
