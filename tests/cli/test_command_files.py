@@ -136,6 +136,7 @@ def test_columns_keep_their_order(run):
     assert run("eval model")[0] == run("fit in.csv")[0]
 
 
+@pytest.mark.slow
 def test_pairs_stay_pairs(run):
     rows = run("fit in.csv --save model", "t,a,b,t,c,d\n0,0,1,9,1,\n1,1,3,7,3,\n2,2,5,,,\n")[0]
     assert rows[0] == [*"tabtcd"] and rows[3][3:] == [""] * 3 and run("eval model")[0] == rows
@@ -174,6 +175,7 @@ def test_dates_in_text_become_dates_in_parquet(run):
     assert parquet.read_table("fine.parquet")["day"][1].as_py() == datetime.datetime(2024, 1, 30, 12)
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_early_costs_no_file(tmp_path):
     (tmp_path / "in.csv").write_text(LINE)
     reading, writing = os.pipe()

@@ -50,6 +50,7 @@ def test_values_summary_and_model(run, flags, alone):
 
 
 @pytest.mark.parametrize("flags", ["", "-k 5"])
+@pytest.mark.slow
 def test_more_lengths_compile_nothing_more(run, caplog, flags):
     def compiled(lengths):
         write_table(lengths)

@@ -94,6 +94,7 @@ def test_the_choice_ignores_neighbours_and_scale():
     assert_array_equal(mapped.k[clear], together.k[clear])
 
 
+@pytest.mark.slow
 def test_values_and_gradient_are_those_of_the_chosen_order():
     y = family(np.linspace(0, 1, 21))[5]
     p, info = jb.fit(y, "auto", return_info=True)

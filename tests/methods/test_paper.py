@@ -86,6 +86,7 @@ def test_the_limit_diverges_as_runge_showed():
     assert np.abs(p(2 * T - 1) - f(2 * T - 1)).max() > 1
 
 
+@pytest.mark.slow
 def test_the_script_draws_and_prints(tmp_path, capsys):
     paper.main(tmp_path)
     assert len(list(tmp_path.glob("example*.png"))) == 9

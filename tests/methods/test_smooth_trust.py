@@ -30,6 +30,7 @@ def assert_honest(fit, truth, dtype):
 
 
 @pytest.mark.parametrize("rate", [10, 14])
+@pytest.mark.slow
 def test_weights_over_many_decades(rate, dtype):
     truth, weights = np.exp(-rate * X), np.exp(2 * rate * X)
     fit = smoothed(truth * (1 + 0.02 * Z), X, weights, dtype)

@@ -269,6 +269,7 @@ def test_own_x_under_vmap_with_no_domain():
     assert_allclose(s.support, [[0, 1], [0, 2], [0, 3]])
 
 
+@pytest.mark.slow
 def test_complex_samples_and_axis():
     x = np.array([grid("jittered", seed, 60) for seed in range(2)])
     assert_allclose(jb.piecewise(np.exp(3j * x).T, x=x.T, axis=0)(T), [np.exp(3j * T)] * 2, atol=1e-9)

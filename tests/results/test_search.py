@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 import jaxbern as jb
 
 NAN = np.nan
-slow, thorough = pytest.mark.slow, pytest.mark.thorough
+slow = pytest.mark.slow
 
 
 def with_roots(*roots, degree=6):
@@ -45,6 +45,7 @@ def test_roots_at_ends_in_close_pairs_and_touching(dtype):
     assert roots[6, 0] == 0
 
 
+@pytest.mark.slow
 def test_roots_on_samples_flat_stretches_and_jumps():
     y = np.array([[0, 1, 0, -1, 0, 1, 0], [2, 1, 0, 0, 0, -1, 3], [1, 0, 0, 0, 1, 1, 1]], float)
     lines = jb.piecewise(y, 1, domain=(10, 16))
@@ -160,7 +161,7 @@ def test_a_distant_domain_keeps_its_digits_in_float32(x32):
 
 
 @slow
-@pytest.mark.parametrize("method", [pytest.param(jb.piecewise, marks=thorough), jb.smooth])
+@pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
 def test_a_collection(method):
     xs = [np.linspace(0, end, size) for end, size in ((2, 9), (4, 40), (3, 12))]
     lines = method([1 - each for each in xs], x=xs)
@@ -171,7 +172,7 @@ def test_a_collection(method):
 
 
 @slow
-@pytest.mark.parametrize("kind", ["bernstein", pytest.param("piecewise", marks=thorough)])
+@pytest.mark.parametrize("kind", ["bernstein", "piecewise"])
 def test_gradients(kind):
     # Clear of zero, so that the antiderivative still rises when a sample is nudged.
     y, make = 0.05 + np.sin(3 * np.linspace(0, 1, SAMPLES) ** 1.1), KINDS[kind]

@@ -43,6 +43,7 @@ def test_traced_integers_meet_their_samples(x):
         (0, "ms", 1e-3),
     ],
 )
+@pytest.mark.slow
 def test_calculus_is_in_days_or_seconds(method, start, unit, step, dtype):
     x = (np.datetime64(start, unit) if start else np.timedelta64(-5, unit)) + STEPS
     s = method((2 * STEPS).astype(dtype), x=x)

@@ -49,6 +49,7 @@ def test_answers_equal_the_librarys(client, k):
     assert (fitted["degree"], fitted["domain"]) == (11, [2, 7])
 
 
+@pytest.mark.slow
 def test_smooth_equals_the_librarys(client):
     x, weights = np.linspace(1, 2, 40) ** 2, np.linspace(1, 3, 40)
     y = np.sin(5 * x) + 0.05 * np.random.default_rng(0).normal(size=40)
