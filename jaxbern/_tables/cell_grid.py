@@ -116,6 +116,8 @@ class Grid:
     first_line: int = 0
     # How many of the first columns label the rows, by what the file says. They are no samples.
     indices: int = 0
+    # The columns that the file types as durations, which as text look like times of day.
+    durations: frozenset[int] = frozenset()
     # Whether a row may stop short. This can be set until the blocks are read.
     short_rows: bool = False
 

@@ -28,7 +28,9 @@ _DATES: dict[str, tuple[str, ...]] = {
 }
 _CLOCK = r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])?"
 _ZONE = r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
-TIME = rf"(?P<date>{'|'.join(_DATES)})?(?:(?P<joint>^|T| +|, )(?P<sign>-?){_CLOCK}{_ZONE})?"
+# Python and pandas write a duration as "1 day, 6:00:00" or "-1 days +23:00:00".
+_BEFORE_CLOCK = r"(?:(?P<joint>^|T| +|, )|^(?P<days>-?[0-9]+) days?,? \+?)"
+TIME = rf"(?P<date>{'|'.join(_DATES)})?(?:{_BEFORE_CLOCK}(?P<sign>-?){_CLOCK}{_ZONE})?"
 _TIME_CELL = re.compile(TIME)
 
 
@@ -107,7 +109,7 @@ class Axis:
         """Dates or times as numbers, and NaN where a cell is neither."""
         parts = _parts(cells)
         if self.kind == "time":
-            seconds = _seconds(parts)
+            seconds = _seconds(parts, DAY * parts["days"].cast(pl.Float64).fill_null(0).to_numpy())
             unread = (parts["hour"].is_null() | parts["date"].is_not_null()).to_numpy()
             return np.where(unread | (np.abs(seconds) > 1e12), np.nan, seconds)
         days = _days(parts["date"], self.date_format)
@@ -176,6 +178,7 @@ class TimeReader:
         self._two_ways: str | None = None
         self._clock: dict[str, str | None] | None = None
         self._example, self._fine = example, False
+        self.may_pass_midnight = not match["date"] and not match["days"]
 
     def check(self, cells: pl.Series) -> int | None:
         """Drops the readings that these cells rule out. If none is left, the row of the cell that was last to."""
@@ -212,6 +215,6 @@ def unwrap_midnight(seconds: np.ndarray) -> np.ndarray:
     """Times of day that run past midnight, as in 23:50, 00:10, keep rising."""
     steps = np.diff(seconds)
     wraps = steps < -DAY / 2
-    if wraps.any() and seconds.max() < DAY and (steps[~wraps] > 0).all() and not wraps.all():
+    if wraps.any() and 0 <= seconds.min() <= seconds.max() < DAY and (steps[~wraps] > 0).all() and not wraps.all():
         return seconds + DAY * np.concatenate([[0], np.cumsum(wraps)])
     return seconds

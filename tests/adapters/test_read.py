@@ -1,5 +1,6 @@
 """jaxbern.read, on data frames and on files."""
 
+import datetime
 import subprocess
 import sys
 from pathlib import Path
@@ -70,6 +71,43 @@ def test_an_index_is_x(index, x):
     curves = jb.read(pd.Series([3, 1, 2], index, name="level"))
     assert_read(curves, ["level"], x, [[3, 1, 2]])
     assert curves.x.dtype.kind == x.dtype.kind
+
+
+@pytest.mark.parametrize(
+    "seconds", [[3600, 7200, 108000, 180000], [64800, 72000, 3600, 10800], [-90000, -1.5, 0, 2.25]]
+)
+def test_durations_never_pass_midnight(tmp_path, seconds):
+    x, y = pd.to_timedelta(seconds, "s"), np.array([[1.5, 4, 2, 7], [7, 3.5, 8, 1]])
+    rows, own_x = pd.DataFrame(y, ["a", "b"], x), [x.values] * 2
+    columns = rows.T.rename_axis("time")
+    long = columns.melt(ignore_index=False, var_name="site").reset_index()
+    pairs = pd.DataFrame({"time a": x, "a": y[0], "time b": x, "b": y[1]})
+    for frame, layout, expected in (
+        (rows, {"curves": "rows"}, x.values),
+        (columns, {}, x.values),
+        (long, {"id": "site"}, own_x),
+        (pairs, {"curves": "pairs"}, own_x),
+    ):
+        frame.to_csv(tmp_path / "written.csv", index=expected is not own_x)
+        for source in frame, tmp_path / "written.csv":
+            assert_read(jb.read(source, **layout), ["a", "b"], expected, y)
+    np.savez(tmp_path / "arrays.npz", x=x.values, y=y)
+    assert_read(jb.read(tmp_path / "arrays.npz"), ["1", "2"], x.values, y)
+
+
+def test_times_of_day_pass_midnight():
+    frame = pd.DataFrame({"time": [datetime.time(hour) for hour in (22, 23, 1)], "level": [3, 1, 2]})
+    assert_read(jb.read(frame), ["level"], np.array([22, 23, 25], "m8[h]"), [[3, 1, 2]])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [pd.to_timedelta([1, 2, 30], "h"), *(pd.period_range("2024-01", periods=3, freq=f) for f in ("Y", "Q", "W", "h"))],
+    ids=lambda labels: str(labels.dtype),
+)
+def test_durations_and_periods_as_the_labels_are_x(labels):
+    y = [[1.5, 4, 2], [7, 3.5, 8]]
+    assert_read(jb.read(pd.DataFrame(y, ["a", "b"], labels)), ["a", "b"], getattr(labels, "start_time", labels), y)
 
 
 def test_an_index_of_two_levels_with_dates():

@@ -9,8 +9,16 @@ import pyarrow as pa
 from ..options import InputError
 
 
+def _starts(periods: Any) -> Any:
+    """Quarters and weeks print as no date does."""
+    starts = periods.to_timestamp()
+    return starts.date if starts.is_normalized else starts
+
+
 def _from_pandas(frame: Any) -> pa.Table:
     frame = frame.copy(deep=False)
+    if frame.columns.dtype.name.startswith("period"):
+        frame.columns = _starts(frame.columns)
     if frame.columns.nlevels == 1:
         frame.columns = [str(name) for name in frame.columns]
     if frame.columns.has_duplicates:

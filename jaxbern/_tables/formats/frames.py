@@ -47,4 +47,5 @@ def grid_from_frames(names: list[str], frames: Iterator[list[pl.Series]], total:
             yield _TypedBlock(frame, first, total)
             first += len(frame[0])
 
-    return Grid(names, kinds, preview, Numbers(options.decimal, options.missing), blocks(), "row")
+    durations = frozenset(j for j, cells in enumerate(head) if cells.dtype == pl.Duration)
+    return Grid(names, kinds, preview, Numbers(options.decimal, options.missing), blocks(), "row", durations=durations)

@@ -115,7 +115,7 @@ class Evidence:
             reader = TimeReader(example, self.options.dates)
             reader.check(pl.Series(list(filter(None, cells))))
             x = reader.likeliest.parse(pl.Series(cells))
-            return unwrap_midnight(x) if reader.likeliest.kind == "time" else x
+            return unwrap_midnight(x) if reader.may_pass_midnight else x
         return self.grid.numbers.parse(pl.Series(cells, dtype=pl.String))[0]
 
     def with_gaps(self, j: int) -> np.ndarray:

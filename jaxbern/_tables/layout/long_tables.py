@@ -46,7 +46,7 @@ def _still_steady(grid: Grid, block: Block, layout: Layout, curve: np.ndarray, k
 def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     assert layout.id is not None
     kept, form = kept_columns(grid, layout)
-    positions = Positions([] if layout.x is None else grid.cells(layout.x), grid.numbers, options.dates)
+    positions = Positions.of_columns(grid, [layout.x], options)
     form.value_name = grid.name(layout.samples[0]) or "value"
     numbering: dict[str, int] = {}
     lengths, constants, blocks = np.zeros(0, np.int64), np.zeros((0, len(layout.steady))), Frames()
@@ -99,9 +99,4 @@ def _chunk(frame: pl.DataFrame, form: Form, positions: Positions, options: Optio
     x[curve, slot] = positions.parse(frame["x"]) if "x" in frame else slot / np.maximum(lengths[curve] - 1, 1)
     values[curve, slot] = frame["value"].to_numpy()
     names = as_text(frame.filter(pl.col("slot") == 0).sort("curve")[str(form.id_column)])
-    return Chunk(
-        names,
-        *evened(x, form.axis, positions.rounding, options.as_written),
-        values,
-        frame.drop("x", "value", strict=False),
-    )
+    return Chunk(names, *evened(x, positions, options.as_written), values, frame.drop("x", "value", strict=False))

@@ -19,7 +19,7 @@ from .x_values import Positions, evened
 def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     xs, grid.short_rows = layout.own_x, True
     owners = np.searchsorted(xs, layout.samples) - 1
-    positions = Positions([cell for j in xs[:20] for cell in grid.cells(j) if cell], grid.numbers, options.dates)
+    positions = Positions.of_columns(grid, xs[:20], options)
     samples, waiting = Matrix(transposed=True), Frames()
     for key, block in enumerate(grid.blocks):
         cells, values = block.texts(xs), grid.values(block, layout.samples)
@@ -52,9 +52,7 @@ def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress)
             x = places.read(own[0], own[-1] + 1)[own - own[0]]
             order = np.argsort(np.isnan(x), stable=True)[:, : form.samples]
             x, values = (np.take_along_axis(each, order, 1) for each in (x, samples.read(start, start + most)))
-            yield Chunk(
-                pl.Series(names[start : start + most]), *evened(x, axis, positions.rounding, options.as_written), values
-            )
+            yield Chunk(pl.Series(names[start : start + most]), *evened(x, positions, options.as_written), values)
 
     size = f"{sizes(form.curves, lengths)}, with {len(xs)} columns of x such as {grid.label(xs[0])!r}"
     used = {*xs, *layout.samples}

@@ -8,7 +8,7 @@ import polars as pl
 from ..cell_grid import Block, Grid, as_text
 from ..cells import Kind
 from ..curves import Chunk, ChunkSize, Curves, Form, Progress
-from ..dates import Axis, unwrap_midnight
+from ..dates import Axis
 from ..limits import check_samples
 from ..options import Advice, InputError, Options, advise, brief, count
 from ..scratch import Frames, Matrix
@@ -73,7 +73,6 @@ def wide_curves(
     if not form.curves:
         raise InputError("it holds no curves")
     where, x, rounding = source or ("x, which the file lacks,", np.linspace(0, 1, form.samples), Rounding())
-    x = unwrap_midnight(x) if form.axis.kind == "time" else x
     if x.min() == x.max():
         raise InputError(f"{where} has only one value")
     steps = np.diff(x)
@@ -138,7 +137,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
                     f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}"
                 )
             form.axis = positions.settle()
-            source = "x in the header", positions.parse(header), positions.rounding
+            source = "x in the header", positions.unwrapped(positions.parse(header)), positions.rounding
             header = grid.numbers.plain(header) if form.axis.kind == "number" else header
         form.shared = header.to_frame("name")
     matrix, labels = Matrix(transposed=False), Frames()
@@ -154,7 +153,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
 
 def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     kept, form = kept_columns(grid, layout)
-    positions = Positions([] if layout.x is None else grid.cells(layout.x), grid.numbers, options.dates)
+    positions = Positions.of_columns(grid, [layout.x], options)
     matrix, frames, x_cells = Matrix(transposed=True), [], []
     for block in grid.blocks:
         if layout.x is not None:
@@ -167,7 +166,8 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
     form.shared, source = pl.concat(frames), None
     if layout.x is not None:
         form.axis = positions.settle()
-        source = x_label(grid, layout), np.concatenate(list(map(positions.parse, x_cells))), positions.rounding
+        x = positions.unwrapped(np.concatenate(list(map(positions.parse, x_cells))))
+        source = x_label(grid, layout), x, positions.rounding
     names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
     others = [
         j

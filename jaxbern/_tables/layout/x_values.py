@@ -1,22 +1,30 @@
 """Reads x from the cells of a column or a header, a block at a time."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 import polars as pl
 
 from ..cell_grid import Block, Grid
 from ..cells import Numbers
 from ..dates import Axis, TimeReader, looks_like_time, unwrap_midnight
-from ..options import InputError, advise
+from ..options import InputError, Options, advise
 from .column_clues import Layout
 from .even_spacing import Rounding, is_uniform
 
 
 class Positions:
-    def __init__(self, examples: list[str], numbers: Numbers, dates: str | None) -> None:
+    def __init__(self, examples: list[str], numbers: Numbers, dates: str | None, durations: bool = False) -> None:
         times = list(filter(looks_like_time, examples))
         self._times = TimeReader(times[0], dates) if len(times) > len(examples) / 2 else None
-        self._numbers = numbers
+        self._numbers, self._durations = numbers, durations
         self.rounding = Rounding()
+
+    @classmethod
+    def of_columns(cls, grid: Grid, columns: Sequence[int | None], options: Options) -> Self:
+        cells = [cell for j in columns if j is not None for cell in grid.cells(j) if cell]
+        return cls(cells, grid.numbers, options.dates, not grid.durations.isdisjoint(columns))
 
     @property
     def problem(self) -> str:
@@ -62,19 +70,27 @@ class Positions:
         x = self._times.axis().parse(distinct) if self._times else self._numbers.parse(distinct)[0]
         return cells.replace_strict(distinct, pl.Series(x), return_dtype=pl.Float64).to_numpy()
 
+    @property
+    def may_pass_midnight(self) -> bool:
+        return self._times is not None and self._times.may_pass_midnight and not self._durations
 
-def evened(x: np.ndarray, axis: Axis, rounding: Rounding, as_written: bool) -> tuple[np.ndarray, np.ndarray]:
+    def unwrapped(self, x: np.ndarray) -> np.ndarray:
+        """The x of one curve."""
+        return unwrap_midnight(x) if self.may_pass_midnight else x
+
+
+def evened(x: np.ndarray, positions: Positions, as_written: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each curve's own x, padded with NaN: exactly even where it is so up to rounding, and which curves those are."""
     lengths, uniform = (~np.isnan(x)).sum(1), np.zeros(len(x), bool)
     for length in np.unique(lengths[lengths > 0]):
         rows = np.flatnonzero(lengths == length)
         own = x[rows, :length]
-        if axis.kind == "time":
+        if positions.may_pass_midnight:
             own = np.array([unwrap_midnight(row) for row in own])
         # Rows in any order can still make an even grid.
         order = np.argsort(own, stable=True)
         ascending = np.take_along_axis(own, order, 1)
-        uniform[rows] = even = is_uniform(ascending, rounding)
+        uniform[rows] = even = is_uniform(ascending, positions.rounding)
         exact = np.linspace(ascending[:, 0], ascending[:, -1], length, axis=1)
         np.put_along_axis(own, order, np.where(even[:, None] & (not as_written), exact, ascending), 1)
         x[rows, :length] = own
