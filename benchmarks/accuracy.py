@@ -24,7 +24,7 @@ _CHOICE = Question(
     "How well k is chosen",
     ERROR,
     'The error of `k="auto"` beside that of the best power of two up to 2^40, or 2^20 in float32. The curves are '
-    "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400. The 112 drawn ones were not "
+    "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400. The 336 drawn ones were not "
     "used in tuning.",
 )
 _ESTIMATE = Question(
@@ -86,7 +86,7 @@ def _judged(curves: Callable[[np.ndarray], np.ndarray], dtype: str) -> tuple[np.
 def _choice(size: Size) -> Iterator[Question | Row]:
     kinds = {
         "20 fixed curves": lambda x: np.concatenate([family(x), root_ends(x)]),
-        "112 drawn curves": lambda x: drawn(x, 2026),
+        "336 drawn curves": lambda x: drawn(x, 2026, 24),
     }
     for dtype, (name, curves) in itertools.product(size.pick(size.dtypes, []), kinds.items()):
         losses, estimates = _judged(curves, dtype)
