@@ -8,6 +8,8 @@ from pathlib import Path
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # Times that include compiling must not depend on an earlier run.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+# Without bytecode every new process spends seconds on its imports, which would hide the differences between them.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import jax
 
