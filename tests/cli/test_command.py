@@ -197,7 +197,10 @@ def test_a_full_disk_leaves_the_old_output(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_leaves_nothing(tmp_path, stop):
+def test_a_signal_leaves_nothing(tmp_path, stop, request):
+    # The command inherits a signal that is ignored, as under nohup, but not one that is handled.
+    before = signal.signal(stop, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(stop, before))
     # The draft exists while the command waits for its input.
     with subprocess.Popen([*COMMAND, "fit", "-", "-o", "out.csv"], cwd=tmp_path, stdin=subprocess.PIPE) as process:
         deadline = time.monotonic() + 60
