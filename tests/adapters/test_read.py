@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -93,6 +94,23 @@ def test_durations_never_pass_midnight(tmp_path, seconds):
             assert_read(jb.read(source, **layout), ["a", "b"], expected, y)
     np.savez(tmp_path / "arrays.npz", x=x.values, y=y)
     assert_read(jb.read(tmp_path / "arrays.npz"), ["1", "2"], x.values, y)
+
+
+@pytest.mark.parametrize("curves", ["columns", "rows"])
+@pytest.mark.parametrize(
+    ("cell", "hours"),
+    [(datetime.time, [18, 20, 25, 27]), (lambda h: datetime.timedelta(hours=h), [18, 20, 1, 3])],
+    ids=["times", "durations"],
+)
+def test_a_workbook_tells_durations_from_times_of_day(tmp_path, curves, cell, hours):
+    y, book = [[1.5, 4, 2, 7], [7, 3.5, 8, 1]], openpyxl.Workbook()
+    rows = [["time", *map(cell, (18, 20, 1, 3))], ["a", *y[0]], ["b", *y[1]]]
+    book.active.append([datetime.timedelta(hours=9)])
+    book.active.append([])
+    for row in rows if curves == "rows" else zip(*rows, strict=True):
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert_read(jb.read(tmp_path / "book.xlsx", curves=curves), ["a", "b"], np.array(hours, "m8[h]"), y)
 
 
 def test_times_of_day_pass_midnight():

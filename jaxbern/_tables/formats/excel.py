@@ -5,6 +5,7 @@ import datetime
 import itertools
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -39,8 +40,8 @@ def _spell(cell: Any) -> str:
     return str(cell)
 
 
-def _filled_rows(sheet: Any, never_computed: bool) -> Iterator[tuple[int, dict[int, str]]]:
-    """Each row's number, and its cells by their column from zero.
+def _filled_rows(sheet: Any, never_computed: bool) -> Iterator[tuple[int, dict[int, Any]]]:
+    """Each row's number, and its values by their column from zero.
 
     This is openpyxl's own parser. Its public rows are padded, and give None for a formula without a value.
     """
@@ -57,12 +58,19 @@ def _filled_rows(sheet: Any, never_computed: bool) -> Iterator[tuple[int, dict[i
     with _reading(), sheet._get_source() as source:
         parser = Parser(source, sheet._shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats)
         for number, cells in parser.parse():
-            if filled := {cell["column"] - 1: _spell(cell["value"]) for cell in cells if cell["value"] is not None}:
+            if filled := {cell["column"] - 1: cell["value"] for cell in cells if cell["value"] is not None}:
                 yield number, filled
 
 
-def _has_numbers(rows: Iterator[tuple[int, dict[int, str]]]) -> bool:
-    cells = (cell for _, row in itertools.islice(rows, 500) for cell in row.values())
+def _spelled(row: dict[int, Any], durations: Counter[int]) -> dict[int, str]:
+    for j, cell in row.items():
+        if isinstance(cell, datetime.timedelta | datetime.time):
+            durations[j] += 1 if isinstance(cell, datetime.timedelta) else -1
+    return {j: _spell(cell) for j, cell in row.items()}
+
+
+def _has_numbers(rows: Iterator[tuple[int, dict[int, Any]]]) -> bool:
+    cells = (_spell(cell) for _, row in itertools.islice(rows, 500) for cell in row.values())
     return len(list(itertools.islice((cell for cell in cells if kind_of(cell) == Kind.NUMBER), 3))) == 3
 
 
@@ -110,7 +118,7 @@ def read_excel(file: IO[bytes], archive: zipfile.ZipFile, options: Options) -> R
 
     def rows() -> Iterator[Rows]:
         until = itertools.takewhile(lambda row: row[0] <= (last or row[0]), _filled_rows(sheets[name], stale))
-        return _blocks((row for row in until if row[0] >= (first or 1)), source.notes)
+        return _blocks(((n, _spelled(row, source.durations)) for n, row in until if n >= (first or 1)), source.notes)
 
     source = RowSource(rows, None, "row", [f"sheet {name!r}"], [])
     return source

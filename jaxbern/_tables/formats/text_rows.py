@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -57,6 +58,8 @@ class RowSource:
     word: str
     remarks: list[str]
     notes: list[str]
+    # By column, how many more cells so far were typed as durations than as times of day.
+    durations: Counter[int] = dataclasses.field(default_factory=Counter)
 
 
 class _TextBlock(Block):
@@ -156,4 +159,5 @@ def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options) 
     )
     grid = Grid(names and names[: len(kinds)], kinds, preview, start.numbers, body_blocks(), word, notes, remarks)
     grid.first_line = int(head.lines[0])
+    grid.durations = frozenset(j for j, lead in source.durations.items() if lead > 0)
     return grid

@@ -131,7 +131,8 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     if grid.names:
         header = pl.Series([grid.name(j) for j in layout.samples])
         if layout.x_in_header:
-            positions = Positions(header.to_list(), grid.numbers, options.dates)
+            durations = grid.durations.issuperset(layout.samples)
+            positions = Positions(header.to_list(), grid.numbers, options.dates, durations)
             if (bad := positions.check(header)) is not None:
                 raise InputError(
                     f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}"
