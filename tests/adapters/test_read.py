@@ -113,6 +113,18 @@ def test_a_workbook_tells_durations_from_times_of_day(tmp_path, curves, cell, ho
     assert_read(jb.read(tmp_path / "book.xlsx", curves=curves), ["a", "b"], np.array(hours, "m8[h]"), y)
 
 
+@pytest.mark.parametrize("first", ["5 min", "1.5days", "0\xa0days\xa018:00:00", "Télé", "août"])
+def test_a_bad_first_x_is_refused_and_not_taken_for_a_name(tmp_path, first):
+    (path := tmp_path / "in.csv").write_text(f"time,a,b\n{first},1.5,7\n6,4,3.5\n7,2,8\n9,7,1\n", "utf-8")
+    with pytest.raises(ValueError, match=r"line 2, column 1 \(time\)"):
+        jb.read(path)
+
+
+def test_two_theta_is_a_name(tmp_path):
+    (path := tmp_path / "in.csv").write_text("scan,a,b\n2 theta,300,400\n6,4,3.5\n7,2,8\n9,7,1\n")
+    assert_read(jb.read(path, curves="columns"), ["300", "400"], [6, 7, 9], [[4, 2, 7], [3.5, 8, 1]])
+
+
 def test_times_of_day_pass_midnight():
     frame = pd.DataFrame({"time": [datetime.time(hour) for hour in (22, 23, 1)], "level": [3, 1, 2]})
     assert_read(jb.read(frame), ["level"], np.array([22, 23, 25], "m8[h]"), [[3, 1, 2]])

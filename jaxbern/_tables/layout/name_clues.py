@@ -3,9 +3,9 @@
 import re
 
 X_NAME = re.compile(
-    r"(?i)(?<![a-z])(x|t|time|times|timestamp|datetime|date|days?|doy|years?|months?|weeks?|hours?|minutes?|min|seconds?"
-    r"|secs?|ms|epoch|elapsed|wave|wavelengths?|wavenumbers?|lambda|wl|nm|freq|frequency|hz|energy|angle|theta|2theta"
-    r"|depth|distance|position|pos|age|step|dose|shift|zeit|datum|jahr|temps|tiempo|fecha)(?![a-z]|_?\d|_bar)"
+    r"(?i)(?<![a-zà-ÿ])(x|t|time|times|timestamp|datetime|date|days?|doy|years?|months?|weeks?|hours?|minutes?|min"
+    r"|seconds?|secs?|ms|epoch|elapsed|wave|wavelengths?|wavenumbers?|lambda|wl|nm|freq|frequency|hz|energy|angle|theta"
+    r"|2theta|depth|distance|position|pos|age|step|dose|shift|zeit|datum|jahr|temps|tiempo|fecha)(?![a-zà-ÿ]|_?\d|_bar)"
 )
 # Names that are nearly always x, where others such as "position" or "step" may be a curve or a counter.
 AXIS_NAME = re.compile(

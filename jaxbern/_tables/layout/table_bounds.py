@@ -12,6 +12,8 @@ from .name_clues import AXIS_NAME, COUNTER_NAME, ID_NAME, X_NAME
 from .row_shapes import STATISTIC, Row, Shape, filled_width, is_comment
 
 _TOTAL = re.compile(r"(?i)(grand )?totals?|sum")
+# "5 min" holds a name of x, but is an amount. "2 theta" is a name.
+_AMOUNT = re.compile(r"(?i)[-+.]?\d(?!.?theta)")
 
 
 @dataclasses.dataclass
@@ -85,7 +87,8 @@ def _is_data(row: Row, above: Row, shape: Shape) -> bool:
         return len(row) >= shape.width or bool(under_names) or right > 1
     if not wrong:
         return len(row) == shape.width and (right > 0 or (bool(under_names) and not looks_like_units(row)))
-    return bool(under_names) and right >= wrong and not (X_NAME.search(row[0]) or ID_NAME.search(row[0]))
+    is_name = (X_NAME.search(row[0]) and not _AMOUNT.match(row[0])) or ID_NAME.search(row[0])
+    return bool(under_names) and right >= wrong and not is_name
 
 
 def _is_note(row: Row, above: Row, kinds: list[Kind], missing: tuple[str, ...]) -> bool:
