@@ -21,6 +21,8 @@ from .shapes import Float, Inexact, Int
 _END_CELLS = 6
 _LOCAL_SAMPLES = 10
 _FEW_CELLS = 20
+# The first difference that the samples cannot show is taken to be this many times the last that they do.
+_GROWTH = 4
 # A curve stops climbing once its score is this many times its best.
 _PATIENCE = 8
 
@@ -136,6 +138,19 @@ def choose_order(
     return lax.scan(rung, start, jnp.arange(RUNGS[real.itemsize] + 1, dtype=integer))[0].best
 
 
+def _next_term(coefficients: Inexact[Array, "*batch node"], n: Int[Array, ""]) -> Float[Array, "*batch"]:
+    """What one more term of Newton's formula would add, 0.3 of a cell from an end.
+
+    The fit's n-th difference is n! / n^n times that of its coefficients, so the term vanishes at a high degree.
+    """
+    real, i = coefficients.real.dtype, jnp.arange(coefficients.shape[-1])
+    weights = padded_basis(n, jnp.full(1, 0.5, real), len(i)).T * (1 - 2 * (i[:, None] % 2)).astype(real)
+    # The weights leave a factor of 2^n, and the factorials cancel to n + 1.
+    degree = n.astype(real)
+    logarithm = fill(i < n, jnp.log(2 * (i.astype(real) + 0.7) / degree), 0).sum()
+    return _GROWTH * 0.3 * jnp.exp(logarithm) / (degree + 1) * _largest(matmul(coefficients, weights))
+
+
 def diagnose(
     samples: Inexact[Array, "*batch node"],
     matrix: Float[Array, "node node"],
@@ -159,6 +174,7 @@ def diagnose(
     usual = jnp.exp(fill(cells < n, logarithms, 0).sum(-1) / n.astype(matrix.dtype))
     roughness = jnp.where(n < _FEW_CELLS, roughness, jnp.minimum(roughness, (doubt / usual / 16) ** 2))
     own = jnp.maximum(1.5 * best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
-    own += rounding
+    # With few samples the best fit is their interpolant, which is steady and equals the local one, right or not.
+    own = jnp.maximum(own, _next_term(best.coefficients, n)) + rounding
     residual = _largest(samples - matmul(coefficients, matrix))
     return jnp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual

@@ -54,6 +54,31 @@ def test_the_estimate_sees_a_square_root_at_an_end(n):
     assert ratio.min() > 0.1 and ratio.max() < 3
 
 
+@pytest.mark.parametrize("n", [4, 7, 10])
+def test_the_estimate_sees_what_few_samples_leave_open(dtype, n):
+    def curves(x):
+        return np.array([np.log(x + 0.1), 1 / (1.05 - x), np.exp(-20 * x), np.sqrt(x), (1 - x) ** 1.5])
+
+    p, info = jb.fit(curves(np.linspace(0, 1, n + 1)).astype(dtype), "auto", return_info=True)
+    ratio = info.error / np.abs(np.asarray(p(T)) - curves(T)).max(-1)
+    assert ratio.min() > 0.1 and ratio.max() < 10
+
+
+def test_the_estimate_sees_a_faint_singularity_at_an_end():
+    def curves(x):
+        return (1 - x) ** np.array([[1.99], [2.003], [2.5]]) + np.cos(6 * x)
+
+    p, info = jb.fit(curves(np.linspace(0, 1, 21)), "auto", return_info=True)
+    ratio = info.error / np.abs(np.asarray(p(T)) - curves(T)).max(-1)
+    assert ratio.min() > 0.1 and ratio.max() < 10
+
+
+@pytest.mark.parametrize("n", [2, 5, 300])
+def test_a_straight_line_has_no_error(dtype, n):
+    _, info = jb.fit(np.linspace(3, 5, n + 1, dtype=dtype), "auto", return_info=True)
+    assert info.error < 100 * np.finfo(dtype).eps
+
+
 def test_a_difference_that_vanishes_by_chance_does_not_stop_the_climb():
     y, truth = (np.tile(family(x)[10], (16, 1)) for x in (np.linspace(0, 1, 71), T))
     assert np.abs(np.asarray(jb.fit(y, "auto")(T)) - truth).max() < 10 * best_power_of_two(y[:1], truth[:1])
