@@ -24,13 +24,15 @@ _CHOICE = Question(
     "How well k is chosen",
     ERROR,
     'The error of `k="auto"` beside that of the best power of two up to 2^40, or 2^20 in float32. The curves are '
-    "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400. The 336 drawn ones were not "
-    "used in tuning.",
+    "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400 unless said. The 336 drawn "
+    "ones were not used in tuning. The error next to an end can pass through zero at one k, by chance. So the steady "
+    "best is given too: the two neighbouring powers whose larger error is least.",
 )
 _ESTIMATE = Question(
     "How well the error is estimated",
     "Ratio",
-    "`info.error` of `fit` beside the true error, for the same curves.",
+    "`info.error` of `fit` beside the true error, for the same curves. At the low degrees, some curves swing between "
+    "their samples, which no estimate can see.",
 )
 
 _KINDS: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float]] = {
@@ -68,35 +70,38 @@ def _against_time(size: Size) -> Iterator[Row]:
             yield Row(f"{kind.capitalize()}: {name}", "", seconds / spline_seconds, None, 1 / seconds, error)
 
 
-def _judged(curves: Callable[[np.ndarray], np.ndarray], dtype: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each error over that of the best power of two, and each estimate over the error."""
+def _judged(curves: Callable[[np.ndarray], np.ndarray], degrees: tuple[int, ...], dtype: str) -> np.ndarray:
+    """Each error over that of the best power of two and of the steady best, and each estimate over the error."""
     t, orders = np.sin(np.linspace(0, np.pi / 2, 2001)) ** 2, 2 ** np.arange(41 if dtype == "float64" else 21)
-    losses, estimates = [], []
-    for n in 20, 30, 50, 100, 200, 400:
+    ratios = []
+    for n in degrees:
         y = curves(np.linspace(0, 1, n + 1)).astype(dtype)
         with warnings.catch_warnings(action="ignore", category=jb.AccuracyWarning):
             every = jb.fit(np.tile(y, (len(orders), 1, 1)), orders[:, None])(t)
         p, info = jb.fit(y, "auto", return_info=True)
-        error, best = np.abs(p(t) - curves(t)).max(-1), np.abs(every - curves(t)).max(-1).min(0)
-        losses.append(error / best)
-        estimates.append(info.error / error)
-    return np.array(losses), np.array(estimates)
+        error, errors = np.abs(p(t) - curves(t)).max(-1), np.abs(every - curves(t)).max(-1)
+        ratios.append([error / errors.min(0), error / np.maximum(errors[1:], errors[:-1]).min(0), info.error / error])
+    return np.concatenate(ratios, -1)
 
 
 def _choice(size: Size) -> Iterator[Question | Row]:
+    usual = 20, 30, 50, 100, 200, 400
     kinds = {
-        "20 fixed curves": lambda x: np.concatenate([family(x), root_ends(x)]),
-        "336 drawn curves": lambda x: drawn(x, 2026, 24),
+        "20 fixed curves": (lambda x: np.concatenate([family(x), root_ends(x)]), usual),
+        "336 drawn curves": (lambda x: drawn(x, 2026, 24), usual),
+        "The drawn at degrees 4 to 15": (lambda x: drawn(x, 2026, 24), (4, 7, 10, 15)),
     }
-    for dtype, (name, curves) in itertools.product(size.pick(size.dtypes, []), kinds.items()):
-        losses, estimates = _judged(curves, dtype)
+    for dtype, name in itertools.product(size.pick(size.dtypes, []), kinds):
+        losses, steady, estimates = _judged(*kinds[name], dtype)
         work = f"{name}, {dtype}"
         yield _CHOICE
         yield Row(f"{work}: the median", "", float(np.median(losses)), 2)
         yield Row(f"{work}: the worst ({np.mean(losses > 10):.1%} are over 10)", "", float(np.max(losses)), 10)
+        yield Row(f"{work}: the worst, beside the steady best", "", float(np.max(steady)), None)
         yield _ESTIMATE
         yield Row(f"{work}: estimate over error, at most", "", float(np.max(estimates)), 30)
-        yield Row(f"{work}: error over estimate, at most", "", float(1 / np.min(estimates)), 10)
+        low = f"{np.mean(estimates < 0.1):.1%} are over 10"
+        yield Row(f"{work}: error over estimate, at most ({low})", "", float(1 / np.min(estimates)), 10)
         yield Row(f"{work}: the share that are too low", "", float(np.mean(estimates < 1)), 0.5)
 
 
