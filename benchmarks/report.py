@@ -34,7 +34,7 @@ checked, and an error is the largest that was seen. Work is in float64 unless a 
 """
 _LONG = """# The long benchmarks
 
-    python -m benchmarks --long --output docs    # writes this page: about 30 minutes, and 10 GB of disk
+    python -m benchmarks --long --output docs    # writes this page: 30 to 55 minutes, and 10 GB of disk
 
 They are measured as [the usual ones](benchmarks.md) are, and come from one run. {machine}
 """
