@@ -29,6 +29,11 @@ def best_power_of_two(y, truth):
     return np.min(errors, 0)
 
 
+def estimate_over_error(curves, n, dtype="float64", t=T):
+    p, info = jb.fit(curves(np.linspace(0, 1, n + 1)).astype(dtype), "auto", return_info=True)
+    return info.error / np.abs(np.asarray(p(t)) - curves(t)).max(-1)
+
+
 @pytest.mark.slow
 def test_near_the_best_order_with_an_honest_estimate(dtype):
     losses, estimates = [], []
@@ -48,9 +53,7 @@ def test_near_the_best_order_with_an_honest_estimate(dtype):
 
 @pytest.mark.parametrize("n", [20, 100])
 def test_the_estimate_sees_a_square_root_at_an_end(n):
-    y, t = np.tile(root_ends(np.linspace(0, 1, n + 1)), (4, 1)), np.sin(np.pi / 2 * T) ** 2
-    p, info = jb.fit(y, "auto", return_info=True)
-    ratio = info.error[:4] / np.abs(np.asarray(p(t))[:4] - root_ends(t)).max(-1)
+    ratio = estimate_over_error(lambda x: np.tile(root_ends(x), (4, 1)), n, t=np.sin(np.pi / 2 * T) ** 2)
     assert ratio.min() > 0.1 and ratio.max() < 3
 
 
@@ -59,8 +62,7 @@ def test_the_estimate_sees_what_few_samples_leave_open(dtype, n):
     def curves(x):
         return np.array([np.log(x + 0.1), 1 / (1.05 - x), np.exp(-20 * x), np.sqrt(x), (1 - x) ** 1.5])
 
-    p, info = jb.fit(curves(np.linspace(0, 1, n + 1)).astype(dtype), "auto", return_info=True)
-    ratio = info.error / np.abs(np.asarray(p(T)) - curves(T)).max(-1)
+    ratio = estimate_over_error(curves, n, dtype)
     assert ratio.min() > 0.1 and ratio.max() < 10
 
 
@@ -68,8 +70,7 @@ def test_the_estimate_sees_a_faint_singularity_at_an_end():
     def curves(x):
         return (1 - x) ** np.array([[1.99], [2.003], [2.5]]) + np.cos(6 * x)
 
-    p, info = jb.fit(curves(np.linspace(0, 1, 21)), "auto", return_info=True)
-    ratio = info.error / np.abs(np.asarray(p(T)) - curves(T)).max(-1)
+    ratio = estimate_over_error(curves, 20)
     assert ratio.min() > 0.1 and ratio.max() < 10
 
 
