@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._kernels.arrays import is_traced
 from .._kernels.checkpoints import checkpoint
+from .._kernels.host_memory import snapshot
 from .._kernels.shapes import AnyArray
 from .._results.inputs import MAX_DEGREE
 
@@ -185,7 +186,7 @@ def _stacked(arrays: Sequence[Any], width: int, value: float) -> AnyArray:
     used = np.arange(width) < lengths[:, None]
     if any(map(is_traced, arrays)):
         # Integer x needs no mark of its own, since the samples beside it are NaN.
-        flat = jnp.concatenate([*arrays, jnp.full(1, value if dtype.kind in "fc" else 0, dtype)])
+        flat = jnp.concatenate([*map(snapshot, arrays), jnp.full(1, value if dtype.kind in "fc" else 0, dtype)])
         return flat[np.where(used, used.cumsum().reshape(used.shape) - 1, len(flat) - 1)]
     if dtype.kind in "iu":
         block = np.ma.masked_array(np.zeros(used.shape, dtype), True)

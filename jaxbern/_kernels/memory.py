@@ -13,7 +13,6 @@ import jax
 import numpy as np
 
 from .programs import is_tracing, kernel
-from .shapes import AnyArray
 
 try:
     from jax.experimental.buffer_callback import buffer_callback
@@ -22,7 +21,6 @@ except ImportError:
 
 # The allocator mostly reuses smaller blocks, which then have no faults.
 LEAST_BYTES = 2**24
-_ALIGNMENT = 64
 _HUGE_PAGES = getattr(mmap, "MADV_HUGEPAGE", None)
 
 
@@ -30,16 +28,6 @@ _HUGE_PAGES = getattr(mmap, "MADV_HUGEPAGE", None)
 def _untouched(shape: tuple[int, ...], dtype: np.dtype) -> jax.Array:
     """Every other way to a new array fills it, and so takes the faults."""
     return buffer_callback(lambda _context, _result: None, jax.ShapeDtypeStruct(shape, dtype))()
-
-
-def aligned(samples: AnyArray) -> AnyArray:
-    """Large host samples, copied to where JAX uses them as they are. Its own copy would be in small pages."""
-    if not isinstance(samples, np.ndarray) or samples.nbytes < LEAST_BYTES or jax.default_backend() != "cpu":
-        return samples
-    memory = np.empty(samples.nbytes + _ALIGNMENT, np.uint8)
-    copy = memory[-memory.ctypes.data % _ALIGNMENT :][: samples.nbytes].view(samples.dtype).reshape(samples.shape)
-    copy[...] = samples
-    return copy
 
 
 def room_for(shape: tuple[Any, ...], dtype: Any) -> jax.Array | None:

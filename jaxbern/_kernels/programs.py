@@ -16,6 +16,8 @@ from jax.extend.core import get_opaque_trace_state
 
 from .cache import with_device_copies
 from .checkpoints import checkpoint, is_supervised
+from .forks import check_can_compile, check_will_finish
+from .host_memory import snapshot
 
 # What the programs of one kernel may hold, and those of all together.
 KERNEL_MAPS, ALL_MAPS = 10_000, 30_000
@@ -70,6 +72,7 @@ class _Ledger:
             # This runs only when a new program is needed. A kernel within another becomes part of that one's.
             if getattr(self._thread, "tracing", False):
                 return function(*args, **kwargs)
+            check_can_compile()
             self._make_room(compiled)
             self._thread.tracing = True
             try:
@@ -86,10 +89,11 @@ class _Ledger:
             if getattr(self._thread, "tracing", False):
                 return compiled(*args, **kwargs)
             leaves, structure = jax.tree.flatten((args, kwargs))
-            if not is_tracing() and (placed := with_device_copies(leaves)) is not leaves:
-                args, kwargs = jax.tree.unflatten(structure, placed)
+            placed = leaves if is_tracing() else with_device_copies(leaves)
+            args, kwargs = jax.tree.unflatten(structure, map(snapshot, placed))
             if not is_supervised():
-                return compiled(*args, **kwargs)
+                check_will_finish(result := compiled(*args, **kwargs))
+                return result
             # JAX cannot say whether a call would compile, or wait for another thread that does.
             fixed = [args[i] for i in positions if i < len(args)] + [kwargs.get(name) for name in static]
             key = structure, *fixed, *((getattr(leaf, "shape", None), getattr(leaf, "dtype", None)) for leaf in leaves)

@@ -8,6 +8,7 @@ from jax import lax
 
 from .._kernels.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
 from .._kernels.cache import cached
+from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
 from .._results.inputs import as_domain, require_broadcast
@@ -29,7 +30,7 @@ def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> A
 
 def as_data(x: Position, samples: AnyArray) -> Position:
     """Within a program, x that is not a constant of it: XLA would take seconds to work through one as it compiles."""
-    return lax.optimization_barrier(x) if is_traced(samples) else x
+    return lax.optimization_barrier(jax.tree.map(snapshot, x)) if is_traced(samples) else x
 
 
 @cached

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal, overload
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import basis as bases
-from .._kernels.arrays import at_most, is_traced
+from .._kernels.arrays import at_most, is_traced, namespace
 from .._kernels.cache import numbers
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
@@ -149,7 +148,7 @@ def sample(f: Callable[[Any], ArrayLike], points: np.ndarray) -> AnyArray:
         raise TypeError(f"f must be a function of an array of points, not {type(f).__name__}: for samples, use fit")
     values = floating(as_array(f(points), "the result of f"))
     if values.ndim == 0:
-        return jnp.broadcast_to(values, points.shape)
+        return namespace(values).broadcast_to(values, points.shape)
     if values.shape[-1] != len(points):
         raise ValueError(f"f must return its {len(points)} points on the last axis, but gave shape {values.shape}")
     return values

@@ -12,7 +12,7 @@ from .._kernels.basis import node_matrix
 from .._kernels.cache import cached
 from .._kernels.iteration import Schedule, climb, prepare
 from .._kernels.ladder import PREPARED_SIZE, Ladder
-from .._kernels.memory import aligned, room_for
+from .._kernels.memory import room_for
 from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray, Same
 
@@ -25,7 +25,7 @@ _coefficients = writing_kernel()(Schedule.coefficients)
 
 
 def apply_schedule(schedule: Schedule, samples: AnyArray) -> Array:
-    return _coefficients(room_for(samples.shape, samples.dtype), schedule, aligned(samples))
+    return _coefficients(room_for(samples.shape, samples.dtype), schedule, samples)
 
 
 @kernel("rungs")

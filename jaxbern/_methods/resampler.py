@@ -12,7 +12,7 @@ from jax.typing import ArrayLike, DTypeLike
 from .._kernels.arrays import constant, default_float, epsilon, fill, is_traced, matmul, offset_of, real_dtype
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
-from .._kernels.memory import aligned, room_for
+from .._kernels.memory import room_for
 from .._kernels.programs import is_tracing, kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .._results.accuracy import check_extrapolation
@@ -99,7 +99,7 @@ class Resampler(Tree):
             raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
         shape = samples.shape[:-1] + self._shape
         out = room_for(shape, samples.dtype) if out is None else _as_buffer(out, shape, samples)
-        return _resample(out, aligned(samples), self._factors, self._shape, self._derivative, self._padded)
+        return _resample(out, samples, self._factors, self._shape, self._derivative, self._padded)
 
     @property
     def matrix(self) -> Array:

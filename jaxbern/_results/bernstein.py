@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from .._kernels import polynomial
 from .._kernels.arrays import at_most, matmul
 from .._kernels.basis import basis
+from .._kernels.host_memory import snapshot
 from .._kernels.iteration import Schedule
 from .._kernels.memory import room_for
 from .._kernels.position import Position
@@ -67,7 +68,7 @@ class Bernstein(OnInterval):
         values = as_samples(coefficients, name="coefficients", least=1)
         as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        self._set(coefficients=jnp.array(turned_round(values) if descending else values), domain=ends)
+        self._set(coefficients=jnp.array(snapshot(turned_round(values) if descending else values)), domain=ends)
 
     @classmethod
     def _of_fit(cls, coefficients: AnyArray, domain: Domain, source: tuple[AnyArray, Schedule] | None = None) -> Self:

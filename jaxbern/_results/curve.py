@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels.arrays import is_traced
+from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
 from .._kernels.shapes import AnyArray
 from . import search
@@ -162,7 +163,7 @@ class Curve(Tree, Where):
         6.0
         """
         parts = index if isinstance(index, tuple) else (index,)
-        parts = tuple(np.asarray(part) if isinstance(part, list) else part for part in parts)
+        parts = tuple(np.asarray(part) if isinstance(part, list) else snapshot(part) for part in parts)
         # JAX clamps an index that is out of range, and would let one too many reach the coefficients.
         known = tuple(np.zeros(part.shape, part.dtype) if is_traced(part) else part for part in parts)
         np.broadcast_to(False, self.batch_shape)[known]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._kernels.arrays import default_float, is_known, is_traced, namespace
-from .._kernels.memory import aligned
+from .._kernels.host_memory import SMALL_BYTES, snapshot
 from .._kernels.programs import is_tracing, kernel
 from .._kernels.shapes import AnyArray
 from .accuracy import check_integers
@@ -44,7 +44,7 @@ def as_array(value: Any, name: str) -> AnyArray:
         try:
             array = np.asarray(unmasked(value, name))
         except jax.errors.TracerArrayConversionError:
-            array = jnp.asarray(value)
+            array = jnp.asarray(jax.tree.map(snapshot, value))
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     kind = getattr(array.dtype, "kind", "V")
@@ -170,7 +170,5 @@ def owned(array: AnyArray) -> jax.Array:
     """A copy of a NumPy array, since a result must not change with the caller's."""
     if isinstance(array, jax.Array):
         return array
-    if not is_tracing() and (copy := aligned(array)) is not array:
-        return jax.device_put(copy)
-    # JAX may go on using host memory, but never the caller's. This way costs a second copy, and saves 30 microseconds.
-    return _on_device(array.copy()) if array.nbytes < 2**16 else jnp.array(array)
+    # A program copies once more than a transfer does, but starts 30 microseconds sooner.
+    return _on_device(array) if array.nbytes < SMALL_BYTES or is_tracing() else jax.device_put(snapshot(array))

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from .._kernels.arrays import at_most, either, is_traced, namespace
 from .._kernels.blocks import automatic_sharding
 from .._kernels.cache import is_cached
+from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray
@@ -86,8 +87,8 @@ class Interpolant(Sampled):
     ) -> Self:
         """`x` broadcasts against the samples. If it is even, `even` makes the same curves from their samples."""
         if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and namespace(x.high) is np:
-            # A program would take longer to start. It gets copies, as JAX may go on using host memory.
-            needed, (samples, x) = needs_arranging(samples, x), jax.tree.map(np.array, (samples, x))
+            # A program would take longer to start.
+            needed, (samples, x) = needs_arranging(samples, x), jax.tree.map(snapshot, (samples, x))
         else:
             samples = owned(samples)
             x = x if is_cached(x.high) else jax.tree.map(owned, x)

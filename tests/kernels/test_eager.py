@@ -88,12 +88,3 @@ def test_a_result_in_untouched_memory_is_written_whole(name, monkeypatch):
     expected = ROUTES[name](curves(70))(T)
     monkeypatch.setattr(memory, "LEAST_BYTES", 4096)
     assert_array_equal(ROUTES[name](curves(70))(T), expected)
-
-
-@pytest.mark.parametrize("count", [3, 1000])
-def test_a_result_does_not_change_with_the_callers_arrays(count):
-    y, x = curves(count), UNEVEN.copy()
-    results = jb.piecewise(y), jb.piecewise(y, 4, x=x)
-    expected = [np.array(result(T)) for result in results]
-    y[:], x[:] = 0, 0
-    assert_array_equal([result(T) for result in results], expected)

@@ -1,7 +1,9 @@
 """What compiled programs hold is bounded."""
 
 import gc
+import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -52,3 +54,12 @@ def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):
     assert not caplog.records
     errors = [abs(fit(0.5) - 0.25) for fit in fits]
     assert errors[0] > 10 * errors[1] and errors[2] < 1e-12
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not fork workers")
+def test_a_forked_worker_that_would_hang_is_told_to_spawn():
+    program = Path(__file__).parents[1] / "programs" / "forked.py"
+    output = subprocess.check_output([sys.executable, program], text=True, timeout=300)
+    before_jax, compiling, compiled, spawned = output.splitlines()
+    assert (before_jax, spawned) == ("2", "4")
+    assert "with spawn" in compiling and "with spawn" in compiled
