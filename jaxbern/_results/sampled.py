@@ -161,7 +161,14 @@ class Sampled(Curve):
     def _layout(self, measures: Measures) -> Layout:
         first, last = _ends(self._knots, measures.limits)
         breaks, degree = self._polynomials()
+        if measures.widest is not None:
+            # Gaps begin and end at knots. Given twice, a knot has a segment of no width, which no gap can hide.
+            breaks = self._with_own_breaks(jax.tree.map(lambda part: jnp.repeat(part, 2, -1), self._knots.every))
         return Layout(first, breaks, last, degree)
+
+    def _with_own_breaks(self, knots: Position) -> Position:
+        """The `knots`, with any breaks between the polynomials that are not among them, in order."""
+        return knots
 
     def _bridged(self, t: Position, measures: Measures, slack: Array | float = 0, nu: int = 0) -> Array | None:
         if measures.widest is None:

@@ -123,6 +123,10 @@ class Smoothed(Sampled):
         breaks = Position(_breaks(self._breaks)[..., 1:-1].astype(self._coordinate_dtype))
         return breaks if self._origin is None else moved(breaks, self._origin * self._knots.inverse), self.degree
 
+    def _with_own_breaks(self, knots: Position) -> Position:
+        parts = [moved(part, jnp.zeros_like(part.high)) for part in (knots, self._polynomials()[0])]
+        return Position(*lax.sort([jnp.hstack(each) for each in zip(*parts, strict=True)], num_keys=2))
+
     def _outer_degree(self) -> int | None:
         return None if self._origin is None else 1 + self._integrations
 

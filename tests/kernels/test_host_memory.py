@@ -126,7 +126,7 @@ def test_every_array_argument(name):
 def test_a_file_read_in_blocks_into_one_buffer(data, dtype):
     spectra = load(data, "tecator")[1].astype(dtype)
     op = jb.resampler(spectra.shape[1] - 1, 8, T)
-    jobs = lambda y: jb.fit(y, 8).coefficients, lambda y: jb.integrate(y, 8), op  # noqa: E731
+    jobs = lambda y: jb.fit(y, 8).coefficients, lambda y: jb.integrate(y, 8), op
     buffer = Buffers()(spectra[:48])
     for job in jobs:
         whole = np.asarray(job(spectra))

@@ -117,10 +117,11 @@ def highest(segments: Segments) -> tuple[Places, Float[Array, "curve"]]:
 
 
 def _rises(segments: Segments) -> Bool[Array, "curve"]:
-    """Whether a curve never falls by more than its noise allows."""
-    coefficients, noise = segments
-    ends, slack = _ends(coefficients), jnp.repeat(noise, 2, 1)
-    falls = (ends + slack < lax.cummax(fill(~jnp.isnan(ends), ends - _CLEAR * slack, -math.inf), 1)).any(1)
+    """Whether a curve never falls by more than the noise of its largest values, so that a faint tail may waver."""
+    coefficients, ends = segments.coefficients, _ends(segments.coefficients)
+    noise = fill(~jnp.isnan(coefficients[0]), segments.noise, 0).max(1, keepdims=True)
+    segments = Segments(coefficients, jnp.broadcast_to(noise, segments.noise.shape))
+    falls = (ends + noise < lax.cummax(fill(~jnp.isnan(ends), ends - _CLEAR * noise, -math.inf), 1)).any(1)
     wanted = ~falls[:, None] & (fall(coefficients) > noise / 2)
 
     def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:

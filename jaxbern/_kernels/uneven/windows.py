@@ -40,6 +40,16 @@ class Form(NamedTuple):
     def cell_degree(self) -> int:
         return 1 if self.degree == 1 else self.degree + 3
 
+    @property
+    def pairs(self) -> int:
+        """Of Newton terms. A parabola is judged by the pair after it."""
+        return max((self.degree + 1) // 2, 2)
+
+    @property
+    def neighbours(self) -> int:
+        """How many samples a cell reads: those of its two windows, and beyond a parabola a spare one on each side."""
+        return 2 * self.pairs + (4 if self.degree > 2 else 2)
+
 
 class Side(NamedTuple):
     """One end of a cell. Its fit is the chord plus (x - x0) (x - x1) times the Newton sum of `bends`."""
@@ -91,7 +101,7 @@ def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: 
     first, last = fixed.at(0 * count), fixed.at(count - 1)
     beyond = jnp.abs(first.high) + jnp.abs(last.high) + (count < 2)
     around = Neighbours([], [], [], count, distance(first, last) + (count < 2))
-    for m in range(2 * max((form.degree + 1) // 2, 2) + 2):
+    for m in range(form.neighbours):
         index = jnp.where(cell >= count - (m + 1) // 2, count - 1 - m, cell + ((m + 1) // 2 if m % 2 else -m // 2))
         index = jnp.where(m < count, jnp.where(cell < m // 2, m, index), cell) if m else cell
         x = knots.within(index)
@@ -127,19 +137,20 @@ def _shares(
 
 def fit_cell(around: Neighbours, form: Form) -> Cell:
     xs, ys, indices, count, span = around
-    cell, dtype, pairs = indices[0], ys[0].dtype, len(xs) // 2 - 1
+    cell, dtype, fitted = indices[0], ys[0].dtype, 2 * form.pairs + 2
 
     def apart(i: int, j: int) -> Array:
         return distance(xs[i], xs[j]).astype(dtype)
 
-    length = lax.stop_gradient(jnp.sqrt(apart(0, 1)) * jnp.sqrt(smaller(jnp.abs(apart(0, -1)), span.astype(dtype))))
-    height = lax.stop_gradient(sum(jnp.abs(y - ys[0]) for y in ys[1:]))
+    reach = smaller(jnp.abs(apart(0, fitted - 1)), span.astype(dtype))
+    length = lax.stop_gradient(jnp.sqrt(apart(0, 1)) * jnp.sqrt(reach))
+    height = lax.stop_gradient(sum(jnp.abs(y - ys[0]) for y in ys[1:fitted]))
     height = jnp.where(height < jnp.finfo(dtype).tiny, 1, height)
 
     # After m rounds, table[j] is the divided difference of the first m samples and sample j.
-    table = [ratio(y - ys[0], height) for y in ys]
+    table = [ratio(y - ys[0], height) for y in ys[:fitted]]
     terms, exchanged = [], []
-    for m in range(2 * pairs):
+    for m in range(2 * form.pairs):
         table[m + 1 :] = [divided_difference(table[m], table[j], length, apart(m, j)) for j in range(m + 1, len(table))]
         terms.append(jnp.where(m + 1 < count, table[m + 1], 0))
         exchanged.append(table[m + 2])
@@ -148,7 +159,7 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
 
     def side(end: int) -> Side:
         """The right end's window is the left's, moved on by a sample unless the curve's end stops it."""
-        moved = [(cell >= pair) & (cell < count - pair - 1) for pair in range(1, pairs + 1)]
+        moved = [(cell >= pair) & (cell < count - pair - 1) for pair in range(1, len(xs) // 2)]
 
         def in_order(items: Sequence[Array]) -> list[Array]:
             if not end:
@@ -157,10 +168,10 @@ def fit_cell(around: Neighbours, form: Form) -> Cell:
 
         window = Window(
             [ratio(offset, length) for offset in in_order([apart(end, j) for j in range(len(xs))])],
-            [jnp.where(m + 1 < count, ratio(y - ys[end], height), 0) for m, y in enumerate(in_order(ys)[:4])],
+            [jnp.where(m + 1 < count, ratio(y - ys[end], height), 0) for m, y in enumerate(in_order(ys))],
             [stride - dtype.type(end) for stride in in_order(strides)],
+            [m + 1 < count for m in range(len(xs) - 2)],
             [jnp.where(moved[m // 2], exchanged[m], term) if end and m % 2 else term for m, term in enumerate(terms)],
-            [m + 1 < count for m in range(len(terms))],
         )
         added = list(window.terms[: form.degree])
         if end and form.degree % 2 and (top := form.degree // 2):
