@@ -69,7 +69,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Checks the options against the columns of `X`. `y` is not used."""
-        self._settings()
+        recipe = self._settings()["recipe"]
         columns = self._checked(X, reset=True).shape[1]
         if self.x is None:
             ends, descending = as_domain((0, 1) if self.domain is None else self.domain)
@@ -82,6 +82,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             points = np.linspace(x.min(), x.max(), as_integer(self.points, "points", 2))[:: -1 if x[0] > x[-1] else 1]
         else:
             points = x if self.points is None else _places(self.points, "points")
+        arrays.check_spacing(x, recipe)
         self.x_, self.points_ = x, points
         return self
 

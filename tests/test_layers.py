@@ -24,7 +24,7 @@ def test_no_layer_imports_one_above_it(layer):
     assert not {"_tables", *LAYERS[LAYERS.index(layer) + 1 :]} & set(imported(layer))
 
 
-@pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_read.py"])
+@pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_cubes", "_read.py"])
 def test_an_adapter_holds_no_jax(adapter):
     found = set(imported(adapter))
     assert "numpy" in found and not {"jax", "_kernels"} & found

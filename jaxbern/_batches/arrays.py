@@ -16,8 +16,9 @@ import numpy as np
 from .._methods.orders import is_auto, static_order
 from .._methods.piecewise import read_stencil
 from .._methods.smooth import MAX_SMOOTH_DEGREE
+from .._results.accuracy import check_max_gap, least_spacing
 from .._results.collection import Part
-from .._results.inputs import as_flag, as_integer, as_positive
+from .._results.inputs import as_flag, as_integer, as_positive, in_native_order
 from .._results.ruler import Ruler
 from .engine import Batch, Engine, Recipe
 from .evaluation import part_integrals, part_values, shared_if_alike
@@ -76,12 +77,19 @@ def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarra
     if x.dtype == object:
         # Dates of other calendars have ordinary durations between them.
         x, t = ((each - x.flat[0]).astype("m8[us]") for each in (x, t))
-    ruler = Ruler(str(x.dtype))
+    ruler = Ruler(str(in_native_order(x).dtype))
     places = ruler.numbers(x), ruler.numbers(t)
     origin = 0 if x.dtype.kind == "f" else np.nan_to_num(np.fmin.reduce(places[0].high, None))
     scale = np.timedelta64(1, ruler.base) / np.timedelta64(1, time_unit) if ruler.time else 1  # type: ignore[call-overload]
     x, t = ((high - origin + (0 if low is None else low)) * scale for high, low in places)
     return x, t
+
+
+def check_spacing(x: np.ndarray, recipe: Recipe, time_unit: str = "s") -> None:
+    """Once for all the curves, since they may be fitted later and a chunk at a time."""
+    if recipe.max_gap and x.size:
+        spacing = least_spacing(_as_numbers(x, x[..., :0], time_unit)[0])
+        check_max_gap(recipe.max_gap, spacing, time_unit if x.dtype.kind in "mMO" else None)
 
 
 def _is_even(x: np.ndarray) -> bool:

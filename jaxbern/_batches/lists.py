@@ -16,6 +16,7 @@ from .._methods import piecewise as following
 from .._methods import smooth as smoothing
 from .._results.inputs import as_domain, as_flag, as_integer, as_real, as_samples, floating, unmasked
 from .._results.ruler import as_points
+from .._results.sampled import check_bridges
 from .engine import Batch, Engine, Recipe
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -112,10 +113,16 @@ def _taking_lists(method: Method) -> Method:
     def run(*args: Any, **kwargs: Any) -> Any:
         lengths = _lengths(args[0] if args else kwargs.get("y"))
         if not lengths or min(lengths) == max(lengths):
-            return method(*args, **kwargs)
-        arguments = signature.bind(*args, **kwargs)
-        arguments.apply_defaults()
-        return _run(method.__name__, lengths, **arguments.arguments)
+            result = method(*args, **kwargs)
+        else:
+            arguments = signature.bind(*args, **kwargs)
+            arguments.apply_defaults()
+            result = _run(method.__name__, lengths, **arguments.arguments)
+        # Here, and not in the method, which may see only a block of the curves.
+        if kwargs.get("max_gap") is not None:
+            curves = result[0] if isinstance(result, tuple) else result
+            check_bridges(getattr(curves, "_curves", [curves]))
+        return result
 
     # Pickle finds a function by its module and name.
     run.__module__ = "jaxbern"

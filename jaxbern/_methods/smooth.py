@@ -118,7 +118,7 @@ def smooth(
         "apart" if robust else _sharing(samples, located, given),
         bool(return_info),
     )
-    stated = None if order is None else order_array(order)
+    stated = None if order is None else order_array(order if fixed else plan.spline_order)
     curves, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
     curves = curves._framed(frame)
     if not return_info:

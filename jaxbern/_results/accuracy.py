@@ -1,4 +1,4 @@
-"""The warning for results that rounding can spoil."""
+"""Warnings of results that rounding, or a likely slip in an argument, can spoil."""
 
 import os
 import sys
@@ -11,6 +11,7 @@ from .._kernels.arrays import epsilon, extremes, is_known, real_dtype, summary
 from .._kernels.shapes import AnyArray
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_TIME_UNITS = {"W": "weeks", "D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 
 
 class AccuracyWarning(UserWarning):
@@ -26,12 +27,12 @@ class AccuracyWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Raises an `AccuracyWarning` at the caller's own line."""
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Raises the warning at the caller's own line."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
@@ -45,6 +46,21 @@ def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
     if (np.abs(rounded - rises).max(-1) > epsilon(dtype) ** 0.5 * np.abs(rises).max(-1)).any():
         wider = ", or use float64 with jax_enable_x64" * (dtype == np.float32)
         warn(f"integers this large lose their differences in {dtype}: subtract an offset first{wider}")
+
+
+def least_spacing(x: np.ndarray) -> float:
+    """Between distinct x along the last axis, in any order and with NaN as padding. NaN if there are no two."""
+    steps = np.diff(np.sort(x))
+    return float(np.fmin.reduce(steps, None, initial=np.nan, where=steps > 0))
+
+
+def check_max_gap(max_gap: float, spacing: float, time_unit: str | None) -> None:
+    """A `max_gap` that bridges no two samples was most likely meant in another unit."""
+    if spacing > 1.01 * max_gap:
+        unit = "" if time_unit is None else " " + _TIME_UNITS.get(time_unit, time_unit)
+        advice = "give it as a duration" if time_unit else "it is in the units of x"
+        message = f"max_gap is {max_gap:g}{unit}, but the samples are at least {spacing:g}{unit} apart"
+        warn(f"{message}, so there is no value between any two: {advice}", UserWarning)
 
 
 def extrapolation_trouble(degree: int, t: np.ndarray, dtype: np.dtype) -> str | None:

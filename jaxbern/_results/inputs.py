@@ -32,6 +32,11 @@ def unmasked(value: Any, name: str) -> Any:
     return value
 
 
+def in_native_order(array: AnyArray) -> AnyArray:
+    """Files often hold the other byte order, and a dtype in it equals none of the usual ones."""
+    return array if getattr(array.dtype, "isnative", True) else array.astype(array.dtype.newbyteorder("="))
+
+
 def as_array(value: Any, name: str) -> AnyArray:
     """A JAX array as it is, and anything else as a NumPy array, so that host values keep their precision."""
     if type(value) is np.ndarray or isinstance(value, jax.Array):
@@ -50,7 +55,7 @@ def as_array(value: Any, name: str) -> AnyArray:
     kind = getattr(array.dtype, "kind", "V")
     if kind not in "biufc" and (kind in "mM" or not jnp.issubdtype(array.dtype, jnp.number)):
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
-    return array
+    return in_native_order(array)
 
 
 def as_real(value: Any, name: str) -> AnyArray:

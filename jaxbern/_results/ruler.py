@@ -15,7 +15,7 @@ from .._kernels.position import Position, exact_sum
 from .._kernels.programs import kernel
 from .._kernels.shapes import AnyArray, Same
 from .accuracy import warn
-from .inputs import as_positive, as_real, unmasked
+from .inputs import as_positive, as_real, in_native_order, unmasked
 
 _NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
 
@@ -26,9 +26,9 @@ def as_points(value: Any, name: str) -> AnyArray:
     while isinstance(first, list | tuple) and first:
         first = first[0]
     if isinstance(first, np.ma.MaskedArray) and first.dtype.kind in "iumM":
-        return value if value is first else np.ma.stack([as_points(row, name) for row in value])
+        return in_native_order(value) if value is first else np.ma.stack([as_points(row, name) for row in value])
     if not isinstance(first, jax.Array) and (kind := _time_kind(np.asarray(first))):
-        return np.asarray(unmasked(value, name), f"{kind}8")
+        return in_native_order(np.asarray(unmasked(value, name), f"{kind}8"))
     return as_real(value, name)
 
 

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -18,6 +19,7 @@ from .._kernels.position import Position, distance
 from .._kernels.programs import kernel, writing_kernel
 from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
+from .accuracy import check_max_gap, least_spacing
 from .curve import Curve, brief, broadcast_limits
 from .inputs import Domain, as_flag, as_integer
 from .ruler import Ruler
@@ -204,6 +206,14 @@ def _ends(knots: Knots, limits: Position | None = None) -> tuple[Position, Posit
         return knots.at(0 * knots.usable), knots.at(knots.usable - 1)
     first, last = (jax.tree.map(lambda part, i=i: part[i].reshape((1,) * knots.tally.ndim), limits) for i in (0, 1))
     return first, last
+
+
+def check_bridges(parts: Sequence[Sampled]) -> None:
+    """Warns if the `max_gap` that these curves share leaves every cell a gap."""
+    frame = parts[0]._frame
+    if frame.max_gap and all(is_known(part._knots.x.high) for part in parts):
+        spacings = [least_spacing(part._frame.ruler.as_numbers(jax.device_get(part._knots.x))) for part in parts]
+        check_max_gap(frame.max_gap, np.fmin.reduce(spacings), frame.ruler.base if frame.ruler.time else None)
 
 
 @kernel()

@@ -212,3 +212,11 @@ def test_refusals(source, layout, message):
 def test_importing_jaxbern_loads_no_table_library():
     code = "import sys, jaxbern; print(*{'polars', 'pyarrow', 'pandas', 'sklearn', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+@pytest.mark.parametrize("make", [pl.DataFrame, pa.table, lambda columns: pd.DataFrame(columns, copy=False)])
+def test_the_caller_may_refill_its_columns(make):
+    x, y = np.arange(5.0), np.arange(5.0) ** 2
+    curves = jb.read(make({"time": x, "level": y}))
+    x[:], y[:] = 0, 0
+    assert_array_equal([curves.x, *curves.y], [[0, 1, 2, 3, 4], [0, 1, 4, 9, 16]])

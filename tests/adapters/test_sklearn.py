@@ -81,3 +81,8 @@ def test_data_frames_out_and_a_grid_search():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         Resample(**options).fit_transform(CUBICS)
+
+
+def test_a_gap_narrower_than_every_spacing_warns():
+    with pytest.warns(UserWarning, match="max_gap is 0.5, .* at least 2 apart"):
+        Resample(x=[0, 2, 5], max_gap=0.5).fit([[0, 1, 2]])

@@ -38,7 +38,11 @@ def cases(degrees, dtype, seed):
     for degree in np.resize(degrees, 16):
         for x in grids(rng):
             x = x.astype(dtype).astype(float)
-            p = Polynomial.fromroots(rng.uniform(size=degree)) if rng.integers(2) else Polynomial(rng.normal(size=degree + 1))
+            p = (
+                Polynomial.fromroots(rng.uniform(size=degree))
+                if rng.integers(2)
+                else Polynomial(rng.normal(size=degree + 1))
+            )
             polynomials.append(p)
             rows.append(np.pad(x, (0, SIZE - len(x)), constant_values=np.nan))
             grain = np.finfo(dtype).eps * np.abs(p(T)).max() + np.finfo(float).eps * np.abs(p.coef).sum()

@@ -171,3 +171,11 @@ def test_nothing_hangs():
         [sys.executable, Path(__file__).parents[1] / "programs" / "at_once.py"], capture_output=True, timeout=240
     )
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.slow
+def test_info_gives_the_order_that_was_used():
+    y = np.sin(np.arange(14.0))
+    (highest, info), (beyond, other) = (jb.smooth(y, k=k, return_info=True) for k in (math.inf, 50))
+    assert info.k == other.k == 8
+    assert_array_equal([highest(0.3), beyond(0.3)], jb.smooth(y, k=8, return_info=True)[0](0.3))

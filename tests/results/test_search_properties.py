@@ -71,7 +71,9 @@ def check_searches(p, x, rng):
     def meets(places, levels):
         """Whether the curve passes the level within a few roundings of each place, as it may by a jump."""
         near = np.asarray(places, float)[..., None] + 4 * grain * np.linspace(-1, 1, 25)
-        around = at_own_points(p, np.hstack([near.reshape(CURVES, -1)] * (16 // places.shape[1]))).reshape(CURVES, 16, 25)
+        around = at_own_points(p, np.hstack([near.reshape(CURVES, -1)] * (16 // places.shape[1]))).reshape(
+            CURVES, 16, 25
+        )
         misses = around[:, : places.shape[1]] - np.asarray(levels, float)[..., None]
         slack = 200 * grain * size[:, None]
         return (np.fmin.reduce(misses, -1) <= slack) & (np.fmax.reduce(misses, -1) >= -slack)

@@ -1,6 +1,7 @@
 """x as dates, durations and large integers."""
 
 import datetime
+import warnings
 
 import jax
 import numpy as np
@@ -80,3 +81,26 @@ def test_masked_integers_stay_exact():
 def test_x_too_fine_for_float32_warns(x32):
     with pytest.warns(jb.AccuracyWarning, match="too close"):
         jb.piecewise([0, 1, 2, 3], x=[0, 10**17, 10**17 + 100, 10**17 + 300])
+
+
+@pytest.mark.parametrize("kind", ["M8[D]", "m8[s]", "i8", "f4"])
+@pytest.mark.parametrize("given", [np.asarray, np.ma.masked_array, lambda array: [array, array[:3]]])
+def test_arrays_in_the_other_byte_order(kind, given):
+    def answers(order):
+        x, y = np.array([0, 1, 3, 7]).astype(order + kind), np.array([0, 1, 3, 7], order + "f8")
+        p = jb.piecewise(given(y), 1, x=given(x))
+        return p.support, p(x[1:3]), p.integrate(x[:1], x[2:3]), jb.Bernstein(y)(y[:2].astype(order + "f4"), 0, False)
+
+    for one, other in zip(answers("<"), answers(">"), strict=True):
+        np.testing.assert_array_equal(one, other, strict=True)
+
+
+@pytest.mark.parametrize("given", [np.asarray, lambda array: [array, array[:3]]])
+def test_a_gap_narrower_than_every_spacing_warns(given):
+    x, y = np.array([0, 1, 3, 7], "M8[D]").astype("M8[s]"), np.arange(4.0)
+    with pytest.warns(UserWarning, match="max_gap is 3 seconds.*86400 seconds") as seen:
+        jb.piecewise(given(y), 1, x=given(x), max_gap=3)
+    assert [each.filename for each in seen] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        jb.piecewise(given(y), 1, x=given(x), max_gap=np.timedelta64(1, "D"))
+        jb.piecewise(np.arange(4.0), 1, x=np.arange(4) * 0.1 + 5, max_gap=0.1)

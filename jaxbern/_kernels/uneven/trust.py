@@ -7,8 +7,8 @@ is least, as an asymptotic series is. Near ties are blended, which keeps the res
 A small change may be luck, so the one before it counts too. But a fit that predicts its next two neighbours far better
 than luck would is confirmed. So a polynomial's series is cut just where it ends, and no rounding is amplified.
 
-Only the window and those two neighbours count here, so the cells on both sides of a sample agree on its slope. The constants were
-fitted to RMS errors on the kinds of grid and curve in benchmarks/uneven.py.
+Only the window and those two neighbours count here, so the cells on both sides of a sample agree on its slope. The
+constants were fitted to RMS errors on the kinds of grid and curve in benchmarks/uneven.py.
 """
 
 import functools
@@ -79,15 +79,15 @@ def evenness(window: Window, degree: int) -> Array:
     return larger(smaller((_UNEVEN - stray) * (1 / (_UNEVEN - _EVEN)), 1), 0)
 
 
-def _spare_terms(window: Window) -> list[Array]:
-    """The size of the term that each spare neighbour would add, from what the whole fit misses there."""
+def _spare_terms(window: Window) -> Array:
+    """The size of the terms that the two spare neighbours would add, from what the whole fit misses there."""
     size, sizes = len(window.terms), []
     for offset, rise in zip(window.offsets[size:], window.rises[size:], strict=True):
         *products, last = itertools.accumulate((offset - node for node in window.offsets[:size]), mul, initial=offset)
         missed = jnp.abs(rise - sum(map(mul, window.terms, products)))
         # Rounding often makes a very small miss exactly zero.
         sizes.append(ratio(missed + epsilon(rise.dtype) * jnp.abs(rise), jnp.abs(last)))
-    return sizes
+    return sizes[0] + sizes[1]
 
 
 def _changes(window: Window, pairs: int, reach: Array, tiny: Array, huge: Array) -> list[Array]:
@@ -101,7 +101,7 @@ def _changes(window: Window, pairs: int, reach: Array, tiny: Array, huge: Array)
             size, known = jnp.abs(window.terms[2 * pair]) + jnp.abs(window.swapped(pair)), window.exists[2 * pair]
         else:
             # One spare neighbour is not enough: on symmetric samples its term is always zero.
-            size, known = sum(_spare_terms(window)), window.exists[2 * pair + 1]
+            size, known = _spare_terms(window), window.exists[2 * pair + 1]
         change = smaller(sum(map(jnp.abs, products)) * smaller(size, jnp.finfo(size.dtype).max), huge) + tiny
         changes.append(jnp.where(known, change, _DECAY * changes[-1]))
     return changes

@@ -1,0 +1,103 @@
+"""The x along a dimension, and the points that a caller gives on it."""
+
+import datetime
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._results.accuracy import warn
+
+
+class Along(NamedTuple):
+    """A dimension, and the x of its samples, which is called `name` in the result."""
+
+    dim: Hashable
+    x: xr.DataArray
+    name: Hashable
+    # That of the x as it was given. Here x is in UTC.
+    zone: datetime.tzinfo | None
+
+
+def kind_of(array: xr.DataArray) -> str:
+    kind = array.dtype.kind
+    if kind == "O" and array.size and hasattr(np.asarray(array[(0,) * array.ndim]).item(), "timetuple"):
+        return "dates as objects"
+    return "numbers" if kind in "iuf" else {"M": "dates", "m": "durations"}.get(kind, str(array.dtype))
+
+
+def _zone_of(array: xr.DataArray) -> datetime.tzinfo | None:
+    return array.dtype.tz if isinstance(array.dtype, pd.DatetimeTZDtype) else None
+
+
+def in_utc(array: xr.DataArray) -> xr.DataArray:
+    """Dates with a time zone as NumPy's, in UTC."""
+    if _zone_of(array) is None:
+        return array
+    return xr.DataArray(array.variable.to_index().tz_convert(None), dims=array.dims)
+
+
+def read_along(data: Any, name: Hashable, x: Any) -> Along:
+    if name not in data.dims:
+        if name not in data.coords or not data[name].ndim or x is not None:
+            raise ValueError(f"{name!r} is not among the dimensions {tuple(data.dims)}")
+        if data[name].ndim > 1:
+            raise ValueError(f"{name!r} varies along {data[name].dims}: name the dimension, and add x={name!r}")
+        name, x = data[name].dims[0], name
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords
+    if x is None or (isinstance(x, str) and x in variables):
+        x = data[name if x is None else x]
+    if not isinstance(x, xr.DataArray) or name not in x.dims:
+        raise ValueError(f"x must be a DataArray, or the name of a coordinate, with the dimension {name!r}")
+    xr.align(data, x, join="exact", copy=False)
+    if kind_of(x).split()[0] not in ("numbers", "dates", "durations"):
+        raise TypeError(f"{x.name!r} must hold numbers, dates or durations to serve as x, not {x.dtype}")
+    return Along(name, in_utc(x), x.name if x.name in variables else name, _zone_of(x))
+
+
+def _in_zone(value: Any, zone: datetime.tzinfo) -> pd.Timestamp:
+    """A time without a zone of its own is what the clocks in `zone` show, as it is for `sel`."""
+    time = pd.Timestamp(value.item() if isinstance(value, np.str_) else value)
+    if time is pd.NaT:
+        return time
+    if time.tz is not None:
+        return time.tz_convert(zone)
+    if (local := time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")) is pd.NaT:
+        raise ValueError(f"{time} comes twice or never in {zone}, as the clocks change: add its offset from UTC")
+    return local
+
+
+def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
+    """Text or objects, as dates or durations."""
+    values = given.values.ravel()
+    if along.x.dtype.kind == "m":
+        times = pd.to_timedelta(values)
+    elif along.zone is None:
+        times = pd.to_datetime(values, utc=True).tz_convert(None)
+    else:
+        times = pd.to_datetime([_in_zone(value, along.zone) for value in values], utc=True)
+        if given.ndim == 1:
+            return xr.DataArray(times.tz_convert(along.zone), dims=given.dims).assign_coords(given.coords)
+        # Only an index can have a zone.
+        times = times.tz_convert(None)
+    return given.copy(data=times.to_numpy().reshape(given.shape))
+
+
+def read_points(data: Any, along: Along, given: Any) -> xr.DataArray:
+    if not isinstance(given, xr.DataArray):
+        if np.ndim(given) > 1 and not isinstance(given, xr.Variable):
+            raise ValueError("points with several axes must be a DataArray, which names them")
+        given = xr.DataArray(given, dims=getattr(given, "dims", (along.dim,) * np.ndim(given)))
+    if along.x.dtype.kind in "mM" and given.dtype.kind in "OU" and _zone_of(given) is None:
+        given = _as_times(given, along)
+    elif along.zone and given.dtype.kind == "M" and _zone_of(given) is None:
+        warn(
+            f"the points have no time zone and are taken as UTC, though {along.name!r} is in {along.zone}", UserWarning
+        )
+    if kind_of(in_utc(given)) != kind_of(along.x):
+        raise TypeError(f"the points must hold {kind_of(along.x)}, as {along.name!r} does, not {given.dtype}")
+    xr.align(data, given, join="exact", copy=False, exclude=[along.dim])
+    # They become a coordinate of the result, which must not change with the caller's array.
+    return given.copy()

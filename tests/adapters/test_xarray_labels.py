@@ -1,0 +1,127 @@
+"""What the accessor makes of zones, units, attributes, flags and chunks."""
+
+import warnings
+
+import dask
+import dask.array
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import jaxbern.xarray  # noqa: F401
+
+DAYS = pd.date_range("2024-01-01", periods=12)
+PARABOLA = xr.DataArray(np.arange(12.0) ** 2, {"time": DAYS}, name="heat")
+
+
+def hours_in_paris(start):
+    return xr.DataArray(np.arange(12.0), {"time": pd.date_range(start, periods=12, freq="h", tz="Europe/Paris")})
+
+
+def test_text_is_read_in_the_zone_of_the_axis():
+    da = hours_in_paris("2023-07-01 06:00")
+    result = da.jaxbern.interp(time=["2023-07-01 08:00", "2023-07-01 08:30Z", "2023-07-01T09:00+02:00"])
+    assert_allclose(result, [2, 4.5, 3])
+    assert result.indexes["time"].hour.tolist() == [8, 10, 9] and result.indexes["time"].tz == da.indexes["time"].tz
+    assert_allclose(da.jaxbern.interp(time="2023-07-01 08:30"), 2.5)
+    assert_allclose(da.jaxbern.interp(time=xr.DataArray([["2023-07-01 07:00"]], dims=("a", "b"))), [[1]])
+
+
+def test_a_time_that_a_zone_has_twice_or_never_is_refused():
+    for day in "2023-10-29", "2023-03-26":
+        with pytest.raises(ValueError, match=f"{day} 02:30.*Europe/Paris.*offset"):
+            hours_in_paris(day).jaxbern.interp(time=[f"{day} 02:30"])
+    assert_allclose(hours_in_paris("2023-10-29").jaxbern.interp(time=["2023-10-29 02:30+01:00"]), [3.5])
+
+
+def test_dates_without_a_zone_are_utc_with_a_warning():
+    with pytest.warns(UserWarning, match="taken as UTC"):
+        assert_allclose(
+            hours_in_paris("2023-07-01 06:00").jaxbern.interp(time=[np.datetime64("2023-07-01T08:00")]), [4]
+        )
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_gap_narrower_than_every_spacing_warns(lazy):
+    da = PARABOLA.chunk() if lazy else PARABOLA
+    with pytest.warns(UserWarning, match="max_gap is 3 seconds.*86400 seconds") as seen:
+        da.jaxbern.fill("time", max_gap=3)
+    assert [each.filename for each in seen] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        da.jaxbern.fill("time", max_gap="1D")
+        da.jaxbern.fill("time", max_gap=3, datetime_unit="D")
+
+
+def test_slopes_and_areas_lose_the_attributes_that_no_longer_hold(tmp_path):
+    limits = {"valid_range": [100.0, 300.0], "valid_min": 100.0, "valid_max": 300.0}
+    attrs = limits | {"actual_range": [100.0, 221.0], "standard_name": "air_temperature", "source": "buoy"}
+    da = (PARABOLA + 100).assign_attrs(attrs)
+    for data in da, da.to_dataset():
+        ask = data.jaxbern
+        for result in ask.differentiate("time"), ask.interp(time=DAYS[:2], nu=1), ask.integrate("time"):
+            assert getattr(result, "heat", result).attrs == {"source": "buoy"}
+    assert da.jaxbern.interp(time=DAYS[:2]).attrs.keys() == attrs.keys() - {"actual_range"} and da.attrs == attrs
+
+    da.jaxbern.differentiate("time", datetime_unit="D").to_netcdf(tmp_path / "slopes.nc")
+    with netCDF4.Dataset(tmp_path / "slopes.nc") as file:
+        assert_allclose(file["heat"][:].filled(np.nan), 2 * np.arange(12), atol=1e-9)
+
+
+def test_limits_in_packed_units_go_with_the_packing():
+    da = PARABOLA.assign_attrs(valid_range=[0, 12100], units="K")
+    da.encoding = {"scale_factor": 0.01, "dtype": "int16"}
+    assert da.jaxbern.interp(time=DAYS[:2]).attrs == {"units": "K"}
+
+
+@pytest.mark.parametrize("flags", [PARABOLA > 20, (PARABOLA > 20).astype("int8").assign_attrs(flag_values=[0, 1])])
+def test_flags_are_not_interpolated(flags):
+    noon = DAYS[3:6] + pd.Timedelta("12h")
+    with pytest.raises(TypeError, match=r"holds flags.*nearest"):
+        flags.jaxbern.interp(time=noon)
+    with pytest.warns(UserWarning, match="'wet' is left out, as it holds flags"):
+        assert list(xr.Dataset({"heat": PARABOLA, "wet": flags}).jaxbern.interp(time=noon)) == ["heat"]
+    assert "wet" not in PARABOLA.assign_coords(wet=flags).jaxbern.interp(time=noon).coords
+    assert 6 < flags.jaxbern.integrate("time", datetime_unit="D") < 7
+
+
+def largest_chunk(array):
+    return np.prod(array.data.chunksize) * array.dtype.itemsize
+
+
+@pytest.mark.parametrize("chunks", [-1, (1, -1, -1), (-1, 300, 1000), (5, 10, 10)])
+def test_chunks_of_a_huge_result_stay_within_dasks_size(chunks):
+    da = xr.DataArray(dask.array.zeros((12, 1000, 1000), chunks=chunks), dims=("time", "y", "x"))
+    result = da.jaxbern.interp(time=np.linspace(0, 11, 3650))
+    assert result.shape == (3650, 1000, 1000)
+    assert min(2**25, 100 * 3650 * 8) <= largest_chunk(result) <= 2**27
+
+
+def test_chunks_are_cut_for_what_goes_in_and_for_points_that_vary():
+    scale = xr.DataArray(np.arange(35.0).reshape(5, 7), dims=("y", "x"))
+    da, t = PARABOLA.drop_vars("time") * scale, xr.DataArray(np.linspace(0, 11, 20), dims="probe")
+    with dask.config.set({"array.chunk-size": 12 * 8 * 10}):
+        areas = da.chunk(time=1).jaxbern.integrate("time")
+        values = da.chunk().jaxbern.interp(time=t * scale / 34)
+    assert np.prod(areas.data.chunksize) <= 10 and largest_chunk(values) <= 12 * 8 * 10
+    assert_allclose(areas, scale * 11**3 / 3)
+    assert_allclose(values, (t * scale / 34) ** 2 * scale, atol=1e-9)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_caller_may_refill_its_points_and_x(lazy):
+    points, x = np.array([0.5, 2.5]), np.arange(12.0)
+    da = xr.DataArray(x**2, dims="step")
+    result = (da.chunk() if lazy else da).jaxbern.interp(
+        step=xr.DataArray(points, dims="probe"), x=xr.DataArray(x, dims="step")
+    )
+    points[:], x[:] = 0, 0
+    assert_allclose([result, result.step], [[0.25, 6.25], [0.5, 2.5]])
+
+
+def test_x_in_either_byte_order():
+    swapped = DAYS.values.astype(DAYS.values.dtype.newbyteorder())
+    da = xr.DataArray(PARABOLA.values.astype(">f8"), dims="step")
+    assert_allclose(da.jaxbern.integrate("step", x=xr.DataArray(swapped, dims="step"), datetime_unit="D"), 11**3 / 3)
