@@ -8,7 +8,7 @@ import os
 import subprocess
 import sys
 
-from environment import ROOT, python_with
+from environment import ROOT, python_with, run_tests
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--device", choices=["cuda", "tpu"], help="install JAX for this device, and fail if it is absent")
@@ -19,8 +19,7 @@ python = python_with("dev", ",".join(filter(None, ["dev", arguments.device])))
 if arguments.device:
     os.environ["JAX_PLATFORMS"] = arguments.device
 # A TPU serves one process at a time.
-workers = 0 if arguments.device else min(os.cpu_count() or 1, 4)
-commands = [["jaxbern", "info"], ["pytest", "-q", "-n", str(workers), "--dist", "loadfile", "-m", "not slow", *others]]
-for command in commands + [["benchmarks"]] * arguments.benchmarks:
-    if status := subprocess.call([python, "-m", *command], cwd=ROOT):
-        sys.exit(status)
+status = run_tests(python, others, in_parallel=not arguments.device)
+if arguments.benchmarks and not status:
+    status = subprocess.call([python, "-m", "benchmarks"], cwd=ROOT)
+sys.exit(status)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from jax import export
-from kinds import ROUTES, SAMPLES, curves
+from kinds import COLLECTIONS, ROUTES, SAMPLES, curves
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
@@ -29,9 +29,9 @@ def with_info(y, t):
     return p(t) + info.error[:, None]
 
 
-KERNELS = {name: use(make) for name, make in ROUTES.items()} | {
+KERNELS = {name: use(make) for name, make in (ROUTES | COLLECTIONS).items()} | {
     "info": with_info,
-    "monotone": lambda y, t: jb.piecewise(y, 2, x=y.cumsum(1), monotone=True, max_gap=0.9)(t, extrapolate=False),
+    "own x and gaps": lambda y, t: jb.piecewise(y, 2, x=y.cumsum(1), monotone=True, max_gap=0.9)(t, extrapolate=False),
     "one smoothing polynomial": lambda y, t: jb.smooth(y, degree=3, robust=True, return_info=True)[0](t),
     "traced k and n": lambda y, t: jb.fit(y, (t[1] * 40).astype("int32"), n=(t[2] * 20).astype("int32"))(t),
     "own points": lambda y, t: jax.vmap(lambda p, y: p(t * y[0]))(jb.fit(jax.numpy.tile(y, (1, 4)), 3), y),
@@ -49,7 +49,7 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
         text = export.export(jax.jit(program), platforms=["cuda", "tpu"])(curves(20, dtype="float32"), T).mlir_module()
     products = re.findall(r"stablehlo\.(?:dot_general|dot |convolution).*", text)
     # Uneven x is followed, and smoothed, without any product.
-    assert products or name in ("uneven", "monotone", "smooth")
+    assert products or name in ("uneven", "monotone", "own x and gaps", "smooth", *COLLECTIONS)
     assert [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line] == []
     assert re.findall(r"tensor<[^>]*f64>+.*", text) == []
     assert not re.search(r"custom_call @\w*callback", text)
@@ -58,8 +58,19 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
 @pytest.mark.parametrize("name", [*ROUTES, "integrate", "resampler"])
 def test_a_serialised_export_takes_any_batch_size(name):
     (batch,) = export.symbolic_shape("batch")
-    function = (lambda y, t: ROUTES[name](y)(t)) if name in ("smooth", "uneven") else KERNELS[name]
+    function = (
+        (lambda y, t: ROUTES[name](y)(t)) if name in ("smooth", "smoothed", "uneven", "monotone") else KERNELS[name]
+    )
     shapes = jax.ShapeDtypeStruct((batch, SAMPLES), "float32"), T
     restored = export.deserialize(export.export(jax.jit(function))(*shapes).serialize())
     y = curves(7, dtype="float32")
     assert_allclose(restored.call(y, T), function(y, T), atol=2e-4)
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_a_serialised_export_of_a_collection(name):
+    """The number of curves in a list is part of its structure, and cannot be symbolic."""
+    y = curves(7, dtype="float32")
+    function = jax.jit(lambda y, t: COLLECTIONS[name](y)(t))
+    restored = export.deserialize(export.export(function)(y, T).serialize())
+    assert_allclose(restored.call(y, T), COLLECTIONS[name](y)(T), atol=2e-5)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kinds import ROUTES, SAMPLES, curves
+from kinds import COLLECTIONS, ROUTES, SAMPLES, UNEVEN, curves
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
@@ -15,9 +15,12 @@ pytestmark = pytest.mark.slow
 
 T = np.array([0, 0.4, 1])
 LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES.items()} | {
+    # Choosing k is not linear, and in float32 its second derivative has only two digits.
+    "smoothed": lambda y, t: jb.smooth(y, UNEVEN, degree=4, k=30)(t),
     "integrate": lambda y, t: jb.integrate(y, 5) * t,
     "resampler": lambda y, t: jb.resampler(SAMPLES - 1, 5, t)(y),
     "sweep": lambda y, t: jb.sweep(lambda x: jnp.resize(y, x.shape), [4, 6], [2], t)[1, 0],
+    **{name: lambda y, t, make=make: make([y, y])(t)[1] for name, make in COLLECTIONS.items()},
 }
 
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kinds import KINDS, curves
+from kinds import COLLECTIONS, KINDS, curves
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import simpson
 
@@ -17,21 +17,31 @@ pytestmark = pytest.mark.slow
 T = np.array([0, 0.11, 0.52, 0.9, 1])
 
 
-@pytest.fixture(params=KINDS, scope="module")
+@pytest.fixture(params=KINDS | COLLECTIONS, scope="module")
 def make(request):
-    return KINDS[request.param]
+    return (KINDS | COLLECTIONS)[request.param]
 
 
 @pytest.fixture(scope="module")
-def p(make):
-    return make(curves(2, 3))
+def batch(make):
+    return (6,) if make in COLLECTIONS.values() else (2, 3)
 
 
-def test_shapes(p):
-    assert p(0.5).shape == p.integrate().shape == (2, 3)
-    assert p(np.zeros((4, 1))).shape == (2, 3, 4, 1)
-    assert p.integrate(np.zeros((4, 1)), T).shape == (2, 3, 4, 5)
-    assert all(leaf.shape[:2] == (2, 3) and leaf.dtype == float for leaf in jax.tree.leaves(p.antiderivative()))
+@pytest.fixture(scope="module")
+def p(make, batch):
+    return make(curves(*batch))
+
+
+@pytest.fixture(scope="module")
+def curve(p, batch):
+    return p[0, 0] if len(batch) == 2 else p[0]
+
+
+def test_shapes(p, batch):
+    assert p(0.5).shape == p.integrate().shape == p.batch_shape == batch
+    assert p(np.zeros((4, 1))).shape == (*batch, 4, 1)
+    assert p.integrate(np.zeros((4, 1)), T).shape == (*batch, 4, 5)
+    assert all(leaf.dtype == float for leaf in jax.tree.leaves(p.antiderivative()))
 
 
 def test_derivatives_match_differences(p):
@@ -42,16 +52,14 @@ def test_derivatives_match_differences(p):
         assert_allclose(p.derivative(nu)(T), p(T, nu), rtol=1e-11, atol=1e-11)
 
 
-def test_autodiff_matches_the_closed_form_at_the_ends_too(p):
-    curve = derivative = p[0, 0]
+def test_autodiff_matches_the_closed_form_at_the_ends_too(curve):
+    derivative = curve
     for nu in 1, 2, 3:
         derivative = jax.grad(derivative)
         assert_allclose(jax.jit(jax.vmap(derivative))(T), curve(T, nu), rtol=1e-8, atol=1e-8)
 
 
-def test_mixed_derivatives_at_the_left_end(p):
-    curve = p[0, 0]
-
+def test_mixed_derivatives_at_the_left_end(curve):
     def weights(t, nu=0):
         return jax.grad(lambda curve: curve(t, nu))(curve).coefficients
 
@@ -76,18 +84,18 @@ def test_calculus_keeps_the_type_and_undoes_itself(p):
 
 def test_outside_is_nan_on_request(p):
     low, high = p.domain
-    finite = np.isfinite(p[0, 0]([low - 0.01, low, high, high + 0.01, np.nan], extrapolate=False))
-    assert_array_equal(finite, [False, True, True, False, False])
+    finite = np.isfinite(p([low - 0.01, low, high, high + 0.01, np.nan], extrapolate=False))
+    assert (finite == np.broadcast_to([False, True, True, False, False], finite.shape)).all()
 
 
-def test_support_is_where_the_samples_are(p):
-    assert p.support.shape == (2, 3, 2)
-    assert_allclose(p[1, 2].support, p[1, 2].domain)
+def test_support_is_where_the_samples_are(p, batch, curve):
+    assert p.support.shape == (*batch, 2)
+    assert_allclose(curve.support, curve.domain)
     assert_allclose(jax.jit(lambda p: p.derivative().support)(p), p.support)
 
 
-def test_a_short_integral_keeps_its_digits(make, x32):
-    p = make(curves(2, 3, dtype="float32") + 3)
+def test_a_short_integral_keeps_its_digits(make, batch, x32):
+    p = make(curves(*batch, dtype="float32") + 3)
     assert_allclose(p.integrate(0.7, 0.7 + 1e-6), 1e-6 * p(0.7 + 5e-7), rtol=1e-5)
 
 
@@ -105,11 +113,16 @@ def test_nan_points_leave_the_gradient_finite(make):
 
 def test_indexing_selects_curves(p):
     values = np.asarray(p(T))
-    for index in 1, (slice(None), -1), (..., 0), ([1, 0], None), np.array([False, True]):
+    along_two = [(slice(None), -1), (..., 0), ([1, 0], None)] * (len(p.batch_shape) == 2)
+    for index in 1, slice(1, None), np.arange(len(values)) == 1, *along_two:
         assert_allclose(p[index](T), values[(*index, slice(None)) if isinstance(index, tuple) else index], atol=1e-13)
 
 
-def test_each_curve_at_its_own_points(p):
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_leaf_leads_with_the_batch_so_each_curve_can_take_its_own_points(kind):
+    """Not so a collection, whose parts differ in shape."""
+    p = KINDS[kind](curves(2, 3))
+    assert all(leaf.shape[:2] == (2, 3) for leaf in jax.tree.leaves(p.antiderivative()))
     t = np.random.default_rng(1).uniform(size=(3, 5))
     assert_allclose(jax.vmap(lambda p, t: p(t))(p[0], t), [p[0, i](t[i]) for i in range(3)], atol=1e-13)
 
@@ -121,36 +134,40 @@ def test_scaling_every_leaf_scales_the_curves(p):
 def test_pickle_and_storage(p, tmp_path):
     for curve in p, p.derivative().antiderivative(2):
         jb.save(tmp_path / "saved", curve)
-        for copy in jb.load(tmp_path / "saved"), pickle.loads(pickle.dumps(curve)):
+        loaded, unpickled = jb.load(tmp_path / "saved"), pickle.loads(pickle.dumps(curve))
+        # A collection is saved without its padding, so it comes back in other shapes.
+        for copy in [unpickled] if isinstance(p, jb.Collection) else [unpickled, loaded]:
             assert jax.tree.structure(copy) == jax.tree.structure(curve)
             assert_array_equal(copy(T), curve(T))
+        assert_allclose(loaded(T), curve(T), atol=1e-14)
 
 
-def test_an_infinity_stays_in_its_curve(make, p):
-    y = curves(2, 3)
-    y[1, 1, 7] = np.inf
+def test_an_infinity_stays_in_its_curve(make, batch, p):
+    y = curves(*batch)
+    y.reshape(6, -1)[4, 7] = np.inf
     with np.errstate(invalid="ignore"):
-        values = make(y)(T)
-    assert not np.isfinite(values[1, 1, 2])
-    assert_allclose(values[0], p(T)[0], atol=1e-13)
+        values = np.reshape(make(y)(T), (6, 5))
+    assert not np.isfinite(values[4, 2])
+    assert_allclose(np.delete(values, 4, 0), np.delete(np.reshape(p(T), (6, 5)), 4, 0), atol=1e-13)
 
 
-def test_arrays_and_results_can_be_closed_over(make, p):
-    y = jnp.asarray(curves(2, 3))
+def test_arrays_and_results_can_be_closed_over(make, batch, p):
+    y = jnp.asarray(curves(*batch))
     assert_allclose(
         jax.jit(lambda a: make(y).integrate(a, 1) - p.integrate(a))(0.2), p.integrate(p.domain[1], 1), atol=1e-12
     )
 
 
-def test_an_empty_batch(make):
-    assert make(curves(0))(T).shape == (0, 5)
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_empty_batch(kind):
+    assert KINDS[kind](curves(0))(T).shape == (0, 5)
 
 
 @pytest.mark.parametrize("x64", [True, False])
-def test_float32(make, p, x64):
+def test_float32(make, batch, p, x64):
     expected = np.asarray(p(T)), np.asarray(p.integrate(0, 1))
     with jax.enable_x64(x64):
-        single = make(jnp.asarray(curves(2, 3, dtype="float32")))
+        single = make(jnp.asarray(curves(*batch, dtype="float32")))
         for values, right in zip((single(T), single.integrate(0, 1)), expected, strict=True):
             assert values.dtype == np.float32
             assert_allclose(values, right, atol=2e-5)

@@ -17,6 +17,10 @@ def _szasz(y):
     return jb.szasz.fit(extended, 3, n=5)
 
 
+def _ragged(rows):
+    return [row[np.r_[:2, 2 + i % 2 : SAMPLES]] for i, row in enumerate(rows)]
+
+
 KINDS = {
     "bernstein": lambda y: jb.fit(y, 5),
     "szasz": _szasz,
@@ -24,7 +28,14 @@ KINDS = {
     "piecewise": jb.piecewise,
     # The code is the same at any degree, and a low one compiles in less than half the time.
     "uneven": lambda y: jb.piecewise(y, 4, x=UNEVEN),
+    "monotone": lambda y: jb.piecewise(y, 2, x=UNEVEN, monotone=True),
     "smooth": lambda y: jb.smooth(y, UNEVEN),
+    "smoothed": lambda y: jb.smooth(y, UNEVEN, degree=4),
+}
+# These take one batch axis, of two curves or more. Every other curve loses a sample.
+COLLECTIONS = {
+    "even collection": lambda y: jb.piecewise(_ragged(y), 3),
+    "uneven collection": lambda y: jb.piecewise(_ragged(y), 2, x=_ragged([UNEVEN] * len(y))),
 }
 ROUTES = KINDS | {
     "inf": lambda y: jb.fit(y[..., :9], math.inf),
