@@ -100,7 +100,7 @@ def lowest(arguments: list[str]) -> int:
     if not (python := own_pythons().get(LOWEST_PYTHON)):
         print(f"NOT RUN: this machine has no Python {spelled(LOWEST_PYTHON)}.")
         return 0
-    return run_tests(python_with("lowest", "test", python, lowest_versions()), arguments or SHORT_SET)
+    return run_tests(python_with("lowest", "test", python, lowest_versions()), [*SHORT_SET, *arguments])
 
 
 if __name__ == "__main__":

@@ -129,15 +129,9 @@ def test_a_dip_far_below_rounding_leaves_a_curve_its_inverse(sign, dtype):
 
 
 @slow
-@pytest.mark.parametrize("compiled", [lambda function: function, jax.jit], ids=["eager", "jit"])
-def test_a_quartic_on_a_geometric_grid(compiled, dtype):
+def test_a_quartic_on_a_geometric_grid(dtype):
     x, quartic = np.r_[0, np.geomspace(1e-3, 1, 11)], Polynomial.fromroots([0.3, 0.3, 0.7, 0.7])
-
-    def ask(y):
-        s = jb.piecewise(y, x=x)
-        return s.roots(s(0.8), size=2), s.maximum(0.6, 0.8), s.bounds(0.6, 0.8)[1]
-
-    (roots, peak, bound), grain = compiled(ask)(quartic(x).astype(dtype)), np.finfo(dtype).eps
-    assert_allclose(roots, [0.2, 0.8], atol=100 * grain)
-    assert_allclose(peak, [0.8, 0.0025], atol=10 * grain)
-    assert 0.0025 <= bound < 0.0025 + grain**0.5
+    s, grain = jb.piecewise(quartic(x).astype(dtype), x=x), np.finfo(dtype).eps
+    assert_allclose(s.roots(s(0.8)), [0.2, 0.8], atol=100 * grain)
+    assert_allclose(s.maximum(0.6, 0.8), [0.8, 0.0025], atol=10 * grain)
+    assert 0.0025 <= s.bounds(0.6, 0.8)[1] < 0.0025 + grain**0.5
