@@ -45,7 +45,7 @@ print(seconds[0], np.median(seconds[1:]), np.abs(values - np.sin(3 * t)).max())
 # Each degree is a program of its own, and so is each size of the spline's.
 _SETTINGS = """
 import sys, jax, numpy as np, psutil, jaxbern as jb
-from jaxbern._kernels.programs import process_maps
+from jaxbern._runtime.programs import process_maps
 jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 for i in range(1000):
     program, k = divmod(i, 10)

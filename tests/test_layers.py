@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "jaxbern"
-LAYERS = ["_kernels", "_results", "_methods", "_batches", "_storage", "_service", "_cli"]
+LAYERS = ["_runtime", "_kernels", "_results", "_methods", "_batches", "_storage", "_service", "_cli"]
 
 
 def imported(folder):
@@ -27,7 +27,7 @@ def test_no_layer_imports_one_above_it(layer):
 @pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_cubes", "_read.py"])
 def test_an_adapter_holds_no_jax(adapter):
     found = set(imported(adapter))
-    assert "numpy" in found and not {"jax", "_kernels"} & found
+    assert "numpy" in found and not {"jax", "_runtime", "_kernels"} & found
 
 
 def test_tables_need_no_jax():

@@ -7,8 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._kernels.arrays import is_known, namespace
-from .._kernels.shapes import AnyArray
 from .._methods.fit import fit
 from .._methods.info import Info
 from .._methods.piecewise import piecewise
@@ -16,6 +14,8 @@ from .._methods.smooth import smooth
 from .._results.collection import Collection, Part
 from .._results.curve import Curve
 from .._results.inputs import MAX_DEGREE, as_domain
+from .._runtime.arrays import is_known, namespace
+from .._runtime.shapes import AnyArray
 from . import even
 from .evaluation import shared_if_alike
 from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened

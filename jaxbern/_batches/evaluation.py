@@ -4,7 +4,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._kernels.programs import kernel
 from .._results.bernstein import Bernstein
 from .._results.collection import Collection, Part
 from .._results.curve import Curve
@@ -14,6 +13,7 @@ from .._results.piecewise import Piecewise
 from .._results.sampled import Sampled
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
+from .._runtime.programs import kernel
 from .padding import Planner, device_memory, repeating_last, widened
 
 # The most points in one call: where shapes are coarse, otherwise, and times the size of a basis.

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import epsilon
-from .._kernels.lookup import take
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._methods.info import Info, order_array
 from .._methods.orders import Orders, check_rounding
 from .._methods.piecewise import read_stencil
 from .._results.own_grids import OwnPolynomials, OwnWindows
+from .._runtime.arrays import epsilon
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .padding import on_devices
 from .prepared import fits_of_one_length
 

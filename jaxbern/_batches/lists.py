@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._kernels.arrays import is_known
-from .._kernels.shapes import AnyArray
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
 from .._results.inputs import as_domain, as_flag, as_integer, as_real, as_samples, floating, unmasked
 from .._results.ruler import as_points
 from .._results.sampled import check_bridges
+from .._runtime.arrays import is_known
+from .._runtime.shapes import AnyArray
 from .engine import Batch, Engine, Recipe
 
 Method = TypeVar("Method", bound=Callable[..., Any])

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .._kernels.arrays import is_traced
-from .._kernels.checkpoints import checkpoint
-from .._kernels.host_memory import snapshot
-from .._kernels.shapes import AnyArray
 from .._results.inputs import MAX_DEGREE
+from .._runtime.arrays import is_traced
+from .._runtime.checkpoints import checkpoint
+from .._runtime.host_memory import snapshot
+from .._runtime.shapes import AnyArray
 
 Result = TypeVar("Result")
 # A row for each curve: one array, or a list whose rows differ in length.

@@ -11,17 +11,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._kernels.arrays import constant, matmul, offset_of
 from .._kernels.basis import basis_derivative
-from .._kernels.cache import cached
-from .._kernels.checkpoints import checkpoint
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._kernels.offsets import offset_of
 from .._methods.operators import apply_schedule, bernstein_operator
 from .._methods.orders import Orders
 from .._methods.own_degrees import Fitted, describe
 from .._results.inputs import Domain, as_domain
 from .._results.position import locate
+from .._runtime.arrays import constant, matmul
+from .._runtime.cache import cached
+from .._runtime.checkpoints import checkpoint
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .evaluation import COARSE_POINTS
 from .padding import Planner, Shape, coarse, on_devices
 

@@ -12,11 +12,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import epsilon, fill, largest_anywhere, matmul, offset_of
+from .._runtime.arrays import epsilon, fill, matmul
+from .._runtime.branches import largest_anywhere
+from .._runtime.shapes import Float, Inexact, Int
 from .basis import padded_basis
 from .iteration import missed, next_gain
 from .ladder import RUNGS, Doubled, Ladder, Prepared
-from .shapes import Float, Inexact, Int
+from .offsets import offset_of
 
 _END_CELLS = 6
 _LOCAL_SAMPLES = 10

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import matmul, namespace, pad_last
-from .cache import cached
-from .programs import standard_promotion
-from .shapes import AnyArray, Float, Inexact, Int, Same
+from .._runtime.arrays import matmul, namespace, pad_last
+from .._runtime.cache import cached
+from .._runtime.programs import standard_promotion
+from .._runtime.shapes import AnyArray, Float, Inexact, Int, Same
 
 
 @cached

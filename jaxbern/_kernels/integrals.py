@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import stored
-from .lookup import take
+from .._runtime.fusion import stored
+from .._runtime.lookup import take
+from .._runtime.shapes import Inexact, Int
 from .position import Position, distance
-from .shapes import Inexact, Int
 
 
 def gauss_rule(degree: int) -> list[tuple[float, float]]:

@@ -16,9 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import constant, epsilon, largest_anywhere, matmul, namespace, offset_of, real_dtype
-from .checkpoints import checkpoint
-from .shapes import AnyArray, Float, Inexact, Int, Same
+from .._runtime.arrays import constant, epsilon, matmul, namespace, real_dtype
+from .._runtime.branches import largest_anywhere
+from .._runtime.checkpoints import checkpoint
+from .._runtime.shapes import AnyArray, Float, Inexact, Int, Same
+from .offsets import offset_of
 
 State = TypeVar("State")
 

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .arrays import constant, epsilon, matmul
-from .checkpoints import checkpoint
-from .shapes import AnyArray, Float, Inexact, Int
+from .._runtime.arrays import constant, epsilon, matmul
+from .._runtime.checkpoints import checkpoint
+from .._runtime.shapes import AnyArray, Float, Inexact, Int
 
 # The highest power of two that is tried, by bytes per number: beyond it, rounding outweighs any gain.
 RUNGS = {4: 20, 8: 40}

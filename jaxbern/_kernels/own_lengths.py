@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import pad_last
-from .cache import cached
-from .lookup import take
-from .shapes import AnyArray, Float, Inexact, Int
+from .._runtime.arrays import pad_last
+from .._runtime.cache import cached
+from .._runtime.lookup import take
+from .._runtime.shapes import AnyArray, Float, Inexact, Int
 from .stencil import Stencil, table, weighted
 
 

@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import at_most, matmul, pad_last, with_derivatives
+from .._runtime.arrays import at_most, matmul, pad_last
+from .._runtime.blocks import by_points
+from .._runtime.lookup import take
+from .._runtime.shapes import Float, Inexact, Int
 from .basis import basis
-from .blocks import by_points
-from .lookup import take
-from .shapes import Float, Inexact, Int
+from .derivatives import with_derivatives
 
 _UNROLLED_DEGREE = 40
 # Up to this many curves, building the basis costs more than it saves.

@@ -2,7 +2,7 @@
 
 from typing import Any, Generic, NamedTuple
 
-from .shapes import AnyArray, Same
+from .._runtime.shapes import AnyArray, Same
 
 
 class Position(NamedTuple, Generic[Same]):

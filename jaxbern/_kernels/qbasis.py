@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import matmul, namespace, pad_last, with_derivatives
+from .._runtime.arrays import matmul, namespace, pad_last
+from .._runtime.shapes import AnyArray, Float, Inexact, Same
+from .derivatives import with_derivatives
 from .iteration import repeat
-from .shapes import AnyArray, Float, Inexact, Same
 
 
 def q_nodes(n: int, q: float) -> Float[np.ndarray, "n+1"]:

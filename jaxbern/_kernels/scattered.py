@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .blocks import by_points
-from .cache import cached
-from .lookup import take_runs
-from .shapes import Float, Inexact, Int
+from .._runtime.blocks import by_points
+from .._runtime.cache import cached
+from .._runtime.lookup import take_runs
+from .._runtime.shapes import Float, Inexact, Int
 from .stencil import Stencil, spread, table, weighted
 
 

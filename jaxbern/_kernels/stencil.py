@@ -14,11 +14,11 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import polynomial as power
 
-from .arrays import fill, matmul
+from .._runtime.arrays import fill, matmul
+from .._runtime.cache import cached
+from .._runtime.shapes import AnyArray, Float, Inexact
 from .basis import node_matrix
-from .cache import cached
 from .iteration import prepare
-from .shapes import AnyArray, Float, Inexact
 
 # 3 s^2 - 2 s^3, in powers of s and of s - 1.
 _STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])

@@ -6,14 +6,14 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._kernels.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
-from .._kernels.cache import cached
-from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
-from .._kernels.shapes import AnyArray
 from .._results.inputs import as_domain, require_broadcast
 from .._results.ruler import Ruler, as_points
 from .._results.sampled import Frame
+from .._runtime.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
+from .._runtime.cache import cached
+from .._runtime.host_memory import snapshot
+from .._runtime.shapes import AnyArray
 
 
 def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:

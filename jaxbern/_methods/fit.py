@@ -9,12 +9,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import basis as bases
-from .._kernels.arrays import at_most, is_traced, namespace
-from .._kernels.cache import numbers
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._results.bernstein import Bernstein
 from .._results.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating, turned_round
+from .._runtime.arrays import at_most, is_traced, namespace
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .info import Info
 from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
 from .orders import Order, Orders, check_rounding, integer_array, rungs_for

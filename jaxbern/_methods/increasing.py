@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import is_known, pad_last, summary
-from .._kernels.programs import kernel
 from .._results.bernstein import Bernstein
 from .._results.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
+from .._runtime.arrays import is_known, pad_last, summary
+from .._runtime.programs import kernel
 
 
 def _ordered(sums: Array) -> Array:

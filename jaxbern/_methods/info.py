@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import default_float
-from .._kernels.cache import numbers
+from .._runtime.arrays import default_float
+from .._runtime.cache import numbers
 
 
 @jax.tree_util.register_dataclass

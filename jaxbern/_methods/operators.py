@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import at_most, constant, fill, is_traced, real_dtype
 from .._kernels.basis import node_matrix
-from .._kernels.cache import cached
 from .._kernels.iteration import Schedule, climb, prepare
 from .._kernels.ladder import PREPARED_SIZE, Ladder
-from .._kernels.memory import room_for
-from .._kernels.programs import kernel, writing_kernel
-from .._kernels.shapes import AnyArray, Same
+from .._runtime.arrays import at_most, constant, fill, is_traced, real_dtype
+from .._runtime.cache import cached
+from .._runtime.memory import room_for
+from .._runtime.programs import kernel, writing_kernel
+from .._runtime.shapes import AnyArray, Same
 
 # Below this size a gain is prepared faster than a scan is compiled.
 _QUICK_SIZE = 256

@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.arrays import fill, offset_of
 from .._kernels.auto_order import choose_order, diagnose, order_dtype
 from .._kernels.basis import elevate, node_matrix
 from .._kernels.iteration import Schedule, climb, inverse_factors
 from .._kernels.ladder import Ladder
-from .._kernels.programs import kernel
+from .._kernels.offsets import offset_of
+from .._runtime.arrays import fill
+from .._runtime.programs import kernel
 from .info import Info
 
 

@@ -10,18 +10,18 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, fill, has_nan, is_known, real_dtype, summary
-from .._kernels.blocks import automatic_sharding
-from .._kernels.lookup import take
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.windows import Form
 from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples, owned, turned_round
 from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
 from .._results.sampled import Frame
+from .._runtime.arrays import epsilon, fill, has_nan, is_known, real_dtype, summary
+from .._runtime.blocks import automatic_sharding
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .abscissas import as_data, read_x
 from .info import Info, order_array
 from .orders import check_rounding, is_auto, static_order

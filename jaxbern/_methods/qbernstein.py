@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import default_float, epsilon, real_dtype
-from .._kernels.cache import cached
 from .._kernels.qbasis import q_basis, q_nodes
 from .._results.accuracy import warn
 from .._results.inputs import as_degree, as_positive, as_samples
 from .._results.qbernstein import QBernstein
+from .._runtime.arrays import default_float, epsilon, real_dtype
+from .._runtime.cache import cached
 from .fit import sample
 from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
 from .orders import (

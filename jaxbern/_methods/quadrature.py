@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import constant, default_float, matmul, real_dtype
-from .._kernels.cache import cached
-from .._kernels.programs import kernel
 from .._results.inputs import as_degree, as_domain, as_samples
+from .._runtime.arrays import constant, default_float, matmul, real_dtype
+from .._runtime.cache import cached
+from .._runtime.programs import kernel
 from .fit import fit
 from .operators import bernstein_operator
 from .orders import Order, check_rounding, is_static, static_order

@@ -9,16 +9,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from .._kernels.arrays import constant, default_float, epsilon, fill, is_traced, matmul, offset_of, real_dtype
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
-from .._kernels.memory import room_for
-from .._kernels.programs import is_tracing, kernel, writing_kernel
-from .._kernels.shapes import AnyArray
+from .._kernels.offsets import offset_of
 from .._results.accuracy import check_extrapolation
 from .._results.curve import Tree, brief
 from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
 from .._results.position import locate
+from .._runtime.arrays import constant, default_float, epsilon, fill, is_traced, matmul, real_dtype
+from .._runtime.memory import room_for
+from .._runtime.programs import is_tracing, kernel, writing_kernel
+from .._runtime.shapes import AnyArray
 from .operators import bernstein_operator
 from .orders import check_rounding, static_order
 

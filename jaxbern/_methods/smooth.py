@@ -10,11 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, fill, is_known, is_traced, larger, namespace, quotient, summary
-from .._kernels.blocks import automatic_sharding, in_blocks
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel, long_kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
 from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
@@ -24,6 +20,11 @@ from .._results.inputs import as_flag, as_integer, as_real, as_samples
 from .._results.sampled import Sampled
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
+from .._runtime.arrays import epsilon, fill, is_known, is_traced, namespace, summary
+from .._runtime.blocks import automatic_sharding, in_blocks
+from .._runtime.fusion import larger, quotient
+from .._runtime.programs import kernel, long_kernel
+from .._runtime.shapes import AnyArray
 from .abscissas import along_samples, as_data, read_x
 from .info import SmoothInfo, order_array
 from .orders import is_auto, static_order

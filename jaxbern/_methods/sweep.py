@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.programs import kernel
 from .._results.bernstein import Bernstein
 from .._results.inputs import as_degree, as_domain
+from .._runtime.programs import kernel
 from .fit import sample
 from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
 from .own_degrees import Route, fit_one_degree

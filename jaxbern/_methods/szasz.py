@@ -10,14 +10,14 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import constant, epsilon, is_traced, matmul, real_dtype
 from .._kernels.basis import poisson
-from .._kernels.cache import cached
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._results.accuracy import warn
 from .._results.inputs import as_positive, as_samples
 from .._results.szasz import Szasz
+from .._runtime.arrays import constant, epsilon, is_traced, matmul, real_dtype
+from .._runtime.cache import cached
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .fit import sample
 from .operators import Operator, apply_schedule
 from .orders import rounding_trouble, static_order

@@ -7,8 +7,8 @@ import warnings
 import jax
 import numpy as np
 
-from .._kernels.arrays import epsilon, extremes, is_known, real_dtype, summary
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import epsilon, extremes, is_known, real_dtype, summary
+from .._runtime.shapes import AnyArray
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _TIME_UNITS = {"W": "weeks", "D": "days", "h": "hours", "m": "minutes", "s": "seconds"}

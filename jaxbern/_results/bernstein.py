@@ -8,14 +8,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import polynomial
-from .._kernels.arrays import at_most, matmul
 from .._kernels.basis import basis
-from .._kernels.host_memory import snapshot
 from .._kernels.iteration import Schedule
-from .._kernels.memory import room_for
 from .._kernels.position import Position
-from .._kernels.programs import kernel, writing_kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import at_most, matmul
+from .._runtime.host_memory import snapshot
+from .._runtime.memory import room_for
+from .._runtime.programs import kernel, writing_kernel
+from .._runtime.shapes import AnyArray
 from .accuracy import check_extrapolation
 from .inputs import Domain, as_degree, as_domain, as_samples, turned_round
 from .on_interval import OnInterval, at_rows, unflatten_points

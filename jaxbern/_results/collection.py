@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import namespace
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import namespace
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .curve import Curve, Tree
 from .inputs import Domain, as_integer
 from .own_grids import OwnGrids

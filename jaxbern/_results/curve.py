@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import is_traced
-from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import is_traced
+from .._runtime.host_memory import snapshot
+from .._runtime.shapes import AnyArray
 from . import search
 from .inputs import Domain, as_integer
 from .ruler import Ruler

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._kernels.arrays import default_float, is_known, is_traced, namespace
-from .._kernels.host_memory import SMALL_BYTES, snapshot
-from .._kernels.programs import is_tracing, kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import default_float, is_known, is_traced, namespace
+from .._runtime.host_memory import SMALL_BYTES, snapshot
+from .._runtime.programs import is_tracing, kernel
+from .._runtime.shapes import AnyArray
 from .accuracy import check_integers
 
 MAX_DEGREE = 2048

@@ -9,16 +9,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import at_most, either, is_traced, namespace
-from .._kernels.blocks import automatic_sharding
-from .._kernels.cache import is_cached
-from .._kernels.host_memory import snapshot
 from .._kernels.position import Position
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots, arrange, needs_arranging
 from .._kernels.uneven.pieces import FEW_CURVES, Pieces
 from .._kernels.uneven.windows import Form
+from .._runtime.arrays import at_most, is_traced, namespace
+from .._runtime.blocks import automatic_sharding
+from .._runtime.branches import either
+from .._runtime.cache import is_cached
+from .._runtime.host_memory import snapshot
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .curve import Curve
 from .inputs import owned
 from .ruler import Ruler

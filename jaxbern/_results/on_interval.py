@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import fill, has_nan, is_known, is_traced, namespace, real_dtype, summary
-from .._kernels.cache import numbers
 from .._kernels.integrals import gauss_rule
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import fill, has_nan, is_known, is_traced, namespace, real_dtype, summary
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .curve import Curve, broadcast_limits
 from .inputs import Domain, as_flag, as_integer, as_real
 from .position import inside, locate, locate_number

@@ -14,14 +14,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._kernels import own_lengths, polynomial
-from .._kernels.arrays import is_known, pad_last, real_dtype
 from .._kernels.integrals import gauss_rule, integral_between
-from .._kernels.lookup import take
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.knots import Knots
+from .._runtime.arrays import is_known, pad_last, real_dtype
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .accuracy import check_extrapolation
 from .bernstein import Bernstein
 from .curve import Curve

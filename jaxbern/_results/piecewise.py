@@ -9,15 +9,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._kernels import scattered
-from .._kernels.arrays import at_most, either, fill, matmul, pad_last
-from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
-from .._kernels.lookup import take_rows, take_shared
-from .._kernels.memory import room_for
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel, writing_kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.stencil import Stencil, spread, table, weighted
+from .._runtime.arrays import at_most, fill, matmul, pad_last
+from .._runtime.blocks import automatic_sharding
+from .._runtime.branches import either
+from .._runtime.lookup import take_rows, take_shared
+from .._runtime.memory import room_for
+from .._runtime.programs import kernel, writing_kernel
+from .._runtime.shapes import AnyArray
 from .inputs import Domain
 from .on_interval import OnInterval, at_rows, unflatten_points
 from .ruler import Ruler

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.cache import cached, numbers
 from .._kernels.position import Position
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.cache import cached, numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .inputs import Domain
 
 

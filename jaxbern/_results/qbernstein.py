@@ -6,8 +6,8 @@ from jax import Array
 
 from .._kernels import qbasis
 from .._kernels.position import Position
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .accuracy import check_extrapolation
 from .on_interval import OnInterval, unflatten_points
 

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels.arrays import epsilon, is_known, namespace
-from .._kernels.cache import numbers
 from .._kernels.position import Position, exact_sum
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray, Same
+from .._runtime.arrays import epsilon, is_known, namespace
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray, Same
 from .accuracy import warn
 from .inputs import as_positive, as_real, in_native_order, unmasked
 

@@ -11,14 +11,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import epsilon, fill, is_known, real_dtype
-from .._kernels.blocks import automatic_sharding
-from .._kernels.cache import cached
-from .._kernels.memory import room_for
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel, writing_kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
+from .._runtime.arrays import epsilon, fill, is_known, real_dtype
+from .._runtime.blocks import automatic_sharding
+from .._runtime.cache import cached
+from .._runtime.memory import room_for
+from .._runtime.programs import kernel, writing_kernel
+from .._runtime.shapes import AnyArray
 from .accuracy import check_max_gap, least_spacing
 from .curve import Curve, brief, broadcast_limits
 from .inputs import Domain, as_flag, as_integer

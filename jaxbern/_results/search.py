@@ -9,14 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.arrays import epsilon, fill
-from .._kernels.blocks import automatic_sharding, in_blocks
-from .._kernels.lookup import take
 from .._kernels.position import Position, distance, moved
-from .._kernels.programs import kernel, standard_promotion
 from .._kernels.search import questions
 from .._kernels.search.questions import Places
 from .._kernels.search.segments import Segments, cut, sampled, values_per_segment
+from .._runtime.arrays import epsilon, fill
+from .._runtime.blocks import automatic_sharding, in_blocks
+from .._runtime.lookup import take
+from .._runtime.programs import kernel, standard_promotion
 
 # A walk takes many small steps, which fewer curves than this would not repay.
 _FEWEST_CURVES, _MOST_BYTES = 512, 2**26

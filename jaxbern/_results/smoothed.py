@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._kernels import polynomial
-from .._kernels.arrays import pad_last
 from .._kernels.integrals import gauss_rule, integral_between
-from .._kernels.lookup import take
 from .._kernels.position import Position, distance, moved
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
+from .._runtime.arrays import pad_last
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .sampled import Frame, Sampled
 
 # Up to this many pieces, comparing with every break is faster than bisection.

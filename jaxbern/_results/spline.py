@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._kernels.arrays import fill, pad_last
-from .._kernels.blocks import automatic_sharding
 from .._kernels.integrals import gauss_rule, integral_between
-from .._kernels.lookup import take
 from .._kernels.position import Position, distance
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
 from .._kernels.uneven.knots import Knots
+from .._runtime.arrays import fill, pad_last
+from .._runtime.blocks import automatic_sharding
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .sampled import Frame, Sampled
 
 

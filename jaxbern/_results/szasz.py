@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.arrays import fill, is_known, is_traced, matmul, namespace, pad_last, with_derivatives
 from .._kernels.basis import poisson_basis
-from .._kernels.cache import numbers
+from .._kernels.derivatives import with_derivatives
 from .._kernels.position import Position
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import fill, is_known, is_traced, matmul, namespace, pad_last
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .inputs import Domain
 from .on_interval import OnInterval, unflatten_points
 

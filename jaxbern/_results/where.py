@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.arrays import default_float, extremes, is_known, summary
-from .._kernels.cache import numbers
-from .._kernels.programs import kernel
-from .._kernels.shapes import AnyArray
+from .._runtime.arrays import default_float, extremes, is_known, summary
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
 from .inputs import as_flag, as_integer, as_real, floating, require_broadcast
 
 _USUAL_ROOTS = 8

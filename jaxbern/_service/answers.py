@@ -11,8 +11,8 @@ from fastapi import Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic_core import to_json
 
-from .._kernels.checkpoints import checkpoint
 from .._npy import write_header
+from .._runtime.checkpoints import checkpoint
 from .limits import Refusal
 from .openapi import JSON, NPY, ROUTES
 from .tasks import Polynomials, Work

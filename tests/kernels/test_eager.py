@@ -8,7 +8,7 @@ from kinds import ROUTES, SAMPLES, UNEVEN, curves
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxbern as jb
-from jaxbern._kernels import memory
+from jaxbern._runtime import memory
 
 T = np.linspace(0, 1, 9)
 CALLS = {

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxbern as jb
-from jaxbern._kernels import blocks, lookup
+from jaxbern._runtime import blocks, lookup
 
 X = np.linspace(0, 1, 23)
 T = np.linspace(-0.01, 1.01, 37)

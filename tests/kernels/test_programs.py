@@ -13,7 +13,7 @@ from jax.extend.core import Jaxpr
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
-from jaxbern._kernels import programs
+from jaxbern._runtime import programs
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")

@@ -15,7 +15,7 @@ GOOD = {"samples": [0, 1, 2], "k": 2}
 FAULTS = """
 import os, time, jax
 from jaxbern._batches import padding, prepared
-from jaxbern._kernels.checkpoints import checkpoint
+from jaxbern._runtime.checkpoints import checkpoint
 from jaxbern._service import limits, readiness
 real, limits.STUCK_SECONDS = prepared.value_blocks, 0.5
 def faulty(samples, *rest):

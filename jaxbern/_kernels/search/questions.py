@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import epsilon, fill, pad_last
-from ..lookup import take
+from ..._runtime.arrays import epsilon, fill, pad_last
+from ..._runtime.lookup import take
+from ..._runtime.shapes import Bool, Float, Int
 from ..position import Position
-from ..shapes import Bool, Float, Int
 from ..uneven.knots import Knots
 from .segments import Segments, greatest
 from .walk import Stretch, Verdict, fall, slopes_of, solve, value_at, walk

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import epsilon, fill
-from ..cache import cached
-from ..lookup import take
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.cache import cached
+from ..._runtime.lookup import take
+from ..._runtime.shapes import Float, Int
 from ..position import Position, distance, moved
-from ..shapes import Float, Int
 
 HIGHEST_DEGREE = 15
 # Two more nodes than a polynomial needs give two terms that hold nothing but rounding, and so measure it.

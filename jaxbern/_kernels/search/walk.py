@@ -11,10 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import clamped, either, epsilon, fill
-from ..lookup import take
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.branches import either
+from ..._runtime.fusion import clamped
+from ..._runtime.lookup import take
+from ..._runtime.shapes import Bool, Float, Int
 from ..polynomial import horner
-from ..shapes import Bool, Float, Int
 from .segments import Segments
 
 Notes = TypeVar("Notes")

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import clamped, epsilon, fill, larger, padded_rows, quotient, ratio, rows_from
-from ..shapes import Float, Int
+from ..._runtime.arrays import epsilon, fill, padded_rows, rows_from
+from ..._runtime.fusion import clamped, larger, quotient, ratio
+from ..._runtime.shapes import Float, Int
 
 _HIGHEST_ORDER = 9
 

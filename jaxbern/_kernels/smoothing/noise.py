@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import clamped, epsilon, fill, larger, ratio, smaller
-from ..shapes import Float
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.fusion import clamped, larger, ratio, smaller
+from ..._runtime.shapes import Float
 from .contrasts import high_order
 from .samples import Lined
 

@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import epsilon, fill, larger, quotient
-from ..lookup import take
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.fusion import larger, quotient
+from ..._runtime.lookup import take
+from ..._runtime.shapes import Bool, Float, Int
 from ..position import Position, distance
-from ..shapes import Bool, Float, Int
 from .samples import Given
 
 _WINDOW, _FEWEST = 11, 5

@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import epsilon, fill, larger, matmul, quotient
+from ..._runtime.arrays import epsilon, fill, matmul
+from ..._runtime.fusion import larger, quotient
+from ..._runtime.shapes import Float
 from ..basis import basis
 from ..position import Position, distance
-from ..shapes import Float
 from .run import Quality
 from .samples import SPAN, Given, Lined, widths
 

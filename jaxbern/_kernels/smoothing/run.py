@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import either, epsilon, fill, larger, quotient, ratio
-from ..lookup import take
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.branches import either
+from ..._runtime.fusion import larger, quotient, ratio
+from ..._runtime.lookup import take
+from ..._runtime.programs import standard_promotion
+from ..._runtime.shapes import Float
 from ..position import distance
-from ..programs import standard_promotion
-from ..shapes import Float
 from ..uneven.knots import Knots
 from . import contrasts, noise, slack, spline
 from .samples import SPAN, Given, Lined, line_samples, widths

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import clamped, fill, larger, quotient, ratio
-from ..lookup import take
+from ..._runtime.arrays import fill
+from ..._runtime.fusion import clamped, larger, quotient, ratio
+from ..._runtime.lookup import take
+from ..._runtime.shapes import Bool, Float, Int
 from ..position import Position, distance
-from ..shapes import Bool, Float, Int
 from ..uneven.knots import Knots, add_by_slot, line_up
 
 # Every curve is stretched to this length. The fourth power of a step then neither overflows nor vanishes.

@@ -14,8 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import clamped, fill, larger, padded_rows, quotient, ratio, rows_from, smaller
-from ..shapes import Float
+from ..._runtime.arrays import fill, padded_rows, rows_from
+from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
+from ..._runtime.shapes import Float
 from .contrasts import Scales, bin_widths
 from .noise import BOUNDED, inflation
 from .samples import SPAN

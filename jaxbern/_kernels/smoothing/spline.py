@@ -19,9 +19,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from ..arrays import quotient, ratio
-from ..programs import standard_promotion
-from ..shapes import Float
+from ..._runtime.fusion import quotient, ratio
+from ..._runtime.programs import standard_promotion
+from ..._runtime.shapes import Float
 
 # A gradient would otherwise first copy each gain out of their one array, in loops of its own.
 _recomputed = functools.partial(jax.checkpoint, prevent_cse=False)

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..arrays import either, fill, namespace, pad_last
-from ..lookup import take
+from ..._runtime.arrays import fill, namespace, pad_last
+from ..._runtime.branches import either
+from ..._runtime.lookup import take
+from ..._runtime.shapes import AnyArray, Bool, Float, Inexact, Int, Shaped
 from ..position import Position, distance
-from ..shapes import AnyArray, Bool, Float, Inexact, Int, Shaped
 
 
 class Knots(NamedTuple):

@@ -10,10 +10,10 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays import larger, ratio, smaller
+from ..._runtime.fusion import larger, ratio, smaller
+from ..._runtime.shapes import Bool, Inexact
 from ..polynomial import horner
 from ..position import Position
-from ..shapes import Bool, Inexact
 from .windows import Cell, Series, Side, expand
 
 # The steepest slope at a sample, as a multiple of the gentler chord beside it.

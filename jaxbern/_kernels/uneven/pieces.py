@@ -11,13 +11,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import at_most, fill, pad_last, ratio, stored
-from ..blocks import by_points
+from ..._runtime.arrays import at_most, fill, pad_last
+from ..._runtime.blocks import by_points
+from ..._runtime.fusion import ratio, stored, tied_to
+from ..._runtime.lookup import take
+from ..._runtime.pointwise import pointwise
+from ..._runtime.shapes import Float, Inexact
 from ..integrals import gauss_rule, integral_between
-from ..lookup import take
-from ..pointwise import pointwise
 from ..position import Position, distance
-from ..shapes import Float, Inexact
 from .knots import Knots
 from .monotone import expand_monotone
 from .windows import Form, Neighbours, Series, expand, fit_cell, gather
@@ -166,9 +167,7 @@ class Pieces:
         count = self.knots.usable
         around = gather(self._read, self.knots, cell, self.form)
         if around.xs[0].high.shape != around.ys[0].shape:
-            # XLA would compile a kernel for each quotient of shared x. Tied to the curves, they join the one loop.
-            never = lax.broadcasted_iota(jnp.int32, around.ys[0].shape, int(self.turned)) == -1
-            around = around._replace(xs=jax.tree.map(lambda part: jnp.where(never, 0, part), around.xs))
+            around = around._replace(xs=tied_to(around.xs, around.ys[0].shape, axis=int(self.turned)))
         outside, constants = (piece == 0) | (piece >= count), [take(edge, piece - 1) for edge in self.edges]
         return _Piece(around, outside, self._edge(piece), constants, self.unit, self.form, self.order)
 

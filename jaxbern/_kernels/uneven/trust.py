@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays import epsilon, larger, ratio, smaller
+from ..._runtime.arrays import epsilon
+from ..._runtime.fusion import larger, ratio, smaller
 
 # The error of a cut is the next change plus a share of the last, times a factor for each pair that it keeps.
 _LAST_SHARE, _PAIR_COST = 0.08, 1.6

@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..arrays import divided_difference, larger, ratio, smaller
+from ..._runtime.fusion import divided_difference, larger, ratio, smaller
+from ..._runtime.shapes import Bool, Inexact, Int
 from ..position import Position, distance
-from ..shapes import Bool, Inexact, Int
 from .knots import Knots
 from .trust import Window, evenness, pair_weights
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import stored
+from .fusion import stored
 from .programs import standard_promotion
 
 
