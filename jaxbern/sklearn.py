@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._batches import arrays
-from ._batches.engine import Recipe
+from ._methods.recipe import Recipe
 from ._results.inputs import as_domain, as_flag, as_integer, as_real
 
 try:
@@ -99,14 +99,13 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = not arrays.needs_even(Recipe(self.method, self.k))  # type: ignore[arg-type]
+        tags.input_tags.allow_nan = not Recipe(self.method, self.k).needs_even  # type: ignore[arg-type]
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def _settings(self) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in ("k", "degree", "monotone", "robust", "max_gap")}
         return {
-            "recipe": arrays.recipe_for(self.method, **options),
+            "recipe": Recipe.of(self.method, self).in_numbers(None),
             "nu": as_integer(self.nu, "nu", 0),
             "extrapolate": as_flag(self.extrapolate, "extrapolate"),
         }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._batches import arrays
-from ._batches.engine import Recipe
+from ._methods.recipe import OPTIONS, Recipe
 from ._results.accuracy import warn
 from ._results.inputs import as_flag, as_integer
 
@@ -24,7 +24,7 @@ from ._cubes.chunks import whole_curves
 
 __all__ = ["Accessor"]
 
-_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", *Recipe._fields}
+_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", *OPTIONS}
 _TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
 _POINT = "_jaxbern_point"
 _FLAGS = 'flags, with no values between them: use sel(method="nearest"), or astype(float) to interpolate all the same'
@@ -38,7 +38,7 @@ def _settings(along: Along, method: str = "piecewise", datetime_unit: Any = None
     if timed and isinstance(options.get("max_gap"), str):
         options["max_gap"] = pd.Timedelta(options["max_gap"]).to_timedelta64()
     unit = datetime_unit or "s"
-    recipe = arrays.recipe_for(method, unit if timed else None, **options)
+    recipe = Recipe.read(method, **options).in_numbers(unit if timed else None)
     if recipe.max_gap and along.x.chunks is None:
         arrays.check_spacing(along.x.transpose(..., along.dim).values, recipe, unit)
     return {"recipe": recipe, "time_unit": unit}

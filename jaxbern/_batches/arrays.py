@@ -5,22 +5,19 @@ these calls alone, in the calling thread.
 """
 
 import contextlib
-import datetime
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from .._methods.orders import is_auto, static_order
-from .._methods.piecewise import read_stencil
-from .._methods.smooth import MAX_SMOOTH_DEGREE
+from .._methods.recipe import Recipe
 from .._results.accuracy import check_max_gap, least_spacing
 from .._results.collection import Part
-from .._results.inputs import as_flag, as_integer, as_positive, in_native_order
+from .._results.inputs import in_native_order
 from .._results.ruler import Ruler
-from .engine import Batch, Engine, Recipe
+from .engine import Batch, Engine
 from .evaluation import part_integrals, part_values, shared_if_alike
 from .padding import Planner
 
@@ -28,44 +25,6 @@ from .padding import Planner
 _BLOCK_VALUES = 2**20
 _MANY_CURVES, _SHORT = 4096, 400
 _EPSILON = np.finfo(float).eps
-_ONLY_FOR = {
-    "degree": ("piecewise", "smooth"),
-    "monotone": ("piecewise",),
-    "robust": ("smooth",),
-    "max_gap": ("piecewise", "smooth"),
-}
-
-
-def recipe_for(method: Any, time_unit: str | None = None, **options: Any) -> Recipe:
-    """Checks the options before any work. With a `time_unit`, `max_gap` may be a duration."""
-    if not isinstance(method, str) or method not in ("piecewise", "smooth", "polynomial"):
-        raise ValueError(f'method must be "piecewise", "smooth" or "polynomial", not {method!r}')
-    if unknown := options.keys() - {"k", *_ONLY_FOR}:
-        raise TypeError(f"{unknown.pop()!r} is not an option; a method takes k, {', '.join(_ONLY_FOR)}")
-    recipe = Recipe(method, **options)  # type: ignore[arg-type]
-    if (gap := recipe.max_gap) is not None:
-        if isinstance(gap, np.timedelta64 | datetime.timedelta):
-            if not time_unit:
-                raise TypeError(f"max_gap must be a number, as x holds numbers, not {gap!r}")
-            gap = np.timedelta64(gap) / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
-        recipe = recipe._replace(max_gap=as_positive(gap, "max_gap"))
-    recipe = recipe._replace(monotone=as_flag(recipe.monotone, "monotone"), robust=as_flag(recipe.robust, "robust"))
-    for name, methods in _ONLY_FOR.items():
-        if method not in methods and getattr(recipe, name) != Recipe._field_defaults[name]:
-            raise ValueError(f"{name} does not apply to method={method!r}, only to {' and '.join(methods)}")
-    if not is_auto(recipe.k):
-        static_order(recipe.k, method)
-    if method == "piecewise":
-        read_stencil(recipe.degree, recipe.k)
-    elif not is_auto(recipe.degree):
-        as_integer(recipe.degree, "degree", 1, MAX_SMOOTH_DEGREE)
-    if needs_even(recipe) and (recipe.monotone or recipe.max_gap):
-        raise ValueError(f"k = {recipe.k} cannot go with monotone or max_gap")
-    return recipe
-
-
-def needs_even(recipe: Recipe) -> bool:
-    return recipe.method == "polynomial" or (recipe.method == "piecewise" and recipe.k not in ("auto", math.inf))
 
 
 def result_dtype(dtype: np.dtype) -> np.dtype:
@@ -145,7 +104,7 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
     if not len(rows := np.flatnonzero(counts >= 2)):
         return
     (y, x, *_), even = curves.only(rows), _is_even(curves.x)
-    if needs_even(recipe) and not (even and (counts[rows] == y.shape[1]).all()):
+    if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=True))

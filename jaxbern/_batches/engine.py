@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._methods.fit import fit
 from .._methods.info import Info
 from .._methods.piecewise import piecewise
+from .._methods.recipe import Recipe
 from .._methods.smooth import smooth
 from .._results.collection import Collection, Part
 from .._results.curve import Curve
@@ -21,27 +22,11 @@ from .evaluation import shared_if_alike
 from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
 
 _Block = tuple[Curve, Info | None]
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"polynomial": fit, "piecewise": piecewise, "smooth": smooth}
 
 
 class TooManySamples(ValueError):
     pass
-
-
-class Recipe(NamedTuple):
-    """The method, and the arguments of its function. One polynomial, or a finite k, is for even samples alone."""
-
-    method: Literal["polynomial", "piecewise", "smooth"]
-    k: Any = "auto"
-    degree: Any = "auto"
-    monotone: bool = False
-    robust: bool = False
-    max_gap: Any = None
-    domain: Any = None
-    with_info: bool = False
-
-    @property
-    def takes_even(self) -> bool:
-        return self.method != "smooth" and not self.monotone
 
 
 class Batch(NamedTuple):
@@ -132,8 +117,9 @@ class Engine:
 
     def _alike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, y = self._recipe, on_devices(self._ascending(batch, grids[:, 2], rows, shape))
-        method: Any = fit if recipe.method == "polynomial" else functools.partial(piecewise, degree=recipe.degree)
-        result = method(y, k=recipe.k, domain=grids[rows[0], :2], return_info=recipe.with_info)
+        # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
+        options = recipe._replace(max_gap=None).keywords
+        result = _FUNCTIONS[recipe.method](y, **options, domain=grids[rows[0], :2], return_info=recipe.with_info)
         return result if recipe.with_info else (result, None)
 
     def _unalike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
@@ -141,18 +127,16 @@ class Engine:
         grids = repeating_last(grids[rows], shape.rows)
         if recipe.method == "polynomial":
             return even.polynomials(np.asarray(y), grids, recipe.k, recipe.with_info)
-        return even.windows(y, grids, recipe.degree, recipe.k, recipe.with_info)
+        return even.windows(y, grids, recipe)
 
     def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
-        recipe, y = self._recipe, on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))
-        options = {name: getattr(recipe, name) for name in ("degree", "max_gap", "domain")}
-        options |= {"x": self._beside(batch.x, rows, shape, np.nan), "return_info": recipe.with_info}
-        if recipe.method == "smooth":
-            result = smooth(
-                y, weights=self._beside(batch.weights, rows, shape, 0), k=recipe.k, robust=recipe.robust, **options
-            )
-        else:
-            result = piecewise(y, monotone=recipe.monotone, **options)
+        recipe, y = self._recipe.at_any_x(), on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))
+        arrays = {"x": self._beside(batch.x, rows, shape, np.nan)}
+        if batch.weights is not None:
+            arrays["weights"] = self._beside(batch.weights, rows, shape, 0)
+        result = _FUNCTIONS[recipe.method](
+            y, **arrays, **recipe.keywords, domain=recipe.domain, return_info=recipe.with_info
+        )
         curves, info = result if recipe.with_info else (result, None)
         return curves if getattr(batch.x, "ndim", 2) == 1 else curves._on_own_ranges(), info
 

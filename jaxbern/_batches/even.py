@@ -12,7 +12,8 @@ from jax import Array, lax
 
 from .._methods.info import Info, order_array
 from .._methods.orders import Orders, check_rounding
-from .._methods.piecewise import read_stencil
+from .._methods.piecewise import stencil_of
+from .._methods.recipe import Recipe
 from .._results.own_grids import OwnPolynomials, OwnWindows
 from .._runtime.arrays import epsilon
 from .._runtime.lookup import take
@@ -22,11 +23,11 @@ from .padding import on_devices
 from .prepared import fits_of_one_length
 
 
-def windows(y: AnyArray, grids: np.ndarray, degree: Any, k: Any, with_info: bool) -> tuple[OwnWindows, Info | None]:
-    stencil = read_stencil(degree, k)
+def windows(y: AnyArray, grids: np.ndarray, recipe: Recipe) -> tuple[OwnWindows, Info | None]:
+    stencil = stencil_of(recipe)
     check_rounding(stencil.k, min(stencil.degree, int(grids[:, 2].max()) - 1), y.dtype)
     curves = jax.tree.map(jnp.asarray, on_devices(OwnWindows(y, grids, stencil)))
-    return curves, _describe(curves._bare(), order_array(stencil.k)) if with_info else None
+    return curves, _describe(curves._bare(), order_array(stencil.k)) if recipe.with_info else None
 
 
 @kernel()

@@ -1,11 +1,10 @@
 """What a user should hear about some fits: whether they follow their samples, and if not, which method would."""
 
-import math
-
 import numpy as np
 
+from .._methods.recipe import Recipe
 from . import evaluation
-from .engine import Fits, Recipe
+from .engine import Fits
 
 # A residual above this share of a curve's range shows in a plot.
 _VISIBLE = 0.01
@@ -19,7 +18,7 @@ def findings(y: np.ndarray, x: np.ndarray, recipe: Recipe, fits: Fits) -> dict[s
     found = {"empty": ~(first < last)}
     if recipe.method == "smooth":
         return found | ({"wild": fits.info.outliers.sum(1)} if recipe.robust else {})  # type: ignore[union-attr]
-    found["rerouted"] = ~fits.even & (recipe.method == "polynomial" or recipe.k not in ("auto", math.inf))
+    found["rerouted"] = ~fits.even & recipe.needs_even
     if (np.diff(x) <= 0).any():
         order = np.argsort(x)
         x, y = np.take_along_axis(x, order, -1), np.take_along_axis(y, np.atleast_2d(order), -1)

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -12,12 +11,13 @@ import numpy as np
 
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
-from .._results.inputs import as_domain, as_flag, as_integer, as_real, as_samples, floating, unmasked
+from .._methods.recipe import Recipe
+from .._results.inputs import as_domain, as_integer, as_real, as_samples, floating, unmasked
 from .._results.ruler import as_points
 from .._results.sampled import check_bridges
 from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
-from .engine import Batch, Engine, Recipe
+from .engine import Batch, Engine
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -85,13 +85,12 @@ def _weights(row: Any, name: str) -> AnyArray:
 def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info: bool, **options: Any) -> Any:
     if as_integer(axis, "axis", -2, 1) % 2 == 0:
         raise ValueError(f"curves that differ in length have their samples on the last axis, not on axis {axis}")
-    weights = options.pop("weights", None)
-    recipe = Recipe(method, **options, with_info=bool(return_info))
-    as_flag(recipe.monotone, "monotone")
+    weights, domain = options.pop("weights", None), options.pop("domain")
+    recipe = Recipe.read(method, **options)._replace(domain=domain, with_info=bool(return_info))
     samples = _rows(y, "y", _samples, lengths)
     even = x is None and recipe.takes_even and recipe.max_gap is None
-    if method == "piecewise" and not even and following.read_stencil(recipe.degree, recipe.k).k != math.inf:
-        raise ValueError(f"with curves that differ in length, k = {recipe.k} cannot go with x, monotone or max_gap")
+    if recipe.needs_even and not even:
+        raise ValueError(f"with curves that differ in length, k = {recipe.k} cannot go with x")
     if x is not None:
         x = _rows(x, "x", _x, lengths)
     elif min(lengths) < 2:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._batches import evaluation
-from .._batches.engine import Batch, Engine, Recipe, TooManySamples
+from .._batches.engine import Batch, Engine, TooManySamples
 from .._batches.findings import findings
+from .._methods.recipe import Recipe
 from .._results.collection import Collection
 from .._tables.curves import Chunk, Form
 from .._tables.options import InputError, advise, count

@@ -4,21 +4,20 @@ import argparse
 import contextlib
 import importlib.util
 import itertools
-import math
 import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from .._batches.engine import Recipe
 from .._batches.padding import rows_within
 from .._batches.process import use_dtype
 from .._files import replacing
+from .._methods.recipe import Conflict, Recipe
 from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Form
 from .._tables.options import LAYOUT_FLAGS, InputError, Options, advise, count
@@ -144,17 +143,24 @@ def _compute(
 
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
-    method: Any = arguments.method or ("polynomial" if arguments.k else "piecewise")
-    if arguments.monotone and (method != "piecewise" or arguments.k not in (None, "auto", math.inf)):
-        other = f"--method {method}" if arguments.method and method != "piecewise" else "-k"
-        ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)
-        raise InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}", *ways)
-    if arguments.robust and method != "smooth":
+    method = arguments.method or ("polynomial" if arguments.k else "piecewise")
+    try:
+        # Curves with a wide gap are followed piecewise whatever -k says, so here `max_gap` goes with everything.
+        recipe = Recipe.of(method, arguments, k=arguments.k or "auto", max_gap=None)
+    except Conflict as conflict:
+        raise _in_flags(conflict, arguments.method) from None
+    return recipe._replace(max_gap=arguments.max_gap)
+
+
+def _in_flags(conflict: Conflict, method: str | None) -> InputError:
+    if conflict.option == "robust":
         ways = advise("to smooth", method="smooth", monotone=None), advise("to follow the samples", robust=None)
-        raise InputError("--robust leaves samples out of a smoothing, and this is none", *ways)
-    return Recipe(
-        method, arguments.k or "auto", monotone=arguments.monotone, robust=arguments.robust, max_gap=arguments.max_gap
-    )
+        return InputError("--robust leaves samples out of a smoothing, and this is none", *ways)
+    if conflict.option == "monotone":
+        other = "-k" if method in (None, "piecewise") else f"--method {method}"
+        ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)
+        return InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}", *ways)
+    return InputError(str(conflict))
 
 
 def _extras(

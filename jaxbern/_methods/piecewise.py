@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from .._kernels.position import Position, distance
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.windows import Form
-from .._results.inputs import Domain, as_flag, as_integer, as_samples, ascending_samples, owned, turned_round
+from .._results.inputs import Domain, as_samples, ascending_samples, owned, turned_round
 from .._results.interpolant import Interpolant
 from .._results.piecewise import Piecewise
 from .._results.sampled import Frame
@@ -24,9 +24,9 @@ from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
 from .abscissas import as_data, read_x
 from .info import Info, order_array
-from .orders import check_rounding, is_auto, static_order
+from .orders import check_rounding
+from .recipe import Recipe
 
-MAX_WINDOW_DEGREE = 24
 # A one-sided window of degree 8 would amplify the noise of the last few samples five times.
 _DEFAULT_DEGREE, _DEFAULT_END_DEGREE = 8, 5
 
@@ -104,40 +104,40 @@ def piecewise(
     >>> print(f"{s(2.5):.4f}", s.support)
     6.2500 [0. 7.]
     """
-    stencil = read_stencil(degree, k)
+    recipe = Recipe.read("piecewise", k=k, degree=degree, monotone=monotone, max_gap=max_gap)
+    stencil = stencil_of(recipe)
     order = stencil.k
-    if x is None and not as_flag(monotone, "monotone") and max_gap is None:
+    if x is None and not monotone and max_gap is None:
         result = _even(*ascending_samples(y, (0, 1) if domain is None else domain, axis), stencil)
         check_rounding(order, result.degree, result.dtype)
         return (result, _describe(result.coefficients, order_array(order), stencil)) if return_info else result
 
     samples = as_samples(y, axis, least=2 if x is None else 1)
-    if as_flag(monotone, "monotone") and samples.dtype.kind == "c":
+    if monotone and samples.dtype.kind == "c":
         raise TypeError(f"monotone needs real samples, not {samples.dtype}")
     position, frame = read_x(x, domain, max_gap, samples, axis)
     samples, position = _in_order(samples, position)
     ends = None if monotone else _even_domain(position, frame, real_dtype(samples.dtype))
-    if order != math.inf:
+    if recipe.needs_even:
         if not ends or (is_known(samples) and summary(has_nan, samples)):
             raise ValueError(
-                f"k = {k} needs even x with no gaps, and no monotone, max_gap or domain beside it: "
+                f"k = {k} needs even x with no gaps, and no domain beside it: "
                 "leave k out to pass through the samples, or use smooth"
             )
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
-    form, position = Form(*stencil[:2], bool(monotone), straight_ends=bool(monotone)), as_data(position, samples)
+    form, position = Form(*stencil[:2], recipe.monotone, straight_ends=recipe.monotone), as_data(position, samples)
     even = ends and functools.partial(Piecewise, domain=ends, stencil=stencil)
     curves = Interpolant._through(samples, position, frame, form, even)
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves
 
 
-def read_stencil(degree: WindowDegree, k: WindowOrder) -> Stencil:
-    order = math.inf if is_auto(k) else static_order(k, "piecewise")
-    if is_auto(degree):
+def stencil_of(recipe: Recipe) -> Stencil:
+    order = math.inf if recipe.k == "auto" else recipe.k
+    if recipe.degree == "auto":
         return Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
-    degree = as_integer(degree, "degree", 1, MAX_WINDOW_DEGREE)
-    return Stencil(degree, degree, order, blended=degree > 1)
+    return Stencil(recipe.degree, recipe.degree, order, blended=recipe.degree > 1)
 
 
 def _even(samples: AnyArray, domain: Domain, stencil: Stencil) -> Piecewise:

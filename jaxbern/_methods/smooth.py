@@ -16,7 +16,7 @@ from .._kernels.smoothing.polynomial import smooth_polynomial
 from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
 from .._kernels.smoothing.samples import Given, Lined, close_gaps, line_samples
 from .._kernels.uneven.knots import line_up
-from .._results.inputs import as_flag, as_integer, as_real, as_samples
+from .._results.inputs import as_real, as_samples
 from .._results.sampled import Sampled
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
@@ -27,9 +27,8 @@ from .._runtime.programs import kernel, long_kernel
 from .._runtime.shapes import AnyArray
 from .abscissas import along_samples, as_data, read_x
 from .info import SmoothInfo, order_array
-from .orders import is_auto, static_order
+from .recipe import Recipe
 
-MAX_SMOOTH_DEGREE = 64
 _SPLINE_ORDER = 2
 # The bytes of cache that a sample is taken to need, and the fewest curves that make a step of a sweep worth its cost.
 _SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 64, 2**19
@@ -107,14 +106,14 @@ def smooth(
     5.0000
     """
     samples = as_samples(as_real(y, "y"), axis)
-    order = None if is_auto(k) else static_order(k, "smooth")
-    fixed = None if is_auto(degree) else as_integer(degree, "degree", 1, MAX_SMOOTH_DEGREE)
+    recipe = Recipe.read("smooth", k=k, degree=degree, robust=robust, max_gap=max_gap)
+    order, fixed = (None if value == "auto" else value for value in (recipe.k, recipe.degree))
     located, frame = read_x(x, domain, max_gap, samples, axis, static_range=True)
     given = None if weights is None else _weights(weights, samples, axis)
     plan = _Plan(
         fixed,
         0 if fixed else int(min(order or _SPLINE_ORDER, HIGHEST_ORDER)),
-        as_flag(robust, "robust"),
+        recipe.robust,
         is_known(located.high) and bool(summary(_rises, located)),
         "apart" if robust else _sharing(samples, located, given),
         bool(return_info),

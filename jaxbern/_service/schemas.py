@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
-from .._methods.smooth import MAX_SMOOTH_DEGREE
+from .._methods.recipe import MAX_SMOOTH_DEGREE
 from . import limits
 from .limits import Refusal
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._batches import prepared, questions
-from .._batches.engine import Recipe
 from .._batches.padding import widened
 from .._batches.questions import Question, size_class
 from .._methods.orders import rounding_trouble
+from .._methods.recipe import OPTIONS, Conflict, Recipe
 from .._results.accuracy import extrapolation_trouble
 from . import limits, schemas
 from .decoding import Decoded, Table
@@ -211,12 +211,20 @@ def _beside(table: Table, samples: Table, name: str) -> np.ndarray:
     return np.broadcast_to(table.values, samples.values.shape) if len(samples.values) else samples.values
 
 
+def _recipe(method: str, options: schemas.Options, k: float | str) -> Recipe:
+    try:
+        return Recipe.of(method, options, k=k)
+    except Conflict as conflict:
+        if method in (methods := OPTIONS[conflict.option]):
+            raise Refusal(422, f"k = {k} needs even samples, with no {conflict.option}: leave k out") from None
+        raise Refusal(422, f'{conflict.option} needs "method": "{methods[0]}"') from None
+
+
 def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     options, arrays, samples = request.options, request.arrays, request.arrays["samples"]
     y, domain = samples.values, options.domain and _domain(options.domain)
     require(samples.width, limits.CURVE_SAMPLES, "number of samples a curve")
-    flags = {name: getattr(options, name) for name in ("degree", "monotone", "robust") if hasattr(options, name)}
-    recipe, weights = Recipe(method, k, **flags), None
+    recipe, weights = _recipe(method, options, k), None
     if "x" in arrays:
         x, uniform = _beside(arrays["x"], samples, "x"), np.zeros(len(y), bool)
     else:
@@ -225,9 +233,8 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
         weights = np.nan_to_num(_beside(arrays["weights"], samples, "weights"))
         if (weights < 0).any():
             raise Refusal(422, "weights must be finite and not negative")
-    finite = method == "piecewise" and k not in ("auto", math.inf)
-    if finite and (recipe.monotone or not uniform.all() or (np.isnan(y) & ~np.isnan(x)).any()):
-        raise Refusal(422, f"k = {k} needs even samples, with no x, null or monotone: leave k out")
+    if method == "piecewise" and recipe.needs_even and (not uniform.all() or (np.isnan(y) & ~np.isnan(x)).any()):
+        raise Refusal(422, f"k = {k} needs even samples, with no x or null: leave k out")
 
     if isinstance(options, schemas.Extremes):
         return _searches(request, recipe, Question(y, x, weights, uniform, None))
@@ -246,8 +253,6 @@ def _searches(request: Decoded, recipe: Recipe, question: Question) -> Work:
     samples, level = request.arrays["samples"], getattr(request.options, "level", None)
     if request.options.domain and "x" in request.arrays:
         raise Refusal(422, "give x or domain, not both: a search covers each curve's own x")
-    if recipe.method == "smooth" and recipe.monotone:
-        raise Refusal(422, 'monotone needs "method": "piecewise"')
     task, rows, warning = Searches(recipe, question.y.dtype, level, size_class(samples.width)), len(question.y), None
     if recipe.method == "polynomial":
         if np.isnan(question.y).any():

@@ -9,7 +9,7 @@ from .._kernels.position import Position
 from .._kernels.stencil import Stencil
 from .._kernels.uneven.knots import Knots
 from .._kernels.uneven.windows import Form
-from .._methods.piecewise import MAX_WINDOW_DEGREE
+from .._methods.recipe import MAX_WINDOW_DEGREE
 from .._results.bernstein import Bernstein
 from .._results.curve import MAX_ANTIDERIVATIVE, Curve
 from .._results.inputs import MAX_DEGREE, as_domain, as_flag, as_integer, as_number, as_positive
