@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._results.inputs import as_flag, as_integer, as_positive
+from .._results.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
 from .orders import is_auto, static_order
 
-MAX_WINDOW_DEGREE, MAX_SMOOTH_DEGREE = 24, 64
+MAX_SMOOTH_DEGREE = 64
 
 Method = Literal["polynomial", "piecewise", "smooth"]
 

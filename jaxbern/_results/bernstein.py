@@ -17,6 +17,7 @@ from .._runtime.memory import room_for
 from .._runtime.programs import kernel, writing_kernel
 from .._runtime.shapes import AnyArray
 from .accuracy import check_extrapolation
+from .encoded import Encoded
 from .inputs import Domain, as_degree, as_domain, as_samples, turned_round
 from .on_interval import OnInterval, at_rows, unflatten_points
 from .ruler import Ruler
@@ -117,3 +118,10 @@ class Bernstein(OnInterval):
 
     def _antiderivative(self) -> Self:
         return self._with(coefficients=_accumulate(self.coefficients, self._unit))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return common.adding({"domain": self.domain})
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        return cls._of_fit(encoded.coefficients, encoded.domain())

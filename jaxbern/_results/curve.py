@@ -15,11 +15,10 @@ from .._runtime.arrays import is_traced
 from .._runtime.host_memory import snapshot
 from .._runtime.shapes import AnyArray
 from . import search
-from .inputs import Domain, as_integer
+from .encoded import Encoded
+from .inputs import MAX_ANTIDERIVATIVE, Domain, as_integer
 from .ruler import Ruler
 from .where import Where
-
-MAX_ANTIDERIVATIVE = 64
 
 
 class Tree:
@@ -231,6 +230,14 @@ class Curve(Tree, Where):
     def _term_size(self) -> Array | float:
         """The largest of the numbers that a value is a mean of, and whose rounding it has; 0 if it is no mean."""
         return jnp.nanmax(jnp.abs(self.coefficients), tuple(range(-self._core_rank, 0)))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        """Adds to the type's name and its coefficients, for the types that `encoding` lists."""
+        raise NotImplementedError
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        raise NotImplementedError
 
     @abc.abstractmethod
     def _on(self, domain: Domain) -> Self:

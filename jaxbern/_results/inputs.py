@@ -14,7 +14,7 @@ from .._runtime.programs import is_tracing, kernel
 from .._runtime.shapes import AnyArray
 from .accuracy import check_integers
 
-MAX_DEGREE = 2048
+MAX_DEGREE, MAX_WINDOW_DEGREE, MAX_ANTIDERIVATIVE = 2048, 24, 64
 
 _NESTED = (list, tuple, np.ma.MaskedArray)
 

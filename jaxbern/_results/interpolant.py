@@ -21,7 +21,8 @@ from .._runtime.host_memory import snapshot
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
 from .curve import Curve
-from .inputs import owned
+from .encoded import Encoded, edge_arrays
+from .inputs import as_flag, owned
 from .ruler import Ruler
 from .sampled import Frame, Sampled
 
@@ -172,3 +173,15 @@ class Interpolant(Sampled):
         added = self._pieces(unit).running_integral()
         result = self._with(_order=self._order - 1, _edges=(*self._edges, added))
         return result if start is None else result._with(_edges=(*self._edges, added - result._at(start, 0, unit)))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        degree, end_degree, monotone, straight_ends, _ = self._form
+        form = {"degree": degree, "end_degree": end_degree, "monotone": monotone, "straight_ends": straight_ends}
+        return super()._encode(common.adding({**form, "order": self._order}, edge_arrays(self._edges)))
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        samples, flags = encoded.coefficients, ("monotone", "straight_ends")
+        form = Form(*encoded.window_degrees(), *(as_flag(encoded.header[name], name) for name in flags))
+        knots, calculus = encoded.knots(samples.shape), encoded.calculus(samples.shape[-1])
+        return cls(samples, knots, Frame.decode(encoded), form, *calculus)

@@ -19,7 +19,8 @@ from .._runtime.lookup import take_rows, take_shared
 from .._runtime.memory import room_for
 from .._runtime.programs import kernel, writing_kernel
 from .._runtime.shapes import AnyArray
-from .inputs import Domain
+from .encoded import Encoded, edge_arrays
+from .inputs import Domain, as_flag, as_integer
 from .on_interval import OnInterval, at_rows, unflatten_points
 from .ruler import Ruler
 from .sampled import Measures
@@ -222,3 +223,16 @@ class Piecewise(OnInterval):
         order, highest = self._order - 1, self._order + len(self._edges)
         added = _next_edges(self.coefficients, self._edges, self._unit, self._stencil, order, highest)
         return self._with(_order=order, _edges=(*self._edges, added))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        degree, end_degree, k, blended = self._stencil
+        stencil = {"degree": degree, "end_degree": end_degree, "k": "inf" if k == math.inf else k, "blended": blended}
+        calculus = {"order": self._order, "integrations": len(self._edges)}
+        return common.adding({"domain": self.domain, **stencil, **calculus}, edge_arrays(self._edges))
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        header, samples = encoded.header, encoded.coefficients
+        k = math.inf if header["k"] == "inf" else as_integer(header["k"], "k", 1)
+        stencil = Stencil(*encoded.window_degrees(), k, as_flag(header.get("blended", True), "blended"))
+        return cls(samples, encoded.domain(), stencil, *encoded.calculus(samples.shape[-1] - 1))

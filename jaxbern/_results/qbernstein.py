@@ -9,6 +9,8 @@ from .._kernels.position import Position
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
 from .accuracy import check_extrapolation
+from .encoded import Encoded
+from .inputs import MAX_DEGREE, as_integer, as_positive
 from .on_interval import OnInterval, unflatten_points
 
 
@@ -53,3 +55,12 @@ class QBernstein(OnInterval):
 
     def _antiderivative(self) -> Self:
         return self._with(_order=self._order - 1)
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return common.adding({"q": self.q, "order": self._order, "highest": self._highest})
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        highest = as_integer(encoded.header["highest"], "highest", 0)
+        order = as_integer(encoded.header["order"], "order", highest - MAX_DEGREE, highest)
+        return cls(encoded.coefficients, as_positive(encoded.header["q"], "q"), order, highest)

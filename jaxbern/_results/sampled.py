@@ -21,7 +21,8 @@ from .._runtime.programs import kernel, writing_kernel
 from .._runtime.shapes import AnyArray
 from .accuracy import check_max_gap, least_spacing
 from .curve import Curve, brief, broadcast_limits
-from .inputs import Domain, as_flag, as_integer
+from .encoded import Encoded, knot_arrays
+from .inputs import Domain, as_flag, as_integer, as_number, as_positive
 from .ruler import Ruler
 from .search import Layout
 
@@ -37,6 +38,22 @@ class Frame(NamedTuple):
     extent: Domain | None = None
     # For `OwnGrids`: each curve's two ends and number of samples, as the bytes of a float64 array.
     grids: bytes | None = None
+
+    @property
+    def header(self) -> dict[str, Any]:
+        """As it is saved."""
+        ruler = {"x_dtype": self.ruler.kind, "origin": self.ruler.origin, "unit": self.ruler.unit}
+        return ruler | {"limits": self.limits, "extent": self.extent, "max_gap": self.max_gap}
+
+    @classmethod
+    def decode(cls, encoded: Encoded) -> Self:
+        header = encoded.header
+        if (dtype := np.dtype(header["x_dtype"])).kind not in "fiubMm":
+            raise ValueError(f"x_dtype is {header['x_dtype']!r}")
+        ruler = Ruler(str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"))
+        max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
+        limits, extent = (None if header[name] is None else encoded.domain(name) for name in ("limits", "extent"))
+        return cls(ruler, limits, max_gap, extent)
 
 
 class Measures(NamedTuple):
@@ -177,6 +194,9 @@ class Sampled(Curve):
             return None
         gaps, first = _gaps_before(self._knots, measures, t, slack), _ends(self._knots, measures.limits)[0]
         return (gaps % 2 == 0) & (self._integrations <= nu or gaps == _gaps_before(self._knots, measures, first))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return common.adding(self._frame.header | {"integrations": self._integrations}, knot_arrays(self._knots))
 
     @abc.abstractmethod
     def _polynomials(self) -> tuple[Position, int]:

@@ -5,6 +5,7 @@ import math
 from typing import Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .._kernels import polynomial
@@ -15,6 +16,8 @@ from .._runtime.arrays import pad_last
 from .._runtime.lookup import take
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
+from .encoded import Encoded
+from .ruler import Ruler
 from .sampled import Frame, Sampled
 
 # Up to this many pieces, comparing with every break is faster than bisection.
@@ -163,3 +166,30 @@ class Smoothed(Sampled):
             return total
         at_start = total._with(_integrations=self._integrations + 1)._at(start, 0, unit)
         return total._with(coefficients=total.coefficients - at_start[..., None])
+
+    def _encode(self, common: Encoded) -> Encoded:
+        origin = {} if self._origin is None else {"breaks_origin": self._origin}
+        return super()._encode(common.adding({}, {"breaks": self._breaks, **origin}))
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        coefficients, arrays = encoded.coefficients, encoded.arrays
+        *batch, pieces, _ = coefficients.shape
+        breaks = encoded.array("breaks", (*batch, pieces + 2), encoded.real_dtype)
+        if "domain" in encoded.header:
+            ends = Knots.of(Position(_version_1_support(breaks)))
+            return cls(coefficients, ends, Frame(Ruler()), 0, breaks, None)._on(encoded.domain())
+        origin = encoded.array("breaks_origin", (*batch, 1), arrays["x"].dtype) if "breaks_origin" in arrays else None
+        knots = encoded.knots((*batch, arrays["x"].shape[-1]))
+        return cls(coefficients, knots, Frame.decode(encoded), encoded.integrations(), breaks, origin)
+
+
+def _version_1_support(stored: np.ndarray) -> np.ndarray:
+    """Version 1 has one piece before the samples, a power of two of them between, and equal, longer ones after."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        breaks = stored[..., 2:] / stored[..., :1]
+    last, outer = breaks[..., -2], breaks[..., -1] - breaks[..., -2]
+    for cells in 2 ** np.arange(1, (breaks.shape[-1] - 2).bit_length())[::-1]:
+        after = np.isclose(np.diff(breaks[..., cells:]), outer[..., None], rtol=0.05, atol=0).all(-1)
+        last = np.where(after & (breaks[..., cells] - breaks[..., 0] < 1.05 * outer), breaks[..., cells], last)
+    return np.stack([breaks[..., 0], last], -1)

@@ -14,6 +14,8 @@ from .._runtime.blocks import automatic_sharding
 from .._runtime.lookup import take
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
+from .encoded import Encoded, knot_arrays
+from .inputs import as_integer
 from .sampled import Frame, Sampled
 
 
@@ -57,7 +59,7 @@ def _derivative(lead: Array, curve: "Spline", unit: Array, nu: int) -> Array:
 class Spline(Sampled):
     """The `Curve` that `smooth` makes by default: a cubic spline, which is straight beyond its samples.
 
-    `coefficients` has shape `batch + (piece, power)`: the powers of the share of its width that x has come through a
+    `coefficients` has shape `batch + (piece, power)`: those of the powers of s, where s runs from 0 to 1 across the
     piece. In Bernstein form, the derivatives of so many short pieces would be lost in the rounding of their values.
     Piece 0 lies before the first break and is measured from there, and piece i begins at break i - 1.
 
@@ -144,3 +146,13 @@ class Spline(Sampled):
             return total
         at_start = total._at(start or self._knots.at(0 * self._knots.usable), 0, unit)
         return total._with(coefficients=jnp.concatenate([(before - at_start)[..., None], local], -1))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return super()._encode(common.adding({}, self._kept and knot_arrays(self._kept, "kept_")))
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        *batch, pieces, _ = encoded.coefficients.shape
+        shape = (*batch, as_integer(pieces, "the number of pieces", 3) - 1)
+        kept = encoded.knots(shape, "kept_") if "kept_x" in encoded.arrays else None
+        return cls(encoded.coefficients, encoded.knots(shape), Frame.decode(encoded), encoded.integrations(), kept)

@@ -14,7 +14,8 @@ from .._runtime.arrays import fill, is_known, is_traced, matmul, namespace, pad_
 from .._runtime.cache import numbers
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
-from .inputs import Domain
+from .encoded import Encoded
+from .inputs import Domain, as_positive
 from .on_interval import OnInterval, unflatten_points
 
 
@@ -108,3 +109,12 @@ class Szasz(OnInterval):
 
     def _antiderivative(self) -> Self:
         return self._with(coefficients=_accumulate(self.coefficients, self._unit))
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return common.adding({"n": self.n, "reach": self._reach}, {"shortfall": self._shortfall})
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        n, reach = (as_positive(encoded.header[name], name) for name in ("n", "reach"))
+        shortfall = encoded.array("shortfall", encoded.coefficients.shape[:-1], encoded.real_dtype)
+        return cls(encoded.coefficients, n, reach, shortfall)

@@ -19,8 +19,9 @@ from .._npy import read_header
 from .._results.accuracy import warn
 from .._results.collection import Collection, Part
 from .._results.curve import Curve
+from .._results.encoded import Arrays, Encoded
+from .._results.encoding import decode, encode
 from .._results.inputs import as_integer
-from .encoding import Arrays, decode, encode
 
 FORMAT, VERSION = "jaxbern", 3
 _HEADER = "header.json"
@@ -103,7 +104,7 @@ class Archive:
     def _read_curves(self, index: int) -> tuple[Curve, Arrays]:
         description = self.header["parts"][index]
         arrays = {name: self.read_array(f"{index}/{name}") for name in description["arrays"]}
-        return decode(description, arrays), arrays
+        return decode(Encoded(description, arrays)), arrays
 
     def read_part(self, index: int) -> tuple[Part, Arrays]:
         """One of several parts, with NumPy leaves, and all its arrays."""

@@ -1,0 +1,33 @@
+"""The result types that can be saved, by their names in a file. Each encodes and decodes itself."""
+
+from .bernstein import Bernstein
+from .curve import Curve
+from .encoded import Encoded
+from .interpolant import Interpolant
+from .piecewise import Piecewise
+from .qbernstein import QBernstein
+from .smoothed import Smoothed
+from .spline import Spline
+from .szasz import Szasz
+
+_TYPES: dict[str, type[Curve]] = {
+    "bernstein": Bernstein,
+    "piecewise": Piecewise,
+    "uneven": Interpolant,
+    "spline": Spline,
+    "smooth": Smoothed,
+    "szasz": Szasz,
+    "qbernstein": QBernstein,
+}
+
+
+def encode(curve: Curve) -> Encoded:
+    name = next(name for name, kind in _TYPES.items() if isinstance(curve, kind))
+    return curve._encode(Encoded({"type": name}, {"coefficients": curve.coefficients}))
+
+
+def decode(encoded: Encoded) -> Curve:
+    """The result, holding the given arrays. It raises if they do not fit together."""
+    if (name := encoded.header["type"]) not in _TYPES:
+        raise ValueError(f"the type {name!r} is unknown")
+    return _TYPES[name]._decode(encoded)
