@@ -1,7 +1,7 @@
 """Crossings, the highest point and the inverse. A place is a segment and the share of the way through it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,25 @@ class Places(NamedTuple):
     solved: Bool[Array, "curve place"]
 
 
+class _Arrivals(NamedTuple):
+    """The part of a segment in which a curve comes to its level, and the `side` that it then goes on to."""
+
+    segment: Int[Array, "curve *place"]
+    low: Float[Array, "curve *place"]
+    high: Float[Array, "curve *place"]
+    side: Int[Array, "curve *place"]
+    solved: Bool[Array, "curve *place"]
+
+
+class _Tally(NamedTuple):
+    """The side of its level that each curve was last seen on, in which segment, and its arrivals so far."""
+
+    side: Int[Array, "curve"]
+    segment: Int[Array, "curve"]
+    total: Int[Array, "curve"]
+    arrivals: _Arrivals
+
+
 def _side(side: Array, value: Array, noise: Array) -> Array:
     """-1, 0 or 1: which side of the level a curve is on when it comes to `value` from `side`."""
     on = jnp.abs(value) <= noise * jnp.where(side == 0, _CLEAR, 1).astype(noise.dtype)
@@ -48,10 +67,9 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
     # Mapped, so that a compiler can see that each curve writes to its own row, on its own device.
     note = jax.vmap(lambda row, slot, value: row.at[slot].set(value, mode="drop"))
 
-    def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:
-        side, latest, count, brackets = notes
+    def visit(tally: _Tally, stretch: Stretch) -> tuple[_Tally, Verdict]:
         segment, start, width, part, noise, plain, active = stretch
-        side = jnp.where((segment != latest) & ~take(joined, segment[:, None])[:, 0], _UNKNOWN, side)
+        side = jnp.where((segment != tally.segment) & ~take(joined, segment[:, None])[:, 0], _UNKNOWN, tally.side)
         # A segment can begin on another side than the last one ended. That is a step of its own.
         entry = _side(side, part[0], noise)
         jumps = (start == 0) & (entry != side)
@@ -59,18 +77,20 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
         new = jnp.where(jumps, entry, jnp.where(passed, _side(side, part[-1], noise), side))
         arrives = active & (new != side) & (side != 0) & ((side != _UNKNOWN) | (new == 0))
         end = jnp.where(jumps, start, start + width)
-        bracket = segment, jnp.where(new == 0, end, start), end, new, ~jumps | (side == _UNKNOWN) | (new == 0)
-        slot = jnp.where(arrives, count, size)
-        brackets = tuple(note(old, slot, one) for old, one in zip(brackets, bracket, strict=True))
-        return (new, segment, count + arrives, brackets), Verdict(passed, again=jumps)
+        solved = ~jumps | (side == _UNKNOWN) | (new == 0)
+        arrival = _Arrivals(segment, jnp.where(new == 0, end, start), end, new, solved)
+        slot = jnp.where(arrives, tally.total, size)
+        arrivals = jax.tree.map(lambda old, one: note(old, slot, one), tally.arrivals, arrival)
+        return _Tally(new, segment, tally.total + arrives, arrivals), Verdict(passed, again=jumps)
 
     real, nothing = noise.dtype, jnp.zeros(len(level), jnp.int32)
-    empty = tuple(jnp.zeros((len(level), size), dtype) for dtype in (jnp.int32, real, real, jnp.int32, bool))
-    *_, count, (segment, low, high, side, solved) = walk(
-        segments, wanted, visit, (nothing, nothing - 1, nothing, empty), level
+    empty = _Arrivals(*(jnp.zeros((len(level), size), dtype) for dtype in (jnp.int32, real, real, jnp.int32, bool)))
+    tally = walk(
+        segments, wanted, visit, _Tally(side=nothing, segment=nothing - 1, total=nothing, arrivals=empty), level
     )
+    segment, low, high, side, solved = tally.arrivals
     share = solve((segments.pick(segment) - level[:, None]) * side.astype(real), real.type(0), low, high)
-    return Places(segment, share, jnp.arange(size, dtype=jnp.int32) < count[:, None], solved), count
+    return Places(segment, share, jnp.arange(size, dtype=jnp.int32) < tally.total[:, None], solved), tally.total
 
 
 class _Peak(NamedTuple):
@@ -116,6 +136,12 @@ def highest(segments: Segments) -> tuple[Places, Float[Array, "curve"]]:
     return jax.tree.map(lambda part: part[:, None], places), best.value
 
 
+class _Descent(NamedTuple):
+    has_fallen: Bool[Array, "curve"]
+    # The highest value so far in this segment.
+    peak: Float[Array, "curve"]
+
+
 def _rises(segments: Segments) -> Bool[Array, "curve"]:
     """Whether a curve never falls by more than the noise of its largest values, so that a faint tail may waver."""
     coefficients, ends = segments.coefficients, _ends(segments.coefficients)
@@ -124,13 +150,13 @@ def _rises(segments: Segments) -> Bool[Array, "curve"]:
     falls = (ends + noise < lax.cummax(fill(~jnp.isnan(ends), ends - _CLEAR * noise, -math.inf), 1)).any(1)
     wanted = ~falls[:, None] & (fall(coefficients) > noise / 2)
 
-    def visit(notes: Any, stretch: Stretch) -> tuple[Any, Verdict]:
-        (falls, peak), part = notes, stretch.coefficients
-        peak = jnp.where(stretch.start == 0, part[0], jnp.maximum(peak, part[0]))
-        falls |= stretch.active & (part[-1] < peak - _CLEAR * stretch.noise)
-        return (falls, peak), Verdict(stretch.plain, stop=falls)
+    def visit(seen: _Descent, stretch: Stretch) -> tuple[_Descent, Verdict]:
+        part = stretch.coefficients
+        peak = jnp.where(stretch.start == 0, part[0], jnp.maximum(seen.peak, part[0]))
+        has_fallen = seen.has_fallen | (stretch.active & (part[-1] < peak - _CLEAR * stretch.noise))
+        return _Descent(has_fallen, peak), Verdict(stretch.plain, stop=has_fallen)
 
-    return ~walk(segments, wanted, visit, (falls, noise[:, 0]))[0]
+    return ~walk(segments, wanted, visit, _Descent(falls, noise[:, 0])).has_fallen
 
 
 def inverse(segments: Segments, values: Float[Array, "curve value"]) -> Places:

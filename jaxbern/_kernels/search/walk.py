@@ -48,6 +48,26 @@ class Verdict(NamedTuple):
     stop: Any = False
 
 
+class _Progress(NamedTuple):
+    """The stretch that each curve looks at next, and how many steps it has taken in that segment."""
+
+    notes: Any
+    segment: Int[Array, "curve"]
+    start: Float[Array, "curve"]
+    width: Float[Array, "curve"]
+    tries: Float[Array, "curve"]
+
+
+class _Bracket(NamedTuple):
+    """The state of Newton's method, kept between `low` and `high`."""
+
+    steps: Int[Array, ""]
+    share: Float[Array, "*shape"]
+    low: Float[Array, "*shape"]
+    high: Float[Array, "*shape"]
+    moving: Bool[Array, "*shape"]
+
+
 def _after(coefficients: Float[Array, "term curve"], share: Float[Array, "curve"]) -> Float[Array, "term curve"]:
     """The part from `share` to 1, by de Casteljau's steps."""
     degree, term = len(coefficients) - 1, lax.broadcasted_iota(jnp.int32, coefficients.shape, 0)
@@ -82,8 +102,8 @@ def walk(
     # Over so little of its width, a segment is its chord to rounding.
     narrowest = math.sqrt(epsilon(dtype)) / 32
 
-    def step(state: Any) -> Any:
-        notes, segment, start, width, tries = state
+    def step(progress: _Progress) -> _Progress:
+        notes, segment, start, width, tries = progress
         active, column = segment < count, jnp.minimum(segment, count - 1)[:, None]
         whole, noise = segments.pick(column)[..., 0] - level, take(segments.noise, column)[:, 0]
         end = start + width
@@ -98,12 +118,11 @@ def walk(
         segment = jnp.where(stop, count, jnp.where(done, following, segment))
         width = jnp.where(onward, jnp.minimum(2 * width, 1 - end), jnp.where(again, width, width / 2))
         start, fresh = jnp.where(onward, end, start), done | ~active
-        return notes, segment, fill(~fresh, start, 0), fill(~fresh, width, 1), fill(~fresh, tries + 1, 0)
+        return _Progress(notes, segment, fill(~fresh, start, 0), fill(~fresh, width, 1), fill(~fresh, tries + 1, 0))
 
     zero = jnp.zeros(curves, dtype)
-    return lax.while_loop(lambda state: (state[1] < count).any(), step, (notes, upcoming[:, 0], zero, zero + 1, zero))[
-        0
-    ]
+    outset = _Progress(notes, segment=upcoming[:, 0], start=zero, width=zero + 1, tries=zero)
+    return lax.while_loop(lambda progress: (progress.segment < count).any(), step, outset).notes
 
 
 def value_at(coefficients: Float[Array, "term *shape"], share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -156,13 +175,13 @@ def solve(
         rounded = jnp.abs(value) <= 2 * grain * jnp.abs(height)
         return low, high, share - change, (jnp.abs(change) > 8 * grain) & (high - low > 4 * grain) & ~rounded
 
-    def step(state: Any) -> Any:
-        number, share, low, high, moving = state
-        low, high, better, unsettled = judged(share, low, high)
-        newton = (better > low) & (better < high) & ((number < _NEWTON_STEPS) | (number % 2 == 0))
-        moving &= unsettled
-        return number + 1, jnp.where(moving, jnp.where(newton, better, (low + high) / 2), share), low, high, moving
+    def step(bracket: _Bracket) -> _Bracket:
+        low, high, better, unsettled = judged(bracket.share, bracket.low, bracket.high)
+        newton = (better > low) & (better < high) & ((bracket.steps < _NEWTON_STEPS) | (bracket.steps % 2 == 0))
+        moving = bracket.moving & unsettled
+        share = jnp.where(moving, jnp.where(newton, better, (low + high) / 2), bracket.share)
+        return _Bracket(bracket.steps + 1, share, low, high, moving)
 
     most = _NEWTON_STEPS + 2 * jnp.finfo(low.dtype).nmant
-    start = jnp.int32(0), first, low, high, judged(first, low, high)[-1]
-    return lax.while_loop(lambda state: (state[0] < most) & state[-1].any(), step, start)[1]
+    outset = _Bracket(jnp.int32(0), first, low, high, moving=judged(first, low, high)[-1])
+    return lax.while_loop(lambda bracket: (bracket.steps < most) & bracket.moving.any(), step, outset).share

@@ -2,6 +2,17 @@
 
 A window's fit is the limit k = inf, which interpolates, in Newton's form from its sample outwards. On even x all its
 terms are kept, which gives the weights in `stencil`. Elsewhere `trust` cuts the series.
+
+The samples around a cell are numbered outwards, in pairs. Each window adds the other end of the cell first, and then
+takes its own side first in each pair:
+
+    along x:    6   4   2   0 | cell | 1   3   5   7
+
+    the left window, at 0, adds     1    2 3    4 5    6 ...
+    the right window, at 1, adds    0    3 2    5 4    7 ...
+
+So after each pair both have the same samples, and one table of divided differences serves both. Near a curve's end a
+pair lies wholly on one side of the cell, and both windows take it in the same order.
 """
 
 import functools
@@ -135,53 +146,82 @@ def _shares(
     return kept
 
 
-def fit_cell(around: Neighbours, form: Form) -> Cell:
-    xs, ys, indices, count, span = around
-    cell, dtype, fitted = indices[0], ys[0].dtype, 2 * form.pairs + 2
+class _Differences(NamedTuple):
+    """The Newton terms of a cell's samples from the second on, as the left window adds them."""
 
-    def apart(i: int, j: int) -> Array:
-        return distance(xs[i], xs[j]).astype(dtype)
+    terms: list[Array]
+    # Each term, had the sample after its own been added in its place.
+    alternatives: list[Array]
 
-    reach = smaller(jnp.abs(apart(0, fitted - 1)), span.astype(dtype))
-    length = lax.stop_gradient(jnp.sqrt(apart(0, 1)) * jnp.sqrt(reach))
-    height = lax.stop_gradient(sum(jnp.abs(y - ys[0]) for y in ys[1:fitted]))
-    height = jnp.where(height < jnp.finfo(dtype).tiny, 1, height)
 
+def _divided_differences(around: Neighbours, size: int, length: Array, height: Array) -> _Differences:
+    xs, ys = around.xs[:size], around.ys[:size]
     # After m rounds, table[j] is the divided difference of the first m samples and sample j.
-    table = [ratio(y - ys[0], height) for y in ys[:fitted]]
-    terms, exchanged = [], []
-    for m in range(2 * form.pairs):
-        table[m + 1 :] = [divided_difference(table[m], table[j], length, apart(m, j)) for j in range(m + 1, len(table))]
-        terms.append(jnp.where(m + 1 < count, table[m + 1], 0))
-        exchanged.append(table[m + 2])
+    table, differences = [ratio(y - ys[0], height) for y in ys], _Differences([], [])
+    for m in range(size - 2):
+        for j in range(m + 1, size):
+            table[j] = divided_difference(table[m], table[j], length, distance(xs[m], xs[j]).astype(length.dtype))
+        differences.terms.append(jnp.where(m + 1 < around.usable, table[m + 1], 0))
+        differences.alternatives.append(table[m + 2])
+    return differences
 
-    strides = [(index - cell).astype(dtype) for index in indices]
 
-    def side(end: int) -> Side:
-        """The right end's window is the left's, moved on by a sample unless the curve's end stops it."""
-        moved = [(cell >= pair) & (cell < count - pair - 1) for pair in range(1, len(xs) // 2)]
+def _straddles(around: Neighbours, pair: int) -> Array:
+    """Whether samples 2 * pair and 2 * pair + 1 lie on opposite sides of the cell."""
+    cell = around.indices[0]
+    return (cell >= pair) & (cell < around.usable - pair - 1)
 
-        def in_order(items: Sequence[Array]) -> list[Array]:
-            if not end:
-                return list(items[1:-1])
-            return [items[0], *(jnp.where(moved[m // 2 - 1], items[m ^ 1], items[m]) for m in range(2, len(xs) - 1))]
 
-        window = Window(
-            [ratio(offset, length) for offset in in_order([apart(end, j) for j in range(len(xs))])],
-            [jnp.where(m + 1 < count, ratio(y - ys[end], height), 0) for m, y in enumerate(in_order(ys))],
-            [stride - dtype.type(end) for stride in in_order(strides)],
-            [m + 1 < count for m in range(len(xs) - 2)],
-            [jnp.where(moved[m // 2], exchanged[m], term) if end and m % 2 else term for m, term in enumerate(terms)],
-        )
-        added = list(window.terms[: form.degree])
-        if end and form.degree % 2 and (top := form.degree // 2):
-            # A window of odd degree has one more sample on its right, which the right end meets second.
-            added[-1] = jnp.where(moved[top - 1] & (cell < count - top - 2), window.swapped(top), added[-1])
-        shares = _shares(window, cell + end, count, form)
-        bends = [jnp.where(share > 0, term, 0) * share for share, term in zip(shares, added[1:], strict=True)]
-        return Side(xs[end], ys[end], window, bends or [jnp.zeros_like(added[0])])
+def _window(around: Neighbours, end: int, differences: _Differences, length: Array, height: Array) -> Window:
+    """Of the cell's left sample for `end` 0, and of its right one for 1."""
+    xs, ys, indices, count, _ = around
+    dtype, terms = length.dtype, list(differences.terms)
 
-    return Cell((side(0), side(1)), length, height)
+    def as_added(items: Sequence[Array]) -> list[Array]:
+        if not end:
+            return list(items[1:-1])
+        added = [items[0]]
+        for pair in range(1, len(items) // 2):
+            left, right, straddles = items[2 * pair], items[2 * pair + 1], _straddles(around, pair)
+            added += [jnp.where(straddles, right, left), jnp.where(straddles, left, right)]
+        return added[:-1]
+
+    if end:
+        for m in range(1, len(terms), 2):
+            terms[m] = jnp.where(_straddles(around, (m + 1) // 2), differences.alternatives[m], terms[m])
+    offsets = as_added([distance(xs[end], x).astype(dtype) for x in xs])
+    exists = [m + 1 < count for m in range(len(offsets))]
+    rises = [jnp.where(known, ratio(y - ys[end], height), 0) for known, y in zip(exists, as_added(ys), strict=True)]
+    strides = [stride - dtype.type(end) for stride in as_added([(i - indices[0]).astype(dtype) for i in indices])]
+    return Window([ratio(offset, length) for offset in offsets], rises, strides, exists, terms)
+
+
+def _side(around: Neighbours, end: int, window: Window, form: Form) -> Side:
+    cell, count, terms = around.indices[0], around.usable, list(window.terms[: form.degree])
+    if end and form.degree % 2 and (last_pair := form.degree // 2):
+        # A window of odd degree has one more sample on its right, which the right end meets second.
+        has_right = _straddles(around, last_pair) & (cell < count - last_pair - 2)
+        terms[-1] = jnp.where(has_right, window.swapped(last_pair), terms[-1])
+    shares = _shares(window, cell + end, count, form)
+    bends = [jnp.where(share > 0, term, 0) * share for share, term in zip(shares, terms[1:], strict=True)]
+    return Side(around.xs[end], around.ys[end], window, bends or [jnp.zeros_like(terms[0])])
+
+
+def _scales(around: Neighbours, size: int) -> tuple[Array, Array]:
+    """A length between the cell's width and the windows', and a height of the order of the samples' variation."""
+    xs, ys, dtype = around.xs[:size], around.ys[:size], around.ys[0].dtype
+    width, reach = (distance(xs[0], x).astype(dtype) for x in (xs[1], xs[-1]))
+    length = jnp.sqrt(width) * jnp.sqrt(smaller(jnp.abs(reach), around.span.astype(dtype)))
+    height = sum(jnp.abs(y - ys[0]) for y in ys[1:])
+    return lax.stop_gradient((length, jnp.where(height < jnp.finfo(dtype).tiny, 1, height)))
+
+
+def fit_cell(around: Neighbours, form: Form) -> Cell:
+    size = 2 * form.pairs + 2
+    length, height = _scales(around, size)
+    differences = _divided_differences(around, size, length, height)
+    left, right = (_side(around, end, _window(around, end, differences, length, height), form) for end in (0, 1))
+    return Cell((left, right), length, height)
 
 
 def _times(series: Series, value: Array, slope: Any) -> Series:
