@@ -1,6 +1,8 @@
 """What every result type promises."""
 
+import json
 import pickle
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +20,13 @@ T = np.array([0, 0.11, 0.52, 0.9, 1])
 
 
 @pytest.fixture(params=KINDS | COLLECTIONS, scope="module")
-def make(request):
-    return (KINDS | COLLECTIONS)[request.param]
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def make(kind):
+    return (KINDS | COLLECTIONS)[kind]
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +49,14 @@ def test_shapes(p, batch):
     assert p(np.zeros((4, 1))).shape == (*batch, 4, 1)
     assert p.integrate(np.zeros((4, 1)), T).shape == (*batch, 4, 5)
     assert all(leaf.dtype == float for leaf in jax.tree.leaves(p.antiderivative()))
+
+
+def test_released_values_stay(kind, p):
+    """The file holds what commit a40022e gave for the last of the curves."""
+    released = json.loads((Path(__file__).parent / "released_values.json").read_text())[kind]
+    answers = {"values": p(T), "slopes": p(T, 1), "integrals": p.antiderivative()(T)}
+    for name, answer in answers.items():
+        assert_allclose(np.reshape(answer, (6, 5))[-1], released[name], rtol=1e-9, atol=1e-11)
 
 
 def test_derivatives_match_differences(p):
@@ -118,10 +133,10 @@ def test_indexing_selects_curves(p):
         assert_allclose(p[index](T), values[(*index, slice(None)) if isinstance(index, tuple) else index], atol=1e-13)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_leaf_leads_with_the_batch_so_each_curve_can_take_its_own_points(kind):
+@pytest.mark.parametrize("name", KINDS)
+def test_every_leaf_leads_with_the_batch_so_each_curve_can_take_its_own_points(name):
     """Not so a collection, whose parts differ in shape."""
-    p = KINDS[kind](curves(2, 3))
+    p = KINDS[name](curves(2, 3))
     assert all(leaf.shape[:2] == (2, 3) for leaf in jax.tree.leaves(p.antiderivative()))
     t = np.random.default_rng(1).uniform(size=(3, 5))
     assert_allclose(jax.vmap(lambda p, t: p(t))(p[0], t), [p[0, i](t[i]) for i in range(3)], atol=1e-13)
@@ -158,9 +173,9 @@ def test_arrays_and_results_can_be_closed_over(make, batch, p):
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_an_empty_batch(kind):
-    assert KINDS[kind](curves(0))(T).shape == (0, 5)
+@pytest.mark.parametrize("name", KINDS)
+def test_an_empty_batch(name):
+    assert KINDS[name](curves(0))(T).shape == (0, 5)
 
 
 @pytest.mark.parametrize("x64", [True, False])
