@@ -185,8 +185,7 @@ class Accessor:
                 new[key].attrs = still_true(old, same_quantity=True)
         new |= {key: each.variable for key, each in points.coords.items() if key not in data.dims}
         attrs = still_true(data[along.name].variable, same_quantity=True).items()
-        # An index keeps a time zone.
-        labels = points.variable.to_index() if points.ndim == 1 and points.chunks is None else points.data
+        labels = points.variable.to_index() if isinstance(points.dtype, pd.DatetimeTZDtype) else points.data
         new[along.name] = xr.Variable(points.dims, labels, {key: text for key, text in attrs if key != "bounds"})
         change = functools.partial(at_points, _for_values(along, **options))
         return _each(data, along, change, new, same_quantity=not options.get("nu"), takes_flags=False)

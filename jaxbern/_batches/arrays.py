@@ -47,7 +47,7 @@ def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarra
 def check_spacing(x: np.ndarray, recipe: Recipe, time_unit: str = "s") -> None:
     """Once for all the curves, since they may be fitted later and a chunk at a time."""
     if recipe.max_gap and x.size:
-        spacing = least_spacing(_as_numbers(x, x[..., :0], time_unit)[0])
+        spacing = least_spacing(np.sort(_as_numbers(x, x[..., :0], time_unit)[0]))
         check_max_gap(recipe.max_gap, spacing, time_unit if x.dtype.kind in "mMO" else None)
 
 

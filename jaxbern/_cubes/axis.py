@@ -78,9 +78,10 @@ def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
         times = pd.to_datetime(values, utc=True).tz_convert(None)
     else:
         times = pd.to_datetime([_in_zone(value, along.zone) for value in values], utc=True)
-        if given.ndim == 1:
-            return xr.DataArray(times.tz_convert(along.zone), dims=given.dims).assign_coords(given.coords)
-        # Only an index can have a zone.
+        if given.dims == (along.name,):
+            others = given.drop_vars(along.name, errors="ignore").coords
+            return xr.DataArray(times.tz_convert(along.zone), dims=given.dims).assign_coords(others)
+        # xarray keeps a zone only in an index.
         times = times.tz_convert(None)
     return given.copy(data=times.to_numpy().reshape(given.shape))
 

@@ -49,8 +49,8 @@ def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
 
 
 def least_spacing(x: np.ndarray) -> float:
-    """Between distinct x along the last axis, in any order and with NaN as padding. NaN if there are no two."""
-    steps = np.diff(np.sort(x))
+    """Between distinct x, which ascend along the last axis. NaN if there are no two."""
+    steps = np.diff(x)
     return float(np.fmin.reduce(steps, None, initial=np.nan, where=steps > 0))
 
 
