@@ -22,7 +22,12 @@ from .evaluation import shared_if_alike
 from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
 
 _Block = tuple[Curve, Info | None]
-_FUNCTIONS: dict[str, Callable[..., Any]] = {"polynomial": fit, "piecewise": piecewise, "smooth": smooth}
+
+
+def _function(recipe: Recipe) -> Callable[..., Any]:
+    """The method's function, with the recipe's options."""
+    methods: dict[str, Callable[..., Any]] = {"polynomial": fit, "piecewise": piecewise, "smooth": smooth}
+    return functools.partial(methods[recipe.method], **recipe.keywords, return_info=recipe.with_info)
 
 
 class TooManySamples(ValueError):
@@ -118,8 +123,7 @@ class Engine:
     def _alike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, y = self._recipe, on_devices(self._ascending(batch, grids[:, 2], rows, shape))
         # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
-        options = recipe._replace(max_gap=None).keywords
-        result = _FUNCTIONS[recipe.method](y, **options, domain=grids[rows[0], :2], return_info=recipe.with_info)
+        result = _function(recipe._replace(max_gap=None))(y, domain=grids[rows[0], :2])
         return result if recipe.with_info else (result, None)
 
     def _unalike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
@@ -134,9 +138,7 @@ class Engine:
         arrays = {"x": self._beside(batch.x, rows, shape, np.nan)}
         if batch.weights is not None:
             arrays["weights"] = self._beside(batch.weights, rows, shape, 0)
-        result = _FUNCTIONS[recipe.method](
-            y, **arrays, **recipe.keywords, domain=recipe.domain, return_info=recipe.with_info
-        )
+        result = _function(recipe)(y, **arrays, domain=recipe.domain)
         curves, info = result if recipe.with_info else (result, None)
         return curves if getattr(batch.x, "ndim", 2) == 1 else curves._on_own_ranges(), info
 

@@ -79,7 +79,7 @@ def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
     else:
         times = pd.to_datetime([_in_zone(value, along.zone) for value in values], utc=True)
         if given.dims == (along.name,):
-            others = given.drop_vars(along.name, errors="ignore").coords
+            others = given.drop_vars([along.name], errors="ignore").coords
             return xr.DataArray(times.tz_convert(along.zone), dims=given.dims).assign_coords(others)
         # xarray keeps a zone only in an index.
         times = times.tz_convert(None)
