@@ -89,10 +89,12 @@ def check_searches(p, x, rng):
 
 
 @slow
-@pytest.mark.parametrize("calculus", CALCULUS)
+@pytest.mark.parametrize(
+    ("dtype", "calculus"), [*(("float64", name) for name in CALCULUS), ("float32", "values")], indirect=["dtype"]
+)
 @pytest.mark.parametrize("kind", EVEN | AT_ANY_X)
 def test_roots_meet_their_level_and_bounds_hold_every_value(kind, calculus, dtype):
-    """With `max_gap` in float64, where half the curves have no wide gap, and without it in float32."""
+    """Each case compiles two searches, so float64 has `max_gap`, which many curves never reach, and float32 has not."""
     gap = {"max_gap": WIDEST} if kind in AT_ANY_X and dtype == "float64" else {}
     for seed in range(10):
         y, x = random_curves(seed, dtype)
@@ -102,6 +104,7 @@ def test_roots_meet_their_level_and_bounds_hold_every_value(kind, calculus, dtyp
 LONE_X, LONE_Y = [0, 1, 2, 3, 10, 20, 21, 22, 40], [1, 2, 1, 2, 50, 1, 2, 1, -30]
 
 
+@slow
 def test_a_sample_between_two_wide_gaps_is_found():
     p = jb.piecewise(LONE_Y, 1, x=LONE_X, max_gap=5)
     assert p.maximum() == (10, 50) and p.minimum() == (40, -30)

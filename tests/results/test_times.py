@@ -84,7 +84,9 @@ def test_x_too_fine_for_float32_warns(x32):
 
 
 @pytest.mark.parametrize("kind", ["M8[D]", "m8[s]", "i8", "f4"])
-@pytest.mark.parametrize("given", [np.asarray, np.ma.masked_array, lambda array: [array, array[:3]]])
+@pytest.mark.parametrize(
+    "given", [np.asarray, np.ma.masked_array, pytest.param(lambda array: [array, array[:3]], marks=pytest.mark.slow)]
+)
 def test_arrays_in_the_other_byte_order(kind, given):
     def answers(order):
         x, y = np.array([0, 1, 3, 7]).astype(order + kind), np.array([0, 1, 3, 7], order + "f8")
