@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.position import Position
 from .._kernels.uneven.knots import Knots
+from .._runtime.arrays import real_dtype
 from .inputs import MAX_ANTIDERIVATIVE, MAX_WINDOW_DEGREE, Domain, as_domain, as_integer
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
@@ -36,10 +37,6 @@ class Encoded(NamedTuple):
         *batch, size = self.arrays["coefficients"].shape
         return self.array("coefficients", (*batch, max(size, 1)))
 
-    @property
-    def real_dtype(self) -> np.dtype:
-        return np.finfo(self.coefficients.dtype).dtype
-
     def array(self, name: str, shape: tuple[int, ...], dtype: Any = None) -> Any:
         """By default it has the dtype of the coefficients."""
         array, dtype = self.arrays[name], self.arrays["coefficients"].dtype if dtype is None else dtype
@@ -54,7 +51,7 @@ class Encoded(NamedTuple):
         return ends
 
     def knots(self, shape: tuple[int, ...], prefix: str = "") -> Knots:
-        dtype = np.finfo(self.arrays["x"].dtype).dtype
+        dtype = real_dtype(self.arrays["x"].dtype)
         low = self.array(f"{prefix}x_low", shape, dtype) if f"{prefix}x_low" in self.arrays else None
         counts = (self.array(prefix + name, (*shape[:-1], 1), dtype) for name in ("count", "scale"))
         return Knots(Position(self.array(f"{prefix}x", shape, dtype), low), *counts)

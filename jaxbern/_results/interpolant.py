@@ -89,8 +89,8 @@ class Interpolant(Sampled):
     ) -> Self:
         """`x` broadcasts against the samples. If it is even, `even` makes the same curves from their samples."""
         if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and namespace(x.high) is np:
-            # A program would take longer to start.
-            needed, (samples, x) = needs_arranging(samples, x), jax.tree.map(snapshot, (samples, x))
+            # A program would take longer to start. The shortcut keeps x, so that is copied here.
+            needed, x = needs_arranging(samples, x), jax.tree.map(snapshot, x)
         else:
             samples = owned(samples)
             x = x if is_cached(x.high) else jax.tree.map(owned, x)
@@ -100,7 +100,7 @@ class Interpolant(Sampled):
         result = cls(arranged, knots, frame, form)
         if x.high.ndim > 1 or (not is_traced(needed) and needed):
             return result
-        samples, quick = samples if is_traced(needed) else arranged, None
+        samples, quick = owned(samples) if is_traced(needed) else arranged, None
         if even:
             quick = even(samples)
         elif not at_most(samples.shape[:-1], FEW_CURVES):

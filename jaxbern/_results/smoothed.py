@@ -12,7 +12,7 @@ from .._kernels import polynomial
 from .._kernels.integrals import gauss_rule, integral_between
 from .._kernels.position import Position, distance, moved
 from .._kernels.uneven.knots import Knots
-from .._runtime.arrays import pad_last
+from .._runtime.arrays import pad_last, real_dtype
 from .._runtime.lookup import take
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
@@ -127,6 +127,7 @@ class Smoothed(Sampled):
         return breaks if self._origin is None else moved(breaks, self._origin * self._knots.inverse), self.degree
 
     def _with_own_breaks(self, knots: Position) -> Position:
+        # Moved by nothing, both have a low part to sort by.
         parts = [moved(part, jnp.zeros_like(part.high)) for part in (knots, self._polynomials()[0])]
         return Position(*lax.sort([jnp.hstack(each) for each in zip(*parts, strict=True)], num_keys=2))
 
@@ -175,7 +176,7 @@ class Smoothed(Sampled):
     def _decode(cls, encoded: Encoded) -> Self:
         coefficients, arrays = encoded.coefficients, encoded.arrays
         *batch, pieces, _ = coefficients.shape
-        breaks = encoded.array("breaks", (*batch, pieces + 2), encoded.real_dtype)
+        breaks = encoded.array("breaks", (*batch, pieces + 2), real_dtype(coefficients.dtype))
         if "domain" in encoded.header:
             ends = Knots.of(Position(_version_1_support(breaks)))
             return cls(coefficients, ends, Frame(Ruler()), 0, breaks, None)._on(encoded.domain())

@@ -10,7 +10,7 @@ from jax import Array, lax
 from .._kernels.basis import poisson_basis
 from .._kernels.derivatives import with_derivatives
 from .._kernels.position import Position
-from .._runtime.arrays import fill, is_known, is_traced, matmul, namespace, pad_last
+from .._runtime.arrays import fill, is_known, is_traced, matmul, namespace, pad_last, real_dtype
 from .._runtime.cache import numbers
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
@@ -116,5 +116,6 @@ class Szasz(OnInterval):
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
         n, reach = (as_positive(encoded.header[name], name) for name in ("n", "reach"))
-        shortfall = encoded.array("shortfall", encoded.coefficients.shape[:-1], encoded.real_dtype)
-        return cls(encoded.coefficients, n, reach, shortfall)
+        coefficients = encoded.coefficients
+        shortfall = encoded.array("shortfall", coefficients.shape[:-1], real_dtype(coefficients.dtype))
+        return cls(coefficients, n, reach, shortfall)
