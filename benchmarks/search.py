@@ -42,7 +42,9 @@ def _roots(size: Size) -> Iterator[Row]:
         error = checked(np.nan_to_num(found, nan=2), np.array(expected), 1e-4)
         seconds, other = race(size, ours, spline)
         work = f"`roots`, 20,000 x 101, {name}"
-        yield Row(work, "CubicSpline.roots", seconds * share / other, 1 / 10, curves / seconds, error)
+        yield Row(
+            work, "CubicSpline.roots", seconds * share / other, 1 / (6 if options else 10), curves / seconds, error
+        )
 
 
 def _inverse(size: Size) -> Iterator[Row]:

@@ -51,7 +51,11 @@ _CALLS = {
 _UNEVEN_CALLS = {
     "piecewise, own x": ("jaxbern.piecewise(own_y, x=own_x)(t)", 2),
     "piecewise, own x, jitted": ("jax.jit(lambda x, y: jaxbern.piecewise(y, x=x)(t))(own_x, own_y)", 2),
+    "roots, own x": ("jaxbern.piecewise(own_y, x=own_x).roots(0.5, size=1)", 3),
+    "maximum, own x": ("jaxbern.piecewise(own_y, x=own_x).maximum().x", 3),
 }
+# What a call gives, if it is not the values.
+_ANSWERS = {"integrate": "(1 - np.cos(3)) / 3", "grad": "1", "roots": "np.pi / 18", "maximum": "np.pi / 6"}
 _PEERS = {
     "interpax": ("interpax.interp1d(t, x, y.T, method='cubic').T", _CALLS),
     "interpax, jitted and vmapped": (
@@ -65,7 +69,7 @@ _BARE = (
 
 
 def _first_call(module: str, call: str) -> tuple[float, float]:
-    expected = "(1 - np.cos(3)) / 3" if "integrate" in call else "1" if "grad" in call else "np.sin(3 * t)"
+    expected = next((answer for word, answer in _ANSWERS.items() if word in call), "np.sin(3 * t)")
     command = [sys.executable, "-c", _FIRST_CALL.format(module=module, call=call, expected=expected)]
     environment = os.environ | {"JAX_ENABLE_X64": str(jax.config.jax_enable_x64)}
     seconds, error = map(float, subprocess.check_output(command, env=environment).split())

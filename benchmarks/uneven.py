@@ -105,7 +105,7 @@ def _batches(size: Size) -> Iterator[Row]:
         def spline(rows: np.ndarray = rows, points: np.ndarray = points) -> np.ndarray:
             return CubicSpline(x[0], rows, axis=1)(points)
 
-        peers = {"CubicSpline": (spline, 1 / 3 if points is t else None, checked(spline(), truth, 1e-3), 1)}
+        peers = {"CubicSpline": (spline, 1 / 3 if points is t else 1, checked(spline(), truth, 1e-3), 1)}
         yield from compare(size, f"{name}, shared x", len(rows), shared, checked(shared(), truth, 1e-5), peers)
         if size.quick:
             return

@@ -5,6 +5,7 @@ The examples in the docstrings assume `import jaxbern as jb` and `import numpy a
 """
 
 from . import qbernstein, szasz
+from ._arguments.accuracy import AccuracyWarning
 from ._batches.lists import piecewise, smooth
 from ._methods.fit import approximate, basis, fit
 from ._methods.increasing import increasing
@@ -13,16 +14,14 @@ from ._methods.quadrature import integrate, quadrature_weights
 from ._methods.resampler import Resampler, resampler
 from ._methods.sweep import sweep
 from ._read import Samples, read
-from ._results.accuracy import AccuracyWarning
 from ._results.bernstein import Bernstein
 from ._results.collection import Collection
 from ._results.curve import Curve
 from ._results.interpolant import Interpolant
 from ._results.piecewise import Piecewise
-from ._results.qbernstein import QBernstein
 from ._results.smoothed import Smoothed
 from ._results.spline import Spline
-from ._results.szasz import Szasz
+from ._results.variants import QBernstein, Szasz
 from ._results.where import Extremum
 from ._storage.archive import load, save
 

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ._arguments.inputs import as_domain, as_flag, as_integer, as_real
 from ._batches import arrays
 from ._methods.recipe import Recipe
-from ._results.inputs import as_domain, as_flag, as_integer, as_real
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ._arguments.accuracy import warn
+from ._arguments.inputs import as_flag, as_integer
 from ._batches import arrays
 from ._methods.recipe import OPTIONS, Recipe
-from ._results.accuracy import warn
-from ._results.inputs import as_flag, as_integer
 
 try:
     import pandas as pd

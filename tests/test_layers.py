@@ -6,7 +6,19 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "jaxbern"
-LAYERS = ["_runtime", "_kernels", "_results", "_methods", "_batches", "_storage", "_service", "_cli"]
+LAYERS = [
+    "_runtime",
+    "_arguments",
+    "_axes",
+    "_kernels",
+    "_pieces",
+    "_results",
+    "_methods",
+    "_batches",
+    "_storage",
+    "_service",
+    "_cli",
+]
 
 
 def imported(folder):
@@ -27,9 +39,21 @@ def test_no_layer_imports_one_above_it(layer):
 @pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_cubes", "_read.py"])
 def test_an_adapter_holds_no_jax(adapter):
     found = set(imported(adapter))
-    assert "numpy" in found and not {"jax", "_runtime", "_kernels"} & found
+    assert "numpy" in found and not {"jax", "_runtime", "_kernels", "_pieces"} & found
 
 
 def test_tables_need_no_jax():
     found = set(imported("_tables"))
     assert {"polars", "_npy"} <= found and not {"jax", *LAYERS} & found
+
+
+def test_only_the_results_ask_which_type_a_result_is():
+    types = {"Bernstein", "Piecewise", "Interpolant", "Spline", "Smoothed", "Szasz", "QBernstein", "OwnGrids"}
+    asking = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance"
+        if types & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
+    }
+    assert asking == {"_results"}

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from .._arguments.accuracy import check_max_gap, least_spacing
+from .._arguments.inputs import in_native_order
+from .._axes.scale import Scale
+from .._evenness import is_even
 from .._methods.recipe import Recipe
-from .._results.accuracy import check_max_gap, least_spacing
-from .._results.collection import Part
-from .._results.inputs import in_native_order
-from .._results.ruler import Ruler
+from .._results.parts import Part
 from .engine import Batch, Engine
 from .evaluation import part_integrals, part_values, shared_if_alike
 from .padding import Planner
@@ -36,11 +37,11 @@ def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarra
     if x.dtype == object:
         # Dates of other calendars have ordinary durations between them.
         x, t = ((each - x.flat[0]).astype("m8[us]") for each in (x, t))
-    ruler = Ruler(str(in_native_order(x).dtype))
-    places = ruler.numbers(x), ruler.numbers(t)
+    scale = Scale(str(in_native_order(x).dtype))
+    places = scale.numbers(x), scale.numbers(t)
     origin = 0 if x.dtype.kind == "f" else np.nan_to_num(np.fmin.reduce(places[0].high, None))
-    scale = np.timedelta64(1, ruler.base) / np.timedelta64(1, time_unit) if ruler.time else 1  # type: ignore[call-overload]
-    x, t = ((high - origin + (0 if low is None else low)) * scale for high, low in places)
+    factor = np.timedelta64(1, scale.base) / np.timedelta64(1, time_unit) if scale.time else 1  # type: ignore[call-overload]
+    x, t = ((high - origin + (0 if low is None else low)) * factor for high, low in places)
     return x, t
 
 
@@ -51,12 +52,10 @@ def check_spacing(x: np.ndarray, recipe: Recipe, time_unit: str = "s") -> None:
         check_max_gap(recipe.max_gap, spacing, time_unit if x.dtype.kind in "mMO" else None)
 
 
-def _is_even(x: np.ndarray) -> bool:
+def _is_one_even_row(x: np.ndarray) -> bool:
     if x.ndim > 1 or not np.isfinite(x).all():
         return False
-    x, step = np.sort(x), np.ptp(x) / (len(x) - 1)
-    stray = np.abs(x - np.linspace(x[0], x[-1], len(x))).max()
-    return bool(step > 0 and stray <= min(4 * _EPSILON * np.abs(x).max(), 1e-9 * step))
+    return bool(is_even(np.sort(x), min(4 * _EPSILON * np.abs(x).max(), 1e-9 * np.ptp(x) / (len(x) - 1))))
 
 
 class _Rows(NamedTuple):
@@ -66,13 +65,13 @@ class _Rows(NamedTuple):
     x: np.ndarray
     t: np.ndarray
     # The rounding of x and of the points as they were given, as a share of their size.
-    grain: float
+    rounding: float
 
     def only(self, rows: np.ndarray) -> "_Rows":
         if len(rows) == len(self.y):
             return self
         y, x, t = (each if each.ndim == 1 else each[rows] for each in self[:3])
-        return _Rows(y, x, t, self.grain)
+        return _Rows(y, x, t, self.rounding)
 
 
 def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[_Rows, tuple[int, ...]]:
@@ -86,9 +85,9 @@ def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tup
             return array.ravel()
         return shared_if_alike(flat(array)) if math.prod(batch) else flat(array)
 
-    grain = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
+    rounding = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
     x, t = _as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
-    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(grain)), batch
+    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(rounding)), batch
 
 
 @contextlib.contextmanager
@@ -103,7 +102,7 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
     counts = np.count_nonzero(usable, 1)
     if not len(rows := np.flatnonzero(counts >= 2)):
         return
-    (y, x, *_), even = curves.only(rows), _is_even(curves.x)
+    (y, x, *_), even = curves.only(rows), _is_one_even_row(curves.x)
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
@@ -122,8 +121,8 @@ def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
     x, t = (each if each.ndim == 1 else each[rows] for each in curves[1:3])
     x = x if (own := usable[rows]).all() else np.where(own, x, np.nan)
     first, last = (pick.reduce(x, -1, keepdims=True) for pick in (np.fmin, np.fmax))
-    slack = curves.grain * np.maximum(-first, last)
-    return ~((t >= first - slack) & (t <= last + slack))
+    tolerance = curves.rounding * np.maximum(-first, last)
+    return ~((t >= first - tolerance) & (t <= last + tolerance))
 
 
 def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
@@ -143,7 +142,9 @@ def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.nda
     """Following even samples is linear. For many short curves one product, in place, beats copying them in blocks."""
     y, x, t, _ = curves
     linear = recipe == Recipe("piecewise", degree=recipe.degree) and nu == 0 and t.ndim == 1
-    if not (linear and len(y) >= _MANY_CURVES and 2 <= y.shape[1] <= _SHORT and t.size <= len(y) and _is_even(x)):
+    if not (
+        linear and len(y) >= _MANY_CURVES and 2 <= y.shape[1] <= _SHORT and t.size <= len(y) and _is_one_even_row(x)
+    ):
         return _by_fitting(recipe, curves, nu, extrapolate)
     matrix = _by_fitting(recipe, curves._replace(y=np.eye(y.shape[1], dtype=y.dtype)), 0, extrapolate)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arguments.inputs import MAX_DEGREE, as_domain
 from .._methods.fit import fit
 from .._methods.info import Info
 from .._methods.piecewise import piecewise
 from .._methods.recipe import Recipe
 from .._methods.smooth import smooth
-from .._results.collection import Collection, Part
+from .._results.collection import Collection
 from .._results.curve import Curve
-from .._results.inputs import MAX_DEGREE, as_domain
+from .._results.parts import Part, gathered, on_own_ranges
 from .._runtime.arrays import is_known, namespace
 from .._runtime.shapes import AnyArray
 from . import even
@@ -68,9 +69,8 @@ class Engine:
         for rows, (curves, info) in self._blocks(batch, even_lengths):
             parts.append(Part(curves, rows))
             infos.append(info)
-        collection = Collection(parts, batch.widths)
-        info = _gathered(collection, infos, batch) if self._recipe.with_info else None
-        return Fits(collection, info, even_lengths > 0)
+        info = _gathered_info(parts, infos, batch) if self._recipe.with_info else None
+        return Fits(Collection(parts, batch.widths), info, even_lengths > 0)
 
     def parts(self, batch: Batch) -> Iterator[Part]:
         """A block at a time, for a caller that holds no fit for long."""
@@ -140,7 +140,7 @@ class Engine:
             arrays["weights"] = self._beside(batch.weights, rows, shape, 0)
         result = _function(recipe)(y, **arrays, domain=recipe.domain)
         curves, info = result if recipe.with_info else (result, None)
-        return curves if getattr(batch.x, "ndim", 2) == 1 else curves._on_own_ranges(), info
+        return curves if getattr(batch.x, "ndim", 2) == 1 else on_own_ranges(curves), info
 
     def _beside(self, source: Rows | None, rows: np.ndarray, shape: Shape, value: float) -> AnyArray | None:
         """The x or the weights of a block: one row if its curves agree, which lets them share work."""
@@ -152,16 +152,16 @@ class Engine:
         return shared_if_alike(block) if type(block) is np.ndarray and self._planner.specialises(shape.rows) else block
 
 
-def _gathered(collection: Collection, infos: list[Any], batch: Batch) -> Info:
+def _gathered_info(parts: list[Part], infos: list[Any], batch: Batch) -> Info:
     def gather(name: str) -> Any:
         fields = [getattr(info, name) for info in infos]
         fields = [np.asarray(field) if is_known(field) else field for field in fields]
         if fields[0].ndim == 1:
-            return collection._gather(fields)
+            return gathered(parts, fields)
         if isinstance(batch.y, np.ndarray):
-            return collection._gather([field[:, : batch.y.shape[1]] for field in fields])
-        parts = zip(fields, collection._parts, strict=True)
-        each = {row: field[i, : len(batch.y[row])] for field, part in parts for i, row in enumerate(part.rows)}
+            return gathered(parts, [field[:, : batch.y.shape[1]] for field in fields])
+        pairs = zip(fields, parts, strict=True)
+        each = {row: field[i, : len(batch.y[row])] for field, part in pairs for i, row in enumerate(part.rows)}
         return [each[row] for row in range(len(each))]
 
     return type(infos[0])(**{field.name: gather(field.name) for field in dataclasses.fields(infos[0])})

@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floating, unmasked
+from .._axes.scale import as_points
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
 from .._methods.recipe import Recipe
-from .._results.inputs import as_domain, as_integer, as_real, as_samples, floating, unmasked
-from .._results.ruler import as_points
-from .._results.sampled import check_bridges
+from .._results.collection import results_in
+from .._results.parts import check_bridges
 from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
 from .engine import Batch, Engine
@@ -120,7 +121,7 @@ def _taking_lists(method: Method) -> Method:
         # Here, and not in the method, which may see only a block of the curves.
         if kwargs.get("max_gap") is not None:
             curves = result[0] if isinstance(result, tuple) else result
-            check_bridges(getattr(curves, "_curves", [curves]))
+            check_bridges(results_in(curves))
         return result
 
     # Pickle finds a function by its module and name.

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .._results.inputs import MAX_DEGREE
+from .._arguments.inputs import MAX_DEGREE
 from .._runtime.arrays import is_traced
 from .._runtime.checkpoints import checkpoint
 from .._runtime.host_memory import snapshot

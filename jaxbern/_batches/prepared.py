@@ -11,13 +11,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from .._arguments.inputs import Domain, as_domain
+from .._axes.scale import Scale
 from .._kernels.basis import basis_derivative
 from .._kernels.offsets import offset_of
 from .._methods.operators import apply_schedule, bernstein_operator
 from .._methods.orders import Orders
 from .._methods.own_degrees import Fitted, describe
-from .._results.inputs import Domain, as_domain
-from .._results.position import locate
 from .._runtime.arrays import constant, matmul
 from .._runtime.cache import cached
 from .._runtime.checkpoints import checkpoint
@@ -99,7 +99,7 @@ def _matrices(n: int, k: float, t: bytes | None, nu: int, domain: Domain, dtype:
         if t is None:
             rows = np.full((1, n + 1), width / (n + 1))
         else:
-            rows = basis_derivative(n, locate(np.frombuffer(t), domain, np.dtype(np.float64)).high, nu)
+            rows = basis_derivative(n, Scale.spanning(domain).locate(np.frombuffer(t), np.dtype(float)).high, nu)
         weights = bernstein_operator(n).weights(k, constant(rows, np.float64)).T / (width**nu if nu <= n else 1)
         blocks = np.split(weights, range(COARSE_POINTS, len(rows), COARSE_POINTS), 1)
         return [_embedded(block, (coarse(n + 1), coarse(block.shape[1])), dtype) for block in blocks]

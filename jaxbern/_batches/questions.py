@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._methods.recipe import Recipe
-from .._results.collection import Part
+from .._results.parts import Part
 from .engine import Batch, Engine
 from .evaluation import part_extremes, part_integrals, part_roots, part_values
 from .padding import Planner, coarse, coarse_rows, widened

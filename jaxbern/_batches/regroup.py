@@ -7,12 +7,11 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import jax
 import numpy as np
 
-from .._results.bernstein import Bernstein
-from .._results.collection import Collection, Part
+from .._arguments.inputs import as_domain
+from .._results.collection import Collection
 from .._results.curve import Curve
-from .._results.inputs import as_domain
-from .._results.own_grids import OwnPolynomials, OwnWindows
-from .._results.piecewise import Piecewise
+from .._results.own_grids import family, on_own_grids
+from .._results.parts import Part, stretched
 from .padding import Planner, Shape, on_devices, padded, repeating_last
 
 
@@ -30,13 +29,13 @@ def as_collection(parts: Sequence[Part], planner: Planner | None = None) -> Coll
     blocks: list[Part] = []
     families: dict[Hashable, list[Part]] = {}
     for part in parts:
-        if family := _family(part.curves):
-            families.setdefault(family, []).append(part)
+        if name := family(part.curves):
+            families.setdefault(name, []).append(part)
         else:
             others += _by_domain(part)
-    for family, members in families.items():
+    for name, members in families.items():
         if any(part.domains is not None for part in members) or len({_kind(part.curves) for part in members}) > 1:
-            blocks += _on_own_grids(family, members, planner)
+            blocks += _on_own_grids(name, members, planner)
         else:
             others += members
     for curves, rows, _ in _merged(others):
@@ -74,31 +73,20 @@ def _by_domain(part: Part) -> Iterator[Part]:
         return
     domains, which = np.unique(part.domains, axis=0, return_inverse=True)
     for index, domain in enumerate(domains):
-        yield Part(part.curves[which == index]._on(as_domain(domain)[0]), part.rows[which == index])
+        yield Part(stretched(part.curves[which == index], as_domain(domain)[0]), part.rows[which == index])
 
 
-def _family(curves: Curve) -> Hashable:
-    """Even curves of one family can share a block, whatever their lengths and domains."""
-    if isinstance(curves, Piecewise):
-        return curves.dtype, curves._stencil, curves._order, len(curves._edges)
-    return (curves.dtype,) if isinstance(curves, Bernstein) and curves.degree else None
-
-
-def _on_own_grids(family: Hashable, parts: list[Part], planner: Planner) -> Iterator[Part]:
+def _on_own_grids(name: Hashable, parts: list[Part], planner: Planner) -> Iterator[Part]:
     like, rows = parts[0].curves, np.concatenate([part.rows for part in parts])
     ends = [np.tile(curves.domain, (len(own), 1)) if domains is None else domains for curves, own, domains in parts]
     leaves = zip(*(jax.tree.leaves(part.curves) for part in parts), strict=True)
-    samples, *edges = ([row for array in arrays for row in array] for arrays in leaves)
-    lengths = np.fromiter(map(len, samples), int)
+    each_leaf = [[row for array in arrays for row in array] for arrays in leaves]
+    lengths = np.fromiter(map(len, each_leaf[0]), int)
     grids = np.column_stack([np.concatenate(ends), lengths])
 
     def work(mine: np.ndarray, shape: Shape) -> Curve:
-        block, own = padded(samples, mine, shape, 0), repeating_last(grids[mine], shape.rows)
-        if not isinstance(like, Piecewise):
-            return on_devices(OwnPolynomials(block, own))
-        cells = Shape(shape.rows, shape.width - 1)
-        own_edges = tuple(padded(edge, mine, cells, 0) for edge in edges)
-        return on_devices(OwnWindows(block, own, like._stencil, like._order, own_edges))
+        blocks = [padded(leaf, mine, shape, 0) for leaf in each_leaf]
+        return on_devices(on_own_grids(like, blocks, repeating_last(grids[mine], shape.rows)))
 
-    for mine, block in planner.run(family, np.arange(len(rows)), lengths, work):
+    for mine, block in planner.run(name, np.arange(len(rows)), lengths, work):
         yield Part(block, rows[mine])

@@ -2,22 +2,17 @@
 
 import dataclasses
 import io
-import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 import polars as pl
 
 from .._batches import evaluation
 from .._batches.padding import Planner
 from .._batches.regroup import as_collection
-from .._results.bernstein import Bernstein
-from .._results.collection import Part
-from .._results.piecewise import Piecewise
-from .._results.sampled import Sampled
+from .._results.collection import ordinary_parts, parts_of
 from .._storage.archive import Archive, ArchiveWriter, require_each_once
 from .._tables.curves import Chunk, Form
 from .._tables.dates import Axis
@@ -43,7 +38,7 @@ class ModelWriter:
 
     def write(self, fitted: Fitted) -> None:
         archive, chunk, prefix = self._archive, fitted.chunk, f"table/{len(self._chunks)}"
-        parts, figures = list(fitted.curves._ordinary_parts()), {n: fitted.figure(n) for n in _INFO if n in fitted.info}
+        parts, figures = ordinary_parts(fitted.curves), {n: fitted.figure(n) for n in _INFO if n in fitted.info}
         for part in parts:
             own = {name: figure[part.rows] for name, figure in figures.items()}
             archive.add_part(part._replace(rows=self._written + part.rows), **own)
@@ -146,22 +141,14 @@ def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
 
 def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     """What the library saved becomes numbered rows, with the nodes of a fit as its default points."""
-    parts = archive.read_parts()
-    if not isinstance(parts, list):
-        rank, curves = len(parts.batch_shape), math.prod(parts.batch_shape)
-        parts = [Part(jax.tree.map(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]), parts), np.arange(curves))]
-    curve, curves = parts[0].curves, sum(len(part.rows) for part in parts)
-    if curve.dtype.kind == "c" or not curves:
+    stored = archive.read_parts()
+    parts = stored if isinstance(stored, list) else parts_of(stored)
+    first, curves = parts[0], sum(len(part.rows) for part in parts)
+    if first.curves.dtype.kind == "c" or not curves:
         raise InputError("the model holds complex curves, or none: use jaxbern.load")
-    axis, size = Axis(), _DEFAULT_POINTS
-    if isinstance(curve, Sampled) and (ruler := curve._frame.ruler).time:
-        axis = _TIME_AXES.get((ruler.time, ruler.base), axis)
-        parts = [
-            Part(part.curves._in_numbers(), part.rows) if isinstance(part.curves, Sampled) else part for part in parts
-        ]
-    elif isinstance(curve, Bernstein | Piecewise):
-        size = max(curve.coefficients.shape[-1], 2)
-    ends = evaluation.ends(collection := as_collection(parts))
+    axis = _TIME_AXES.get(first.time, Axis()) if first.time else Axis()
+    size = max(first.even_samples or _DEFAULT_POINTS, 2)
+    ends = evaluation.ends(collection := as_collection([part.in_numbers() for part in parts]))
     x = np.linspace(np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1]), size)
     if not x[0] < x[-1]:
         raise InputError("no curve in the model has the 2 samples that a fit needs")

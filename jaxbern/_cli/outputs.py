@@ -119,8 +119,8 @@ class Evaluator:
 
 def _outside(x: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """[curve, point], allowing for the rounding of x."""
-    slack = 1e-9 * np.diff(ends) + 4 * np.spacing(np.abs(ends).max(1, keepdims=True))
-    return (x < ends[:, :1] - slack) | (x > ends[:, 1:] + slack)
+    tolerance = 1e-9 * np.diff(ends) + 4 * np.spacing(np.abs(ends).max(1, keepdims=True))
+    return (x < ends[:, :1] - tolerance) | (x > ends[:, 1:] + tolerance)
 
 
 class Values:

@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._batches import evaluation
-from .._results.collection import Collection
+from .._results.collection import Collection, on_host
 from .._tables.curves import Form
 from .fitting import Fitted
 
@@ -48,7 +48,7 @@ class Plot:
                 chunk.x if chunk.x.ndim == 1 else chunk.x[row],
                 None if chunk.values is None else chunk.values[row],
             )
-            return _Example(chunk.names[row], fitted.curves._on_host()[[row]], info, x, values, badness[row])
+            return _Example(chunk.names[row], on_host(fitted.curves)[[row]], info, x, values, badness[row])
 
         worst = int(badness.argmax())
         if self._worst is None or badness[worst] > self._worst.badness:

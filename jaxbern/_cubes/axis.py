@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._results.accuracy import warn
+from .._arguments.accuracy import warn
 
 
 class Along(NamedTuple):

@@ -40,6 +40,26 @@ def accumulate(
     return pad_last(jnp.cumsum(coefficients * (width / coefficients.shape[-1]), -1), 1, 0)
 
 
+def differentiate_own_degrees(
+    coefficients: Inexact[Array, "*batch coefficient"],
+    degree: Int[Array, "*#batch 1"],
+    width: Float[Array, "*#batch 1"],
+) -> Inexact[Array, "*batch coefficient"]:
+    """The coefficients past a curve's degree are zero, before and after."""
+    used = jnp.arange(coefficients.shape[-1], dtype=jnp.int32) < degree
+    return jnp.where(used, jnp.diff(pad_last(coefficients, 0, 1)) * (degree.astype(width.dtype) / width), 0)
+
+
+def accumulate_own_degrees(
+    coefficients: Inexact[Array, "*batch coefficient"],
+    degree: Int[Array, "*#batch 1"],
+    width: Float[Array, "*#batch 1"],
+) -> Inexact[Array, "*batch coefficient+1"]:
+    used = jnp.arange(coefficients.shape[-1], dtype=jnp.int32) <= degree
+    sums = jnp.cumsum(coefficients * (width / (degree + 1).astype(width.dtype)), -1)
+    return pad_last(jnp.where(used, sums, 0), 1, 0)
+
+
 def horner(coefficients: Sequence[Array], t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
     """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
     n = len(coefficients) - 1

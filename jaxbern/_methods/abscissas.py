@@ -6,10 +6,10 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._kernels.position import Position
-from .._results.inputs import as_domain, require_broadcast
-from .._results.ruler import Ruler, as_points
-from .._results.sampled import Frame
+from .._arguments.inputs import as_domain, require_broadcast
+from .._axes.frame import Frame
+from .._axes.position import Position
+from .._axes.scale import Scale, as_points
 from .._runtime.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
 from .._runtime.cache import cached
 from .._runtime.host_memory import snapshot
@@ -48,23 +48,23 @@ def read_x(
     dtype, size, limits, extent = real_dtype(samples.dtype), samples.shape[-1], None, None
     if x is None:
         extent, descending = as_domain((0, 1) if domain is None else domain)
-        ruler = Ruler(origin=extent[0], unit=(extent[1] - extent[0]) / (size - 1))
+        scale = Scale.spanning(extent, size - 1)
         position = Position(_steps(size, dtype, descending))
     else:
         points = along_samples(as_points(x, "x"), "x", samples, axis)
         fetched = static_range and isinstance(points, jax.Array) and is_known(points) and points.dtype != dtype
         points = jax.device_get(points) if fetched else points
-        ruler = Ruler.for_samples(points, dtype)
-        position = ruler.locate_samples(points, dtype)
+        scale = Scale.for_samples(points, dtype)
+        position = scale.locate_samples(points, dtype)
         position = jax.device_put(position) if fetched else position
         if domain is not None:
             limits, _ = as_domain(
-                ruler.numbers(np.asanyarray(ruler.read(domain, "domain"))).high if ruler.time else domain
+                scale.numbers(np.asanyarray(scale.read(domain, "domain"))).high if scale.time else domain
             )
         elif isinstance(points, np.ndarray) and (static_range or points.ndim == 1):
-            low, high = ruler.range_of(points)
+            low, high = scale.range_of(points)
             extent = (low, high) if low < high else None
         elif static_range and is_known(points) and points.size:
             low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
-    return position, Frame(ruler, limits, None if max_gap is None else ruler.length(max_gap, "max_gap"), extent)
+    return position, Frame(scale, limits, None if max_gap is None else scale.length(max_gap, "max_gap"), extent)

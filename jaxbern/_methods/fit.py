@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._arguments.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating, turned_round
 from .._kernels import basis as bases
-from .._results.bernstein import Bernstein
-from .._results.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating, turned_round
+from .._results.bernstein import Bernstein, fitted_polynomial
 from .._runtime.arrays import at_most, is_traced, namespace
 from .._runtime.cache import numbers
 from .._runtime.programs import kernel
@@ -78,7 +78,7 @@ def fit(
     orders = Orders.read(k, samples.shape[:-1])
     if n is not None:
         coefficients, info = _at_own_degrees(samples, n, orders, descending, return_info)
-        polynomial = Bernstein._of_fit(coefficients, ends)
+        polynomial = fitted_polynomial(coefficients, ends)
     else:
         check_rounding(orders.highest, degree, samples.dtype)
         samples, operator = turned_round(samples) if descending else samples, bernstein_operator(degree)
@@ -97,14 +97,14 @@ def _one_order(samples: AnyArray, operator: Operator, orders: Orders, ends: Doma
         return _described(samples, operator, coefficients, orders, ends, True)
     # Through the weights, a huge order would lose digits that its coefficients keep.
     source = (samples, schedule) if is_traced(samples) and schedule.leaps + schedule.steps == 1 else None
-    return Bernstein._of_fit(coefficients, ends, source), None
+    return fitted_polynomial(coefficients, ends, source), None
 
 
 def _own_orders(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
     coefficients = apply_orders(samples, operator.matrix(samples.dtype), orders.array, rungs_for(orders.array))
     if with_info:
         return _described(samples, operator, coefficients, orders, ends, True)
-    return Bernstein._of_fit(coefficients, ends), None
+    return fitted_polynomial(coefficients, ends), None
 
 
 _ROUTES = {"auto": _chosen_orders, "static": _one_order, "own": _own_orders}
@@ -115,7 +115,7 @@ def _described(
 ) -> _Result:
     matrix, degree = operator.matrix(samples.dtype), numbers(operator.size - 1, np.int32)
     coefficients, info = describe(samples, matrix, degree, known, orders.array, with_info, operator.ladder(samples))
-    return Bernstein._of_fit(coefficients, ends), info
+    return fitted_polynomial(coefficients, ends), info
 
 
 def _at_own_degrees(samples: AnyArray, n: ArrayLike, orders: Orders, descending: bool, with_info: bool) -> Fitted:

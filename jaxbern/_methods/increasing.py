@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._results.bernstein import Bernstein
-from .._results.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
+from .._arguments.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
+from .._results.bernstein import Bernstein, fitted_polynomial
 from .._runtime.arrays import is_known, pad_last, summary
 from .._runtime.programs import kernel
 
@@ -57,7 +57,7 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
     as_degree(free.shape[-1] - (range is None), "the degree")
     ends, _ = as_domain(domain)
     if range is None:
-        return Bernstein._of_fit(_from_start(free), ends)
+        return fitted_polynomial(_from_start(free), ends)
     try:
         low, high = range
     except (TypeError, ValueError):
@@ -67,4 +67,4 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
         require_broadcast(end.shape, free.shape[:-1], "range")
     if is_known(low) and is_known(high) and not summary(_ascends, low, high):
         raise ValueError(f"range must be finite and rise, but is ({low}, {high})")
-    return Bernstein._of_fit(_within(free, low, high), ends)
+    return fitted_polynomial(_within(free, low, high), ends)

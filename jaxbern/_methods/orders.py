@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from .._results.accuracy import warn
-from .._results.inputs import as_integer, as_real, require_broadcast
+from .._arguments.accuracy import warn
+from .._arguments.inputs import as_integer, as_real, require_broadcast
 from .._runtime.arrays import epsilon, is_known, is_traced, real_dtype
 from .._runtime.shapes import AnyArray
 from .info import order_array

@@ -1,34 +1,42 @@
 """Iterated Bernstein fits on overlapping windows, for clean and detailed curves."""
 
-import functools
 import math
 from typing import Any, Literal, overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.position import Position, distance
-from .._kernels.stencil import Stencil
-from .._kernels.uneven.windows import Form
-from .._results.inputs import Domain, as_samples, ascending_samples, owned, turned_round
-from .._results.interpolant import Interpolant
+from .._arguments.inputs import Domain, as_samples, ascending_samples, owned, turned_round
+from .._axes.axis import Even, Uneven
+from .._axes.frame import Frame
+from .._axes.knots import Knots, arrange, needs_arranging
+from .._axes.position import Position
+from .._pieces.stencil.pieces import Stencilled
+from .._pieces.stencil.weights import Stencil
+from .._pieces.windows.fit import Form
+from .._pieces.windows.pieces import Windows
+from .._pieces.windows.sharing import even_domain, shared_axis
+from .._results.interpolant import AsGiven, Interpolant
 from .._results.piecewise import Piecewise
-from .._results.sampled import Frame
-from .._runtime.arrays import epsilon, fill, has_nan, is_known, real_dtype, summary
+from .._runtime.arrays import has_nan, is_known, is_traced, namespace, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
-from .._runtime.lookup import take
+from .._runtime.branches import either
+from .._runtime.cache import is_cached
+from .._runtime.host_memory import snapshot
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
 from .abscissas import as_data, read_x
 from .info import Info, order_array
 from .orders import check_rounding
 from .recipe import Recipe
+from .window_errors import describe, describe_uneven
 
 # A one-sided window of degree 8 would amplify the noise of the last few samples five times.
 _DEFAULT_DEGREE, _DEFAULT_END_DEGREE = 8, 5
+_FEW_SAMPLES = 2**13
 
 WindowDegree = int | Literal["auto"]
 WindowOrder = float | Literal["auto"]
@@ -108,16 +116,18 @@ def piecewise(
     stencil = stencil_of(recipe)
     order = stencil.k
     if x is None and not monotone and max_gap is None:
-        result = _even(*ascending_samples(y, (0, 1) if domain is None else domain, axis), stencil)
+        samples, extent = ascending_samples(y, (0, 1) if domain is None else domain, axis)
+        even_axis = Even.spanning(extent, samples.shape[-1] - 1)
+        result = Piecewise(stencilled := Stencilled(coefficients=owned(samples), axis=even_axis, stencil=stencil))
         check_rounding(order, result.degree, result.dtype)
-        return (result, _describe(result.coefficients, order_array(order), stencil)) if return_info else result
+        return (result, describe(stencilled, order_array(order))) if return_info else result
 
     samples = as_samples(y, axis, least=2 if x is None else 1)
     if monotone and samples.dtype.kind == "c":
         raise TypeError(f"monotone needs real samples, not {samples.dtype}")
     position, frame = read_x(x, domain, max_gap, samples, axis)
     samples, position = _in_order(samples, position)
-    ends = None if monotone else _even_domain(position, frame, real_dtype(samples.dtype))
+    ends = None if monotone else even_domain(position, frame, real_dtype(samples.dtype))
     if recipe.needs_even:
         if not ends or (is_known(samples) and summary(has_nan, samples)):
             raise ValueError(
@@ -127,10 +137,9 @@ def piecewise(
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
     form, position = Form(*stencil[:2], recipe.monotone, straight_ends=recipe.monotone), as_data(position, samples)
-    even = ends and functools.partial(Piecewise, domain=ends, stencil=stencil)
-    curves = Interpolant._through(samples, position, frame, form, even)
+    pieces, curves = _at_any_x(samples, position, frame, form, ends)
     check_rounding(order, curves.degree, curves.dtype)
-    return (curves, _describe_uneven(samples, position, curves._bare())) if return_info else curves
+    return (curves, describe_uneven(pieces, samples, position)) if return_info else curves
 
 
 def stencil_of(recipe: Recipe) -> Stencil:
@@ -138,10 +147,6 @@ def stencil_of(recipe: Recipe) -> Stencil:
     if recipe.degree == "auto":
         return Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
     return Stencil(recipe.degree, recipe.degree, order, blended=recipe.degree > 1)
-
-
-def _even(samples: AnyArray, domain: Domain, stencil: Stencil) -> Piecewise:
-    return Piecewise(owned(samples), domain, stencil)
 
 
 def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
@@ -153,53 +158,33 @@ def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
     return samples, x
 
 
-def _even_domain(x: Position, frame: Frame, dtype: np.dtype) -> Domain | None:
-    """The ends of a shared x that is even to rounding, if the kernels for even samples can take its place."""
-    ruler = frame.ruler
-    if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap or ruler.time:
-        return None
-    high, low = x if isinstance(x.high, np.ndarray) else jax.device_get(x)
-    x = Position(high.astype(float), None if low is None else low.astype(float))
-    with np.errstate(invalid="ignore"):
-        along = distance(Position(x.high[0], None if x.low is None else x.low[0]), x)
-        stray = np.abs(along - np.arange(len(along)) * (along[-1] / (len(along) - 1))).max()
-    allowed = min(4 * epsilon(dtype) * along[-1], 64 * epsilon(dtype) * along[1] * min(len(along), 100))
-    if not (along[1] > 0 and stray <= allowed):
-        return None
-    start, end = map(float, ruler.as_numbers(x)[[0, -1]])
-    return (start, end) if max(-start, end) < 2**53 else None
+_arrange = kernel()(automatic_sharding(arrange))
+_needs_arranging = kernel()(needs_arranging)
 
 
 @kernel()
 @automatic_sharding
-def _describe_uneven(samples: Array, x: Position, curves: Interpolant) -> Info:
-    """The error is estimated by the distance, in the middle of each cell, from windows of a lower degree."""
-    samples, x, curves = lax.stop_gradient((samples, x, curves))
-    knots, one = curves._knots, jnp.ones((), samples.real.dtype)
-    cell = lax.broadcasted_iota(jnp.int32, samples.shape, samples.ndim - 1)
-    left = knots.at(cell)
-    middles = Position(left.high, distance(left, knots.at(cell + 1)) / 2 + (0 if left.low is None else left.low))
-    rival = curves._rival()
-    change = jnp.abs(curves._at(middles, 0, one) - rival._at(middles, 0, one)).max(-1)
-
-    # A curve meets its knots, so only samples at one x can differ from it.
-    x = jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x)
-    knot = knots.cell(x)
-    knot += distance(knots.at(knot), x) > 0
-    missed = jnp.abs(samples - take(curves.coefficients, knot))
-    enough = knots.usable[..., 0] >= 2
-    residual = fill(enough, jnp.where(jnp.isnan(samples) | jnp.isnan(x.high), 0, missed).max(-1))
-    error = jnp.maximum(change, residual) + epsilon(samples.dtype) * jnp.abs(curves.coefficients).max(-1)
-    return Info(jnp.zeros_like(error) + jnp.inf, error, residual)
+def _as_they_are(samples: Array, x: Position) -> tuple[Array, Knots]:
+    return samples, Knots.of(jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x))
 
 
-@kernel("stencil")
-def _describe(samples: Array, k: Array, stencil: Stencil) -> Info:
-    """The error is estimated by the distance, between the samples, from interpolating windows of a lower degree."""
-    samples, cells = lax.stop_gradient(samples), samples.shape[-1] - 1
-    fitted, rival = (Piecewise(samples, (0, cells), each) for each in (stencil, stencil.rival(cells + 1)))
-    nodes = jnp.arange(cells + 1, dtype=samples.real.dtype)
-    residual = jnp.max(jnp.abs(fitted(nodes) - samples), -1)
-    change = jnp.max(jnp.abs(fitted(nodes[1:] - 0.5) - rival(nodes[1:] - 0.5)), -1)
-    error = jnp.maximum(change, residual) + epsilon(samples.dtype) * jnp.max(jnp.abs(samples), -1)
-    return Info(jnp.zeros_like(error, k.dtype) + k, error, residual)
+def _at_any_x(
+    samples: AnyArray, x: Position, frame: Frame, form: Form, even: Domain | None
+) -> tuple[Windows, Interpolant]:
+    """`x` broadcasts against the samples."""
+    if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and namespace(x.high) is np:
+        # A program would take longer to start. A shared axis keeps x, so that is copied here.
+        needed, x = needs_arranging(samples, x), jax.tree.map(snapshot, x)
+    else:
+        samples, x = owned(samples), x if is_cached(x.high) else jax.tree.map(owned, x)
+        needed = _needs_arranging(samples, x)
+        needed = needed if is_traced(needed) else jax.device_get(needed)
+
+    def windows(coefficients: Array, knots: Knots) -> Windows:
+        return Windows(coefficients=coefficients, axis=Uneven(frame=frame, knots=knots), form=form)
+
+    pieces = windows(*either(needed, _arrange, _as_they_are, samples, x))
+    if x.high.ndim > 1 or (not is_traced(needed) and needed):
+        return pieces, Interpolant(pieces)
+    as_given = AsGiven(owned(samples), needed, lambda: windows(*_arrange(samples, x))) if is_traced(needed) else None
+    return pieces, Interpolant(pieces, shared_axis(pieces, x, even), as_given)

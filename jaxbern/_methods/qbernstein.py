@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._arguments.accuracy import warn
+from .._arguments.inputs import as_degree, as_positive, as_samples
 from .._kernels.qbasis import q_basis, q_nodes
-from .._results.accuracy import warn
-from .._results.inputs import as_degree, as_positive, as_samples
-from .._results.qbernstein import QBernstein
+from .._results.variants import QBernstein
 from .._runtime.arrays import default_float, epsilon, real_dtype
 from .._runtime.cache import cached
 from .fit import sample

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._results.inputs import as_degree, as_domain, as_samples
+from .._arguments.inputs import as_degree, as_domain, as_samples
 from .._runtime.arrays import constant, default_float, matmul, real_dtype
 from .._runtime.cache import cached
 from .._runtime.programs import kernel

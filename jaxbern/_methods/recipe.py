@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._results.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
+from .._arguments.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
 from .orders import is_auto, static_order
 
 MAX_SMOOTH_DEGREE = 64

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from .._arguments.accuracy import check_extrapolation
+from .._arguments.inputs import as_degree, as_domain, as_integer, as_real, as_samples
+from .._axes.scale import Scale
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
 from .._kernels.offsets import offset_of
-from .._results.accuracy import check_extrapolation
-from .._results.curve import Tree, brief
-from .._results.inputs import as_degree, as_domain, as_integer, as_real, as_samples
-from .._results.position import locate
+from .._results.tree import Tree, brief
 from .._runtime.arrays import constant, default_float, epsilon, fill, is_traced, matmul, real_dtype
 from .._runtime.memory import room_for
 from .._runtime.programs import is_tracing, kernel, writing_kernel
@@ -169,11 +169,11 @@ def resampler(
     flip = slice(None, None, -1 if descending else 1)
     factors: tuple[AnyArray, ...]
     if is_traced(points):
-        position = locate(points, ends, stored).high
+        position = Scale.spanning(ends).locate(points, stored).high
         schedule = operator.schedule(k, np.broadcast_to(stored.type(0), (math.prod(points.shape), n + 1)))
         factors = (_traced_matrix(schedule, position, nu, np.asarray(width, stored))[flip],)
     else:
-        position = locate(np.asarray(points), ends, np.dtype(np.float64)).high.ravel()
+        position = Scale.spanning(ends).locate(np.asarray(points), np.dtype(np.float64)).high.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
             functionals = constant(basis_derivative(n, position, nu), np.float64)
             exact = _factor(operator.weights(k, functionals).T[flip], max(epsilon(stored), 1e-14))

@@ -1,7 +1,7 @@
 """Smoothing of noisy samples, at any x, with weights and gaps."""
 
 import dataclasses
-import math
+import functools
 from typing import Any, Literal, NamedTuple, overload
 
 import jax
@@ -10,18 +10,21 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._kernels.position import Position, distance
+from .._arguments.inputs import as_real, as_samples
+from .._axes.axis import Uneven
+from .._axes.knots import line_up
+from .._axes.position import Position, steps
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
 from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
-from .._kernels.smoothing.samples import Given, Lined, close_gaps, line_samples
-from .._kernels.uneven.knots import line_up
-from .._results.inputs import as_real, as_samples
-from .._results.sampled import Sampled
+from .._kernels.smoothing.samples import Arranged, Given, arrange_samples, close_gaps
+from .._pieces.base import Pieces
+from .._pieces.bernstein import with_straight_ends
+from .._pieces.table import Table
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
 from .._runtime.arrays import epsilon, fill, is_known, is_traced, namespace, summary
-from .._runtime.blocks import automatic_sharding, in_blocks
+from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
 from .._runtime.fusion import larger, quotient
 from .._runtime.programs import kernel, long_kernel
 from .._runtime.shapes import AnyArray
@@ -119,8 +122,8 @@ def smooth(
         bool(return_info),
     )
     stated = None if order is None else order_array(order if fixed else plan.spline_order)
-    curves, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
-    curves = curves._framed(frame)
+    pieces, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
+    curves = (Spline if fixed is None else Smoothed)(pieces.with_axis(frame=frame))
     if not return_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.
@@ -167,9 +170,8 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
 
 def _rises(x: Position) -> AnyArray:
     """Whether x rises, with NaN only after its last value."""
-    earlier, later = (jax.tree.map(lambda part, run=run: part[..., run], x) for run in (slice(-1), slice(1, None)))
     with np.errstate(invalid="ignore"):
-        return ((distance(earlier, later) > 0) | namespace(later.high).isnan(later.high)).all()
+        return ((steps(x) > 0) | namespace(x.high).isnan(x.high[..., 1:])).all()
 
 
 def _same_gaps(samples: AnyArray) -> AnyArray:
@@ -191,24 +193,16 @@ def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
 @long_kernel("plan")
 @automatic_sharding
 def _smooth(samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan) -> Any:
-    batch, size = samples.shape[:-1], samples.shape[-1]
-    leaves, tree = jax.tree.flatten((samples, x, weights))
-    own = [i for i, leaf in enumerate(leaves) if i == 0 or leaf.ndim > 1]
-
-    def block(*rows: Array) -> Any:
-        arrays = [rows[own.index(i)] if i in own else leaf[None] for i, leaf in enumerate(leaves)]
-        samples, x, weights = jax.tree.unflatten(tree, arrays)
-        return _smooth_rows(samples, x, weights, k, plan)
-
-    rows = tuple(jnp.broadcast_to(leaves[i], samples.shape).reshape(math.prod(batch), size) for i in own)
-    row_bytes = _SAMPLE_BYTES * size * (1 + (plan.degree or 0) // 4)
-    results = in_blocks(block, rows, row_bytes, min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes))
-    return jax.tree.map(lambda leaf: leaf.reshape(batch + leaf.shape[1:]), results)
+    x, weights = jax.tree.map(lambda array: lax.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights))
+    row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
+    fewest = min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
+    block = functools.partial(_smooth_rows, k=k, plan=plan)
+    return in_blocks_of_curves(block, (samples, x, weights), samples.shape[:-1], row_bytes, fewest)
 
 
 def _smooth_rows(
     samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan
-) -> tuple[Sampled, SmoothInfo | None]:
+) -> tuple[Pieces, SmoothInfo | None]:
     usable, good = ~jnp.isnan(samples) & ~jnp.isnan(x.high), jnp.isfinite(x.high)
     if weights is not None:
         usable, good = usable & (weights != 0), good & jnp.isfinite(weights) & (weights > 0)
@@ -219,31 +213,32 @@ def _smooth_rows(
     given = given._replace(present=usable & ~wild)
 
     if plan.degree is None:
-        lined, coefficients, quality = smooth_spline(
+        arranged, coefficients, quality = smooth_spline(
             given, plan.increasing, plan.sharing, plan.spline_order, plan.with_info
         )
         order = jnp.int32(_SPLINE_ORDER)
     else:
         shared = given._replace(present=given.present[:1]) if plan.sharing == "together" else given
-        lined = line_samples(shared, plan.increasing)
-        coefficients, order, quality = smooth_polynomial(given, lined, plan.degree, k, plan.with_info)
+        arranged = arrange_samples(shared, plan.increasing)
+        coefficients, order, quality = smooth_polynomial(given, arranged, plan.degree, k, plan.with_info)
 
-    breaks = jax.tree.map(lambda part: jnp.broadcast_to(part, (samples.shape[0], part.shape[1])), lined.knots)
+    breaks = jax.tree.map(lambda part: jnp.broadcast_to(part, (samples.shape[0], part.shape[1])), arranged.knots)
     knots = breaks
     if plan.robust:
         knots = (close_gaps(usable, x) if plan.increasing else line_up(usable, x, ()))[-1]
     enough = breaks.tally[:, 0] >= 2
-    sound = enough & jnp.isfinite(lined.scale)
+    sound = enough & jnp.isfinite(arranged.scale)
     coefficients = fill(jnp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
-    curves: Sampled
+    curves: Pieces
     if plan.degree is None:
-        kept = breaks if plan.robust else None
-        curves = Spline(coefficients, knots, None, kept=kept)
+        # An outlier is no break, but still counts for the support.
+        axis = Uneven(samples=knots if plan.robust else None, knots=breaks)
+        curves = Table(coefficients=coefficients, axis=axis, wide_ends=True)
     else:
-        curves = Smoothed._of_polynomials(coefficients, breaks, knots)
+        curves = with_straight_ends(coefficients, breaks, knots)
     if quality is None:
         return curves, None
-    info = _describe(*lax.stop_gradient((curves, given, lined, quality)), sound)
+    info = _describe(*lax.stop_gradient((curves, given, arranged, quality)), sound)
     chosen = jnp.clip(order, 1, 2**30).astype(jnp.int32) if k is None else k
     degree = 3 if plan.degree is None else jnp.where(order > 0, plan.degree, 1)
     pieces = breaks.usable[:, 0] - 1 if plan.degree is None else 1
@@ -257,12 +252,12 @@ def _smooth_rows(
     )
 
 
-def _describe(curves: Sampled, given: Given, lined: Lined, quality: Quality, sound: Array) -> dict[str, Array]:
+def _describe(curves: Pieces, given: Given, arranged: Arranged, quality: Quality, sound: Array) -> dict[str, Array]:
     samples, present, x, weights = given
-    dtype, scale, placed = samples.dtype, lined.scale, jnp.isfinite(x.high)
+    dtype, scale, placed = samples.dtype, arranged.scale, jnp.isfinite(x.high)
     x = jax.tree.map(lambda part: jnp.broadcast_to(fill(placed, part, 0), samples.shape), x)
-    missed = fill(present, jnp.abs(curves._at(x, 0, jnp.ones((), dtype)) - samples), 0)
-    noise = scale * jnp.sqrt(quotient(quality.noise * lined.counted, lined.weights.sum(0)))
+    missed = fill(present, jnp.abs(curves.values(x, 0) - samples), 0)
+    noise = scale * jnp.sqrt(quotient(quality.noise * arranged.counted, arranged.weights.sum(0)))
     errors = scale[:, None] * jnp.sqrt(quality.variance)
     own_noise = noise[:, None]
     if weights is not None:

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._results.bernstein import Bernstein
-from .._results.inputs import as_degree, as_domain
+from .._arguments.inputs import as_degree, as_domain
+from .._results.bernstein import fitted_polynomial
 from .._runtime.programs import kernel
 from .fit import sample
 from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
@@ -71,4 +71,4 @@ def sweep(
     nodes = [np.pad(np.linspace(*ends, n + 1), (0, highest - n), mode="edge") for n in degrees]
     values = sample(f, np.concatenate(nodes))
     check_rounding(max(orders), highest, values.dtype)
-    return Bernstein._of_fit(_coefficients(values, degrees, finite, routes), ends)(t)
+    return fitted_polynomial(_coefficients(values, degrees, finite, routes), ends)(t)

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from .._arguments.accuracy import warn
+from .._arguments.inputs import as_positive, as_samples
 from .._kernels.basis import poisson
-from .._results.accuracy import warn
-from .._results.inputs import as_positive, as_samples
-from .._results.szasz import Szasz
-from .._runtime.arrays import constant, epsilon, is_traced, matmul, real_dtype
+from .._results.variants import Szasz
+from .._runtime.arrays import constant, epsilon, matmul, real_dtype
 from .._runtime.cache import cached
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
@@ -152,7 +152,7 @@ def approximate(f: Callable[[Any], ArrayLike], n: float, k: int, *, upper: float
     while size <= MAX_SAMPLES:
         if _influence(size, order, n * upper).spoiled.sum(-1).max() <= epsilon(dtype) ** 1.5:
             result = _fit(sample(f, np.arange(size) / n), order, n, upper)
-            if is_traced(result._shortfall) or result.upper == upper:
+            if result.upper == upper:
                 _check_rounding(order, size, dtype)
                 return result
         size = size * 5 // 4

@@ -1,1 +1,1 @@
-"""The result types: each evaluates, differentiates and integrates itself."""
+"""The result types. Each is a name for some pieces on an axis, and knows how it is saved."""

@@ -1,7 +1,8 @@
 """Curves that one result cannot hold, as they differ in method, length or domain."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Self, overload
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, overload
 
 import jax
 import jax.numpy as jnp
@@ -9,27 +10,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._runtime.arrays import namespace
+from .._arguments.inputs import Domain, Extrapolate, as_integer
+from .._pieces.export import as_ppoly
+from .._runtime.arrays import is_known
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
-from .curve import Curve, Tree
-from .inputs import Domain, as_integer
-from .own_grids import OwnGrids
-from .sampled import Sampled
+from .arithmetic import Arithmetic, Operation
+from .curve import Curve
+from .parts import Part, gathered, narrowed
+from .tree import Tree
 from .where import Where
-
-
-class Part(NamedTuple):
-    """A result with one batch axis, and where its curves belong among all. Any further rows are padding."""
-
-    curves: Curve
-    rows: np.ndarray
-    # [row, 2]: in a stored part, each curve's own domain, if they differ.
-    domains: np.ndarray | None = None
-
-    def on_host(self) -> "Part":
-        """With NumPy leaves, and no rows of padding."""
-        return self._replace(curves=jax.tree.map(np.asarray, self.curves)[: len(self.rows)])
 
 
 @kernel()
@@ -37,7 +27,7 @@ def _in_order(arrays: list[Array], places: Array) -> Array:
     return jnp.take(jnp.concatenate(arrays), places, 0, mode="clip")
 
 
-class Collection(Tree, Where):
+class Collection(Tree, Where, Arithmetic):
     """Curves that differ in length, from a list or from the command's `--save`. It answers as any `Curve` does.
 
     Its `batch_shape` is `(curves,)`. `c[i]` is an ordinary result, and `c[i:j]` a collection.
@@ -68,6 +58,17 @@ class Collection(Tree, Where):
         return np.result_type(*(curves.dtype for curves in self._curves))
 
     @property
+    def degree(self) -> int:
+        """The highest of any curve."""
+        return max(curves.degree for curves in self._curves)
+
+    @property
+    def coefficients(self) -> list[Array]:
+        """Those of each curve, as `c[i].coefficients` has them."""
+        curves = on_host(self) if all(map(is_known, jax.tree.leaves(self))) else self
+        return [jnp.asarray(curves[row].coefficients) for row in range(self.batch_shape[0])]
+
+    @property
     def domain(self) -> Domain:
         """The smallest interval that holds every curve's own."""
         starts, ends = zip(*(curves.domain for curves in self._curves), strict=True)
@@ -77,9 +78,9 @@ class Collection(Tree, Where):
     @property
     def support(self) -> AnyArray:
         """Each curve's first and last usable x."""
-        return self._gather([curves.support for curves in self._curves])
+        return gathered(self._parts, [curves.support for curves in self._curves])
 
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = True) -> Array:
         """Values, or derivative `nu`, with shape `(curves,) + t.shape`."""
         return self._of_each(lambda curves: curves(t, nu, extrapolate))
 
@@ -92,6 +93,14 @@ class Collection(Tree, Where):
 
     def antiderivative(self, nu: int = 1) -> Self:
         return self._with(_curves=tuple(curves.antiderivative(nu) for curves in self._curves))
+
+    def tabulated(self) -> Self:
+        return self._derived(curves.tabulated() for curves in self._curves)
+
+    def to_scipy(self) -> Any:
+        """One SciPy `PPoly`, with the breaks of all the curves."""
+        parts = [curves._polynomials("be given to SciPy") for curves in self._curves]
+        return as_ppoly(parts, lambda arrays: gathered(self._parts, arrays))
 
     @overload
     def __getitem__(self, index: int) -> Curve: ...
@@ -110,7 +119,7 @@ class Collection(Tree, Where):
         for curves in self._curves:
             mine = np.flatnonzero((places >= start) & (places < start + curves.batch_shape[0]))
             if len(mine) and not several:
-                return _narrowed(curves[int(places[0] - start)], lengths, rows)
+                return narrowed(curves[int(places[0] - start)], lengths, rows)
             if len(mine):
                 parts.append(Part(curves[places[mine] - start], mine))
             start += curves.batch_shape[0]
@@ -135,14 +144,6 @@ class Collection(Tree, Where):
             places[rows], start = start + np.arange(len(rows)), start + curves.batch_shape[0]
         return places
 
-    def _gather(self, arrays: Sequence[AnyArray]) -> AnyArray:
-        """From an array for each part, with or without its padding, one for all the curves."""
-        parts = self._parts
-        used = [array[: len(part.rows)] for array, part in zip(arrays, parts, strict=True)]
-        rows = np.concatenate([part.rows for part in parts])
-        whole = used[0] if len(used) == 1 else namespace(*used).concatenate(used)
-        return whole if (np.diff(rows) > 0).all() else whole[np.argsort(rows)]
-
     def _of_each(self, function: Callable[[Curve], Array]) -> Array:
         return _in_order([function(curves) for curves in self._curves], self._places)
 
@@ -151,41 +152,74 @@ class Collection(Tree, Where):
 
         def join(*arrays: AnyArray) -> AnyArray:
             if any(isinstance(array, np.ndarray) for array in arrays):
-                return self._gather(jax.device_get(arrays))
+                return gathered(self._parts, jax.device_get(arrays))
             return _in_order(list(arrays), self._places)
 
         return jax.tree.map(join, *each)
 
-    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
-        def own(part: Part) -> AnyArray:
-            return levels[np.resize(part.rows, part.curves.batch_shape)] if levels.size > 1 else levels
+    def _for_each_part(self, numbers: AnyArray) -> list[AnyArray]:
+        """From one number, or one for each curve."""
+        parts = self._parts
+        return [
+            numbers[np.resize(part.rows, part.curves.batch_shape)] if numbers.size > 1 else numbers for part in parts
+        ]
 
-        return self._joined([part.curves._roots(own(part), size) for part in self._parts])
+    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
+        each = zip(self._curves, self._for_each_part(levels), strict=True)
+        return self._joined([curves._roots(own, size) for curves, own in each])
 
     def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
         return self._joined([curves._extremes(a, b) for curves in self._curves])
 
-    def _inverse(self, values: AnyArray) -> Any:
-        return self._joined([curves._inverse(values) for curves in self._curves])
+    def _inverse(self, values: AnyArray, linear: bool) -> Any:
+        return self._joined([curves._inverse(values, linear) for curves in self._curves])
 
-    def _on_host(self) -> "Collection":
-        return Collection([part.on_host() for part in self._parts], self._sizes)
+    def _derived(self, curves: Iterable[Curve]) -> Self:
+        """Other curves for each part, whose padding no longer follows from the numbers of samples."""
+        return self._with(_curves=tuple(curves), _lengths=None)
 
-    def _ordinary_parts(self) -> Iterator[Part]:
-        """On the host and without any padding, in the types that can be stored."""
-        for curves, rows, _ in (part.on_host() for part in self._parts):
-            if not isinstance(curves, OwnGrids):
-                yield Part(_narrowed(curves, self._sizes, rows), rows)
-                continue
-            for count in np.unique(curves.grids[:, 2]):
-                mine = np.flatnonzero(curves.grids[:, 2] == count)
-                domains = curves.grids[mine, :2]
-                shared = (domains == domains[0]).all()
-                alike = curves.ordinary(mine, int(count), tuple(domains[0].tolist()) if shared else (0.0, 1.0))
-                yield Part(alike, rows[mine], None if shared else domains)
+    def _require_broadcast(self, shape: tuple[int, ...]) -> None:
+        if shape not in ((), (1,), self.batch_shape):
+            raise ValueError(f"a collection of {self.batch_shape[0]} curves does not broadcast with shape {shape}")
+
+    def _with_number(self, operation: Operation, number: AnyArray) -> Self:
+        each = zip(self._curves, self._for_each_part(number), strict=True)
+        return self._derived(curves._with_number(operation, own) for curves, own in each)
+
+    def _add(self, other: Any) -> "Collection":
+        self._require_broadcast(other.batch_shape)
+        if other.batch_shape != self.batch_shape:
+            other = other[0] if other.batch_shape else other
+            return self._derived(curves + other for curves in self._curves)
+        others = other._parts if isinstance(other, Collection) else [Part(other, np.arange(other.batch_shape[0]))]
+        return Collection(
+            [total for part in self._parts for each in others if (total := _sum_of_shared_rows(part, each))]
+        )
 
 
-def _narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Curve:
-    if lengths is None or not isinstance(curves, Sampled):
-        return curves
-    return curves._narrowed(max(int(lengths[rows].max()), 2))
+def _sum_of_shared_rows(one: Part, other: Part) -> Part | None:
+    if np.array_equal(one.rows, other.rows) and one.curves.batch_shape == other.curves.batch_shape:
+        return Part(one.curves + other.curves, one.rows)
+    rows, mine, theirs = np.intersect1d(one.rows, other.rows, return_indices=True)
+    return Part(one.curves[mine] + other.curves[theirs], rows) if len(rows) else None
+
+
+def parts_of(result: Curve | Collection) -> list[Part]:
+    """A single result is one part, with its batch axes as one."""
+    if isinstance(result, Collection):
+        return result._parts
+    rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
+    return [Part(jax.tree.map(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]), result), np.arange(curves))]
+
+
+def results_in(result: Curve | Collection) -> Sequence[Curve]:
+    return result._curves if isinstance(result, Collection) else [result]
+
+
+def on_host(collection: Collection) -> Collection:
+    return Collection([part.on_host() for part in collection._parts], collection._sizes)
+
+
+def ordinary_parts(collection: Collection) -> list[Part]:
+    """On the host and without any padding, in the types that can be stored."""
+    return [each for part in collection._parts for each in part.ordinary(collection._sizes)]

@@ -1,8 +1,9 @@
-"""What every result type does, and how it becomes a pytree."""
+"""What every result type does. It reads the caller's arguments, and asks its pieces."""
 
-import abc
-from dataclasses import FrozenInstanceError
-from typing import Any, ClassVar, Self
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,98 +11,58 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._kernels.position import Position
-from .._runtime.arrays import is_traced
+from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_extrapolation, as_integer
+from .._axes.frame import Frame
+from .._pieces import arithmetic, calculus, evaluation
+from .._pieces.base import Pieces
+from .._pieces.export import as_ppoly
+from .._pieces.programs import located
+from .._pieces.search import places
+from .._pieces.table import Table, tabulated
+from .._runtime.arrays import is_known, is_traced
 from .._runtime.host_memory import snapshot
 from .._runtime.shapes import AnyArray
-from . import search
+from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
-from .inputs import MAX_ANTIDERIVATIVE, Domain, as_integer
-from .ruler import Ruler
+from .tree import Tree, brief
 from .where import Where
 
-
-class Tree:
-    """A frozen pytree, compared by identity. Rebuilding one validates nothing, as JAX puts placeholders in it."""
-
-    # The names of the array attributes, and of the hashable ones.
-    _leaves: ClassVar[tuple[str, ...]]
-    _static: ClassVar[tuple[str, ...]]
-
-    def __init_subclass__(cls) -> None:
-        def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
-            leaves = [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in cls._leaves]
-            return leaves, tuple(getattr(tree, name) for name in cls._static)
-
-        def unflatten(static: tuple[Any, ...], leaves: Any) -> Tree:
-            return cls._of(**dict(zip((*cls._leaves, *cls._static), (*leaves, *static), strict=True)))
-
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
-
-    def _set(self, **fields: Any) -> None:
-        """For constructors."""
-        vars(self).update(fields)
-
-    @classmethod
-    def _of(cls, **fields: Any) -> Self:
-        tree = object.__new__(cls)
-        tree._set(**fields)
-        return tree
-
-    def _with(self, **changes: Any) -> Self:
-        return self._of(**{name: getattr(self, name) for name in (*self._leaves, *self._static)} | changes)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise _frozen(self, name)
-
-    def __delattr__(self, name: str) -> None:
-        raise _frozen(self, name)
-
-    def __repr__(self) -> str:
-        fields = (f"{name.lstrip('_')}={brief(getattr(self, name))}" for name in (*self._leaves, *self._static))
-        return f"{type(self).__name__}({', '.join(fields)})"
+if TYPE_CHECKING:
+    from .spline import Spline
 
 
-def brief(value: Any) -> str:
-    return f"{value.dtype}{list(value.shape)}" if hasattr(value, "dtype") else repr(value)
-
-
-def _frozen(tree: Tree, name: str) -> AttributeError:
-    return FrozenInstanceError(f"cannot change {name}: a {type(tree).__name__} is frozen")
-
-
-def broadcast_limits(*limits: AnyArray) -> tuple[int, ...]:
-    shapes = [limit.shape for limit in limits]
-    try:
-        return jnp.broadcast_shapes(*shapes)
-    except ValueError:
-        raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
-
-
-class Curve(Tree, Where):
+class Curve(Tree, Where, Arithmetic):
     """A batch of functions of x, and the base of every result type. It is a frozen pytree.
 
     `batch` stands for `batch_shape`, which is the shape of the samples without their own axis. Every leaf leads with
     those axes, so a result can be mapped with `jax.vmap`.
 
+    Results can be added and subtracted, also if their x differ. They can be shifted, multiplied and divided by a
+    number, or by one for each curve. Batches broadcast.
+
     Attributes:
         coefficients: The numbers that define the curves. Each type says what they are.
-        domain: The interval of x, ascending.
 
     >>> p = jb.piecewise([[0, 1, 4], [0, 2, 4]], domain=(0, 2))
     >>> print(isinstance(p, jb.Curve), p.batch_shape, p.domain)
     True (2,) (0.0, 2.0)
+    >>> print((2 * p - p[1])(1.0))
+    [0. 2.]
     """
 
+    _leaves: ClassVar[tuple[str, ...]] = ("coefficients", "_form")
+    _shown: ClassVar[tuple[str, ...]] = ("coefficients",)
     coefficients: Array
-    domain: Domain
-    # How many axes of the coefficients follow the batch axes.
-    _core_rank: ClassVar[int] = 1
+    # The pieces without their coefficients, which are a leaf under their public name.
+    _form: Any
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._set(coefficients=pieces.coefficients, _form=replace(pieces, coefficients=None))
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """One curve has `()`, and a row of them `(curves,)`."""
-        return self.coefficients.shape[: self.coefficients.ndim - self._core_rank]
+        return self.coefficients.shape[: self.coefficients.ndim - self._form.core_rank]
 
     @property
     def dtype(self) -> np.dtype:
@@ -109,24 +70,44 @@ class Curve(Tree, Where):
         return self.coefficients.dtype
 
     @property
-    @abc.abstractmethod
+    def degree(self) -> int:
+        """The degree of the pieces."""
+        return self._pieces.degree
+
+    @property
     def support(self) -> AnyArray:
         """Each curve's first and last usable x, with shape `batch + (2,)`. Outside a trace it is a NumPy array."""
+        return self._form.axis.support(self.batch_shape)
 
-    @abc.abstractmethod
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: bool = True) -> Array:
+    @property
+    def domain(self) -> Any:
+        """The domain that was given, or else the range of x, ascending. Traced x has none, and gives an endless one."""
+        scale, limits, static = self._frame.scale, self._frame.limits, self._frame.domain
+        if static and not scale.time:
+            return static
+        if limits:
+            return tuple(scale.as_given(scale.locate(np.array(limits), np.dtype(float))))
+        if not all(map(is_known, jax.tree.leaves(self))):
+            return -math.inf, math.inf
+        support = self.support.ravel()
+        low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
+        return (low, high) if scale.time else (float(low), float(high))
+
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = True) -> Array:
         """Values at the points `t`, with shape `batch + t.shape`.
 
         Args:
             t: Points that all curves share. For points of each curve's own, use `jax.vmap`.
             nu: The order of the derivative.
-            extrapolate: If false, points outside the support give NaN.
+            extrapolate: What lies outside the support. True is the formula of the piece at that end, False is NaN,
+                "constant" is the value at that end, and "linear" is the tangent there.
 
-        >>> print(jb.Bernstein([0, 0, 1])([0.5, 2], nu=1, extrapolate=False))
-        [ 1. nan]
+        >>> p = jb.Bernstein([0, 0, 1])
+        >>> print(p([0.5, 2], nu=1, extrapolate=False), p(2.0, extrapolate="linear"))
+        [ 1. nan] 3.0
         """
+        return self._values(self._frame.scale.read(t, "t"), as_integer(nu, "nu", 0), as_extrapolation(extrapolate))
 
-    @abc.abstractmethod
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
         """The integral from `a` to `b`, by default the ends of the support.
 
@@ -135,6 +116,7 @@ class Curve(Tree, Where):
         >>> print(jb.Bernstein([0, 2]).integrate(0, [0.5, 1]))
         [0.25 1.  ]
         """
+        return self._integral(*self._limits(a, b))
 
     def derivative(self, nu: int = 1) -> Self:
         """The exact derivative of order `nu`, as a result of the same type and batch shape.
@@ -142,7 +124,7 @@ class Curve(Tree, Where):
         >>> print(jb.Bernstein([0, 0, 1]).derivative()(0.25))
         0.5
         """
-        return self._derivative(nu) if (nu := as_integer(nu, "nu", 0)) else self
+        return self._holding(calculus.derivative(self._pieces, nu)) if (nu := as_integer(nu, "nu", 0)) else self
 
     def antiderivative(self, nu: int = 1) -> Self:
         """The exact integral from the left end of the support, taken `nu` times, as a result of the same type.
@@ -150,10 +132,29 @@ class Curve(Tree, Where):
         >>> print(jb.Bernstein([0, 2]).antiderivative()(0.5))
         0.25
         """
-        curve = self
+        pieces = self._pieces
         for _ in range(as_integer(nu, "nu", 0, MAX_ANTIDERIVATIVE)):
-            curve = curve._antiderivative()
-        return curve
+            pieces = calculus.antiderivative(pieces)
+        return self._holding(pieces)
+
+    def tabulated(self) -> "Spline":
+        """The same curves, to rounding, with the coefficients of every piece stored.
+
+        A call is then one search and Horner's rule. The table takes about twelve times the memory of the samples.
+
+        >>> table = jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).tabulated()
+        >>> print(f"{table(2.5):.4f}", type(table).__name__)
+        6.2500 Spline
+        """
+        return self._holding_any(tabulated(self._polynomials("be tabulated")))
+
+    def to_scipy(self) -> Any:
+        """The same curves as a SciPy `PPoly`, whose values also have shape `batch + t.shape`.
+
+        >>> print(f"{jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).to_scipy()(2.5):.4f}")
+        6.2500
+        """
+        return as_ppoly([self._polynomials("be given to SciPy")], lambda arrays: arrays[0])
 
     def __getitem__(self, index: Any) -> Self:
         """Selects curves: the index applies to the batch axes alone.
@@ -172,79 +173,91 @@ class Curve(Tree, Where):
 
         return jax.tree.map(select, self)
 
-    def _searched(self) -> tuple[Any, Any, Ruler]:
-        """The curves as a search takes them, their measures, and the ruler of their coordinates."""
-        raise TypeError(
-            f"a {type(self).__name__} cannot be searched. Follow its values, and search that: "
-            "jaxbern.piecewise(p(numpy.linspace(*p.domain, 1001)), domain=p.domain)"
-        )
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={brief(getattr(self, name))}' for name in self._shown)})"
 
-    def _real_search(self) -> tuple[Any, Any, Ruler]:
+    @property
+    def _pieces(self) -> Any:
+        return replace(self._form, coefficients=self.coefficients)
+
+    @property
+    def _frame(self) -> Frame:
+        return self._form.axis.frame
+
+    def _holding(self, pieces: Pieces) -> Self:
+        """This type, with other pieces of its kind."""
+        return self._with(coefficients=pieces.coefficients, _form=replace(pieces, coefficients=None))
+
+    def _holding_any(self, pieces: Pieces) -> Any:
+        from .spline import Spline
+
+        return Spline(pieces) if isinstance(pieces, Table) else self._holding(pieces)
+
+    def _limits(self, a: Any, b: Any) -> tuple[AnyArray | None, AnyArray | None]:
+        lower, upper = (
+            None if end is None else self._frame.scale.read(end, name) for end, name in ((a, "a"), (b, "b"))
+        )
+        try:
+            jnp.broadcast_shapes(*(shapes := [end.shape for end in (lower, upper) if end is not None]))
+        except ValueError:
+            raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
+        return lower, upper
+
+    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+        if extrapolate is True:
+            self._check_reach(t, nu)
+        return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank))
+
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
+        for limit in a, b:
+            if limit is not None:
+                self._check_reach(limit, -1)
+        return self._ask(lambda pieces: calculus.integral(pieces, a, b, own_rank))
+
+    def _ask(self, question: Callable[[Pieces], Array]) -> Array:
+        """For a type that may know quicker pieces than its own."""
+        return question(self._pieces)
+
+    def _check_reach(self, t: AnyArray, nu: int) -> None:
+        """Warns about points so far outside that rounding spoils the values."""
+
+    def _polynomials(self, purpose: str) -> Pieces:
+        """The pieces, for a `purpose` that needs them in powers. A type that has none raises an error."""
+        return self._pieces
+
+    def _searched(self) -> Pieces:
         if self.dtype.kind == "c":
             raise TypeError(f"roots, extremes and inverses need real curves, not {self.dtype}")
-        return self._searched()
+        return self._polynomials("be searched")
 
     def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
-        curves, measures, ruler = self._real_search()
-        places, count = search.roots(curves, measures, levels, size)
-        return self._as_x(places, ruler), count
+        found, count = places.roots(pieces := self._searched(), levels, size=size)
+        return pieces.axis.frame.as_places(found), count
 
     def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
-        curves, measures, ruler = self._real_search()
-        limits = [None if end is None else ruler.read(end, name) for end, name in ((a, "a"), (b, "b"))]
-        broadcast_limits(*(end for end in limits if end is not None))
-        located = tuple(None if end is None else ruler.locate(end, curves._coordinate_dtype) for end in limits)
-        places, values, bounds = search.extremes(curves, measures, located)
-        return self._as_x(places, ruler), values, bounds
+        pieces = self._searched()
+        limits = tuple(None if end is None else located(pieces, end).at for end in self._limits(a, b))
+        found, values, bounds = places.extremes(pieces, limits)
+        return pieces.axis.frame.as_places(found), values, bounds
 
-    def _inverse(self, values: AnyArray) -> Any:
-        curves, measures, ruler = self._real_search()
-        return self._as_x(search.inverse(curves, measures, values), ruler)
+    def _inverse(self, values: AnyArray, linear: bool) -> Any:
+        pieces = self._searched()
+        return pieces.axis.frame.as_places(places.inverse(pieces, values, linear=linear), inside=not linear)
 
-    def _as_x(self, places: Position, ruler: Ruler) -> Any:
-        return ruler.as_places(places, self._static_ends)
+    def _with_number(self, operation: Operation, number: AnyArray) -> Any:
+        return self._holding_any(getattr(arithmetic, operation)(self._polynomials("be used in arithmetic"), number))
 
-    @property
-    def _static_ends(self) -> Domain | None:
-        """What the rounding of a place must not take it beyond."""
-        return self.domain
-
-    @property
-    def _coordinate_dtype(self) -> np.dtype:
-        return self.dtype
-
-    def _in_segments(self, t: Position, unit: Array) -> Array:
-        """Values at [curve or 1, node, segment]. The nodes of a segment lie in one of the curve's polynomials."""
-        rows, nodes, count = t.high.shape
-        flat = jax.tree.map(lambda part: part.reshape(rows, nodes * count), t)
-        return self._at(flat, 0, unit).reshape(*self.batch_shape, nodes, count)
-
-    def _at(self, t: Position, nu: int, unit: Array) -> Array:
-        """Derivative `nu` at [*batch or 1, point], for the types that can be searched."""
-        raise NotImplementedError
-
-    def _bridged(self, t: Position, measures: Any) -> Array | None:
-        """Which points lie in no gap that is too wide, or None if all do."""
-        return None
-
-    def _term_size(self) -> Array | float:
-        """The largest of the numbers that a value is a mean of, and whose rounding it has; 0 if it is no mean."""
-        return jnp.nanmax(jnp.abs(self.coefficients), tuple(range(-self._core_rank, 0)))
+    def _add(self, other: Any) -> Any:
+        if not isinstance(other, Curve):
+            return other._add(self)
+        return self._holding_any(
+            arithmetic.add(*(each._polynomials("be used in arithmetic") for each in (self, other)))
+        )
 
     def _encode(self, common: Encoded) -> Encoded:
         """Adds to the type's name and its coefficients, for the types that `encoding` lists."""
         raise NotImplementedError
 
     @classmethod
-    def _decode(cls, encoded: Encoded) -> Self:
+    def _decode(cls, encoded: Encoded) -> "Curve":
         raise NotImplementedError
-
-    @abc.abstractmethod
-    def _on(self, domain: Domain) -> Self:
-        """The same coefficients, stretched from [0, 1] to `domain`."""
-
-    @abc.abstractmethod
-    def _derivative(self, nu: int) -> Self: ...
-
-    @abc.abstractmethod
-    def _antiderivative(self) -> Self: ...

@@ -4,10 +4,22 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.position import Position
-from .._kernels.uneven.knots import Knots
+from .._arguments.inputs import (
+    MAX_ANTIDERIVATIVE,
+    MAX_WINDOW_DEGREE,
+    Domain,
+    as_domain,
+    as_integer,
+    as_number,
+    as_positive,
+)
+from .._axes.axis import Uneven
+from .._axes.frame import Frame
+from .._axes.knots import Knots
+from .._axes.position import Position
+from .._axes.scale import Scale
+from .._pieces.base import FromSamples
 from .._runtime.arrays import real_dtype
-from .inputs import MAX_ANTIDERIVATIVE, MAX_WINDOW_DEGREE, Domain, as_domain, as_integer
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
 
@@ -19,8 +31,19 @@ def knot_arrays(knots: Knots, prefix: str = "") -> Arrays:
     return {prefix + name: part for name, part in parts if part is not None}
 
 
-def edge_arrays(edges: tuple[Any, ...]) -> Arrays:
-    return {f"edges{i}": edge for i, edge in enumerate(edges)}
+def frame_fields(frame: Frame) -> dict[str, Any]:
+    scale = {"x_dtype": frame.scale.kind, "origin": frame.scale.origin, "unit": frame.scale.unit}
+    return scale | {"limits": frame.limits, "extent": frame.extent, "max_gap": frame.max_gap}
+
+
+def axis_of(axis: Uneven) -> tuple[dict[str, Any], Arrays]:
+    arrays = knot_arrays(axis.samples or axis.knots) | (knot_arrays(axis.knots, "kept_") if axis.samples else {})
+    return frame_fields(axis.frame), arrays | ({} if axis.gaps is None else {"gaps": axis.gaps})
+
+
+def calculus_of(pieces: FromSamples) -> tuple[dict[str, Any], Arrays]:
+    fields = {"order": pieces.order, "integrations": pieces.integrations}
+    return fields, {f"edges{i}": constants for i, constants in enumerate(pieces.constants)}
 
 
 class Encoded(NamedTuple):
@@ -56,6 +79,23 @@ class Encoded(NamedTuple):
         counts = (self.array(prefix + name, (*shape[:-1], 1), dtype) for name in ("count", "scale"))
         return Knots(Position(self.array(f"{prefix}x", shape, dtype), low), *counts)
 
+    def frame(self) -> Frame:
+        header = self.header
+        if (dtype := np.dtype(header["x_dtype"])).kind not in "fiubMm":
+            raise ValueError(f"x_dtype is {header['x_dtype']!r}")
+        scale = Scale(str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"))
+        max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
+        limits, extent = (None if header[name] is None else self.domain(name) for name in ("limits", "extent"))
+        return Frame(scale, limits, max_gap, extent)
+
+    def axis(self, batch: list[int], size: int) -> Uneven:
+        """With `size` knots."""
+        if "kept_x" not in self.arrays:
+            return Uneven(frame=self.frame(), knots=self.knots((*batch, size)))
+        samples = self.knots((*batch, as_integer(self.arrays["x"].shape[-1], "the number of x", 2)))
+        gaps = self.array("gaps", (*batch, 2 * size - 1), samples.unit.dtype) if "gaps" in self.arrays else None
+        return Uneven(frame=self.frame(), samples=samples, knots=self.knots((*batch, size), "kept_"), gaps=gaps)
+
     def integrations(self) -> int:
         return as_integer(self.header["integrations"], "integrations", 0, MAX_ANTIDERIVATIVE)
 
@@ -64,9 +104,9 @@ class Encoded(NamedTuple):
         degree = as_integer(self.header["degree"], "degree", 1, MAX_WINDOW_DEGREE)
         return degree, as_integer(self.header["end_degree"], "end_degree", 1, degree)
 
-    def calculus(self, edge_count: int) -> tuple[int, tuple[np.ndarray, ...]]:
+    def calculus(self, knots: int) -> dict[str, Any]:
         """For a type that keeps its samples: which derivative it is, and the constants of each integration."""
         *batch, size = self.coefficients.shape
         as_integer(size, "the number of samples", 2)
-        edges = tuple(self.array(f"edges{i}", (*batch, edge_count)) for i in range(self.integrations()))
-        return as_integer(self.header["order"], "order", -len(edges)), edges
+        constants = tuple(self.array(f"edges{i}", (*batch, knots)) for i in range(self.integrations()))
+        return {"order": as_integer(self.header["order"], "order", -len(constants)), "constants": constants}

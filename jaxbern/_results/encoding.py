@@ -5,10 +5,9 @@ from .curve import Curve
 from .encoded import Encoded
 from .interpolant import Interpolant
 from .piecewise import Piecewise
-from .qbernstein import QBernstein
 from .smoothed import Smoothed
 from .spline import Spline
-from .szasz import Szasz
+from .variants import QBernstein, Szasz
 
 _TYPES: dict[str, type[Curve]] = {
     "bernstein": Bernstein,

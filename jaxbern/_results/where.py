@@ -7,11 +7,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._runtime.arrays import default_float, extremes, is_known, summary
-from .._runtime.cache import numbers
+from .._arguments.inputs import as_extrapolation, as_flag, as_integer, as_operand, require_broadcast
+from .._runtime.arrays import extremes, is_known, summary
 from .._runtime.programs import kernel
 from .._runtime.shapes import AnyArray
-from .inputs import as_flag, as_integer, as_real, floating, require_broadcast
 
 _USUAL_ROOTS = 8
 
@@ -26,11 +25,6 @@ class Extremum(NamedTuple):
 
     x: AnyArray
     value: Array
-
-
-def _as_levels(value: Any, name: str) -> AnyArray:
-    """In a dtype that JAX keeps: with x64 off, it misreads a float64 array that it has seen with x64 on."""
-    return numbers(value, default_float()) if type(value) in (int, float) else floating(as_real(value, name))
 
 
 @kernel("size")
@@ -71,7 +65,7 @@ class Where(abc.ABC):
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).roots(6.25, size=2).round(3))
         [2.5 nan]
         """
-        levels = _as_levels(level, "level")
+        levels = as_operand(level, "level")
         require_broadcast(levels.shape, self.batch_shape, "level")
         return_count = as_flag(return_count, "return_count")
         x, count = self._roots(levels, _USUAL_ROOTS if size is None else as_integer(size, "size", 1))
@@ -111,15 +105,18 @@ class Where(abc.ABC):
         bound = self._extremes(a, b)[2]
         return _one_side(bound, 0), _one_side(bound, 1)
 
-    def inverse(self, values: ArrayLike) -> Any:
+    def inverse(self, values: ArrayLike, *, extrapolate: Literal[False, "linear"] = False) -> Any:
         """The first x at which a rising or a falling curve has the `values`, with shape `batch + values.shape`.
 
-        It is NaN for a value that is not reached, and for every value if the curve both rises and falls.
+        It is NaN for a value that is not reached, and for every value if the curve both rises and falls. With
+        `extrapolate="linear"` the curve goes on as its tangent beyond each end, and so reaches more values.
 
         >>> print(jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).inverse([6.25, 20]).round(3))
         [2.5 nan]
         """
-        return self._inverse(_as_levels(values, "values"))
+        if as_extrapolation(extrapolate) not in (False, "linear"):
+            raise ValueError(f'for inverse, extrapolate must be False or "linear", not {extrapolate!r}')
+        return self._inverse(as_operand(values, "values"), extrapolate == "linear")
 
     @abc.abstractmethod
     def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]: ...
@@ -129,7 +126,7 @@ class Where(abc.ABC):
         """The x, the values and the bounds. The last axis has the lowest, and then the highest."""
 
     @abc.abstractmethod
-    def _inverse(self, values: AnyArray) -> Any: ...
+    def _inverse(self, values: AnyArray, linear: bool) -> Any: ...
 
 
 def _side_of(arrays: Any, side: int) -> list[Any]:

@@ -51,6 +51,44 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     return many(*rows) if on_cpu <= 2 * _ACCELERATOR_BLOCKS else lax.platform_dependent(*rows, cpu=many, default=few)
 
 
+def as_rows(tree: Any, batch: tuple[int, ...]) -> Any:
+    """Arrays that lead with the `batch` axes, with one in their place. What all curves share becomes a single row."""
+
+    def flat(array: Array) -> Array:
+        lead, rest = array.shape[: len(batch)], array.shape[len(batch) :]
+        if all(size == 1 for size in lead):
+            return array.reshape(1, *rest)
+        return jnp.broadcast_to(array, batch + rest).reshape(math.prod(batch), *rest)
+
+    return jax.tree.map(flat, tree)
+
+
+def in_blocks_of_curves(
+    function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], *sizes: int
+) -> Any:
+    """`in_blocks` with those `sizes`, for pytrees of arrays that go `as_rows`. The results lead with `batch` again."""
+    leaves, structure = jax.tree.flatten(as_rows(arguments, batch))
+    own = [i for i, leaf in enumerate(leaves) if i == 0 or leaf.shape[0] != 1]
+
+    def block(*rows: Array) -> Any:
+        changed = dict(zip(own, rows, strict=True))
+        return function(*jax.tree.unflatten(structure, [changed.get(i, leaf) for i, leaf in enumerate(leaves)]))
+
+    results = in_blocks(block, tuple(leaves[i] for i in own), *sizes)
+    return jax.tree.map(lambda leaf: leaf.reshape(batch + leaf.shape[1:]), results)
+
+
+def each_at_own_points(function: Callable[[Array, Any], Array], curves: Array, points: Any) -> Array:
+    """Lets a `function` of curves and of one row of points also take a row for each curve."""
+    if all(size == 1 for part in jax.tree.leaves(points) for size in part.shape[:-1]):
+        return function(curves, jax.tree.map(jnp.ravel, points))
+    for _ in curves.shape[:-1]:
+        function = jax.vmap(function)
+    return function(
+        curves, jax.tree.map(lambda part: jnp.broadcast_to(part, curves.shape[:-1] + part.shape[-1:]), points)
+    )
+
+
 def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
     count = rows[0].shape[0]
     # A divisor avoids a padded copy, and one that leaves a multiple of eight rows divides evenly among devices.

@@ -43,14 +43,17 @@ def take(
     A `variant` promises that the index is in range, for the inner loop of a long formula. XLA would store an index
     that several gathers use, at more than their own cost, so each variant from 0 to 2 spells it differently.
     """
-    gathering = functools.partial(_by_gathering, variant=variant)
+    rank, gathering = max(array.ndim, index.ndim), functools.partial(_by_gathering, variant=variant)
+    array, index = (lax.expand_dims(each, range(rank - each.ndim)) for each in (array, index))
     if not at_most(array.shape[-1:], MOST_COMPARED):
         return gathering(array, index)
     return lax.platform_dependent(array, index, tpu=_by_comparing, default=gathering)
 
 
-def take_shared(array: Shaped[Array, "*batch size"], index: Int[Array, "point"]) -> Shaped[Array, "*batch point"]:
-    return take(array, lax.expand_dims(index, range(array.ndim - 1)))
+def entries(values: Shaped[Array, "entry"], index: Int[Array, "*shape"]) -> Shaped[Array, "*shape"]:
+    """For an index that is in range. A bare gather is quicker to trace than `take` is."""
+    axes = lax.GatherDimensionNumbers((), (0,), (0,))
+    return lax.gather(values, lax.expand_dims(index, (-1,)), axes, (1,), mode="promise_in_bounds")
 
 
 @jax.jit
@@ -71,7 +74,6 @@ def take_runs(
     starts = array.shape[-1] - length + 1
 
     def singly(array: Array, first: Array) -> list[Array]:
-        first = lax.expand_dims(first, range(array.ndim - 1))
         return [take(array[..., i : starts + i], first, 0) for i in range(length)]
 
     def whole(array: Array, first: Array) -> list[Array]:

@@ -5,7 +5,8 @@ formula into a loop for each, which takes up to a minute to compile. So the part
 in a single loop, and autodiff sees only their sum with the tangents.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,6 +15,9 @@ from jax import Array, lax
 
 from .fusion import stored
 from .programs import standard_promotion
+
+# Up to this length an inner loop is unrolled, and the loop around it is vectorised.
+_MOST_UNROLLED = 6
 
 
 def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
@@ -39,9 +43,7 @@ def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
             return jax.jvp(of_active, [leaves[i] for i in active], seeds)[1]
 
         def one_partial(which: Array) -> Array:
-            # Tied to the counter, or the compiler would move the formula's values out of the loop and store them all.
-            tied = tuple(jnp.where(which < 0, jnp.zeros_like(leaf), leaf) for leaf in primals)
-            return stored(pointwise(partial, which, tied))
+            return stored(pointwise(partial, which, tuple(_tied_to_counter(leaf, which) for leaf in primals)))
 
         partials = lax.map(one_partial, jnp.arange(len(active), dtype=jnp.int32))
         value = stored(differentiable(*primals))
@@ -50,3 +52,38 @@ def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
 
     differentiable.defjvp(tangent, symbolic_zeros=True)
     return differentiable(*leaves)
+
+
+def pointwise_list(formula: Callable[..., Sequence[Any]], count: int, *arguments: Any) -> Array:
+    """`pointwise`, for a formula with `count` results, which come along a new first axis."""
+    return pointwise(functools.partial(_in_few_passes, formula, count), *arguments)
+
+
+def _in_few_passes(formula: Callable[..., Sequence[Any]], count: int, *arguments: Any) -> Array:
+    """A short inner loop picks the results. LLVM unrolls it, and works the formula out once for it.
+
+    Left to itself, XLA stores every quotient and copies the rest into a loop for each result, at 20 times the cost.
+    """
+    passes = -(-count // _MOST_UNROLLED)
+    size, points = -(-count // passes), jnp.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(arguments)))
+
+    def one_pass(turn: Array) -> Array:
+        # LLVM sees that this adds zero. XLA does not, and so cannot move the comparisons below out of the loop.
+        place = lax.broadcasted_iota(jnp.int32, (*points, size), len(points)) + ((turn < 0).astype(jnp.int32) >> 1)
+        results = formula(*jax.tree.map(lambda leaf: _tied_to_counter(leaf[..., None], place), arguments))
+        return stored(_picked(place, [_picked(turn, results[first::size]) for first in range(size)]))
+
+    results = lax.map(one_pass, jnp.arange(passes, dtype=jnp.int32))
+    return jnp.moveaxis(results, -1, 1).reshape(passes * size, *points)[:count]
+
+
+def _tied_to_counter(leaf: Array, counter: Array) -> Array:
+    """Or the compiler would move the formula's values out of the loop, and store them all."""
+    return jnp.where(counter < 0, jnp.zeros_like(leaf), leaf)
+
+
+def _picked(which: Array, options: Sequence[Any]) -> Array:
+    chosen = options[0]
+    for number, other in enumerate(options[1:], 1):
+        chosen = jnp.where(which == number, other, chosen)
+    return chosen

@@ -55,7 +55,7 @@ def _forget_traces() -> None:
         trace_to_jaxpr.cache_clear()
 
 
-class _Ledger:
+class _Registry:
     """The maps that appear between two traces are put down to the kernel that was traced first."""
 
     def __init__(self) -> None:
@@ -120,7 +120,7 @@ class _Ledger:
             self._latest, self._maps = compiled, process_maps() if full else maps
 
 
-_ledger = _Ledger()
+_registry = _Registry()
 
 
 def standard_promotion(function: Function) -> Function:
@@ -136,7 +136,7 @@ def standard_promotion(function: Function) -> Function:
 
 def kernel(*static: str) -> Callable[[Function], Function]:
     """Compiles a function once for each shape and each value of its `static` arguments."""
-    return lambda function: _ledger.compile(standard_promotion(function), static)
+    return lambda function: _registry.compile(standard_promotion(function), static)
 
 
 def writing_kernel(*static: str) -> Callable[[Function], Function]:
@@ -150,7 +150,7 @@ def writing_kernel(*static: str) -> Callable[[Function], Function]:
 
         buffer = inspect.Parameter("out", inspect.Parameter.POSITIONAL_ONLY)
         vars(into)["__signature__"] = signature.replace(parameters=[buffer, *signature.parameters.values()])
-        donating = _ledger.compile(standard_promotion(into), static, donate_argnums=0, keep_unused=True)
+        donating = _registry.compile(standard_promotion(into), static, donate_argnums=0, keep_unused=True)
 
         def run(out: jax.Array | None, *args: Any, **kwargs: Any) -> Any:
             return usual(*args, **kwargs) if out is None else donating(out, *args, **kwargs)
@@ -172,7 +172,7 @@ def long_kernel(*static: str) -> Callable[[Function], Function]:
         if jax.__version_info__[:2] != (0, 10):
             return usual
         options = {"xla_cpu_use_fusion_emitters": False}
-        quicker = _ledger.compile(standard_promotion(function), static, compiler_options=options)
+        quicker = _registry.compile(standard_promotion(function), static, compiler_options=options)
 
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Any:

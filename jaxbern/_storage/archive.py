@@ -13,17 +13,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._arguments.accuracy import warn
+from .._arguments.inputs import as_integer
 from .._batches.regroup import as_collection, as_one_result
 from .._files import replacing
 from .._npy import read_header
-from .._results.accuracy import warn
-from .._results.collection import Collection, Part
+from .._results.collection import Collection, ordinary_parts
 from .._results.curve import Curve
 from .._results.encoded import Arrays, Encoded
 from .._results.encoding import decode, encode
-from .._results.inputs import as_integer
+from .._results.parts import Part
 
-FORMAT, VERSION = "jaxbern", 3
+FORMAT, VERSION = "jaxbern", 4
 _HEADER = "header.json"
 
 Path = str | os.PathLike[str]
@@ -144,7 +145,7 @@ def save(path: Path, p: Curve | Collection) -> None:
         if isinstance(p, Curve):
             archive.add_curves(p)
             return
-        for part in p._ordinary_parts():
+        for part in ordinary_parts(p):
             archive.add_part(part)
 
 

@@ -45,8 +45,8 @@ def cases(degrees, dtype, seed):
             )
             polynomials.append(p)
             rows.append(np.pad(x, (0, SIZE - len(x)), constant_values=np.nan))
-            grain = np.finfo(dtype).eps * np.abs(p(T)).max() + np.finfo(float).eps * np.abs(p.coef).sum()
-            rounding.append(30 * grain * amplification(x, degree))
+            eps = np.finfo(dtype).eps * np.abs(p(T)).max() + np.finfo(float).eps * np.abs(p.coef).sum()
+            rounding.append(30 * eps * amplification(x, degree))
     y = np.array([p(x) for p, x in zip(polynomials, rows, strict=True)], dtype)
     return polynomials, y, np.array(rows, dtype), np.array(rounding)[:, None]
 

@@ -34,10 +34,10 @@ def test_lines_are_exact_and_go_on(options):
 def test_the_sweeps_solve_the_penalised_problem_and_iterate(k):
     """Against SciPy's B-splines and one dense solve."""
     random, steps = np.random.default_rng(3), np.append(np.diff(X), 0)
-    weights, slack, y = 10 ** random.uniform(-2, 2, 60), 10 ** random.uniform(0, 5, 60), noisy(X)[0]
+    weights, flexibility, y = 10 ** random.uniform(-2, 2, 60), 10 ** random.uniform(0, 5, 60), noisy(X)[0]
     functions = BSpline(np.r_[0, 0, 0, X, 1, 1, 1], np.eye(62), 3)
     rows = np.vstack(
-        [np.sqrt(weights)[:, None] * functions(X), np.diff(functions(X, 2), axis=0) / np.sqrt(slack[:-1, None])]
+        [np.sqrt(weights)[:, None] * functions(X), np.diff(functions(X, 2), axis=0) / np.sqrt(flexibility[:-1, None])]
     )
     solve = np.linalg.pinv(rows)[:, :60] * np.sqrt(weights)
     coefficients = np.zeros(62)
@@ -49,7 +49,7 @@ def test_the_sweeps_solve_the_penalised_problem_and_iterate(k):
         factors = spline.factorise(problem)
         return spline.iterate(problem, factors, y, k), spline.variances(problem.steps, factors)[0]
 
-    taylor, variances = sweeps(spline.Problem(*np.array([steps, weights, slack])[..., None]), y[:, None])
+    taylor, variances = sweeps(spline.Problem(*np.array([steps, weights, flexibility])[..., None]), y[:, None])
     for nu in range(3):
         assert_allclose(taylor[:, nu, 0], functions(X, nu) @ coefficients, rtol=1e-6, atol=1e-8)
     assert_allclose(variances[:, 0] * weights, np.diag(functions(X) @ solve), rtol=1e-6)

@@ -37,8 +37,8 @@ def test_roots_at_ends_in_close_pairs_and_touching(dtype):
     p = jb.Bernstein(np.array([*(with_roots(*each) for each in cases), [0] * 7, [NAN] * 7], dtype))
     roots, count = p.roots(return_count=True)
     assert count.tolist() == [3, 2, 1, 1, 0, 6, 1, 0] and roots.shape == (8, 6) and roots.dtype == dtype
-    grain = np.finfo(dtype).eps
-    errors = [4 * grain, 4 * grain / apart, 4 * grain**0.5, 4 * grain ** (1 / 3), 0, 200 * grain]
+    eps = np.finfo(dtype).eps
+    errors = [4 * eps, 4 * eps / apart, 4 * eps**0.5, 4 * eps ** (1 / 3), 0, 200 * eps]
     for found, each, error in zip(np.asarray(roots), cases, errors, strict=False):
         inside = sorted({root for root in each if 0 <= root <= 1})
         assert_allclose(found, inside + [NAN] * (6 - len(inside)), atol=error, rtol=0)

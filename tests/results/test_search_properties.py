@@ -57,7 +57,7 @@ def at_own_points(p, t):
 
 
 def check_searches(p, x, rng):
-    grain = np.finfo(p.dtype).eps
+    eps = np.finfo(p.dtype).eps
     t = np.sort(np.hstack([x, rng.uniform(size=(CURVES, 400 - SIZE))]))
     values = at_own_points(p, t)
     least, most = np.nanmin(values, 1), np.nanmax(values, 1)
@@ -66,24 +66,24 @@ def check_searches(p, x, rng):
 
     (low, high), lowest, highest = np.asarray(p.bounds()), p.minimum(), p.maximum()
     assert (low <= least).all() and (most <= high).all()
-    assert (lowest.value <= least + 100 * grain * size).all() and (highest.value >= most - 100 * grain * size).all()
+    assert (lowest.value <= least + 100 * eps * size).all() and (highest.value >= most - 100 * eps * size).all()
 
     def meets(places, levels):
         """Whether the curve passes the level within a few roundings of each place, as it may by a jump."""
-        near = np.asarray(places, float)[..., None] + 4 * grain * np.linspace(-1, 1, 25)
+        near = np.asarray(places, float)[..., None] + 4 * eps * np.linspace(-1, 1, 25)
         around = at_own_points(p, np.hstack([near.reshape(CURVES, -1)] * (16 // places.shape[1]))).reshape(
             CURVES, 16, 25
         )
         misses = around[:, : places.shape[1]] - np.asarray(levels, float)[..., None]
-        slack = 200 * grain * size[:, None]
-        return (np.fmin.reduce(misses, -1) <= slack) & (np.fmax.reduce(misses, -1) >= -slack)
+        tolerance = 200 * eps * size[:, None]
+        return (np.fmin.reduce(misses, -1) <= tolerance) & (np.fmax.reduce(misses, -1) >= -tolerance)
 
     assert meets(np.stack([lowest.x, highest.x], 1), np.stack([lowest.value, highest.value], 1)).all()
 
     level = (least + rng.uniform(0.1, 0.9, CURVES) * (most - least)).astype(p.dtype)
     roots, count = jax.device_get(p.roots(level, size=16, return_count=True))
     assert (meets(roots, level[:, None]) == (np.arange(16) < count[:, None])).all()
-    clear = np.abs(values - level[:, None]) > 1000 * grain * size[:, None]
+    clear = np.abs(values - level[:, None]) > 1000 * eps * size[:, None]
     crossed = (np.diff(values > level[:, None]) & clear[:, 1:] & clear[:, :-1]).sum(1)
     assert (count >= crossed).all() and crossed.any()
 
@@ -134,7 +134,7 @@ def test_a_dip_far_below_rounding_leaves_a_curve_its_inverse(sign, dtype):
 @slow
 def test_a_quartic_on_a_geometric_grid(dtype):
     x, quartic = np.r_[0, np.geomspace(1e-3, 1, 11)], Polynomial.fromroots([0.3, 0.3, 0.7, 0.7])
-    s, grain = jb.piecewise(quartic(x).astype(dtype), x=x), np.finfo(dtype).eps
-    assert_allclose(s.roots(s(0.8)), [0.2, 0.8], atol=100 * grain)
-    assert_allclose(s.maximum(0.6, 0.8), [0.8, 0.0025], atol=10 * grain)
-    assert 0.0025 <= s.bounds(0.6, 0.8)[1] < 0.0025 + grain**0.5
+    s, eps = jb.piecewise(quartic(x).astype(dtype), x=x), np.finfo(dtype).eps
+    assert_allclose(s.roots(s(0.8)), [0.2, 0.8], atol=100 * eps)
+    assert_allclose(s.maximum(0.6, 0.8), [0.8, 0.0025], atol=10 * eps)
+    assert 0.0025 <= s.bounds(0.6, 0.8)[1] < 0.0025 + eps**0.5

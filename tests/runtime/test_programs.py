@@ -19,7 +19,7 @@ from jaxbern._runtime import programs
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")
 @pytest.mark.slow
 def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeypatch):
-    monkeypatch.setattr(programs, "_ledger", programs._Ledger())
+    monkeypatch.setattr(programs, "_registry", programs._Registry())
     monkeypatch.setattr(programs, "KERNEL_MAPS", 100)
     traces, x = [], np.arange(3.0)
     warm = programs.kernel()(lambda x: traces.append(x.shape) or x + 1)
@@ -33,7 +33,7 @@ def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeyp
 
 
 def test_traces_go_with_the_programs_and_the_callers_own_stay(monkeypatch):
-    monkeypatch.setattr(programs, "_ledger", programs._Ledger())
+    monkeypatch.setattr(programs, "_registry", programs._Registry())
     monkeypatch.setattr(programs, "KERNEL_MAPS", 1)
     traces, held = [], []
     own = jax.jit(lambda x: traces.append(x.shape) or jnp.tanh(x))

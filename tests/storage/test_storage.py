@@ -44,6 +44,19 @@ def test_version_3_of_the_spline(name):
     assert_allclose(jb.load(STORED / f"v3-{name}.jb")(T), T**2 if name == "spline" else 1 + 2 * T, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("name", "expected"), [("even", T**2), ("smooth", 1 + 2 * T), ("sum", [0, np.nan, 3]), ("polynomial", T**2)]
+)
+def test_version_4_of_tables_sums_and_one_smoothing_polynomial(name, expected):
+    assert_allclose(jb.load(STORED / f"v4-{name}.jb")(T), expected, atol=1e-12)
+
+
+def test_version_3_of_one_smoothing_polynomial():
+    """A parabola through 1, 2, ... 7, whose last sample belongs to it and not to the straight line after it."""
+    s = jb.load(STORED / "v3-polynomial.jb")
+    assert_allclose([s([1, 4, 7, 9]), s([1, 4, 7, 9], 2)], [[1, 16, 49, 77], [2, 2, 2, 0]], atol=1e-10)
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_smoothing_of_many_windows_keeps_its_values(version):
     """Beside each file stand the values and the integrals that the release which wrote it gave."""
@@ -93,8 +106,8 @@ def rewritten(path, member, change):
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    with pytest.raises(ValueError, match=r"version 4, newer .* upgrade"):
-        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 4})))
+    with pytest.raises(ValueError, match=r"version 5, newer .* upgrade"):
+        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 5})))
 
 
 def test_a_pickle_is_refused(tmp_path):

@@ -11,7 +11,7 @@ from ..._runtime.arrays import epsilon, fill
 from ..._runtime.fusion import clamped, larger, ratio, smaller
 from ..._runtime.shapes import Float
 from .contrasts import high_order
-from .samples import Lined
+from .samples import Arranged
 
 # A square counts half at this multiple of the variance, which leaves this share of the variance of normal noise.
 _CUTOFF, _LEFT = 6.0, 0.8388
@@ -52,23 +52,23 @@ def _typical(
 
 
 def estimate(
-    lined: Lined, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"]
+    arranged: Arranged, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"]
 ) -> tuple[Float[Array, "curve"], Float[Array, "knot curve"]]:
     """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
-    count, order = lined.distinct, high_order(lined.distinct)
+    count, order = arranged.distinct, high_order(arranged.distinct)
     kind, knot = (lax.broadcasted_iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))
     exists = jnp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
-    rounding = epsilon(low.dtype) ** 2 * (lined.weights * lined.samples**2 + 1e-8)
+    rounding = epsilon(low.dtype) ** 2 * (arranged.weights * arranged.samples**2 + 1e-8)
     squares = jnp.where(kind == 0, low, high)
     steady, keen = both = _typical(squares, exists, rounding)
     margin = _MARGIN + ratio(200, larger(count - order, 1) ** 2)
     variance = jnp.where(count > 3, smaller(steady, margin * keen), keen)
     # Samples at one x show the noise whatever the signal does. A few may agree by chance, and must not outvote many.
-    repeats = larger(lined.repeats, 1)
-    repeated = ratio(lined.scatter * (repeats + 8), repeats**2)
+    repeats = larger(arranged.repeats, 1)
+    repeated = ratio(arranged.scatter * (repeats + 8), repeats**2)
     outvoted = jnp.exp(smaller(ratio(3 * jnp.log(larger(ratio(count, repeats), 1)), repeats), 30))
     variance = jnp.where(
-        lined.repeats > 0, jnp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
+        arranged.repeats > 0, jnp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
     )
 
     # The contrasts of 29 knots show whether a stretch is noisier than the rest. Those of high order begin further back.

@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._axes.position import Position, distance
 from ..._runtime.arrays import epsilon, fill
 from ..._runtime.fusion import larger, quotient
 from ..._runtime.lookup import take
 from ..._runtime.shapes import Bool, Float, Int
-from ..position import Position, distance
 from .samples import Given
 
 _WINDOW, _FEWEST = 11, 5

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._axes.position import Position, distance
 from ..._runtime.arrays import epsilon, fill, matmul
 from ..._runtime.fusion import larger, quotient
 from ..._runtime.shapes import Float
 from ..basis import basis
-from ..position import Position, distance
 from .run import Quality
-from .samples import SPAN, Given, Lined, widths
+from .samples import SPAN, Arranged, Given, widths
 
 # Order 0 is the straight line. High orders differ little, so their steps are larger.
 _ORDERS = np.array([0, *(2.0**power for power in (*range(8), *range(8, 31, 2))), math.inf])
@@ -63,14 +63,14 @@ def _kept(rates: Array, k: Array) -> Array:
 
 
 def _blend_orders(
-    lined: Lined,
+    arranged: Arranged,
     kept: Float[Array, "#curve order mode"],
     dof: Float[Array, "#curve order"],
     squares: Float[Array, "curve order"],
     stray: Float[Array, "#curve mode"],
 ) -> Float[Array, "curve order"]:
     """Each order's share, by generalised cross-validation. A blend is continuous in the samples."""
-    count = larger(lined.counted, 1)[:, None]
+    count = larger(arranged.counted, 1)[:, None]
     allowed = (dof < count - 0.99) | (_ORDERS == 0)
     early = _EARLY_COST * _EARLY_DOF * jnp.log1p(larger(dof, 0) / _EARLY_DOF)
     charge = 2 * early / count - 2 * _DOF_COST * jnp.log(larger(1 - dof / count, 1e-6))
@@ -81,10 +81,10 @@ def _blend_orders(
 
 
 def smooth_polynomial(
-    given: Given, lined: Lined, degree: int, k: Array | None, assess: bool
+    given: Given, arranged: Arranged, degree: int, k: Array | None, assess: bool
 ) -> tuple[Float[Array, "curve degree+1"], Float[Array, "curve"], Quality | None]:
     """Each curve's Bernstein coefficients between its first and last knot, and the order that has the largest share."""
-    knots, weights, dtype = lined.knots, lined.weights.T, lined.samples.dtype
+    knots, weights, dtype = arranged.knots, arranged.weights.T, arranged.samples.dtype
     roots = fill(weights > 0, jnp.sqrt(fill(weights > 0, weights, 1)), 0)[:, None]
 
     def along(x: Position) -> Array:
@@ -103,37 +103,37 @@ def smooth_polynomial(
         for u in (t - centre, nodes - centre)
     )
     line, weighted = line * roots, functions(t) * roots
-    usual = larger(lined.counted, 1)[:, None, None] / (degree + 1)
+    usual = larger(arranged.counted, 1)[:, None, None] / (degree + 1)
     scaling = lax.rsqrt(larger((weighted * roots).sum(-1, keepdims=True), _SCALING_FLOOR * usual))
     modes, rotation = _orthogonalise(weighted * scaling)
     rates = (modes**2).sum(-1)
     lengths = lax.rsqrt(larger(rates, epsilon(dtype) ** 2))[..., None]
     modes, coefficients = modes * lengths, rotation * scaling.mT * lengths
 
-    samples = lined.samples.T[:, None] * roots
+    samples = arranged.samples.T[:, None] * roots
     straight = matmul(samples, line.mT)
     rest = samples - matmul(straight, line)
     amplitudes, overlap = matmul(rest, modes.mT), matmul(modes, line.mT)
     orders = jnp.asarray(_ORDERS if k is None else k[None], dtype)
     kept, seen = _kept(rates[:, None], orders[:, None]), _kept(rates[:, None], jnp.array(np.inf, dtype)) > 0
     dof = jnp.minimum(knots.usable, 2).astype(dtype) + (kept * (1 - (overlap**2).sum(-1))[:, None]).sum(-1)
-    beyond = ((rest - matmul(fill(seen, amplitudes, 0), modes)) ** 2).sum(-1) + lined.scatter[:, None]
+    beyond = ((rest - matmul(fill(seen, amplitudes, 0), modes)) ** 2).sum(-1) + arranged.scatter[:, None]
     squares = beyond + (fill(seen, (1 - kept) * amplitudes, 0) ** 2).sum(-1)
     shares = jnp.ones_like(squares)
     if k is None:
-        steps = lined.steps.T / SPAN
+        steps = arranged.steps.T / SPAN
         stray = (
             matmul(coefficients, functions(t + steps / 2)) ** 2 * (steps * usual[:, 0] * (degree + 1))[:, None]
         ).sum(-1)
-        shares = _blend_orders(lined, kept, dof, squares, stray)
+        shares = _blend_orders(arranged, kept, dof, squares, stray)
     kept = matmul(shares[:, None], kept)
     fitted = (matmul(straight, line_coefficients) + matmul(kept * amplitudes, coefficients))[:, 0]
-    fitted, order = lined.offset[:, None] + lined.scale[:, None] * fitted, orders[shares.argmax(-1)]
+    fitted, order = arranged.offset[:, None] + arranged.scale[:, None] * fitted, orders[shares.argmax(-1)]
     if not assess:
         return fitted, order, None
 
     dof = (shares * dof).sum(-1)
-    variance = (shares * squares).sum(-1) / larger(lined.counted - dof, 1)
+    variance = (shares * squares).sum(-1) / larger(arranged.counted - dof, 1)
     # The map from weighted samples to values is `first` times the line's modes plus `second` times the others.
     at = functions(jnp.nan_to_num(along(given.x)))
     second = kept.mT * matmul(coefficients, at)

@@ -7,23 +7,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._axes.knots import Knots
+from ..._axes.position import distance
 from ..._runtime.arrays import epsilon, fill
 from ..._runtime.branches import either
 from ..._runtime.fusion import larger, quotient, ratio
 from ..._runtime.lookup import take
 from ..._runtime.programs import standard_promotion
 from ..._runtime.shapes import Float
-from ..position import distance
-from ..uneven.knots import Knots
-from . import contrasts, noise, slack, spline
-from .samples import SPAN, Given, Lined, line_samples, widths
+from . import contrasts, flexibility, noise, spline
+from .samples import SPAN, Arranged, Given, arrange_samples, widths
 
-# The slack is chosen to suit the order, so higher orders than this differ from it by far less than the noise does.
+# The flexibility is chosen to suit the order, so higher orders differ from this one by far less than the noise does.
 HIGHEST_ORDER = 8
 
 
 class Quality(NamedTuple):
-    """In the units of `Lined`. The variance of the fit is at the samples as they were given."""
+    """In the units of `Arranged`. The variance of the fit is at the samples as they were given."""
 
     dof: Float[Array, "curve"]
     noise: Float[Array, "curve"]
@@ -31,7 +31,7 @@ class Quality(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    lined: Lined
+    arranged: Arranged
     scales: contrasts.Scales
     high: Array
 
@@ -39,9 +39,9 @@ class _Evidence(NamedTuple):
 def _examine(given: Given, increasing: bool, together: bool) -> _Evidence:
     if together:
         given = given._replace(present=given.present[:1])
-    lined = line_samples(given, increasing)
-    arrays = lined.steps, lined.weights, lined.samples, lined.distinct
-    return _Evidence(lined, contrasts.at_every_scale(*arrays), contrasts.of_high_order(*arrays))
+    arranged = arrange_samples(given, increasing)
+    arrays = arranged.steps, arranged.weights, arranged.samples, arranged.distinct
+    return _Evidence(arranged, contrasts.at_every_scale(*arrays), contrasts.of_high_order(*arrays))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -74,16 +74,16 @@ def _examine_tangent(increasing: bool, primals: Any, tangents: Any) -> Any:
 _examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
 
 
-def _pieces(lined: Lined, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
+def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
     """Power series in each cell, with a straight piece before the knots and one after them."""
-    steps, length = widths(lined.knots)
+    steps, length = widths(arranged.knots)
     shares = jnp.pad(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), ((0, 0), (1, 0)))[..., None]
     power = lax.broadcasted_iota(jnp.int32, (1, 1, 4), 2)
     h = SPAN * fill(shares > 0, shares, 1)
     curved = fill(shares > 0, jnp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
-    factors = jnp.where(power > 1, curved, fill(power == 1, h, 1)) * lined.scale[:, None, None]
+    factors = jnp.where(power > 1, curved, fill(power == 1, h, 1)) * arranged.scale[:, None, None]
     terms = jnp.moveaxis(jnp.concatenate([taylor[:1], taylor]), -1, 0) * factors
-    return terms + fill(power == 0, lined.offset[:, None, None], 0)
+    return terms + fill(power == 0, arranged.offset[:, None, None], 0)
 
 
 def _variance_at(
@@ -103,41 +103,41 @@ def _variance_at(
 
 def _assess(
     given: Given,
-    lined: Lined,
+    arranged: Arranged,
     factors: spline.Factors,
     fitted: Float[Array, "knot curve"],
     noises: tuple[Array, Array],
     k: int,
 ) -> Quality:
-    values, slopes = spline.variances(lined.steps, factors)
-    leverage = jnp.clip(lined.weights * values, 0, 1)
+    values, slopes = spline.variances(arranged.steps, factors)
+    leverage = jnp.clip(arranged.weights * values, 0, 1)
     # Beyond a parabola's three, iterating adds degrees of freedom by a nearly fixed factor.
     gain = 1 + ((2 ** (1 / k) - 1) ** (-1 / 6) - 1) * 0.72 * (1 - 3 / larger(leverage.sum(0), 3))
     leverage = -jnp.expm1(gain * jnp.log1p(-leverage * (1 - epsilon(values.dtype))))
     dof = leverage.sum(0)
     # Where the fit leaves little of the samples, its residuals say little of the noise.
-    trust, left = 1 + dof / 2, fill(lined.weights > 0, (1 - leverage) ** (1 + leverage), 0).sum(0)
-    squares = (lined.weights * (lined.samples - fitted) ** 2).sum(0) + lined.scatter
-    variance = (squares + trust * noises[0]) / (left + lined.repeats + trust)
+    trust, left = 1 + dof / 2, fill(arranged.weights > 0, (1 - leverage) ** (1 + leverage), 0).sum(0)
+    squares = (arranged.weights * (arranged.samples - fitted) ** 2).sum(0) + arranged.scatter
+    variance = (squares + trust * noises[0]) / (left + arranged.repeats + trust)
     # With few samples the noise itself is unsure, which widens the band as Student's t does.
-    local = larger(noises[1], variance) * (1 + 3 / larger(lined.counted - 3, 1))
-    values = jnp.where(lined.weights > 0, quotient(leverage, lined.weights), 0)
-    return Quality(dof, variance, _variance_at(given, lined.knots, (local * values).T, (local * jnp.abs(slopes)).T))
+    local = larger(noises[1], variance) * (1 + 3 / larger(arranged.counted - 3, 1))
+    values = jnp.where(arranged.weights > 0, quotient(leverage, arranged.weights), 0)
+    return Quality(dof, variance, _variance_at(given, arranged.knots, (local * values).T, (local * jnp.abs(slopes)).T))
 
 
 def smooth_spline(
     given: Given, increasing: bool, sharing: str, k: int, assess: bool
-) -> tuple[Lined, Float[Array, "curve piece 4"], Quality | None]:
+) -> tuple[Arranged, Float[Array, "curve piece 4"], Quality | None]:
     """`sharing` is "together" if all curves have the same x, weights and gaps, "apart" if not, or "either"."""
     if sharing == "either":
-        lined, scales, high = _examine_either(given, increasing)
+        arranged, scales, high = _examine_either(given, increasing)
     else:
-        lined, scales, high = _examine(given, increasing, sharing == "together")
-    noises = noise.estimate(lined, scales.squares[0], high)
-    # Each order is given the slack with which it halves the same frequency.
-    loose = slack.choose(lined.steps, lined.distinct, scales, noises[1]) * (2 ** (1 / k) - 1)
-    problem = spline.Problem(lined.steps, lined.weights, loose)
+        arranged, scales, high = _examine(given, increasing, sharing == "together")
+    noises = noise.estimate(arranged, scales.squares[0], high)
+    # Each order is given the flexibility with which it halves the same frequency.
+    loose = flexibility.choose(arranged.steps, arranged.distinct, scales, noises[1]) * (2 ** (1 / k) - 1)
+    problem = spline.Problem(arranged.steps, arranged.weights, loose)
     factors = spline.factorise(lax.stop_gradient(problem))
-    taylor = spline.iterate(problem, factors, lined.samples, k)
-    quality = _assess(*lax.stop_gradient((given, lined, factors, taylor[:, 0], noises)), k) if assess else None
-    return lined, _pieces(lined, taylor), quality
+    taylor = spline.iterate(problem, factors, arranged.samples, k)
+    quality = _assess(*lax.stop_gradient((given, arranged, factors, taylor[:, 0], noises)), k) if assess else None
+    return arranged, _pieces(arranged, taylor), quality

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._axes.knots import Knots, add_by_slot, line_up
+from ..._axes.position import Position, distance
 from ..._runtime.arrays import fill
 from ..._runtime.fusion import clamped, larger, quotient, ratio
 from ..._runtime.lookup import take
 from ..._runtime.shapes import Bool, Float, Int
-from ..position import Position, distance
-from ..uneven.knots import Knots, add_by_slot, line_up
 
 # Every curve is stretched to this length. The fourth power of a step then neither overflows nor vanishes.
 SPAN = 1024.0
@@ -27,7 +27,7 @@ class Given(NamedTuple):
     weights: Float[Array, "#curve sample"] | None
 
 
-class Lined(NamedTuple):
+class Arranged(NamedTuple):
     """The first three are zero past the last knot. What the curves share keeps one column."""
 
     steps: Float[Array, "knot #curve"]
@@ -89,7 +89,7 @@ def close_gaps(present: Bool[Array, "curve sample"], x: Position) -> tuple[Int[A
     return source, Knots.of(jax.tree.map(lambda part: fill(count > 0, take(part, source), 0), x), count)
 
 
-def line_samples(given: Given, increasing: bool) -> Lined:
+def arrange_samples(given: Given, increasing: bool) -> Arranged:
     """`increasing` promises that x is, which spares sorting it and looking for ties."""
     samples, present, x, weights = given
     dtype, index = samples.dtype, lax.broadcasted_iota(samples.dtype, (samples.shape[-1], 1), 0)
@@ -116,4 +116,4 @@ def line_samples(given: Given, increasing: bool) -> Lined:
     steps = larger(ratio(steps, fill(length > 0, length, 1)).astype(dtype), float(np.finfo(dtype).max) ** -0.2)
     steps = fill(index + 1 < count, SPAN * steps.T, 0)
     weights, samples = (fill(index < count, array.T, 0) for array in (weights, samples))
-    return Lined(steps, weights, samples, knots, count, offset, scale, counted, scatter, repeats)
+    return Arranged(steps, weights, samples, knots, count, offset, scale, counted, scatter, repeats)

@@ -1,7 +1,7 @@
 """A cubic smoothing spline whose stiffness differs from cell to cell, and the paper's iteration on it.
 
-The spline S y minimises  sum w (y - f)^2 + sum (bend - aim)^2 / slack,  where a cell's bend is the change of f'' over
-it, and the aim is zero. Order k adds back, k - 1 times, the spline of what is still missed: I - (I - S)^k.
+The spline S y minimises  sum w (y - f)^2 + sum (bend - aim)^2 / flexibility,  where a cell's bend is the change of f''
+over it, and the aim is zero. Order k adds back, k - 1 times, the spline of what is still missed: I - (I - S)^k.
 
 One sweep along the knots carries all that the earlier samples say of f, f' and f'' as three weighted equations,
 
@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     # The width of the cell after each knot. Past the last knot, it and the weight are zero.
     steps: Float[Array, "knot #curve"]
     weights: Float[Array, "knot #curve"]
-    slack: Float[Array, "knot curve"]
+    flexibility: Float[Array, "knot curve"]
 
 
 class _Gains(NamedTuple):
@@ -85,8 +85,8 @@ def factorise(problem: Problem) -> Factors:
         gains = _Gains(*taken, g0, g1, k0, k1, k2, k1 + k0 * a, k2 + k1 * c + k0 * b, doubt)
         return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), jnp.stack(gains)
 
-    knots = problem.steps, problem.weights, ratio(1, problem.slack)
-    last, gains = lax.scan(advance, (jnp.zeros_like(problem.slack[0]),) * 6, knots)
+    knots = problem.steps, problem.weights, ratio(1, problem.flexibility)
+    last, gains = lax.scan(advance, (jnp.zeros_like(problem.flexibility[0]),) * 6, knots)
     return Factors(gains, last)
 
 
@@ -140,7 +140,7 @@ def _solve(
 
 @standard_promotion
 def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """More slack acts as an aim in the direction of the bend. So only x and weights need `factorise` again."""
+    """More flexibility acts as an aim in the direction of the bend. So only x and weights need `factorise` again."""
     (problem, factors, samples, aims), (moved, _, *rest) = primals, tangents
     fixed = all(isinstance(part, SymbolicZero) for part in (moved.steps, moved.weights))
     moved, samples_dot, aims_dot = jax.tree.map(
@@ -153,7 +153,7 @@ def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
         return jax.jvp(afresh, (problem, samples, aims), (moved, samples_dot, aims_dot))
     spline = _solve(*primals)
-    shift = ratio(spline[:, 3] - (0 if aims is None else aims), problem.slack) * moved.slack
+    shift = ratio(spline[:, 3] - (0 if aims is None else aims), problem.flexibility) * moved.flexibility
     return spline, _sweep(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
 
 
@@ -174,7 +174,7 @@ def iterate(
 def variances(
     steps: Float[Array, "knot #curve"], factors: Factors
 ) -> tuple[Float[Array, "knot curve"], Float[Array, "knot curve"]]:
-    """Those of f and f' at each knot, if a sample's variance is one over its weight and a bend's is its slack."""
+    """Those of f and f' at each knot, if a sample's variance is one over its weight and a bend's is its flexibility."""
     pairs = [(i, j) for i in range(3) for j in range(i, 3)]
 
     def retreat(entries: Any, knot: Any) -> tuple[Any, Any]:

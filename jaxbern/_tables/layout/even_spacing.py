@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 import polars as pl
 
+from ..._evenness import is_even
+
 
 @dataclasses.dataclass(frozen=True)
 class Rounding:
@@ -34,9 +36,7 @@ def is_monotonic(x: np.ndarray) -> bool:
 
 def is_uniform(x: np.ndarray, rounding: Rounding) -> np.ndarray:
     """For each row of [..., sample]."""
-    count = x.shape[-1]
-    step = np.abs(x[..., -1] - x[..., 0]) / max(count - 1, 1)
-    off = x - np.linspace(x[..., 0], x[..., -1], count, axis=-1)
+    step = np.abs(x[..., -1] - x[..., 0]) / max(x.shape[-1] - 1, 1)
     size = np.abs(x).max(-1)
     # Sums in float64 and storage in float32 leave this much, whatever was printed.
     allowed = np.maximum(
@@ -47,6 +47,6 @@ def is_uniform(x: np.ndarray, rounding: Rounding) -> np.ndarray:
         if rounding.digits >= 4:
             unit = np.maximum(unit, 10 ** (np.floor(np.log10(np.maximum(size, 1e-300))) + 1 - rounding.digits))
         # The ends are rounded too, unless all are whole. Rounding as coarse as the step could hide an absent row.
-        slack = unit * (0.5 if rounding.decimals == 0 else 0.999)
-        allowed = allowed + np.where(unit <= step / 3, slack, 0)
-    return (step > 0) & (np.abs(off).max(-1) <= allowed)
+        printing = unit * (0.5 if rounding.decimals == 0 else 0.999)
+        allowed = allowed + np.where(unit <= step / 3, printing, 0)
+    return is_even(x, allowed)

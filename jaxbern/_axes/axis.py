@@ -1,0 +1,236 @@
+"""The knots between a curve's pieces, and the cell that a point lies in.
+
+Cell i runs from knot i to knot i + 1. Cell -1 is all that lies before the first knot, and the cell of the last knot all
+that lies after it. Indices and points are [*batch, point], with axes of length one where curves share them.
+"""
+
+import abc
+from dataclasses import replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._arguments.inputs import Domain
+from .._runtime.arrays import epsilon, fill, is_known, pad_last
+from .._runtime.blocks import automatic_sharding
+from .._runtime.lookup import take
+from .._runtime.programs import kernel
+from .._runtime.records import record, static
+from .._runtime.shapes import AnyArray, Bool, Float, Int
+from .frame import Frame, Measures
+from .knots import Knots
+from .position import Position, distance, in_order, joined, steps
+
+
+@record
+class Axis(abc.ABC):
+    """A result's axis has a `frame`. Within a program it has `measures` instead."""
+
+    frame: Frame = static(None)
+    measures: Measures | Any = None
+
+    @property
+    @abc.abstractmethod
+    def size(self) -> int:
+        """The number of knots, with any padding."""
+
+    @property
+    @abc.abstractmethod
+    def count(self) -> Int[Any, "*#batch 1"]:
+        """The number of each curve's own knots."""
+
+    @abc.abstractmethod
+    def coordinate_dtype(self, real: np.dtype) -> np.dtype:
+        """For curves whose values have the precision of `real`."""
+
+    @abc.abstractmethod
+    def knot(self, index: Int[Array, "*#batch point"]) -> Position:
+        """An index beyond either end gives that end."""
+
+    @abc.abstractmethod
+    def cell(self, t: Position) -> Int[Array, "*#batch point"]:
+        """A point beyond either end gets the cell at that end."""
+
+    @abc.abstractmethod
+    def support(self, batch: tuple[int, ...]) -> AnyArray:
+        """Each curve's first and last usable x, as the caller gave them. It needs the frame."""
+
+    @property
+    def has_gaps(self) -> bool:
+        return False
+
+    @property
+    def unit(self) -> Float[Array, ""]:
+        return self.measures.unit
+
+    @property
+    def indices(self) -> Int[Array, "knot"]:
+        return jnp.arange(self.size, dtype=jnp.int32)
+
+    @property
+    def end_knots(self) -> tuple[Position, Position]:
+        return self.knot(0 * self.count), self.knot(self.count - 1)
+
+    @property
+    def spans_its_knots(self) -> bool:
+        """Whether the curves begin at their first knot and end at their last."""
+        return self.measures.limits is None
+
+    @property
+    def ends(self) -> tuple[Position, Position]:
+        """Where the curves begin and end."""
+        limits = self.measures.limits
+        return self.end_knots if limits is None else (limits.sliced(np.s_[:1]), limits.sliced(np.s_[1:]))
+
+    @property
+    def breaks(self) -> Position:
+        """The knots, in order with any other places where a gap can begin or end."""
+        return self.knot(self.indices)
+
+    def cell_or_beyond(self, t: Position) -> Int[Array, "*#batch point"]:
+        """The first and the last knot both belong to cells between the knots."""
+        first, last = self.end_knots
+        return jnp.where(distance(first, t) < 0, -1, jnp.where(distance(last, t) > 0, self.count - 1, self.cell(t)))
+
+    def is_inner(self, cell: Int[Array, "*#batch point"]) -> Bool[Array, "*#batch point"]:
+        return (cell >= 0) & (cell < self.count - 1)
+
+    def width(self, cell: Int[Array, "*#batch point"], outer_cells: int = 2) -> Float[Array, "*#batch point"]:
+        """Never zero. Beyond an end it is that of the `outer_cells` there, as a single one can be a mere sliver."""
+        last = self.count - 1
+        start = jnp.where(cell < last, cell, last - outer_cells)
+        width = distance(self.knot(start), self.knot(jnp.where(cell < 0, outer_cells, cell + 1)))
+        return fill(width > 0, width, 1)
+
+    def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Int[Array, "*batch point"]:
+        """A count that is odd within a gap, and equal at two points only if no gap lies between them."""
+        raise NotImplementedError
+
+    def narrowed(self, size: int) -> Self:
+        """Without the padding, for curves of at most `size` samples."""
+        return self
+
+    def for_batch(self, batch: tuple[int, ...]) -> Self:
+        """With a row of its arrays for every curve, and no measures, as a result has."""
+        bare = replace(self, measures=None)
+        return jax.tree.map(lambda array: jnp.broadcast_to(array, batch + array.shape[-1:]), bare)
+
+
+@record
+class Even(Axis):
+    """Knots at the coordinates 0, 1, ... `cells`, in every curve."""
+
+    cells: int = static()
+
+    @classmethod
+    def spanning(cls, domain: Domain, cells: int = 1) -> Self:
+        return cls(frame=Frame.spanning(domain, cells), cells=cells)
+
+    @property
+    def size(self) -> int:
+        return self.cells + 1
+
+    @property
+    def count(self) -> np.ndarray:
+        return np.array([self.size], np.int32)
+
+    def coordinate_dtype(self, real: np.dtype) -> np.dtype:
+        return real
+
+    def knot(self, index: Array) -> Position:
+        return Position(jnp.clip(index, 0, self.cells).astype(self.unit.dtype))
+
+    def cell(self, t: Position) -> Array:
+        start = jnp.floor(lax.stop_gradient(t.high))
+        # A point just short of a knot can round to it.
+        start = start - ((t.high == start) & (distance(Position(start), t) < -1e-3))
+        return jnp.nan_to_num(jnp.clip(start, 0, self.cells - 1)).astype(jnp.int32)
+
+    def support(self, batch: tuple[int, ...]) -> AnyArray:
+        return np.broadcast_to(np.array(self.frame.domain), (*batch, 2))
+
+
+@record
+class Uneven(Axis):
+    """Each curve has its own knots."""
+
+    # Where the samples lie, if not at the knots. They give the support, and with `max_gap` the gaps.
+    samples: Knots | None = None
+    knots: Knots
+    # The gaps of a sum: not zero for each knot, and each cell between two, that one of its terms has no value at.
+    gaps: Float[Array, "*batch 2*knot-1"] | None = None
+
+    @property
+    def size(self) -> int:
+        return self.knots.x.high.shape[-1]
+
+    @property
+    def count(self) -> Array:
+        return self.knots.usable
+
+    def coordinate_dtype(self, real: np.dtype) -> np.dtype:
+        return self.knots.x.high.dtype
+
+    def knot(self, index: Array) -> Position:
+        return self.knots.at(index)
+
+    def cell(self, t: Position) -> Array:
+        cell = self.knots.cell(t)
+        if self.samples is None:
+            return cell
+        # The last sample belongs to the cell before it, also where more cells follow.
+        last = self.samples.ends[1]
+        return cell - ((cell > 0) & (distance(last, self.knot(cell)) >= 0) & (distance(t, last) >= 0))
+
+    def support(self, batch: tuple[int, ...]) -> AnyArray:
+        ends, scale = _known_ends(self.samples or self.knots), self.frame.scale
+        return scale.as_given(jax.device_get(ends)) if is_known(ends.high) else scale.as_numbers(ends)
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.gaps is not None or (self.frame or self.measures).max_gap is not None
+
+    @property
+    def spans_its_knots(self) -> bool:
+        return self.samples is None and self.measures.limits is None
+
+    @property
+    def ends(self) -> tuple[Position, Position]:
+        return (self.samples or self.knots).ends if self.measures.limits is None else super().ends
+
+    @property
+    def breaks(self) -> Position:
+        if self.samples is None or self.measures.max_gap is None:
+            return self.knots.every
+        return in_order(joined(self.knots.every, self.samples.every))
+
+    def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Array:
+        axis, t = lax.stop_gradient((self, t))
+        knots, absent = (axis.knots, axis.gaps != 0) if axis.gaps is not None else axis.wide_cells()
+        cell = knots.cell(t)
+        entered, left = distance(knots.at(cell), t) > tolerance, distance(knots.at(cell + 1), t) >= -tolerance
+        counts = 2 * jnp.cumsum(absent, -1, dtype=jnp.int32) - absent
+        return take(counts, 2 * cell + jnp.where(left, 2, entered.astype(jnp.int32)))
+
+    def wide_cells(self) -> tuple[Knots, Bool[Array, "*batch 2*knot-1"]]:
+        """The samples, and the gaps that `max_gap` leaves between them, laid out as `gaps` are."""
+        knots, (_, _, max_gap, rounding) = self.samples or self.knots, self.measures
+        # A cell as wide as the limit, but for rounding, is not wider.
+        reach = jnp.maximum(*(jnp.abs(end.high) for end in knots.ends))
+        wide = steps(knots.every) > max_gap + 4 * (rounding[0] * reach + rounding[1] + epsilon(reach.dtype) * max_gap)
+        in_turn = jnp.stack([wide, jnp.zeros_like(wide)], -1).reshape(*wide.shape[:-1], 2 * wide.shape[-1])
+        return knots, pad_last(in_turn, 1, 0)
+
+    def narrowed(self, size: int) -> Self:
+        return replace(self, knots=self.knots.narrowed(size), samples=self.samples and self.samples.narrowed(size))
+
+
+@kernel()
+def _known_ends(knots: Knots) -> Position:
+    def ends(_: Array, knots: Knots) -> Position:
+        return jax.tree.map(lambda part: fill(knots.usable > 0, part), joined(*knots.ends))
+
+    return automatic_sharding(ends)(knots.tally, knots)

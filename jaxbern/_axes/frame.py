@@ -1,0 +1,71 @@
+"""What is static about a curve's x, and the same as data, so that other x of one shape compile nothing."""
+
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._arguments.inputs import Domain
+from .._runtime.cache import cached
+from .position import Position
+from .scale import Scale
+
+
+class Points(NamedTuple):
+    """A caller's points as they enter a program."""
+
+    at: Position
+    # As `Scale.rounding` gives it, or None where nothing hangs on it.
+    rounding: Any = None
+
+    @property
+    def tolerance(self) -> Array | float:
+        """How far rounding can have moved a point that was meant to lie on a sample."""
+        return 0 if self.rounding is None else jnp.abs(self.at.high) * self.rounding[0] + self.rounding[1]
+
+
+class Measures(NamedTuple):
+    """A frame in coordinates. They are made on the host, and are JAX arrays where they are used."""
+
+    # The length in x of one unit of the coordinate.
+    unit: Any
+    limits: Position | None = None
+    max_gap: Any = None
+    # That of x itself, for comparing with `max_gap`.
+    rounding: Any = None
+
+
+class Frame(NamedTuple):
+    scale: Scale
+    # A domain given beside x, which then stands in for the support.
+    limits: Domain | None = None
+    max_gap: float | None = None
+    # The range of x, if it is static. Each new one traces anew any function that takes the result.
+    extent: Domain | None = None
+
+    @classmethod
+    def spanning(cls, domain: Domain, cells: int = 1) -> Self:
+        return cls(Scale.spanning(domain, cells), extent=domain)
+
+    @property
+    def domain(self) -> Domain | None:
+        return self.limits or self.extent
+
+    def as_places(self, found: Position, inside: bool = True) -> Any:
+        return self.scale.as_places(found, self.domain, clip=inside)
+
+    def in_numbers(self) -> Self:
+        """Taking numbers in place of dates or durations."""
+        return self._replace(scale=self.scale._replace(kind="float64")) if self.scale.time else self
+
+
+@cached
+def measures_of(frame: Frame, coordinates: np.dtype, real: np.dtype) -> Measures:
+    scale, limits, max_gap, _ = frame
+    with np.errstate(over="ignore"):
+        measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
+    if max_gap is None:
+        return measures
+    rounding = np.array(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)
+    return measures._replace(max_gap=np.asarray(max_gap / scale.unit, coordinates), rounding=rounding)

@@ -1,0 +1,107 @@
+"""One axis for the sum of two curves whose x differ."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._arguments.inputs import Domain
+from .._runtime.arrays import epsilon, fill
+from .axis import Axis, Uneven
+from .frame import Frame
+from .knots import Knots, line_up
+from .position import Position, chosen, distance, joined, moved, times
+from .scale import Scale
+
+_SECONDS = {"D": 86400, "s": 1}
+
+
+def _in_base(frame: Frame, base: str) -> Frame:
+    """With times counted in `base`."""
+    (scale, limits, max_gap, extent), factor = frame, _SECONDS[frame.scale.base] / _SECONDS[base]
+
+    def longer(ends: Domain | None) -> Domain | None:
+        return ends and (ends[0] * factor, ends[1] * factor)
+
+    scale = scale._replace(origin=scale.origin * factor, unit=scale.unit * factor)
+    return Frame(scale, longer(limits), max_gap and max_gap * factor, longer(extent))
+
+
+def in_common_units(one: Frame, other: Frame) -> tuple[Frame, Frame, Scale]:
+    """Both frames, with days as seconds if one has seconds, and the scale for their sum."""
+    kinds = one.scale.kind, other.scale.kind
+    if one.scale.time != other.scale.time:
+        raise TypeError(f"curves over {kinds[0]} and over {kinds[1]} cannot be added: their x must be of one kind")
+    kind = "float32" if "float32" in kinds else str(np.promote_types(*kinds))
+    if one.scale.time:
+        one, other = (_in_base(frame, Scale(kind).base) for frame in (one, other))
+    # A scale that was fitted to its curves keeps their digits, and serves the others too.
+    scale = max(one.scale, other.scale, key=lambda scale: (scale.unit != 1, scale.origin != 0))
+    return one, other, scale._replace(kind=kind)
+
+
+def conversion(old: Scale, new: Scale, dtype: np.dtype) -> Position | None:
+    """The factor, the shift and the second factor that take a coordinate from one scale to another."""
+    if (old.origin, old.unit) == (new.origin, new.unit):
+        return None
+    return Position.of(np.array([old.unit, old.origin - new.origin, 1 / new.unit]), dtype)
+
+
+def converted(axis: Axis, conversion: Position | None, dtype: np.dtype) -> Uneven:
+    """The same knots as coordinates of `dtype` on another scale. It has neither a frame nor measures."""
+
+    def convert(knots: Knots) -> Knots:
+        x = jax.tree.map(lambda part: part.astype(dtype), knots.every)
+        if conversion is not None:
+            before, shift, after = map(conversion.sliced, range(3))
+            x = times(moved(moved(times(x, before), shift.high), shift.low), after)
+        return Knots.of(x, knots.usable)
+
+    if not isinstance(axis, Uneven):
+        return Uneven(knots=convert(Knots.of(Position(axis.indices.astype(dtype)))))
+    gaps = None if axis.gaps is None else axis.gaps.astype(dtype)
+    return Uneven(knots=convert(axis.knots), samples=axis.samples and convert(axis.samples), gaps=gaps)
+
+
+def _shared(one: Domain | None, other: Domain | None) -> Domain | None:
+    if one and other and (start := max(one[0], other[0])) < (end := min(one[1], other[1])):
+        return start, end
+    return None
+
+
+def frame_of_sum(one: Frame, other: Frame, scale: Scale) -> Frame:
+    limits = _shared(one.limits, other.limits)
+    return Frame(scale, limits, extent=None if limits else _shared(one.domain, other.domain))
+
+
+def _overlap(axes: tuple[Uneven, Uneven], of_samples: bool) -> Knots:
+    """Its two ends, which are NaN if there is none."""
+    (first, last), (start, end) = ((axis.samples or axis.knots).ends if of_samples else axis.ends for axis in axes)
+    start, end = chosen(distance(first, start) < 0, first, start), chosen(distance(last, end) > 0, last, end)
+    exists = (distance(start, end) >= 0) & (distance(first, last) >= 0) & (axes[0].count > 0) & (axes[1].count > 0)
+    return Knots.of(jax.tree.map(lambda part: fill(exists, part), joined(start, end)))
+
+
+def tolerance(dtype: np.dtype) -> float:
+    """Knots within this share of each other are one: only the rounding of a scale's unit keeps them apart."""
+    return max(8 * epsilon(np.float64), 16 * epsilon(dtype) ** 2)
+
+
+def merged(axes: tuple[Uneven, Uneven], has_limits: bool, is_scaled: bool) -> Uneven:
+    """The breaks of both axes, each once, and their overlap as its support. It `has_limits` if both have."""
+    x: Position[Array] = joined(*(axis.breaks for axis in axes))
+    knots = line_up(jnp.isfinite(x.high), x, (), is_scaled * tolerance(x.high.dtype))[-1]
+    return Uneven(knots=knots, samples=_overlap(axes, has_limits))
+
+
+def with_gaps(axis: Uneven, has_values: Array) -> Uneven:
+    """`has_values` is for each of its `knots_and_middles`."""
+    return replace(axis, gaps=(~has_values).astype(axis.knots.tally.dtype))
+
+
+def knots_and_middles(axis: Uneven) -> Position:
+    place = jnp.arange(2 * axis.size - 1, dtype=jnp.int32)
+    start = axis.knot(place // 2)
+    return moved(start, distance(start, axis.knot((place + 1) // 2)) / 2)

@@ -1,0 +1,225 @@
+"""From x as callers hold it, in floats, integers, dates or durations, to coordinates and back, with no digit lost."""
+
+import datetime
+import math
+from typing import Any, NamedTuple, Self, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._arguments.accuracy import warn
+from .._arguments.inputs import Domain, as_positive, as_real, in_native_order, unmasked
+from .._runtime.arrays import epsilon, is_known
+from .._runtime.cache import numbers
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray, Same
+from .position import Position, exact_sum
+
+_LETTERS = {"datetime64": "M", "timedelta64": "m"}
+_NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
+
+
+def as_points(value: Any, name: str) -> AnyArray:
+    """As `as_real`, but dates and durations pass, and masked integers stay masked, and so exact."""
+    first = value
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return in_native_order(value)
+    if isinstance(first, np.ma.MaskedArray) and first.dtype.kind in "iumM":
+        return in_native_order(value) if value is first else np.ma.stack([as_points(row, name) for row in value])
+    if not isinstance(first, jax.Array) and (kind := _time_kind(np.asarray(first))):
+        return in_native_order(np.asarray(unmasked(value, name), f"{kind}8"))
+    return as_real(value, name)
+
+
+def _time_kind(array: np.ndarray) -> str:
+    if array.dtype == object and array.size:
+        first = array.flat[0]
+        return "M" if isinstance(first, datetime.date) else "m" if isinstance(first, datetime.timedelta) else ""
+    return array.dtype.kind if array.dtype.kind in _NAMES else ""
+
+
+def _integer_parts(values: AnyArray, dtype: Any) -> tuple[Any, Any]:
+    """Two floats that add up to integers of their width."""
+    low = values % np.asarray(2**11 if values.dtype.itemsize > 1 else 2, values.dtype)
+    return (values - low).astype(dtype), low.astype(dtype)
+
+
+@kernel("dtype", "scaled")
+def _locate_on_device(t: Array, origin: Position, unit: Array, dtype: np.dtype, scaled: bool) -> Position:
+    whole = not jnp.issubdtype(t.dtype, jnp.floating)
+    high, low = _integer_parts(t + 0, unit.dtype) if whole else (t.astype(unit.dtype), None)
+    if scaled:
+        high, low = (high - origin.high + (0 if low is None else low) - origin.low) / unit, None
+    else:
+        high = high - origin.high
+        high, low = (high, None) if low is None else exact_sum(high, low)
+    if unit.dtype == dtype:
+        return Position(high, low)
+    rounded = jax.lax.reduce_precision(high, 8, 23)
+    return Position(rounded.astype(dtype), (high - rounded + (0 if low is None else low)).astype(dtype))
+
+
+@kernel()
+def _as_x(position: Position, terms: Array) -> Array:
+    origin, unit, low, high = terms
+    x = origin + position.rounded * unit
+    fixed = jax.lax.stop_gradient(x)
+    return jnp.clip(fixed, low, high) + (x - fixed)
+
+
+class Scale(NamedTuple):
+    """A coordinate is `(x - origin) / unit`. Dates count from 1970, in days, or in seconds if they are finer."""
+
+    # The dtype in which x was given.
+    kind: str = "float64"
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @classmethod
+    def spanning(cls, domain: Domain, cells: float = 1) -> Self:
+        """The scale on which `domain` runs from 0 to `cells`."""
+        return cls(origin=domain[0], unit=(domain[1] - domain[0]) / cells)
+
+    @classmethod
+    def for_samples(cls, x: AnyArray, dtype: np.dtype) -> Self:
+        """In float32, host x far from zero is measured from nearby. Other x needs no origin, and so no new trace."""
+        scale = cls(str(x.dtype))
+        if scale.time == "m" and np.datetime_data(x.dtype)[0] in ("Y", "M"):
+            raise ValueError(f"x is {x.dtype}, but months and years differ in length: give dates, or days")
+        if isinstance(x, jax.Array) or dtype == np.float64 or x.dtype == np.float32:
+            return scale
+        low, high = scale.range_of(x)
+        return scale._replace(origin=float(np.float32(low))) if abs(low) > 16 * (high - low) else scale
+
+    @property
+    def time(self) -> str:
+        """NumPy's letter for dates or durations, and empty for numbers."""
+        return _LETTERS.get(self.kind.partition("[")[0], "")
+
+    @property
+    def base(self) -> str:
+        """The unit of time in which calculus is done."""
+        return "D" if np.datetime_data(self.kind)[0] in ("Y", "M", "W", "D") else "s"
+
+    def read(self, value: Any, name: str) -> AnyArray:
+        """Points that a caller gives, which must be of the same kind as x."""
+        points = as_points(value, name)
+        if (points.dtype.kind if points.dtype.kind in _NAMES else "") != self.time:
+            raise TypeError(f"{name} must hold {_NAMES.get(self.time, 'numbers')}, as x did, not {points.dtype}")
+        return points
+
+    def length(self, value: Any, name: str) -> float:
+        """A distance along x, as a number."""
+        if self.time and isinstance(value, np.timedelta64 | datetime.timedelta):
+            value = np.timedelta64(value) / np.timedelta64(1, self.base)  # type: ignore[call-overload]
+        return as_positive(value, name)
+
+    def numbers(self, points: np.ndarray) -> Position:
+        """Host points as float64 pairs, before the origin and the unit. A missing one is NaN."""
+        missing, points = np.ma.getmask(points), np.ma.getdata(points)
+        if points.dtype.kind in _NAMES:
+            missing, base = missing | np.isnat(points), f"{points.dtype.kind}8[{self.base}]"
+            whole = points.astype(base)
+            rest = 0.0 if np.can_cast(points.dtype, base) else (points - whole) / np.timedelta64(1, self.base)  # type: ignore[call-overload]
+            high, low = exact_sum(whole.astype(np.int64).astype(np.float64), rest)
+        elif points.dtype.kind in "iu":
+            high, low = exact_sum(*_integer_parts(points, np.float64))
+        else:
+            return Position(points.astype(np.float64, copy=False))
+        return Position(np.where(missing, np.nan, high), np.where(missing, 0, low))
+
+    def range_of(self, points: np.ndarray) -> tuple[float, float]:
+        """The least and the greatest finite number among host points, or NaN."""
+        values = self.numbers(points).high
+        finite = np.isfinite(values)
+        low, high = (pick.reduce(values, None, initial=np.nan, where=finite) for pick in (np.fmin, np.fmax))
+        return float(low), float(high)
+
+    def locate(self, t: AnyArray, dtype: np.dtype) -> Position:
+        """Coordinates in `dtype`. Origin and unit enter as data, so new ones compile nothing."""
+        if isinstance(t, jax.Array):
+            working = np.dtype(np.float64 if t.dtype.itemsize == 8 else dtype)
+            nearest = numbers(self.origin, working)
+            origin = Position(nearest, numbers(self.origin - float(nearest), working))
+            scaled = self.unit != 1 or origin.low != 0
+            return _locate_on_device(t, origin, numbers(self.unit, working), dtype, bool(scaled))
+        high, low = self.numbers(t)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.origin:
+                high, low = (high - self.origin, None) if low is None else exact_sum(high - self.origin, low)
+            if self.unit != 1:
+                high, low = high / self.unit, None if low is None else low / self.unit
+            rounded = np.asarray(high, dtype)
+            if low is None and (dtype == np.float64 or (t.dtype == dtype and (self.origin, self.unit) == (0, 1))):
+                return Position(rounded)
+            rest = high - rounded + (0 if low is None else low)
+            return Position(rounded, np.where(np.isfinite(rounded), rest, 0).astype(dtype))
+
+    def locate_samples(self, x: AnyArray, dtype: np.dtype) -> Position:
+        """As `locate`, with a warning if two float32 cannot tell neighbours apart. On a device, x keeps its width."""
+        if isinstance(x, jax.Array):
+            return self.locate(x, np.dtype(np.float64) if x.dtype.itemsize == 8 else dtype)
+        position = self.locate(x, dtype)
+        if dtype == np.float32 and position.low is not None:
+            blur = 2.0**-48 * np.abs(position.high[..., 1:])
+            with np.errstate(invalid="ignore"):
+                close = np.abs(np.diff(position.high) + np.diff(position.low)) < 1e3 * blur
+            if close.any() and np.ma.filled(close & (x[..., 1:] != x[..., :-1]), False).any():
+                warn("neighbours in x are too close for its range in float32: use float64, or measure x from nearby")
+        return position
+
+    def rounding(self, given: np.dtype, dtype: np.dtype, on_device: bool = False) -> tuple[float, float]:
+        """How far rounding can move a point of the `given` dtype: a share of its coordinate, and a constant."""
+        roundings = [epsilon(each) for each in (given, np.dtype(self.kind)) if each in (np.float32, np.float64)]
+        share = max([*roundings, 4 * epsilon(np.float64) * (self.unit != 1), 0]) / 2
+        # The host divides in float64, and a device in the width of the points.
+        division = 2 * epsilon(dtype) if on_device and self.unit != 1 and given.itemsize < 8 else 0
+        return share + division + epsilon(dtype) ** 2, share * abs(self.origin / self.unit)
+
+    def as_numbers(self, position: Position[Same]) -> Same:
+        """The inverse of `locate`, in float64 on the host."""
+        high, low = (
+            0.0 if part is None else part if isinstance(part, jax.Array) else part.astype(float) for part in position
+        )
+        return cast(Same, self.origin + (high + low) * self.unit)
+
+    def as_places(self, position: Position, ends: Domain | None, clip: bool = True) -> Any:
+        """Coordinates that a search found, as x. With `clip`, rounding cannot take them beyond the static `ends`.
+
+        Outside a trace they are a NumPy array where JAX cannot hold them: as dates or durations, to a microsecond or
+        finer, and in float64 if float32 would blur them.
+        """
+        dtype, limits = position.high.dtype, ends if ends and clip else (-math.inf, math.inf)
+        distant = dtype == np.float32 and abs(self.origin) > 16 * (ends[1] - ends[0] if ends else 0)
+        if not is_known(position.high) or not (self.time or distant):
+            terms = self.origin, self.unit, *limits
+            return _as_x(position, numbers(terms, dtype))
+        x = np.clip(self.as_numbers(position := jax.device_get(position)), *limits)
+        if not self.time:
+            return x
+        seconds = 86400 if self.base == "D" else 1
+        fine = np.promote_types(self.kind, f"{self.time}8[us]")
+        return Scale(str(fine), self.origin * seconds, self.unit * seconds).as_given(position)
+
+    def as_given(self, position: Position) -> np.ndarray:
+        """Host coordinates as dates or durations if x was, as integers if float64 would round them, else as floats."""
+        numbers = self.as_numbers(position)
+        known = np.isfinite(numbers)
+        if not self.time and not ("int" in self.kind and known.all() and (np.abs(numbers) > 2**53).any()):
+            return numbers
+        high, low = (np.where(known, 0 if part is None else part, 0).astype(float) * self.unit for part in position)
+        whole = np.floor(high).astype(np.int64) + math.floor(self.origin)
+        rest = high % 1 + low + self.origin % 1
+        if not self.time:
+            return whole + np.rint(rest).astype(np.int64)
+        tick = np.promote_types(
+            f"m8[{self.base}]", f"m8[{np.datetime_data(self.kind)[0]}]" if self.base == "s" else "m8[D]"
+        )
+        ticks = np.timedelta64(1, self.base) // np.ones((), tick)  # type: ignore[call-overload]
+        counted = (whole * ticks + np.rint(rest * ticks).astype(np.int64)).astype(tick)
+        times = counted + np.datetime64(0, "D") if self.time == "M" else counted
+        return np.where(known, times.astype(self.kind), np.array("NaT", self.kind))

@@ -1,6 +1,0 @@
-"""Where curves cross a level, peak, or reach a value.
-
-`segments` writes any curve as short polynomials in Bernstein form. Each lies within its coefficients, and is monotone
-if they are. `walk` goes along the few segments that this leaves in doubt, and halves them until it is sure.
-`questions` says what to note on the way. Nothing here is differentiated.
-"""

@@ -1,0 +1,142 @@
+"""Multiples and sums of curves. Pieces keep their kind where that is exact, and otherwise become a table."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._axes import merging
+from .._axes.axis import Even, Uneven
+from .._axes.frame import Frame, Measures, measures_of
+from .._axes.position import Position
+from .._axes.scale import Scale
+from .._kernels.basis import elevate
+from .._runtime.arrays import extremes, is_known, pad_last, real_dtype, summary
+from .._runtime.blocks import automatic_sharding
+from .._runtime.programs import kernel
+from .._runtime.shapes import AnyArray
+from .base import Pieces
+from .bernstein import Polynomial
+from .evaluation import has_values
+from .programs import program
+from .table import Table, rows_on, tabulated
+
+
+def times(pieces: Pieces, factor: AnyArray) -> Pieces:
+    return _with_number(pieces if pieces.is_linear else tabulated(pieces), factor, operation="times")
+
+
+def plus(pieces: Pieces, constant: AnyArray) -> Pieces:
+    return _with_number(pieces if pieces.hold_constants else tabulated(pieces), constant, operation="plus")
+
+
+def _broadcast(pieces: Any, batch: tuple[int, ...]) -> Any:
+    rank = len(pieces.batch_shape)
+    return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, batch + leaf.shape[rank:]), pieces)
+
+
+@program("operation")
+def _with_number(pieces: Pieces, number: Array, *, operation: str) -> Pieces:
+    """The curves keep their precision, but may become complex."""
+    dtype = jnp.promote_types(pieces.real, np.complex64) if jnp.iscomplexobj(number) else pieces.real
+    batch = jnp.broadcast_shapes(pieces.batch_shape, number.shape)
+    return getattr(_broadcast(pieces.with_axis(measures=None), batch), operation)(number.astype(dtype))
+
+
+def add(one: Pieces, other: Pieces) -> Pieces:
+    if not (_on_one_grid(one, other) and _same_structure(one, other)):
+        one, other = tabulated(one), tabulated(other)
+    if _on_one_grid(one, other):
+        return _add_on_one_grid(one.with_axis(frame=None), other.with_axis(frame=None)).with_axis(frame=one.axis.frame)
+    return _add_at_any_x(one, other)
+
+
+def _on_one_grid(one: Pieces, other: Pieces) -> bool:
+    return isinstance(one.axis, Even) and _same_structure(one.axis, other.axis)
+
+
+def _same_structure(*trees: Any) -> bool:
+    return len(set(map(jax.tree.structure, trees))) == 1
+
+
+@kernel()
+def _add_on_one_grid(one: Pieces, other: Pieces) -> Pieces:
+    """Pieces that are alike, or two tables."""
+    batch, degree = jnp.broadcast_shapes(one.batch_shape, other.batch_shape), max(one.degree, other.degree)
+
+    def raised(pieces: Pieces) -> Pieces:
+        if isinstance(pieces, Table):
+            return Table(coefficients=pad_last(pieces.coefficients, 0, degree - pieces.degree), axis=pieces.axis)
+        if isinstance(pieces, Polynomial) and pieces.degree < degree:
+            padded = pad_last(pieces.coefficients, 0, degree - pieces.degree)
+            return replace(pieces, coefficients=elevate(padded, jnp.int32(pieces.degree)))
+        return pieces
+
+    return jax.tree.map(jnp.add, *(_broadcast(raised(pieces), batch) for pieces in (one, other)))
+
+
+def _add_at_any_x(one: Pieces, other: Pieces) -> Table:
+    *frames, scale = merging.in_common_units(one.axis.frame, other.axis.frame)
+    real = real_dtype(np.result_type(one.coefficients.dtype, other.coefficients.dtype))
+    dtype = np.result_type(real, *(pieces.axis.coordinate_dtype(pieces.real) for pieces in (one, other)))
+    terms = [_Term.of(pieces, frame, scale, dtype, real) for pieces, frame in zip((one, other), frames, strict=True)]
+    frame = merging.frame_of_sum(frames[0], frames[1], scale)
+    axis = _merged(terms, dtype, frame.limits is not None, scale.unit != 1)
+    # Curves at the same x would otherwise double their padding with every sum.
+    size = max(one.axis.size, other.axis.size)
+    if is_known(tally := axis.knots.tally) and tally.size and summary(extremes, tally)[1] <= size:
+        axis = replace(axis, knots=axis.knots.narrowed(size))
+    return _sum(terms, axis, dtype).with_axis(frame=frame)
+
+
+class _Term(NamedTuple):
+    """A table, with what it takes to bring it to the scale of a sum."""
+
+    table: Pieces
+    conversion: Position | None
+    measures: Measures
+
+    @classmethod
+    def of(cls, table: Pieces, frame: Frame, scale: Scale, dtype: np.dtype, real: np.dtype) -> "_Term":
+        measures = measures_of(frame._replace(scale=scale), dtype, real)
+        return cls(table.with_axis(frame=None), merging.conversion(frame.scale, scale, dtype), measures)
+
+    def converted(self, dtype: np.dtype) -> Any:
+        """Its powers stay as they are, since s is the same on any scale."""
+        axis = merging.converted(self.table.axis, self.conversion, dtype)
+        return replace(self.table, axis=replace(axis, measures=self.measures))
+
+
+@kernel("dtype", "has_limits", "is_scaled")
+def _merged(terms: list[_Term], dtype: np.dtype, has_limits: bool, is_scaled: bool) -> Uneven:
+    def merge(_: Array, terms: list[_Term]) -> Uneven:
+        one, other = (term.converted(dtype) for term in terms)
+        batch = jnp.broadcast_shapes(one.batch_shape, other.batch_shape)
+        return merging.merged((one.axis, other.axis), has_limits, is_scaled).for_batch(batch)
+
+    return automatic_sharding(merge, 2)(_largest(terms), terms)
+
+
+@kernel("dtype")
+def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
+    def add(_: Array, terms: list[_Term], axis: Uneven) -> Table:
+        one, other = tables = [term.converted(dtype) for term in terms]
+        degree = max(one.degree, other.degree)
+        coefficients = sum(pad_last(rows_on(table, axis), 0, degree - table.degree) for table in tables)
+        if gappy := [table for table in tables if table.axis.has_gaps]:
+            places = merging.knots_and_middles(axis)
+            tolerance = merging.tolerance(dtype) * jnp.abs(places.high) * any(term.conversion for term in terms)
+            axis = merging.with_gaps(
+                axis, jnp.all(jnp.stack([has_values(each, places, tolerance) for each in gappy]), 0)
+            )
+        return Table(coefficients=coefficients, axis=axis)
+
+    return automatic_sharding(add, 2)(_largest(terms), terms, axis)
+
+
+def _largest(terms: list[_Term]) -> Array:
+    """The coefficients whose sharding the sum takes."""
+    return max((term.table.coefficients for term in terms), key=lambda array: array.ndim)

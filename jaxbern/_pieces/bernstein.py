@@ -1,0 +1,247 @@
+"""Pieces in Bernstein form: one polynomial of any degree, or one for each cell."""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._axes.axis import Axis, Uneven
+from .._axes.knots import Knots
+from .._axes.position import Position, distance, joined, moved
+from .._kernels import polynomial
+from .._kernels.basis import basis
+from .._kernels.iteration import Schedule
+from .._runtime.arrays import epsilon, fill, matmul
+from .._runtime.blocks import each_at_own_points
+from .._runtime.branches import either
+from .._runtime.lookup import take
+from .._runtime.records import record, static
+from .._runtime.shapes import Float, Int
+from . import subdivision
+from .base import Pieces
+from .integrals import gauss_rule
+
+# Four nodes integrate to rounding over this share of a curve's shortest feature.
+_SHORT, (_NODES, _WEIGHTS) = 1 / 16, np.array(gauss_rule(7)).T
+
+
+@record
+class OnePiece(Pieces):
+    """One formula for the whole curve, whose antiderivative is another of its kind."""
+
+    @property
+    def is_product(self) -> bool:
+        return True
+
+    @property
+    def feature(self) -> Any:
+        """The shortest distance over which a curve can change much."""
+        return 1 / self.coefficients.shape[-1]
+
+    def total(self) -> Array:
+        return self.antiderivative().values(self.axis.ends[1], 0)
+
+    def between(self, a: Position, b: Position) -> Array:
+        """A difference of the antiderivative; but over a short interval that would cancel, and quadrature does not."""
+        total, width = self.antiderivative(), distance(a, b)
+        difference = total.values(b, 0) - total.values(a, 0)
+        short = jnp.abs(width) <= _SHORT * self.feature
+
+        def with_quadrature() -> Array:
+            size = fill(short, width, 0)
+            nodes = a.rounded[..., None] + size[..., None] * _NODES.astype(size.dtype)
+            values = self.values(Position(nodes.reshape(*nodes.shape[:-2], size.shape[-1] * len(_NODES))), 0)
+            mean = (values.reshape(*difference.shape, len(_NODES)) * _WEIGHTS.astype(self.real)).sum(-1)
+            return jnp.where(short & ~jnp.isnan(difference), mean * (size * self.axis.unit), difference)
+
+        return either(short.any(), with_quadrature, lambda: difference)
+
+
+@record
+class InBernsteinForm(Pieces):
+    """The last axis of the coefficients holds those of one polynomial."""
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[-1] - 1
+
+    def axis_in_powers(self) -> Axis:
+        return subdivision.subdivided(self.axis, self.degree)
+
+    def hidden_terms(self, t: Position) -> Array:
+        return jnp.abs(replace(self, coefficients=jnp.abs(self.coefficients)).values(t, 0))
+
+
+@record
+class Polynomial(InBernsteinForm, OnePiece):
+    """On an axis of one cell."""
+
+    def values(self, t: Position, nu: int) -> Array:
+        return each_at_own_points(polynomial.evaluate, self.derivative(nu).coefficients, t.rounded)
+
+    def derivative(self, nu: int) -> Self:
+        return replace(self, coefficients=polynomial.differentiate(self.coefficients, nu, self.axis.unit))
+
+    def antiderivative(self) -> Self:
+        return replace(self, coefficients=polynomial.accumulate(self.coefficients, self.axis.unit))
+
+    def total(self) -> Array:
+        return (self.coefficients * (self.axis.unit / (self.degree + 1))).sum(-1, keepdims=True)
+
+    def in_powers(self) -> Pieces:
+        return subdivision.table(self, self.coefficients[..., None, :])
+
+
+@record
+class PolynomialOfSamples(Polynomial):
+    """The one product: the coefficients are still the samples, and the `schedule` iterates on the basis instead.
+
+    It gives only values, at points that all curves share.
+    """
+
+    schedule: Schedule
+
+    def values(self, t: Position, nu: int) -> Array:
+        return matmul(self.coefficients, self.schedule.weights(basis(self.degree, t.rounded.ravel())).T)
+
+
+@record
+class OwnPolynomials(InBernsteinForm, OnePiece):
+    """Each curve has its own two ends and its own degree. Zeros follow its coefficients."""
+
+    axis: Uneven
+    # How many coefficients each had before any calculus, stored as its knots are.
+    tally: Float[Any, "curve 1"]
+    order: int = static(0)
+    integrated: int = static(0)
+
+    @property
+    def is_product(self) -> bool:
+        return False
+
+    @property
+    def hold_constants(self) -> bool:
+        return False
+
+    def degree_from(self, count: Any) -> Any:
+        """That of a curve that had `count` coefficients."""
+        lowered = count - 1 - self.order - self.integrated
+        return lowered * (lowered > 0) + self.integrated
+
+    @property
+    def _degrees(self) -> Int[Array, "curve 1"]:
+        return self.degree_from(self.axis.knots._replace(tally=self.tally).usable)
+
+    @property
+    def _width(self) -> Float[Array, "curve 1"]:
+        return distance(*self.axis.end_knots)
+
+    @property
+    def feature(self) -> Array:
+        return self._width / (self._degrees + 1).astype(self.real)
+
+    def values(self, t: Position, nu: int) -> Array:
+        along = distance(self.axis.end_knots[0], t) / self._width
+        degrees = jnp.maximum(self._degrees - nu, 0)
+        return polynomial.evaluate_own_degrees(self.derivative(nu).coefficients, degrees, along.astype(self.real))
+
+    def derivative(self, nu: int) -> Self:
+        coefficients, length = self.coefficients, self._width * self.axis.unit
+        for done in range(min(nu, self.degree + 1)):
+            coefficients = polynomial.differentiate_own_degrees(
+                coefficients, jnp.maximum(self._degrees - done, 0), length
+            )
+        return replace(self, coefficients=coefficients, order=self.order + nu, integrated=max(self.integrated - nu, 0))
+
+    def antiderivative(self) -> Self:
+        total = polynomial.accumulate_own_degrees(self.coefficients, self._degrees, self._width * self.axis.unit)
+        return replace(self, coefficients=total, order=self.order - 1, integrated=self.integrated + 1)
+
+    def in_powers(self) -> Pieces:
+        return subdivision.table(self, self.coefficients[..., None, :], self._degrees[..., None])
+
+
+@record
+class BernsteinTable(InBernsteinForm):
+    """`coefficients` is [*batch, cell, coefficient]."""
+
+    axis: Uneven
+    # Whether the first and the last cell were straight before they were integrated.
+    straight_ends: bool = static(True)
+    integrated: int = static(0)
+
+    core_rank = 2
+
+    @property
+    def integrations(self) -> int:
+        return self.integrated
+
+    @property
+    def _outer_degree(self) -> int:
+        return min(1 + self.integrated, self.degree) if self.straight_ends else self.degree
+
+    def narrowed(self, size: int) -> Self:
+        return self.with_axis(samples=self.axis.samples and self.axis.samples.narrowed(size))
+
+    def within(self, cell: Array, offset: Array) -> Array:
+        """Values at `offset` from the knot of each `cell`. `offset` may have more leading axes."""
+        *batch, cells, size = self.coefficients.shape
+        flat, along = self.coefficients.reshape(*batch, cells * size), (offset / self.width(cell)).astype(self.real)
+        terms = [take(flat, cell * size + i) for i in range(size)]
+        if self._outer_degree == self.degree:
+            return polynomial.horner(terms, along)
+        # Beyond the outermost cells the Bernstein form would amplify its rounding, and their few powers do not.
+        beyond = ((cell == 0) & (along < 0)) | ((cell == cells - 1) & (along > 1))
+        continued, differences = terms[0], terms[: self._outer_degree + 1]
+        for power in range(1, self._outer_degree + 1):
+            differences = [after - before for before, after in itertools.pairwise(differences)]
+            continued = continued + math.comb(self.degree, power) * differences[0] * along**power
+        return jnp.where(beyond, continued, polynomial.horner(terms, fill(~beyond, along, 0)))
+
+    def values(self, t: Position, nu: int) -> Array:
+        cell = self.find(t)
+        return (self.derivative(nu) if nu else self).within(cell, distance(self.axis.knot(cell), t))
+
+    def areas(self, cell: Array, start: Array, size: Array) -> Array:
+        nodes, weights = jnp.array(gauss_rule(self.degree), self.real).T.reshape(2, -1, *(1,) * self.axis.count.ndim)
+        return (weights * self.within(cell, start + nodes * size)).sum(0) * (size.astype(self.real) * self.axis.unit)
+
+    @property
+    def _lengths(self) -> Float[Array, "*batch cell 1"]:
+        return self.width(self.axis.indices[:-1]).astype(self.real)[..., None] * self.axis.unit
+
+    def cell_areas(self) -> Array:
+        return (self.coefficients * (self._lengths / (self.degree + 1))).sum(-1)
+
+    def derivative(self, nu: int) -> Self:
+        coefficients = polynomial.differentiate(self.coefficients, nu, self._lengths)
+        return replace(self, coefficients=coefficients, integrated=max(self.integrated - nu, 0))
+
+    def integral(self, constants: Array) -> Self:
+        coefficients = polynomial.accumulate(self.coefficients, self._lengths) + constants[..., :-1, None]
+        return replace(self, coefficients=coefficients, integrated=self.integrated + 1)
+
+    def in_powers(self) -> Pieces:
+        return subdivision.table(self, self.coefficients, outer_degree=self._outer_degree)
+
+
+def with_straight_ends(coefficients: Float[Array, "curve coefficient"], kept: Knots, samples: Knots) -> BernsteinTable:
+    """One polynomial from the first knot that is `kept` to the last, with a straight cell as long on either side."""
+    (first, last), degree = kept.ends, coefficients.shape[-1] - 1
+    length, index, rises = (
+        distance(first, last),
+        jnp.arange(degree + 1, dtype=coefficients.dtype),
+        jnp.diff(coefficients),
+    )
+    before, after = (
+        coefficients[..., :1] + (index - degree) * rises[..., :1],
+        coefficients[..., -1:] + index * rises[..., -1:],
+    )
+    # The last knot is moved by a rounding, so that it belongs to the polynomial.
+    knots = joined(moved(first, -length), first, moved(last, epsilon(length.dtype) * length), moved(last, length))
+    cells = jnp.stack([before, coefficients, after], -2)
+    return BernsteinTable(coefficients=cells, axis=Uneven(samples=samples, knots=Knots.of(knots)))

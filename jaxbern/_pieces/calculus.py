@@ -1,0 +1,58 @@
+"""Derivatives, antiderivatives, and integrals between a caller's limits."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._axes.frame import Points
+from .._axes.position import Position, chosen
+from .._runtime.arrays import fill
+from .._runtime.shapes import AnyArray
+from .base import Pieces
+from .evaluation import has_values, in_rows
+from .programs import located, program
+
+
+def derivative(pieces: Pieces, nu: int) -> Pieces:
+    return pieces.derivative(nu) if pieces.keeps_coefficients else _derivative(pieces, nu=nu)
+
+
+@program("nu")
+def _derivative(pieces: Pieces, *, nu: int) -> Pieces:
+    return pieces.derivative(nu)
+
+
+@program()
+def antiderivative(pieces: Pieces) -> Pieces:
+    return pieces.antiderivative()
+
+
+def integral(pieces: Pieces, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
+    """A limit that is None is each curve's own end. The first `own_rank` axes of the others are the batch's."""
+    limits = [None if end is None else located(pieces, end, pieces.axis.has_gaps) for end in (a, b)]
+    return _integral(pieces, limits, own_rank=own_rank)
+
+
+@program("own_rank")
+def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> Array:
+    axis, batch = pieces.axis, pieces.batch_shape
+    shape = jnp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
+
+    def in_row(limit: Points | None, end: Position) -> Points:
+        if limit is None:
+            return Points(end)
+        # One number stays one, so that it is looked at once.
+        own = limit.at.high.shape if math.prod(limit.at.high.shape) == 1 and not own_rank else shape
+        return in_rows(limit, own, own_rank, len(batch))
+
+    a, b = map(in_row, limits, axis.ends)
+    keep = jnp.isfinite(a.at.high) & jnp.isfinite(b.at.high)
+    if not any(limits) and axis.spans_its_knots:
+        total = pieces.total()
+    else:
+        total = pieces.between(*(chosen(jnp.isfinite(end.at.high), end.at, axis.end_knots[0]) for end in (a, b)))
+    if axis.has_gaps:
+        keep &= has_values(pieces, a.at, a.tolerance)
+        keep &= axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance)
+    return fill(keep, total).reshape(batch + shape[own_rank:])

@@ -1,0 +1,77 @@
+"""Values and derivatives at a caller's points: beyond the ends, in gaps, and at points that are NaN."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._arguments.inputs import Extrapolate
+from .._axes.frame import Points
+from .._axes.position import Position, chosen, clipped, distance
+from .._runtime.arrays import fill, has_nan, is_known, is_traced, summary
+from .._runtime.memory import room_for
+from .._runtime.shapes import AnyArray, Bool, Inexact
+from .base import Pieces
+from .programs import located, program
+
+
+def values(pieces: Pieces, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+    """The first `own_rank` axes of `t` are the batch's, and the others follow it in the result."""
+    points = located(pieces, t, with_rounding=extrapolate is False or pieces.axis.has_gaps)
+    # A product gives NaN at a NaN point by itself. Only its gradient needs that point masked.
+    bare = pieces.is_product and extrapolate is True
+    bare = bare and (not is_traced(pieces.coefficients) or (is_known(t) and not summary(has_nan, t)))
+    out = room_for(pieces.batch_shape + t.shape[own_rank:], pieces.coefficients.dtype)
+    return _values(pieces, points, out=out, own_rank=own_rank, nu=nu, extrapolate=extrapolate, bare=bare)
+
+
+@program("own_rank", "nu", "extrapolate", "bare", writes=True)
+def _values(pieces: Pieces, points: Points, *, own_rank: int, nu: int, extrapolate: Extrapolate, bare: bool) -> Array:
+    shape = points.at.high.shape
+    points = in_rows(points, shape, own_rank, len(pieces.batch_shape))
+    result = pieces.values(points.at, nu) if bare else _masked(pieces, points, nu, extrapolate)
+    return result.reshape(pieces.batch_shape + shape[own_rank:])
+
+
+def in_rows(points: Points, shape: tuple[int, ...], own_rank: int, batch_rank: int) -> Points:
+    """From points that broadcast to `shape`, [*#batch, point]."""
+    rows = (*shape[:own_rank], *(1,) * (batch_rank - own_rank), math.prod(shape[own_rank:]))
+    return points._replace(at=jax.tree.map(lambda part: jnp.broadcast_to(part, shape).reshape(rows), points.at))
+
+
+def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
+    (first, last), t, tolerance = pieces.axis.ends, points.at, points.tolerance
+    keep = ~jnp.isnan(t.high) if extrapolate == "constant" else jnp.isfinite(t.high)
+    if extrapolate is False:
+        keep &= (distance(first, t) >= -tolerance) & (distance(t, last) >= -tolerance)
+    # A point that gives NaN is moved, or its NaN would reach the gradient through the mask.
+    t = chosen(keep, t, Position(jnp.zeros((), t.high.dtype)) if extrapolate is True else first)
+    if isinstance(extrapolate, bool):
+        result = pieces.values(t, nu)
+    else:
+        result, t = _continued(pieces, t, nu, extrapolate == "linear"), clipped(t, first, last)
+        tolerance = points._replace(at=t).tolerance
+    if pieces.axis.has_gaps:
+        keep &= has_values(pieces, t, tolerance, nu)
+    return fill(keep, result)
+
+
+def _continued(pieces: Pieces, t: Position, nu: int, linear: bool) -> Inexact[Array, "*batch point"]:
+    """Beyond each end a curve is its Taylor polynomial there, of degree 0, or if it is `linear` of degree 1."""
+    first, last = pieces.axis.ends
+    nearest, outside = clipped(t, first, last), (distance(first, t) < 0) | (distance(last, t) > 0)
+    result = pieces.values(nearest, nu)
+    if nu > linear:
+        return result * ~outside
+    if nu == linear:
+        return result
+    beyond = fill(outside, distance(nearest, t), 0).astype(pieces.real) * pieces.axis.unit
+    return result + beyond * fill(outside, pieces.values(nearest, 1), 0)
+
+
+def has_values(pieces: Pieces, t: Position, tolerance: Array | float = 0, nu: int = 0) -> Bool[Array, "*batch point"]:
+    """Which points lie in no gap. An integral also has no value with a gap between the point and its start."""
+    axis = pieces.axis
+    gaps = axis.gaps_before(t, tolerance)
+    return (gaps % 2 == 0) & (pieces.integrations <= nu or gaps == axis.gaps_before(axis.ends[0]))

@@ -1,0 +1,80 @@
+"""Curves as SciPy's `PPoly`, whose breaks all curves share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._axes.axis import Uneven
+from .._axes.position import Position, moved
+from .._runtime.arrays import fill, is_traced, pad_last
+from .._runtime.shapes import Float, Inexact
+from . import powers
+from .base import Pieces
+from .evaluation import has_values
+from .programs import program
+from .table import stretches, tabulated
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+_MOST_COEFFICIENTS = 2**28
+
+
+def _breaks(table: Pieces) -> Float[np.ndarray, "any"]:
+    """Those of all curves, as x."""
+    axis = table.axis
+    if not isinstance(axis, Uneven):
+        return np.linspace(axis.support(())[0], axis.support(())[1], axis.size)
+    each = jax.device_get([axis.knots, *[axis.samples] * bool(axis.samples and axis.frame.max_gap)])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        used = [
+            (axis.frame.scale.as_numbers(jax.tree.map(lambda x, k=k: x / k.unit, k.x)), k.tally / k.unit) for k in each
+        ]
+    return np.concatenate([x[count[..., 0] > 1.5].ravel() for x, count in used])
+
+
+@program()
+def _series_from(table: Pieces, starts: Position, widths: Array, side: Array) -> tuple[Array, Array]:
+    """Each curve's series from each start, and how many units of its s there are in the width."""
+    series, start, size = stretches(table, starts, widths, side)
+    terms = powers.restricted(series, start, jnp.ones_like(size))
+    if table.axis.has_gaps:
+        terms = fill(has_values(table, moved(starts, side * widths / 2)), terms)
+    return jnp.moveaxis(terms, 0, -1), jnp.broadcast_to(size, terms.shape[1:])
+
+
+def _coefficients(table: Pieces, x: np.ndarray, degree: int) -> Inexact[np.ndarray, "*batch interval power"]:
+    scale, dtype = table.axis.frame.in_numbers().scale, table.axis.coordinate_dtype(table.real)
+    widths, side = np.pad(np.diff(x), 1, constant_values=np.ptp(x)), np.r_[-1, np.ones(len(x))].astype(dtype)
+    starts = scale.locate(np.r_[x[0], x], dtype)
+    terms, sizes = jax.device_get(_series_from(table, starts, (widths / scale.unit).astype(dtype), side))
+    return pad_last(terms * (sizes / widths)[..., None] ** np.arange(table.degree + 1), 0, degree - table.degree)
+
+
+def as_ppoly(parts: Sequence[Pieces], join: Callable[[list[np.ndarray]], np.ndarray]) -> "PPoly":
+    """`join` makes one array with the batch's axes of an array for each part."""
+    from scipy.interpolate import PPoly
+
+    if any(map(is_traced, jax.tree.leaves(parts))):
+        raise TypeError("to_scipy needs the values of the curves, so it cannot be called under jit, vmap or grad")
+    tables = [tabulated(pieces) for pieces in parts]
+    x = np.unique(np.concatenate([_breaks(table) for table in tables]))
+    x, degree = x[np.isfinite(x)], max(table.degree for table in tables)
+    if len(x) < 2:
+        raise ValueError("to_scipy needs a curve with at least two distinct x")
+    curves = sum(math.prod(table.batch_shape) for table in tables)
+    if curves * len(x) * (degree + 1) > _MOST_COEFFICIENTS:
+        raise ValueError(
+            f"a PPoly has one set of breaks, and these {curves} curves have {len(x)} between them, which is too many: "
+            "convert a few at a time, as in p[i].to_scipy()"
+        )
+    coefficients = join([_coefficients(table, x, degree) for table in tables])
+    # SciPy goes on with its first and last interval, so those have no width and hold what lies beyond the ends.
+    # The last x itself belongs to the interval before it.
+    end = np.nextafter(x[-1], np.inf)
+    return PPoly(coefficients[..., ::-1].swapaxes(-1, -2), np.r_[x[0], x[:-1], end, end], axis=coefficients.ndim - 2)

@@ -1,0 +1,169 @@
+"""Asks curves where. The search sees no gradient: a place that it finds moves as the equation for it says."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..._axes.position import Position, chosen, distance, joined, moved
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.blocks import as_rows
+from ..._runtime.lookup import take
+from ..._runtime.programs import standard_promotion
+from ..base import Pieces
+from ..programs import in_blocks, program
+from ..table import block_sizes
+from . import questions
+from .questions import Places
+from .segments import Limits, Segments, breaks_within, segments_of
+
+_WHOLE: Limits = (None, None)
+
+
+def _search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple[Array, ...], places: int) -> Any:
+    """`ask(segments, sound, *rows)`, a block of curves at a time."""
+    pieces, limits, rows = lax.stop_gradient((pieces, limits, rows))
+
+    def block(pieces: Pieces, *rows: Array) -> Any:
+        return ask(*segments_of(pieces, limits), *rows)
+
+    return in_blocks(block, pieces, rows, *block_sizes(pieces.axis_in_powers().size + places))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _following(nu: int, offset: Array, solved: Array, pieces: Pieces, start: Position, level: Array) -> Array:
+    """`offset`. Where it is `solved`, derivative `nu` is at the `level` there, and stays so as the curves change."""
+    return offset
+
+
+@_following.defjvp
+@standard_promotion
+def _following_tangent(nu: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    offset, (_, solved, pieces, start, _) = _following(nu, *primals), primals
+    _, change = jax.jvp(lambda pieces, start: pieces.values(moved(start, offset), nu), (pieces, start), tangents[2:4])
+    slope = pieces.values(moved(start, offset), nu + 1) * pieces.axis.unit
+    # Where a curve only touches its level, the place has no derivative.
+    moves = (solved > 0) & (slope != 0) & jnp.isfinite(slope)
+    shift = fill(moves, tangents[4] - change, 0) / fill(moves, slope, 1)
+    return offset, jnp.where(moves, shift.astype(offset.dtype), tangents[0])
+
+
+@jax.custom_jvp
+def _as_value(value: Array, pieces: Pieces, t: Position) -> Array:
+    """`value`, which is that of the curves at `t`, with its derivatives."""
+    return value
+
+
+@_as_value.defjvp
+@standard_promotion
+def _value_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return _as_value(*primals), jax.jvp(lambda pieces, t: pieces.values(t, 0), primals[1:], tangents[1:])[1]
+
+
+def _positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: Array) -> Position:
+    breaks = breaks_within(pieces.axis_in_powers(), limits)[0]
+    segment, share = fill(places.found, places.segment, 0), fill(places.found, places.share, 0)
+    # The end of a segment is taken as the start of the next, which is exact.
+    segment, share = segment + (share >= 1), fill(share < 1, share, 0)
+    start, end = (jax.tree.map(lambda part, i=i: take(part, segment + i), breaks) for i in (0, 1))
+    offset, solved = distance(start, end) * share.astype(start.high.dtype), places.solved & places.found
+    level = jnp.broadcast_to(level, share.shape)
+    return moved(start, _following(nu, offset, solved.astype(level.dtype), pieces, start, level))
+
+
+def _where_found(found: Array, t: Position) -> Position:
+    return jax.tree.map(lambda part: fill(found, part), t)
+
+
+def _in_rows(pieces: Pieces) -> Pieces:
+    """With one batch axis."""
+    return as_rows(pieces.with_axis(measures=None), pieces.batch_shape).with_axis(measures=pieces.axis.measures)
+
+
+def _reshaped(answers: Any, shape: tuple[int, ...]) -> Any:
+    return jax.tree.map(lambda part: part.reshape(shape), answers)
+
+
+@program("size")
+def roots(pieces: Pieces, level: Array, *, size: int) -> tuple[Position, Array]:
+    batch, pieces = pieces.batch_shape, _in_rows(pieces)
+    level = jnp.broadcast_to(level.astype(pieces.real), batch).ravel()
+
+    def ask(segments: Segments, _: Array, level: Array) -> tuple[Places, Array]:
+        return questions.crossings(segments, level, size)
+
+    places, count = _search(ask, pieces, _WHOLE, (level,), size)
+    x = _where_found(places.found, _positions(pieces, _WHOLE, places, 0, level[:, None]))
+    return _reshaped(x, (*batch, size)), count.reshape(batch)
+
+
+@program("linear")
+def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
+    """If it is `linear`, a monotone curve goes on as its tangent beyond each end."""
+    batch, pieces = pieces.batch_shape, _in_rows(pieces)
+    levels = values.astype(pieces.real).reshape(1, values.size)
+
+    def ask(segments: Segments, sound: Array) -> tuple[Places, Array]:
+        every = jnp.broadcast_to(lax.stop_gradient(levels), (len(sound), values.size))
+        places, monotone = questions.inverse(segments, every)
+        return places, (sound & monotone)[:, None]
+
+    places, monotone = _search(ask, pieces, _WHOLE, (), values.size)
+    found = places.found & monotone
+    x = _positions(pieces, _WHOLE, places._replace(found=found), 0, levels)
+    if linear:
+        on_tangent, reached = _along_tangents(pieces, levels)
+        x, found = chosen(found, x, on_tangent), found | (reached & monotone)
+    return _reshaped(_where_found(found, x), batch + values.shape)
+
+
+def _along_tangents(pieces: Pieces, levels: Array) -> tuple[Position, Array]:
+    """Where the tangent at one end comes to each level that lies beyond that end, and whether it does."""
+    ends = jax.tree.map(jnp.atleast_2d, joined(*pieces.axis.ends))
+    values, slopes = pieces.values(ends, 0), pieces.values(ends, 1) * pieces.axis.unit
+    direction = jnp.sign(values[:, 1:] - values[:, :1])
+    after, before = direction * (levels - values[:, 1:]) > 0, direction * (levels - values[:, :1]) < 0
+    end, value, slope = jax.tree.map(lambda pair: jnp.where(after, pair[:, 1:], pair[:, :1]), (ends, values, slopes))
+    reached = (after | before) & (direction * slope > 0) & jnp.isfinite(levels)
+    return moved(end, (fill(reached, levels - value, 0) / fill(reached, slope, 1)).astype(end.high.dtype)), reached
+
+
+class Extremes(NamedTuple):
+    """The last axis has the lowest, and then the highest."""
+
+    x: Position
+    value: Array
+    bound: Array
+
+
+def _both_extremes(segments: Segments, sound: Array) -> tuple[Places, Array, Array]:
+    signs = jnp.array([-1, 1], segments.noise.dtype)
+    both = jax.vmap(lambda sign: questions.highest(Segments(sign * segments.coefficients, segments.noise)), 0, -1)
+    places, values = both(signs)
+    places = jax.tree.map(lambda part: part[:, 0], places)
+    return places._replace(found=places.found & sound[:, None]), values * signs, segments.noise.max(1)
+
+
+def _extremes_within(pieces: Pieces, limits: Limits) -> Extremes:
+    limits = _reshaped(limits, (1, 1))
+    places, values, noise = _search(_both_extremes, pieces, limits, (), 2)
+    x = _positions(pieces, limits, places, 1, jnp.zeros((), values.dtype))
+    values = fill(places.found, _as_value(values, pieces, x))
+    # Twice the noise is what the walk leaves, as much is for the table, and as much again for an evaluation.
+    # Another program may also round the weights of a window differently, which no single one can measure.
+    margin = lax.stop_gradient(6 * noise + math.sqrt(epsilon(values.dtype)) / 2 * (values[:, 1] - values[:, 0]))
+    return Extremes(_where_found(places.found, x), values, values + jnp.stack([-margin, margin], -1))
+
+
+@program()
+def extremes(pieces: Pieces, limits: Limits) -> Extremes:
+    batch, pieces = pieces.batch_shape, _in_rows(pieces)
+    if not (shape := jnp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits)))):
+        return _reshaped(_extremes_within(pieces, limits), (*batch, 2))
+    listed = jax.tree.map(lambda part: jnp.broadcast_to(part, shape).ravel(), limits)
+    each = lax.map(functools.partial(_extremes_within, pieces), listed)
+    return _reshaped(jax.tree.map(lambda part: jnp.moveaxis(part, 0, 1), each), (*batch, *shape, 2))

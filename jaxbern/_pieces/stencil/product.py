@@ -1,0 +1,52 @@
+"""The one product: for points that many curves share, the weights are worked out once and applied to them all."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._runtime.arrays import at_most, matmul
+from ..._runtime.branches import either
+from ..._runtime.lookup import take, take_rows
+from ..._runtime.shapes import Float, Inexact, Int
+from .weights import Places, Stencil, kind_of, spread, table, weighted
+
+# Up to this many samples, one dense product serves a batch faster than gathering does.
+_DENSE_SAMPLES = 400
+_FEW_CURVES = 16
+
+
+def _tap_weights(
+    count: int, cell: Int[Array, "point"], along: Float[Array, "point"], stencil: Stencil, order: int, highest: int
+) -> Float[Array, "point tap"]:
+    template, far = stencil.template(count), along > 0.5
+    rows = jnp.asarray(table(stencil, template, order, highest), along.dtype)
+    offset, half = (along - far)[:, None], 2 * kind_of(cell, count, template) + far
+    weights = take_rows(rows[-1], half)
+    for row in rows[-2::-1]:
+        weights = weights * offset + take_rows(row, half)
+    return weights
+
+
+def evaluate(
+    samples: Inexact[Array, "*batch sample"],
+    cell: Int[Array, "point"],
+    places: Places,
+    stencil: Stencil,
+    order: int,
+    highest: int,
+) -> Inexact[Array, "*batch point"]:
+    """A derivative in units of cells, summed over the `places`. The orders are those of `table`."""
+    count = samples.shape[-1]
+    weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
+    taps, first = weights.shape[-1], jnp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
+    samples = samples if taps == stencil.taps(count) else jnp.diff(samples)
+    # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
+    weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
+    if count > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
+        values = (take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps))
+        return functools.reduce(jnp.add, map(weighted, values, weights))
+    sample = jnp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
+    matrix: Any = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
+    return either(~jnp.isfinite(samples.sum()), spread, matmul, samples, matrix)

@@ -1,0 +1,140 @@
+"""Pieces whose powers are stored, and the way from any others to them."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._axes.axis import Axis
+from .._axes.position import Position, distance, moved
+from .._runtime.arrays import fill, pad_last
+from .._runtime.lookup import take
+from .._runtime.records import record, static
+from .._runtime.shapes import Float, Inexact, Int
+from . import powers
+from .base import Pieces
+from .powers import Series
+from .programs import in_blocks, program
+
+# The bytes that a cell's polynomial takes on its way to a table or a search.
+_CELL_BYTES = 400
+# A block of curves takes many small steps, which fewer than this would not repay, unless they need this much memory.
+_FEWEST_CURVES, _MOST_BYTES = 512, 2**26
+
+
+def block_sizes(cells: int) -> tuple[int, int]:
+    """For `in_blocks`, where each curve has so many `cells`."""
+    return _CELL_BYTES * cells, min(_FEWEST_CURVES, _MOST_BYTES // (_CELL_BYTES * cells))
+
+
+def table_cells(axis: Axis) -> Int[Array, "knot+1"]:
+    """The cell of each row of a table."""
+    return jnp.arange(-1, axis.size, dtype=jnp.int32)
+
+
+@record
+class Table(Pieces):
+    """`coefficients` is [*batch, row, power]: the `series` of every cell, from the one before the first knot."""
+
+    # Whether s runs over the length of the whole curve in the cells beyond its ends.
+    wide_ends: bool = static(False)
+    integrated: int = static(0)
+
+    core_rank = 2
+
+    @classmethod
+    def of(cls, pieces: Pieces) -> "Table":
+        """Within a program."""
+
+        def rows(block: Pieces) -> Array:
+            block = block.in_powers()
+            return jnp.stack(jnp.broadcast_arrays(*block.series(table_cells(block.axis))), -1)
+
+        axis = pieces.axis_in_powers()
+        coefficients = in_blocks(rows, pieces, (), *block_sizes(axis.size))
+        return cls(coefficients=coefficients, axis=axis, integrated=pieces.integrations)
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[-1] - 1
+
+    @property
+    def integrations(self) -> int:
+        return self.integrated
+
+    def narrowed(self, size: int) -> Self:
+        return replace(self, coefficients=self.coefficients[..., : size + 1, :], axis=self.axis.narrowed(size))
+
+    def find(self, t: Position) -> Array:
+        return self.axis.cell_or_beyond(t)
+
+    def width(self, cell: Array) -> Array:
+        return self.axis.width(cell, self.axis.size) if self.wide_ends else self.axis.width(cell)
+
+    def series(self, cell: Array) -> Series:
+        *batch, rows, size = self.coefficients.shape
+        flat = self.coefficients.reshape(*batch, rows * size)
+        return [take(flat, (cell + 1) * size + power) for power in range(size)]
+
+    def _length(self, cell: Array) -> Array:
+        return self.width(cell).astype(self.real) * self.axis.unit
+
+    def values(self, t: Position, nu: int) -> Array:
+        cell = self.find(t)
+        series = powers.differentiated(self.series(cell), nu, self._length(cell)) if nu else self.series(cell)
+        return powers.value_at(series, (distance(self.axis.knot(cell), t) / self.width(cell)).astype(self.real))
+
+    def areas(self, cell: Array, start: Array, size: Array) -> Array:
+        shares = ((each / self.width(cell)).astype(self.real) for each in (start, size))
+        return powers.mean_over(self.series(cell), *shares) * (size.astype(self.real) * self.axis.unit)
+
+    def _columns(self) -> Series:
+        return list(jnp.moveaxis(self.coefficients, -1, 0))
+
+    def cell_areas(self) -> Array:
+        cell = table_cells(self.axis)
+        areas: Any = sum(powers.integrated(self._columns(), [jnp.zeros((), self.real)], self._length(cell)))
+        return fill(self.axis.is_inner(cell), areas, 0)[..., 1:-1]
+
+    def total(self) -> Array:
+        # A curve of fewer than two knots has no inner cell, and is NaN.
+        return fill(self.axis.count > 1, super().total())
+
+    def derivative(self, nu: int) -> Self:
+        series = powers.differentiated(self._columns(), nu, self._length(table_cells(self.axis)))
+        return replace(self, coefficients=jnp.stack(series, -1), integrated=max(self.integrated - nu, 0))
+
+    def integral(self, constants: Array) -> Self:
+        at_rows = jnp.concatenate([constants[..., :1], constants], -1)
+        series = powers.integrated(self._columns(), [at_rows], self._length(table_cells(self.axis)))
+        return replace(self, coefficients=jnp.stack(series, -1), integrated=self.integrated + 1)
+
+    def plus(self, constant: Array) -> Self:
+        return replace(self, coefficients=self.coefficients + pad_last(constant[..., None, None], 0, self.degree))
+
+
+def stretches(
+    pieces: Pieces, starts: Position, widths: Float[Array, "*#batch point"], side: Array | int = 1
+) -> tuple[Series, Array, Array]:
+    """For `powers.restricted`: the series that holds on a `side` of each start, and the stretch in its own s."""
+    cell = pieces.axis.cell_or_beyond(moved(starts, side * widths / 2))
+    start, width = distance(pieces.axis.knot(cell), starts), pieces.width(cell)
+    return pieces.series(cell), (start / width).astype(pieces.real), (widths / width).astype(pieces.real)
+
+
+def rows_on(pieces: Pieces, axis: Axis) -> Inexact[Array, "*batch row power"]:
+    """Their table on an axis that has all their knots, in the same coordinates."""
+    cell = table_cells(axis)
+    side = jnp.where(cell < 0, -1, 1).astype(pieces.real)
+    return jnp.moveaxis(powers.restricted(*stretches(pieces, axis.knot(cell), axis.width(cell), side)), 0, -1)
+
+
+def tabulated(pieces: Pieces) -> Table:
+    return pieces if isinstance(pieces, Table) else _tabulated(pieces)
+
+
+@program()
+def _tabulated(pieces: Pieces) -> Table:
+    table = Table.of(pieces)
+    return replace(table, axis=table.axis.for_batch(pieces.batch_shape))

@@ -1,0 +1,89 @@
+"""The curves of the paper's two variants. Neither can be written in powers."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._axes.position import Position
+from .._kernels import qbasis
+from .._kernels.basis import poisson_basis
+from .._kernels.derivatives import with_derivatives
+from .._runtime.arrays import epsilon, fill, matmul, pad_last
+from .._runtime.blocks import each_at_own_points
+from .._runtime.records import record, static
+from .._runtime.shapes import Float
+from .bernstein import OnePiece
+
+
+def _differences(coefficients: Array, order: int, step: Array | float = 1.0) -> Array:
+    for _ in range(order):
+        coefficients = jnp.diff(pad_last(coefficients, 0, 1)) / step
+    return coefficients
+
+
+@with_derivatives
+def _poisson_sum(coefficients: Array, mean: Array, order: int, _: None) -> Array:
+    return matmul(_differences(coefficients, order), poisson_basis(coefficients.shape[-1], mean).T)
+
+
+@record
+class PoissonSum(OnePiece):
+    """The coordinate is the mean of the distribution. The axis's limits are how far constant samples can be trusted."""
+
+    # The share of that which each curve loses by growing.
+    shortfall: Float[Any, "*batch"]
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[-1] - 1
+
+    @property
+    def feature(self) -> float:
+        return 1
+
+    def values(self, t: Position, nu: int) -> Array:
+        mean, reach = t.rounded, self.axis.ends[1].rounded
+        inside, shortfall = (mean >= 0) & (mean <= reach * (1 + 2 * epsilon(self.real))), self.shortfall[..., None]
+        # The tolerance keeps a curve's own limit inside, whichever way it was rounded.
+        beyond = (shortfall > 0) & (mean > lax.stop_gradient(reach * (1 - shortfall)) * (1 + 1e-6))
+        values = each_at_own_points(
+            lambda coefficients, mean: _poisson_sum(coefficients, mean, 0, None),
+            self.derivative(nu).coefficients,
+            fill(inside, mean, 0),
+        )
+        return fill(inside & ~beyond, values)
+
+    def derivative(self, nu: int) -> Self:
+        return replace(self, coefficients=_differences(self.coefficients, nu, self.axis.unit))
+
+    def antiderivative(self) -> Self:
+        return replace(self, coefficients=pad_last(jnp.cumsum(self.coefficients, -1), 1, 0) * self.axis.unit)
+
+
+@record
+class QPolynomial(OnePiece):
+    """It was differentiated `highest` times, and then integrated back down to `order`."""
+
+    q: float = static()
+    order: int = static(0)
+    highest: int = static(0)
+
+    keeps_coefficients = True
+
+    @property
+    def degree(self) -> int:
+        return max(self.coefficients.shape[-1] - 1 - self.order, 0)
+
+    def values(self, t: Position, nu: int) -> Array:
+        def evaluate(coefficients: Array, t: Array) -> Array:
+            return qbasis.evaluate(coefficients, t, self.order + nu, (self.q, self.highest))
+
+        return each_at_own_points(evaluate, self.coefficients, t.rounded)
+
+    def derivative(self, nu: int) -> Self:
+        return replace(self, order=self.order + nu, highest=max(self.highest, self.order + nu))
+
+    def antiderivative(self) -> Self:
+        return replace(self, order=self.order - 1)

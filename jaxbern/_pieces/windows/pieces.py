@@ -1,0 +1,182 @@
+"""The pieces of samples at any x. Each is worked out from the samples around it when it is asked for."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..._axes.axis import Uneven
+from ..._axes.position import Position, distance
+from ..._runtime.arrays import at_most, fill
+from ..._runtime.blocks import by_points
+from ..._runtime.fusion import ratio, stored, tied_to
+from ..._runtime.lookup import take
+from ..._runtime.pointwise import pointwise, pointwise_list
+from ..._runtime.records import record, static
+from ..._runtime.shapes import Inexact
+from .. import powers
+from ..base import FromSamples
+from ..powers import Series
+from ..table import Table
+from .blend import expand
+from .fit import Cell, Form, Neighbours, fit_cell, gather
+from .monotone import expand_monotone
+
+# Sharing the work on x doubles the time to compile, which a small batch never gains back.
+FEW_CURVES = 128
+# Above this many points for each sample it is less work to make the table first.
+_POINTS_FOR_A_TABLE = 8
+
+
+@record
+class _Piece:
+    """What makes a curve's polynomial of the fit of a cell, as arrays with an entry for each point."""
+
+    outside: Array
+    knot: Position
+    # The value at the knot of each integration that was done.
+    constants: list[Array]
+    unit: Array
+    form: Form = static()
+    differentiations: int = static()
+
+    def series(self, cell: Cell, t: Position, terms: int | None = None) -> Series:
+        """About `t`, in units of the cell's `length`, by default whole. With constants, `t` must be the knot."""
+        form, every = self.form, self.form.cell_degree + 1
+        wanted = min(self.differentiations + (terms or every), every)
+        if form.monotone and form.degree > 1:
+            sample, rises = expand_monotone(cell, t, self.outside, wanted, form.cell_degree)
+        else:
+            sample, rises = expand(cell, t, self.outside, wanted, form.straight_ends)
+        series = [sample + cell.height * rises[0], *(cell.height * rise for rise in rises[1:])]
+        length = cell.length * self.unit
+        return powers.integrated(powers.differentiated(series, self.differentiations, length), self.constants, length)
+
+    def value(self, around: Neighbours, t: Position) -> Array:
+        cell = fit_cell(around, self.form)
+        if not self.constants:
+            return self.series(cell, t, 1)[0]
+        return powers.value_at(self.series(cell, self.knot), _in_lengths(distance(self.knot, t), cell))
+
+    def area(self, around: Neighbours, start: Array, size: Array) -> Array:
+        cell = fit_cell(around, self.form)
+        mean = powers.mean_over(self.series(cell, self.knot), _in_lengths(start, cell), _in_lengths(size, cell))
+        return mean * size.astype(mean.dtype) * self.unit
+
+    def row(self, around: Neighbours, width: Array) -> Series:
+        """The series about the knot, in units of `width`."""
+        cell = fit_cell(around, self.form)
+        return powers.stretched(self.series(cell, self.knot), _in_lengths(width, cell))
+
+
+def _in_lengths(offset: Array, cell: Cell) -> Array:
+    return ratio(offset.astype(cell.length.dtype), cell.length)
+
+
+@record
+class Windows(FromSamples):
+    """Beyond each end, the window at that end goes on alone."""
+
+    axis: Uneven
+    form: Form = static()
+    # Whether the samples are [sample, curve], and the points [point, 1].
+    turned: bool = static(False)
+
+    # The samples decide how much of each window is kept.
+    is_linear = False
+
+    @property
+    def fit_degree(self) -> int:
+        return self.form.cell_degree
+
+    def rival(self) -> Self:
+        return replace(self, form=Form(max(self.form.degree, 3), max(self.form.end_degree, 3), rival=True))
+
+    def narrowed(self, size: int) -> Self:
+        samples, constants = jax.tree.map(lambda array: array[..., :size], (self.coefficients, self.constants))
+        return replace(self, coefficients=samples, constants=constants, axis=self.axis.narrowed(size))
+
+    def find(self, t: Position) -> Array:
+        return self.axis.cell_or_beyond(t)
+
+    def values(self, t: Position, nu: int) -> Array:
+        def at(pieces: Windows, t: Position) -> Array:
+            return _apply(functools.partial(pointwise, _Piece.value), pieces, pieces.find(t), t)
+
+        pieces, points = self.derivative(nu), t.high.shape[-1]
+        # A table's rounding could take a monotone curve past a sample.
+        if isinstance(points, int) and points > _POINTS_FOR_A_TABLE * self.axis.size and not self.form.monotone:
+            return by_points(functools.partial(_from_table, Table.of(pieces), pieces), t, self.batch_shape)
+        return _over_points(at, pieces, t)
+
+    def areas(self, cell: Array, start: Array, size: Array) -> Array:
+        def within(pieces: Windows, stretches: tuple[Array, Array, Array]) -> Array:
+            return _apply(functools.partial(pointwise, _Piece.area), pieces, *stretches)
+
+        return _over_points(within, self, (cell, start, size))
+
+    def series(self, cell: Array) -> Series:
+        rows = functools.partial(pointwise_list, _Piece.row, self.degree + 1)
+        return list(_apply(rows, self, cell, self.width(cell)))
+
+
+def _from_table(table: Table, pieces: Windows, t: Position) -> Inexact[Array, "*batch point"]:
+    axis, values = pieces.axis, table.values(t, 0)
+    if pieces.order or pieces.constants:
+        return values
+    # Every other sample begins a cell, and so is met exactly.
+    rounded, exact = lax.stop_gradient((values, take(pieces.coefficients, axis.count - 1)))
+    return jnp.where(distance(axis.end_knots[1], t) == 0, exact + (values - rounded), values)
+
+
+def _over_points(function: Callable[[Windows, Any], Array], pieces: Windows, points: Any) -> Array:
+    """`function(pieces, points)`, laid out as suits the batch."""
+    batch, leaves = pieces.batch_shape, jax.tree.leaves(points)
+    shared = all(length == 1 for array in (pieces.axis.count, *leaves) for length in array.shape[:-1])
+    if not shared or at_most(batch, FEW_CURVES):
+        return by_points(functools.partial(function, pieces), points, batch)
+
+    # With the curves innermost, all that depends on x alone is worked out once for each point.
+    columns, constants = jax.tree.map(
+        lambda array: stored(array.reshape(-1, pieces.axis.size).T), (pieces.coefficients, pieces.constants)
+    )
+    knots = jax.tree.map(lambda array: array.reshape(1, -1), pieces.axis.knots)
+    turned = replace(pieces.with_axis(knots=knots), coefficients=columns, constants=constants, turned=True)
+
+    def in_columns(points: Any) -> Array:
+        return stored(function(turned, jax.tree.map(lambda part: part.reshape(part.shape[-1], 1), points))).T
+
+    return by_points(in_columns, points, batch).reshape(*batch, leaves[0].shape[-1])
+
+
+def _apply(formula: Callable[..., Array], pieces: Windows, cell: Array, *places: Any) -> Inexact[Array, "*batch point"]:
+    """`formula(piece, around, *places)`, for the `cell` of each point. A curve with fewer than two knots is NaN."""
+    axis, arrays = pieces.axis, (pieces.coefficients, pieces.constants)
+
+    def read(array: Array, index: Array, variant: int | None = 1) -> Array:
+        return jnp.take(array, index[:, 0], 0, mode="clip") if pieces.turned else take(array, index, variant)
+
+    def of_real(samples: Array, constants: tuple[Array, ...]) -> Array:
+        inner = jnp.clip(cell, 0, jnp.maximum(axis.count - 2, 0))
+        around = gather(functools.partial(read, samples), axis.knots, inner, pieces.form)
+        if around.xs[0].high.shape != around.ys[0].shape:
+            around = around._replace(xs=tied_to(around.xs, around.ys[0].shape, axis=int(pieces.turned)))
+        piece = _Piece(
+            outside=~axis.is_inner(cell),
+            knot=axis.knot(cell),
+            constants=[read(each, cell, None) for each in constants],
+            unit=axis.unit,
+            form=pieces.form,
+            differentiations=pieces.differentiations,
+        )
+        return formula(piece, around, *places)
+
+    if not jnp.iscomplexobj(pieces.coefficients):
+        return fill(axis.count >= 2, of_real(*arrays))
+    # Real and imaginary parts are curves of their own.
+    both = jax.vmap(of_real)(*jax.tree.map(lambda array: jnp.stack([array.real, array.imag]), arrays))
+    return fill(axis.count >= 2, lax.complex(*both))

@@ -1,0 +1,152 @@
+"""The parts of a collection, and what the engine may ask of one without knowing its type."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._arguments.accuracy import check_max_gap, least_spacing
+from .._arguments.inputs import Domain
+from .._axes.axis import Even
+from .._axes.frame import Frame
+from .._axes.scale import Scale
+from .._runtime.arrays import is_known, namespace
+from .._runtime.shapes import AnyArray
+from .bernstein import Bernstein
+from .curve import Curve
+from .interpolant import Interpolant
+from .own_grids import OwnGrids
+from .piecewise import Piecewise
+from .smoothed import Smoothed
+from .spline import Spline
+from .variants import QBernstein, Szasz
+
+_METHODS = {
+    Bernstein: "polynomial",
+    Piecewise: "piecewise",
+    Interpolant: "piecewise",
+    Spline: "smooth",
+    Smoothed: "smooth",
+}
+
+
+class Part(NamedTuple):
+    """A result with one batch axis, and where its curves belong among all. Any further rows are padding."""
+
+    curves: Curve
+    rows: np.ndarray
+    # [row, 2]: in a stored part, each curve's own domain, if they differ.
+    domains: np.ndarray | None = None
+
+    @property
+    def method(self) -> str:
+        if isinstance(self.curves, OwnGrids):
+            return "polynomial" if self.curves.are_polynomials else "piecewise"
+        return _METHODS.get(type(self.curves), type(self.curves).__name__.lower())
+
+    @property
+    def can_be_searched(self) -> bool:
+        return not isinstance(self.curves, Szasz | QBernstein)
+
+    @property
+    def basis_size(self) -> int:
+        """How many numbers each point of a call takes, whatever the number of curves."""
+        return self.curves.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Szasz | QBernstein) else 1
+
+    @property
+    def even_samples(self) -> int | None:
+        """How many each curve has, if they share an even grid."""
+        return self.curves.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Piecewise) else None
+
+    @property
+    def time(self) -> tuple[str, str] | None:
+        """If x holds dates or durations: NumPy's letters for that, and for the unit that they count in."""
+        scale = self.curves._frame.scale
+        return (scale.time, scale.base) if scale.time else None
+
+    @property
+    def ends(self) -> np.ndarray:
+        """[row, 2]: each curve's first and last sample, or the domain that it was given."""
+        curves = self.curves
+        return (
+            np.tile(curves.domain, (*curves.batch_shape, 1))
+            if curves._frame.limits
+            else np.asarray(curves.support, float)
+        )
+
+    def values(self, t: np.ndarray, nu: int, extrapolate: bool) -> Array:
+        """At one row of points, or at one for each row. Without `extrapolate`, values beyond the ends mean nothing."""
+        if not extrapolate and self.method not in ("piecewise", "smooth"):
+            ends = self.ends.T[..., None] if isinstance(self.curves, OwnGrids) else self.curves.domain
+            t = np.clip(t, *ends)
+        return self.curves._values(t, nu, True, t.ndim - 1)
+
+    def integrals(self, limits: np.ndarray | None) -> Array:
+        """Between one pair of limits, a pair for each row, or each curve's own ends."""
+        if limits is None:
+            return self.curves.integrate()
+        return self.curves._integral(limits[..., 0], limits[..., 1], limits.ndim - 1)
+
+    def extremes(self) -> tuple[Any, Array]:
+        """The x and the values, each as [row, 2], with the lowest first."""
+        return self.curves._extremes(None, None)[:2]
+
+    def on_host(self) -> "Part":
+        """With NumPy leaves, and no rows of padding."""
+        return self._replace(curves=jax.tree.map(np.asarray, self.curves)[: len(self.rows)])
+
+    def in_numbers(self) -> "Part":
+        """Taking numbers in place of dates or durations."""
+        return self._replace(curves=_in_frame(self.curves, self.curves._frame.in_numbers()))
+
+    def ordinary(self, lengths: np.ndarray | None) -> Iterator["Part"]:
+        """On the host and without any padding, in the types that can be stored. `lengths` are those of all curves."""
+        curves, rows, _ = self.on_host()
+        if not isinstance(curves, OwnGrids):
+            yield Part(narrowed(curves, lengths, rows), rows)
+            return
+        for count in np.unique(curves.grids[:, 2]):
+            mine = np.flatnonzero(curves.grids[:, 2] == count)
+            domains = curves.grids[mine, :2]
+            shared = (domains == domains[0]).all()
+            alike = curves.ordinary(mine, int(count), tuple(domains[0].tolist()) if shared else (0.0, 1.0))
+            yield Part(alike, rows[mine], None if shared else domains)
+
+
+def gathered(parts: Sequence[Part], arrays: Sequence[AnyArray]) -> Any:
+    """From an array for each part, with or without its padding, one for all the curves."""
+    used = [array[: len(part.rows)] for array, part in zip(arrays, parts, strict=True)]
+    rows = np.concatenate([part.rows for part in parts])
+    whole = used[0] if len(used) == 1 else namespace(*used).concatenate(used)
+    return whole if (np.diff(rows) > 0).all() else whole[np.argsort(rows)]
+
+
+def _in_frame(curves: Curve, frame: Frame) -> Curve:
+    return curves._holding(curves._pieces.with_axis(frame=frame))
+
+
+def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Curve:
+    return curves if lengths is None else curves._holding(curves._pieces.narrowed(max(int(lengths[rows].max()), 2)))
+
+
+def on_own_ranges(curves: Curve) -> Curve:
+    """The same curves, of which each alone has its own range as its domain, and not that of all."""
+    return _in_frame(curves, curves._frame._replace(extent=None))
+
+
+def stretched(curves: Curve, domain: Domain) -> Curve:
+    """The same coefficients, moved from [0, 1] to `domain`."""
+    if isinstance(axis := curves._form.axis, Even):
+        return _in_frame(curves, Frame.spanning(domain, axis.cells))
+    scale = Scale.spanning(domain)._replace(kind=axis.frame.scale.kind)
+    return _in_frame(curves, axis.frame._replace(scale=scale, limits=domain))
+
+
+def check_bridges(results: Sequence[Curve]) -> None:
+    """Warns if the `max_gap` that these curves share leaves every cell a gap."""
+    (scale, _, max_gap, _), axes = results[0]._frame, [curves._form.axis for curves in results]
+    if max_gap and all(map(is_known, jax.tree.leaves(axes))):
+        spacings = [least_spacing(scale.as_numbers(jax.device_get((axis.samples or axis.knots).x))) for axis in axes]
+        check_max_gap(max_gap, np.fmin.reduce(spacings), scale.base if scale.time else None)

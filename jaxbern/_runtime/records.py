@@ -1,0 +1,20 @@
+"""Frozen dataclasses that are pytrees."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+
+Class = TypeVar("Class", bound=type)
+
+
+def static(default: Any = dataclasses.MISSING) -> Any:
+    """A field that is hashed, and not traced."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def record(cls: Class) -> Class:
+    """Its fields are given by keyword. `dataclasses.replace` makes a changed copy."""
+    jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls))
+    return cls
