@@ -5,7 +5,6 @@ that lies after it. Indices and points are [*batch, point], with axes of length 
 """
 
 import abc
-from dataclasses import replace
 from typing import Any, Self
 
 import jax
@@ -18,7 +17,7 @@ from .._runtime.arrays import epsilon, fill, is_known, pad_last
 from .._runtime.blocks import automatic_sharding
 from .._runtime.lookup import take
 from .._runtime.programs import kernel
-from .._runtime.records import record, static
+from .._runtime.records import record, replace, static
 from .._runtime.shapes import AnyArray, Bool, Float, Int
 from .frame import Frame, Measures
 from .knots import Knots

@@ -1,7 +1,5 @@
 """One axis for the sum of two curves whose x differ."""
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +7,7 @@ from jax import Array
 
 from .._arguments.inputs import Domain
 from .._runtime.arrays import epsilon, fill
+from .._runtime.records import replace
 from .axis import Axis, Uneven
 from .frame import Frame
 from .knots import Knots, line_up

@@ -1,6 +1,5 @@
 """Multiples and sums of curves. Pieces keep their kind where that is exact, and otherwise become a table."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +16,7 @@ from .._kernels.basis import elevate
 from .._runtime.arrays import extremes, is_known, pad_last, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.programs import kernel
+from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .base import Pieces
 from .bernstein import Polynomial

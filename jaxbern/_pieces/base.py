@@ -5,7 +5,6 @@ the coordinates of the axis, and derivatives and areas in the units of x.
 """
 
 import abc
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import jax
@@ -16,7 +15,7 @@ from jax import Array, lax
 from .._axes.axis import Axis
 from .._axes.position import Position, steps
 from .._runtime.arrays import fill, pad_last, real_dtype
-from .._runtime.records import record, static
+from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float, Inexact, Int
 from .integrals import integral_between
 from .powers import Series

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -19,7 +18,7 @@ from .._runtime.arrays import epsilon, fill, matmul
 from .._runtime.blocks import each_at_own_points
 from .._runtime.branches import either
 from .._runtime.lookup import take
-from .._runtime.records import record, static
+from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float, Int
 from . import subdivision
 from .base import Pieces

@@ -1,6 +1,5 @@
 """Pieces whose powers are stored, and the way from any others to them."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from .._axes.axis import Axis
 from .._axes.position import Position, distance, moved
 from .._runtime.arrays import fill, pad_last
 from .._runtime.lookup import take
-from .._runtime.records import record, static
+from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float, Inexact, Int
 from . import powers
 from .base import Pieces

@@ -1,6 +1,5 @@
 """The curves of the paper's two variants. Neither can be written in powers."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from .._kernels.basis import poisson_basis
 from .._kernels.derivatives import with_derivatives
 from .._runtime.arrays import epsilon, fill, matmul, pad_last
 from .._runtime.blocks import each_at_own_points
-from .._runtime.records import record, static
+from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float
 from .bernstein import OnePiece
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
@@ -21,6 +20,7 @@ from .._pieces.search import places
 from .._pieces.table import Table, tabulated
 from .._runtime.arrays import is_known, is_traced
 from .._runtime.host_memory import snapshot
+from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded

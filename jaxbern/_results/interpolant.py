@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 from jax import Array
@@ -14,6 +13,7 @@ from .._pieces.windows.fit import Form
 from .._pieces.windows.pieces import Windows
 from .._pieces.windows.sharing import on_axis, shared_axis_of
 from .._runtime.branches import either
+from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .curve import Curve
 from .encoded import Encoded, calculus_of, frame_fields, knot_arrays

@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -21,6 +20,7 @@ from .._pieces.base import Pieces
 from .._pieces.bernstein import OwnPolynomials
 from .._pieces.stencil.pieces import Stencilled
 from .._runtime.arrays import is_known, real_dtype
+from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein, fitted_polynomial
 from .curve import Curve

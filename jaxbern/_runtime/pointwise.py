@@ -70,7 +70,11 @@ def _in_few_passes(formula: Callable[..., Sequence[Any]], count: int, *arguments
     def one_pass(turn: Array) -> Array:
         # LLVM sees that this adds zero. XLA does not, and so cannot move the comparisons below out of the loop.
         place = lax.broadcasted_iota(jnp.int32, (*points, size), len(points)) + ((turn < 0).astype(jnp.int32) >> 1)
-        results = formula(*jax.tree.map(lambda leaf: _tied_to_counter(leaf[..., None], place), arguments))
+
+        def in_loop(leaf: Array) -> Array:
+            return _tied_to_counter(leaf[..., None], place) if leaf.shape[-1:] == points[-1:] else leaf[..., None]
+
+        results = formula(*jax.tree.map(in_loop, arguments))
         return stored(_picked(place, [_picked(turn, results[first::size]) for first in range(size)]))
 
     results = lax.map(one_pass, jnp.arange(passes, dtype=jnp.int32))

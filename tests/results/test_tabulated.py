@@ -123,3 +123,11 @@ def test_flattening_changes_no_value(x):
     assert_array_equal(jax.tree.map(lambda leaf: leaf, p)(T), p(T))
     assert_allclose(jax.jit(lambda p: p(T))(p), p(T), atol=1e-13)
     assert jax.tree.structure(p) == jax.tree.structure(jb.piecewise(curves(130), 2, x=x**2))
+
+
+@slow
+def test_very_many_points_go_through_a_table_and_still_meet_the_samples():
+    y, t = np.array([UNEVEN**3, np.sin(9 * UNEVEN)]), np.r_[UNEVEN, np.linspace(-0.1, 1.1, 2**19)]
+    values = np.asarray(jb.piecewise(y, 3, x=UNEVEN)(t))
+    assert_array_equal(values[:, : len(UNEVEN)], y)
+    assert_allclose(values[0], t**3, atol=1e-13)

@@ -65,7 +65,7 @@ def _value_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
 
 def _positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: Array) -> Position:
-    breaks = breaks_within(pieces.axis_in_powers(), limits)[0]
+    breaks = breaks_within(pieces, limits)[0]
     segment, share = fill(places.found, places.segment, 0), fill(places.found, places.share, 0)
     # The end of a segment is taken as the start of the next, which is exact.
     segment, share = segment + (share >= 1), fill(share < 1, share, 0)

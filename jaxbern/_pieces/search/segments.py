@@ -17,7 +17,9 @@ from ..._runtime.lookup import take
 from ..._runtime.shapes import Bool, Float, Int
 from .. import powers
 from ..base import Pieces
+from ..bernstein import Polynomial
 from ..evaluation import has_values
+from ..subdivision import HIGHEST_DEGREE
 from ..table import stretches
 
 # The rounding of a value comes from the samples or coefficients this many segments away.
@@ -52,8 +54,14 @@ def _are_cells(axis: Axis, limits: Limits) -> bool:
     return axis.spans_its_knots and not axis.has_gaps and not any(limits)
 
 
-def breaks_within(axis: Axis, limits: Limits) -> tuple[Position, Bool[Array, "#curve"]]:
+def _is_a_segment(pieces: Pieces, limits: Limits) -> bool:
+    """One short polynomial is in Bernstein form already."""
+    return isinstance(pieces, Polynomial) and 0 < pieces.degree <= HIGHEST_DEGREE and not any(limits)
+
+
+def breaks_within(pieces: Pieces, limits: Limits) -> tuple[Position, Bool[Array, "#curve"]]:
     """The breaks between the segments, as [#curve, break], and whether the limits meet the support."""
+    axis = pieces.axis if _is_a_segment(pieces, limits) else pieces.axis_in_powers()
     breaks, (first, last) = jax.tree.map(jnp.atleast_2d, (axis.breaks, axis.ends))
     if _are_cells(axis, limits):
         return breaks, jnp.ones(1, bool)
@@ -115,8 +123,12 @@ def _rounding(sizes: Array) -> Array:
 
 def segments_of(pieces: Pieces, limits: Limits) -> tuple[Segments, Bool[Array, "curve"]]:
     """For pieces with one batch axis. Also whether a curve is finite wherever it has no gap."""
+    if _is_a_segment(pieces, limits):
+        coefficients = pieces.coefficients.T[..., None]
+        finite = jnp.isfinite(sizes := greatest(jnp.abs(coefficients)))
+        return Segments(fill(finite, coefficients), _rounding(fill(finite, sizes, 0))), finite[:, 0]
     table = pieces.in_powers()
-    breaks, meets = breaks_within(table.axis, limits)
+    breaks, meets = breaks_within(table, limits)
     series, sizes, present = _whole_cells(table) if _are_cells(table.axis, limits) else _parts_of_cells(table, breaks)
     sizes, present = sizes[:, :-1], present[..., :-1]
     if (hidden := pieces.hidden_terms(moved(breaks.sliced(np.s_[:-1]), steps(breaks) / 2))) is not None:

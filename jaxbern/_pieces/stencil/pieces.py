@@ -1,7 +1,6 @@
 """The pieces of evenly spaced samples."""
 
 import math
-from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from ..._axes.position import Position, distance
 from ..._runtime.arrays import at_most, fill
 from ..._runtime.blocks import each_at_own_points
 from ..._runtime.lookup import take
-from ..._runtime.records import record, static
+from ..._runtime.records import record, replace, static
 from ..._runtime.shapes import Inexact
 from .. import powers
 from ..base import FromSamples

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import jax
@@ -16,7 +15,7 @@ from ..._runtime.blocks import by_points
 from ..._runtime.fusion import ratio, stored, tied_to
 from ..._runtime.lookup import take
 from ..._runtime.pointwise import pointwise, pointwise_list
-from ..._runtime.records import record, static
+from ..._runtime.records import record, replace, static
 from ..._runtime.shapes import Inexact
 from .. import powers
 from ..base import FromSamples
@@ -28,8 +27,8 @@ from .monotone import expand_monotone
 
 # Sharing the work on x doubles the time to compile, which a small batch never gains back.
 FEW_CURVES = 128
-# Above this many points for each sample it is less work to make the table first.
-_POINTS_FOR_A_TABLE = 8
+# Above this many points for each sample it is less work to make the table first, if the values repay compiling that.
+_POINTS_FOR_A_TABLE, _FEW_VALUES = 8, 2**20
 
 
 @record
@@ -108,8 +107,9 @@ class Windows(FromSamples):
             return _apply(functools.partial(pointwise, _Piece.value), pieces, pieces.find(t), t)
 
         pieces, points = self.derivative(nu), t.high.shape[-1]
+        many = isinstance(points, int) and points > _POINTS_FOR_A_TABLE * self.axis.size
         # A table's rounding could take a monotone curve past a sample.
-        if isinstance(points, int) and points > _POINTS_FOR_A_TABLE * self.axis.size and not self.form.monotone:
+        if many and not at_most((*self.batch_shape, points), _FEW_VALUES) and not self.form.monotone:
             return by_points(functools.partial(_from_table, Table.of(pieces), pieces), t, self.batch_shape)
         return _over_points(at, pieces, t)
 

@@ -1,7 +1,6 @@
 """Curves that share one x and have all their samples. One row of knots serves them, and on even x one stencil does."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from ..._axes.position import Position, distance
 from ..._evenness import is_even
 from ..._runtime.arrays import at_most, epsilon, is_known, namespace, summary
 from ..._runtime.programs import kernel
+from ..._runtime.records import replace
 from ..base import Pieces
 from ..stencil.pieces import Stencilled
 from ..stencil.weights import Stencil
