@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._arguments.inputs import as_domain, as_flag, as_integer, as_real
+from ._arguments.inputs import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
 from ._batches import arrays
 from ._methods.recipe import Recipe
 
@@ -37,7 +37,8 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         points: Where to evaluate: a list, or a number of evenly spaced points. By default at `x`.
         nu: The order of the derivative, in the units of x.
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
-        extrapolate: Give values beyond a row's first and last sample too, in place of NaN.
+        extrapolate: Give values beyond a row's first and last sample too, in place of NaN. True goes on with
+            the polynomial at that end, "constant" with its value, and "linear" with its tangent.
         k, degree, monotone, robust, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or `jaxbern.fit` takes them.
 
     Attributes:
@@ -56,7 +57,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         points: Any = None,
         nu: int = 0,
         domain: Any = None,
-        extrapolate: bool = False,
+        extrapolate: Extrapolate = False,
         k: Any = "auto",
         degree: Any = "auto",
         monotone: bool = False,
@@ -107,7 +108,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return {
             "recipe": Recipe.of(self.method, self).in_numbers(None),
             "nu": as_integer(self.nu, "nu", 0),
-            "extrapolate": as_flag(self.extrapolate, "extrapolate"),
+            "extrapolate": as_extrapolation(self.extrapolate),
         }
 
     def _checked(self, X: Any, reset: bool) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments.accuracy import warn
-from ._arguments.inputs import as_flag, as_integer
+from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer
 from ._batches import arrays
 from ._methods.recipe import OPTIONS, Recipe
 
@@ -44,8 +44,10 @@ def _settings(along: Along, method: str = "piecewise", datetime_unit: Any = None
     return {"recipe": recipe, "time_unit": unit}
 
 
-def _for_values(along: Along, nu: int = 0, extrapolate: bool = False, **options: Any) -> Callable[..., np.ndarray]:
-    settings: dict[str, Any] = {"nu": as_integer(nu, "nu", 0), "extrapolate": as_flag(extrapolate, "extrapolate")}
+def _for_values(
+    along: Along, nu: int = 0, extrapolate: Extrapolate = False, **options: Any
+) -> Callable[..., np.ndarray]:
+    settings: dict[str, Any] = {"nu": as_integer(nu, "nu", 0), "extrapolate": as_extrapolation(extrapolate)}
     return functools.partial(arrays.values, **settings, **_settings(along, **options))
 
 
@@ -138,7 +140,8 @@ class Accessor:
             coordinate. It may vary along other dimensions.
         method: "piecewise" (the default) passes through the samples, "smooth" removes noise, and "polynomial" is
             `jaxbern.fit`.
-        extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. Not for `integrate`.
+        extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
+            the polynomial at that end, "constant" with its value, and "linear" with its tangent. Not for `integrate`.
         datetime_unit: With dates or durations, the unit of derivatives and integrals: "s" by default, or "D", "h"...
         k, degree, monotone, robust, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth` takes them. With dates,
             `max_gap` may be text such as "7D".
@@ -210,13 +213,13 @@ class Accessor:
         function = functools.partial(_at_samples, _for_values(along, nu, **options))
         return self._in_place(along, function, same_quantity=not nu)
 
-    def fill(self, dim: Hashable, *, x: Any = None, extrapolate: bool = False, **options: Any) -> Any:
+    def fill(self, dim: Hashable, *, x: Any = None, extrapolate: Extrapolate = False, **options: Any) -> Any:
         """Puts values in the gaps, and leaves every sample as it is.
 
         >>> xr.DataArray([0, 1, np.nan, 9, 16, 25, np.nan], dims="step").jaxbern.fill("step").values.round(9)
         array([ 0.,  1.,  4.,  9., 16., 25., nan])
         """
-        along, extrapolate = read_along(self._data, dim, x), as_flag(extrapolate, "extrapolate")
+        along, extrapolate = read_along(self._data, dim, x), as_extrapolation(extrapolate)
         return self._in_place(
             along, functools.partial(arrays.filled, extrapolate=extrapolate, **_settings(along, **options))
         )

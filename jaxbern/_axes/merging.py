@@ -7,7 +7,6 @@ from jax import Array
 
 from .._arguments.inputs import Domain
 from .._runtime.arrays import epsilon, fill
-from .._runtime.records import replace
 from .axis import Axis, Uneven
 from .frame import Frame
 from .knots import Knots, line_up
@@ -95,12 +94,8 @@ def merged(axes: tuple[Uneven, Uneven], has_limits: bool, is_scaled: bool) -> Un
     return Uneven(knots=knots, samples=_overlap(axes, has_limits))
 
 
-def with_gaps(axis: Uneven, has_values: Array) -> Uneven:
-    """`has_values` is for each of its `knots_and_middles`."""
-    return replace(axis, gaps=(~has_values).astype(axis.knots.tally.dtype))
-
-
 def knots_and_middles(axis: Uneven) -> Position:
+    """A place for each entry of its `gaps`."""
     place = jnp.arange(2 * axis.size - 1, dtype=jnp.int32)
     start = axis.knot(place // 2)
     return moved(start, distance(start, axis.knot((place + 1) // 2)) / 2)

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from .._arguments.accuracy import check_max_gap, least_spacing
-from .._arguments.inputs import in_native_order
+from .._arguments.inputs import Extrapolate, in_native_order
 from .._axes.scale import Scale
 from .._evenness import is_even
 from .._methods.recipe import Recipe
@@ -125,7 +125,7 @@ def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return ~((t >= first - tolerance) & (t <= last + tolerance))
 
 
-def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
+def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
     result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
     left = np.ones(len(result), bool)
     with _working_dtype(result.dtype) as dtype:
@@ -138,7 +138,7 @@ def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np
     return result
 
 
-def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.ndarray:
+def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
     """Following even samples is linear. For many short curves one product, in place, beats copying them in blocks."""
     y, x, t, _ = curves
     linear = recipe == Recipe("piecewise", degree=recipe.degree) and nu == 0 and t.ndim == 1
@@ -154,7 +154,14 @@ def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: bool) -> np.nda
 
 
 def values(
-    y: np.ndarray, x: np.ndarray, t: np.ndarray, *, recipe: Recipe, nu: int, extrapolate: bool, time_unit: str = "s"
+    y: np.ndarray,
+    x: np.ndarray,
+    t: np.ndarray,
+    *,
+    recipe: Recipe,
+    nu: int,
+    extrapolate: Extrapolate,
+    time_unit: str = "s",
 ) -> np.ndarray:
     curves, batch = _as_rows(y, x, t, time_unit)
     return _values(recipe, curves, nu, extrapolate).reshape(batch + t.shape[-1:])
@@ -169,7 +176,9 @@ def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = 
     return result.reshape(batch)
 
 
-def filled(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: bool, time_unit: str = "s") -> np.ndarray:
+def filled(
+    y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: Extrapolate, time_unit: str = "s"
+) -> np.ndarray:
     """The samples, with values in their gaps. Only the gaps are worked out."""
     curves, batch = _as_rows(y, x, x[..., :0], time_unit)
     result, gaps = np.array(curves.y, order="C"), np.isnan(curves.y)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from .._arguments.inputs import Extrapolate
 from .._results.collection import Collection, parts_of
 from .._results.parts import Part, gathered
 from .padding import Planner, device_memory, repeating_last, widened
@@ -44,7 +45,7 @@ def ends(collection: Collection) -> np.ndarray:
     return _of_each(collection, lambda part: part.ends)
 
 
-def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: bool = False) -> np.ndarray:
+def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: Extrapolate = False) -> np.ndarray:
     """[curve, point]. Derivative -1 is the integral from the first sample.
 
     Without `extrapolate`, the values beyond a curve's ends mean nothing.
@@ -52,7 +53,7 @@ def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: bool
     return _of_each(collection, lambda part: part_values(part, x, nu, extrapolate, Planner()))
 
 
-def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: bool, planner: Planner) -> np.ndarray:
+def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: Extrapolate, planner: Planner) -> np.ndarray:
     if nu < 0:
         with device_memory("an integral"):
             part = part._replace(curves=jax.block_until_ready(part.curves.antiderivative()))

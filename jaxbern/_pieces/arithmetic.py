@@ -1,5 +1,6 @@
 """Multiples and sums of curves. Pieces keep their kind where that is exact, and otherwise become a table."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -126,13 +127,12 @@ def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
         one, other = tables = [term.converted(dtype) for term in terms]
         degree = max(one.degree, other.degree)
         coefficients = sum(pad_last(rows_on(table, axis), 0, degree - table.degree) for table in tables)
-        if gappy := [table for table in tables if table.axis.has_gaps]:
-            places = merging.knots_and_middles(axis)
-            tolerance = merging.tolerance(dtype) * jnp.abs(places.high) * any(term.conversion for term in terms)
-            axis = merging.with_gaps(
-                axis, jnp.all(jnp.stack([has_values(each, places, tolerance) for each in gappy]), 0)
-            )
-        return Table(coefficients=coefficients, axis=axis)
+        if not (gappy := [table for table in tables if table.axis.has_gaps]):
+            return Table(coefficients=coefficients, axis=axis)
+        places = merging.knots_and_middles(axis)
+        tolerance = merging.tolerance(dtype) * jnp.abs(places.high) * any(term.conversion for term in terms)
+        present = functools.reduce(jnp.logical_and, [has_values(table, places, tolerance) for table in gappy])
+        return Table(coefficients=coefficients, axis=replace(axis, gaps=(~present).astype(dtype)))
 
     return automatic_sharding(add, 2)(_largest(terms), terms, axis)
 

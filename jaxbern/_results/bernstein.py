@@ -62,10 +62,10 @@ class Bernstein(Curve):
         if self._of_samples is None or not plain or at_most(self.batch_shape, 4 + t.size):
             return super()._values(t, nu, extrapolate, own_rank)
         if extrapolate:
-            self._check_reach(t, 0)
+            self._check_reach(t, 0, own_rank)
         return evaluation.values(self._of_samples, t, 0, extrapolate)
 
-    def _check_reach(self, t: AnyArray, nu: int) -> None:
+    def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         check_extrapolation(self.coefficients.shape[-1] - 1 - nu, t, self.domain, self.dtype)
 
     def _encode(self, common: Encoded) -> Encoded:

@@ -205,20 +205,20 @@ class Curve(Tree, Where, Arithmetic):
 
     def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         if extrapolate is True:
-            self._check_reach(t, nu)
+            self._check_reach(t, nu, own_rank)
         return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank))
 
     def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
         for limit in a, b:
             if limit is not None:
-                self._check_reach(limit, -1)
+                self._check_reach(limit, -1, own_rank)
         return self._ask(lambda pieces: calculus.integral(pieces, a, b, own_rank))
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         """For a type that may know quicker pieces than its own."""
         return question(self._pieces)
 
-    def _check_reach(self, t: AnyArray, nu: int) -> None:
+    def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         """Warns about points so far outside that rounding spoils the values."""
 
     def _polynomials(self, purpose: str) -> Pieces:

@@ -3,6 +3,7 @@
 `grids` is [curve, 3]: each curve's two ends, ascending, and its number of samples.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -94,12 +95,12 @@ class OwnGrids(Curve):
         axis = Even.spanning(domain, count - 1)
         return Piecewise(replace(self._form, coefficients=samples, axis=axis, constants=tuple(constants)))
 
-    def _check_reach(self, t: AnyArray, nu: int) -> None:
-        """Warns about the curve that rounding spoils most. Points of shape [curve, any] may be each curve's own."""
+    def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
+        """Warns about the curve that rounding spoils most."""
         if not self.are_polynomials or not is_known(t):
             return
         (start, end, count), t = self.grids.T, np.asarray(t, float)
-        t = np.where(np.isfinite(t), t, np.nan).reshape(len(t) if t.ndim == 2 and len(t) == len(start) else 1, -1)
+        t = np.where(np.isfinite(t), t, np.nan).reshape(*t.shape[:own_rank], math.prod(t.shape[own_rank:]))
         low, high = (pick.reduce(t, -1, initial=np.nan) for pick in (np.fmin, np.fmax))
         beyond = np.fmax(np.maximum(start - low, high - end), 0) / (end - start)
         degree = self._form.degree_from(count) - nu

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._arguments.accuracy import check_max_gap, least_spacing
-from .._arguments.inputs import Domain
+from .._arguments.inputs import Domain, Extrapolate
 from .._axes.axis import Even
 from .._axes.frame import Frame
 from .._axes.scale import Scale
@@ -76,12 +76,12 @@ class Part(NamedTuple):
             else np.asarray(curves.support, float)
         )
 
-    def values(self, t: np.ndarray, nu: int, extrapolate: bool) -> Array:
+    def values(self, t: np.ndarray, nu: int, extrapolate: Extrapolate) -> Array:
         """At one row of points, or at one for each row. Without `extrapolate`, values beyond the ends mean nothing."""
         if not extrapolate and self.method not in ("piecewise", "smooth"):
             ends = self.ends.T[..., None] if isinstance(self.curves, OwnGrids) else self.curves.domain
             t = np.clip(t, *ends)
-        return self.curves._values(t, nu, True, t.ndim - 1)
+        return self.curves._values(t, nu, extrapolate or True, t.ndim - 1)
 
     def integrals(self, limits: np.ndarray | None) -> Array:
         """Between one pair of limits, a pair for each row, or each curve's own ends."""

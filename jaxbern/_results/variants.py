@@ -111,7 +111,7 @@ class QBernstein(Curve):
     def q(self) -> float:
         return self._form.q
 
-    def _check_reach(self, t: AnyArray, nu: int) -> None:
+    def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         check_extrapolation(self.degree - nu, t, self.domain, self.dtype)
 
     def _polynomials(self, purpose: str) -> Pieces:

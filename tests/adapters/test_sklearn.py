@@ -86,3 +86,9 @@ def test_refusals(options, message):
 def test_a_gap_narrower_than_every_spacing_warns():
     with pytest.warns(UserWarning, match="max_gap is 0.5, .* at least 2 apart"):
         Resample(x=[0, 2, 5], max_gap=0.5).fit([[0, 1, 2]])
+
+
+@pytest.mark.parametrize(("how", "expected"), [("constant", [0, 16]), ("linear", [0, 24])])
+def test_tails(how, expected):
+    resample = Resample(points=[-1, 5], x=np.arange(5.0), extrapolate=how)
+    assert_allclose(resample.fit_transform([[0, 1, 4, 9, 16]]), [expected], atol=1e-12)

@@ -182,3 +182,8 @@ def test_a_zarr_store_on_a_cluster(tmp_path):
 def test_refusals(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(CUBE.chunk().jaxbern)
+
+
+def test_a_fill_can_hold_the_last_value():
+    levels = xr.DataArray([np.nan, 1, 2, 3, np.nan], coords={"t": np.arange(5.0)})
+    assert_allclose(levels.jaxbern.fill("t", extrapolate="constant"), [1, 1, 2, 3, 3])
