@@ -34,7 +34,8 @@ def main() -> None:
     for name in arguments.only or (LONG if arguments.long else USUAL + LONG * arguments.quick):
         started, section = time.perf_counter(), importlib.import_module(f".{name}", __package__)
         tables[name] = report.gathered(section.run(Size(arguments.quick)))
-        print(f"{report.text(name, tables[name])}\n({name} took {time.perf_counter() - started:.0f} s)\n", flush=True)
+        table = report.text(name, tables[name], with_targets=True)
+        print(f"{table}\n({name} took {time.perf_counter() - started:.0f} s)\n", flush=True)
         report.write(tables, arguments.output, long=tables.keys() <= {*LONG})
         # The programs of one section would otherwise hold memory through all the others.
         jax.clear_caches()

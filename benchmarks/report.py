@@ -28,7 +28,8 @@ All figures on this page come from one run. {machine}
 
 jaxbern and its peer take turns on the same samples, in the same dtype, and each result is waited for. A figure compares
 their median times, without compiling. Such figures move by a quarter between runs, and sometimes more. Every answer is
-checked, and an error is the largest that was seen. Work is in float64 unless a row says otherwise.
+checked, and an error is the largest that was seen. Work is in float64 unless a row says otherwise. Where a speed is
+below 1, the peer is faster.
 
 [The long benchmarks](benchmarks-long.md) cover smoothing, accuracy, first calls, the service and big files.
 """
@@ -73,9 +74,9 @@ def _cells(row: Row, measure: str) -> dict[str, str]:
     return cells | dict(zip(("Error", "Peer's error"), errors, strict=True))
 
 
-def _table(question: Question, rows: list[Row]) -> str:
+def _table(question: Question, rows: list[Row], with_targets: bool) -> str:
     cells = [_cells(row, question.measure) for row in rows]
-    names = [name for name in cells[0] if any(each[name] for each in cells)]
+    names = [name for name in cells[0] if any(each[name] for each in cells) and (with_targets or name != "Target")]
     lines = [f"| {' | '.join(line)} |" for line in (names, *([each[name] for name in names] for each in cells))]
     return "\n".join([lines[0], "|---" * len(names) + "|", *lines[1:]])
 
@@ -84,13 +85,14 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, 120, break_on_hyphens=False)
 
 
-def text(section: str, tables: Tables) -> str:
+def text(section: str, tables: Tables, with_targets: bool = False) -> str:
+    """The targets are the project's own. They are for whoever runs the benchmarks, and not for a reader of the page."""
     parts = []
     for question, rows in tables.items():
         parts += [
             f"## {question.heading}",
             _wrapped(f"{question.about} (Section `{section}`.)"),
-            _table(question, rows),
+            _table(question, rows, with_targets),
         ]
         parts += [f"![{question.heading}](figures/accuracy.png)"] * (question.picture == "accuracy")
     return "\n\n".join(parts) + "\n"
