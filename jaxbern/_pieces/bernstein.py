@@ -25,7 +25,8 @@ from .base import Pieces
 from .integrals import gauss_rule
 
 # Four nodes integrate to rounding over this share of a curve's shortest feature.
-_SHORT, (_NODES, _WEIGHTS) = 1 / 16, np.array(gauss_rule(7)).T
+_SHORT = 1 / 16
+_NODES, _WEIGHTS = np.array(gauss_rule(7)).T
 
 
 @record
@@ -151,9 +152,8 @@ class OwnPolynomials(InBernsteinForm, OnePiece):
     def derivative(self, nu: int) -> Self:
         coefficients, length = self.coefficients, self._width * self.axis.unit
         for done in range(min(nu, self.degree + 1)):
-            coefficients = polynomial.differentiate_own_degrees(
-                coefficients, jnp.maximum(self._degrees - done, 0), length
-            )
+            degrees = jnp.maximum(self._degrees - done, 0)
+            coefficients = polynomial.differentiate_own_degrees(coefficients, degrees, length)
         return replace(self, coefficients=coefficients, order=self.order + nu, integrated=max(self.integrated - nu, 0))
 
     def antiderivative(self) -> Self:
@@ -231,15 +231,10 @@ class BernsteinTable(InBernsteinForm):
 def with_straight_ends(coefficients: Float[Array, "curve coefficient"], kept: Knots, samples: Knots) -> BernsteinTable:
     """One polynomial from the first knot that is `kept` to the last, with a straight cell as long on either side."""
     (first, last), degree = kept.ends, coefficients.shape[-1] - 1
-    length, index, rises = (
-        distance(first, last),
-        jnp.arange(degree + 1, dtype=coefficients.dtype),
-        jnp.diff(coefficients),
-    )
-    before, after = (
-        coefficients[..., :1] + (index - degree) * rises[..., :1],
-        coefficients[..., -1:] + index * rises[..., -1:],
-    )
+    length = distance(first, last)
+    index, rises = jnp.arange(degree + 1, dtype=coefficients.dtype), jnp.diff(coefficients)
+    before = coefficients[..., :1] + (index - degree) * rises[..., :1]
+    after = coefficients[..., -1:] + index * rises[..., -1:]
     # The last knot is moved by a rounding, so that it belongs to the polynomial.
     knots = joined(moved(first, -length), first, moved(last, epsilon(length.dtype) * length), moved(last, length))
     cells = jnp.stack([before, coefficients, after], -2)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._axes.axis import Uneven
+from .._axes.knots import Knots
 from .._axes.position import Position, moved
 from .._runtime.arrays import fill, is_traced, pad_last
 from .._runtime.shapes import Float, Inexact
@@ -29,13 +30,17 @@ def _breaks(table: Pieces) -> Float[np.ndarray, "any"]:
     """Those of all curves, as x."""
     axis = table.axis
     if not isinstance(axis, Uneven):
-        return np.linspace(axis.support(())[0], axis.support(())[1], axis.size)
-    each = jax.device_get([axis.knots, *[axis.samples] * bool(axis.samples and axis.frame.max_gap)])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        used = [
-            (axis.frame.scale.as_numbers(jax.tree.map(lambda x, k=k: x / k.unit, k.x)), k.tally / k.unit) for k in each
-        ]
-    return np.concatenate([x[count[..., 0] > 1.5].ravel() for x, count in used])
+        start, end = axis.support(())
+        return np.linspace(start, end, axis.size)
+
+    def as_x(knots: Knots) -> np.ndarray:
+        x, tally, unit = jax.device_get(knots)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            numbers = axis.frame.scale.as_numbers(jax.tree.map(lambda part: part / unit, x))
+            return numbers[(tally / unit).round()[..., 0] >= 2].ravel()
+
+    # A gap begins at a sample, which need not be a knot.
+    return np.r_[as_x(axis.knots), as_x(axis.samples)] if axis.samples and axis.frame.max_gap else as_x(axis.knots)
 
 
 @program()

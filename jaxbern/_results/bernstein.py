@@ -82,6 +82,5 @@ def fitted_polynomial(
     """From coefficients that need no check and no copy. `source` is the samples, and the schedule that gave them."""
     axis = Even.spanning(domain)
     of_samples = source and PolynomialOfSamples(coefficients=source[0], axis=axis, schedule=source[1])
-    return Bernstein._of(
-        coefficients=coefficients, _form=Polynomial(coefficients=None, axis=axis), _of_samples=of_samples
-    )
+    form = Polynomial(coefficients=None, axis=axis)
+    return Bernstein._of(coefficients=coefficients, _form=form, _of_samples=of_samples)

@@ -23,11 +23,9 @@ class Spline(Curve):
     def _encode(self, common: Encoded) -> Encoded:
         table = self._form
         common = common.adding({"integrations": table.integrations, "wide_ends": table.wide_ends})
-        return (
-            common.adding({"domain": self.domain})
-            if isinstance(table.axis, Even)
-            else common.adding(*axis_of(table.axis))
-        )
+        if isinstance(table.axis, Even):
+            return common.adding({"domain": self.domain})
+        return common.adding(*axis_of(table.axis))
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
@@ -35,6 +33,5 @@ class Spline(Curve):
         knots = as_integer(rows, "the number of pieces", 3) - 1
         axis = Even.spanning(encoded.domain(), knots - 1) if "domain" in encoded.header else encoded.axis(batch, knots)
         wide_ends = as_flag(encoded.header.get("wide_ends", True), "wide_ends")
-        return cls(
-            Table(coefficients=encoded.coefficients, axis=axis, wide_ends=wide_ends, integrated=encoded.integrations())
-        )
+        integrated = encoded.integrations()
+        return cls(Table(coefficients=encoded.coefficients, axis=axis, wide_ends=wide_ends, integrated=integrated))
