@@ -70,6 +70,11 @@ class Axis(abc.ABC):
         return jnp.arange(self.size, dtype=jnp.int32)
 
     @property
+    def cell_widths(self) -> Float[Array, "*#batch knot-1"]:
+        """Of the cells between the knots, and zero for padding."""
+        return steps(self.knot(self.indices))
+
+    @property
     def end_knots(self) -> tuple[Position, Position]:
         return self.knot(0 * self.count), self.knot(self.count - 1)
 

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._axes.position import Position, distance, moved, steps
+from .._axes.position import Position, distance, moved
 from .._pieces.base import FromSamples
 from .._pieces.programs import program
 from .._runtime.arrays import epsilon, fill
@@ -15,7 +15,7 @@ from .info import Info
 
 def _info(pieces: FromSamples, k: Array, residual: Float[Array, "*batch"]) -> Info:
     axis, samples = pieces.axis, pieces.coefficients
-    middles = moved(axis.knot(axis.indices[:-1]), steps(axis.knot(axis.indices)) / 2)
+    middles = moved(axis.knot(axis.indices[:-1]), axis.cell_widths / 2)
     middles = jax.tree.map(lambda part: lax.expand_dims(part, range(samples.ndim - part.ndim)), middles)
     change = jnp.abs(pieces.values(middles, 0) - pieces.rival().values(middles, 0)).max(-1)
     error = jnp.maximum(change, residual) + epsilon(samples.dtype) * jnp.abs(samples).max(-1)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._axes.axis import Axis
-from .._axes.position import Position, steps
+from .._axes.position import Position
 from .._runtime.arrays import fill, pad_last, real_dtype
 from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float, Inexact, Int
@@ -115,7 +115,7 @@ class Pieces(abc.ABC):
 
     def cell_areas(self) -> Inexact[Array, "*batch knot-1"]:
         """Zero past a curve's last knot."""
-        widths = steps(self.axis.knot(self.axis.indices))
+        widths = self.axis.cell_widths
         return self.areas(self.axis.indices[:-1], jnp.zeros_like(widths), widths)
 
     def total(self) -> Inexact[Array, "*batch 1"]:

@@ -50,17 +50,18 @@ def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -
     if isinstance(extrapolate, bool):
         result = pieces.values(t, nu)
     else:
-        result, t = _continued(pieces, t, nu, extrapolate == "linear"), clipped(t, first, last)
-        tolerance = points._replace(at=t).tolerance
+        nearest = clipped(t, first, last)
+        result = _continued(pieces, t, nearest, nu, extrapolate == "linear")
+        t, tolerance = nearest, points._replace(at=nearest).tolerance
     if pieces.axis.has_gaps:
         keep &= has_values(pieces, t, tolerance, nu)
     return fill(keep, result)
 
 
-def _continued(pieces: Pieces, t: Position, nu: int, linear: bool) -> Inexact[Array, "*batch point"]:
+def _continued(pieces: Pieces, t: Position, nearest: Position, nu: int, linear: bool) -> Inexact[Array, "*batch point"]:
     """Beyond each end a curve is its Taylor polynomial there, of degree 0, or if it is `linear` of degree 1."""
     first, last = pieces.axis.ends
-    nearest, outside = clipped(t, first, last), (distance(first, t) < 0) | (distance(last, t) > 0)
+    outside = (distance(first, t) < 0) | (distance(last, t) > 0)
     result = pieces.values(nearest, nu)
     if nu > linear:
         return result * ~outside

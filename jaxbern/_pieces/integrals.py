@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._axes.position import Position, chosen, distance, side_by_side, steps
+from .._axes.position import Position, chosen, distance, side_by_side
 from .._runtime.fusion import stored
 from .._runtime.lookup import take
 from .._runtime.shapes import Inexact, Int
@@ -48,7 +48,7 @@ def integral_between(pieces: "Pieces", a: Position, b: Position) -> Inexact[Arra
     first, last = pieces.find(low), pieces.find(high)
     alone = first == last
     head = jnp.where(alone, distance(low, high), distance(low, axis.knot(first + 1)))
-    tail, widths = jnp.where(alone, 0, distance(axis.knot(last), high)), steps(axis.knot(axis.indices))
+    tail, widths = jnp.where(alone, 0, distance(axis.knot(last), high)), axis.cell_widths
     # One call serves all three kinds of part, so that it compiles once.
     areas = pieces.areas(
         side_by_side(first, last, axis.indices[:-1]),

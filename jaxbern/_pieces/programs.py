@@ -9,11 +9,9 @@ import jax
 from .._axes.frame import Measures, Points, measures_of
 from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
 from .._runtime.cache import numbers
-from .._runtime.programs import kernel, writing_kernel
+from .._runtime.programs import Function, kernel, writing_kernel
 from .._runtime.shapes import AnyArray
 from .base import Pieces
-
-Function = Callable[..., Any]
 
 
 def measures(pieces: Pieces) -> Measures:
