@@ -4,58 +4,29 @@
 The examples in the docstrings assume `import jaxbern as jb` and `import numpy as np`.
 """
 
-from . import qbernstein, szasz
-from ._arguments.accuracy import AccuracyWarning
-from ._batches.lists import piecewise, smooth
-from ._methods.fit import approximate, basis, fit
-from ._methods.increasing import increasing
-from ._methods.info import Info, SmoothInfo
-from ._methods.quadrature import integrate, quadrature_weights
-from ._methods.resampler import Resampler, resampler
-from ._methods.sweep import sweep
-from ._read import Samples, read
-from ._results.bernstein import Bernstein
-from ._results.collection import Collection
-from ._results.curve import Curve
-from ._results.interpolant import Interpolant
-from ._results.piecewise import Piecewise
-from ._results.smoothed import Smoothed
-from ._results.spline import Spline
-from ._results.variants import QBernstein, Szasz
-from ._results.where import Extremum
-from ._storage.archive import load, save
+import importlib as _importlib
+import os as _os
+import sys as _sys
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "AccuracyWarning",
-    "Bernstein",
-    "Collection",
-    "Curve",
-    "Extremum",
-    "Info",
-    "Interpolant",
-    "Piecewise",
-    "QBernstein",
-    "Resampler",
-    "Samples",
-    "SmoothInfo",
-    "Smoothed",
-    "Spline",
-    "Szasz",
-    "approximate",
-    "basis",
-    "fit",
-    "increasing",
-    "integrate",
-    "load",
-    "piecewise",
-    "qbernstein",
-    "quadrature_weights",
-    "read",
-    "resampler",
-    "save",
-    "smooth",
-    "sweep",
-    "szasz",
-]
+
+def _starts_the_command() -> bool:
+    """Whether this import is the first step of `jaxbern` or `python -m jaxbern`."""
+    program = _sys.argv[0] if _sys.argv else ""
+    if program == "-m" and len(_sys.orig_argv) > len(_sys.argv):
+        program = _sys.orig_argv[-len(_sys.argv)]
+    return _os.path.basename(program) in ("jaxbern", "jaxbern.exe")
+
+
+# A program pays for JAX here, and not in its first call. The command pays only once it has something to compute.
+if TYPE_CHECKING or not _starts_the_command():
+    from ._public import *  # noqa: F403
+    from ._public import __all__ as __all__
+else:
+
+    def __getattr__(name: str) -> object:
+        if name.startswith("_") and name != "__all__":
+            raise AttributeError(f"module 'jaxbern' has no attribute {name!r}")
+        return getattr(_importlib.import_module("._public", __name__), name)

@@ -10,7 +10,8 @@ import numpy as np
 from ._arguments.accuracy import warn
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer
 from ._batches import arrays
-from ._methods.recipe import OPTIONS, Recipe
+from ._methods.options import OPTIONS
+from ._methods.recipe import Recipe
 
 try:
     import pandas as pd

@@ -9,11 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._runtime.arrays import default_float, is_known, is_traced, namespace
+from .._runtime import xp
+from .._runtime.arrays import default_float, is_known, is_traced
 from .._runtime.cache import numbers
 from .._runtime.host_memory import SMALL_BYTES, snapshot
-from .._runtime.programs import is_tracing, kernel
+from .._runtime.kernels import kernel, rearranged
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import is_tracing
 from .accuracy import check_integers
 
 MAX_DEGREE, MAX_WINDOW_DEGREE, MAX_ANTIDERIVATIVE = 2048, 24, 64
@@ -23,7 +25,8 @@ _NESTED = (list, tuple, np.ma.MaskedArray)
 Domain = tuple[float, float]
 Extrapolate = bool | Literal["constant", "linear"]
 
-_on_device = kernel()(lambda array: array)
+# The caller may delete a JAX array, or give its memory away.
+copied = kernel()(lambda array: array.copy())
 
 
 def unmasked(value: Any, name: str) -> Any:
@@ -68,6 +71,10 @@ def as_real(value: Any, name: str) -> AnyArray:
     return array
 
 
+def as_type(array: AnyArray, dtype: np.dtype) -> AnyArray:
+    return rearranged(lambda array: array.astype(dtype), array)
+
+
 def floating(array: AnyArray) -> AnyArray:
     """`array` in the dtype it is computed in: its own, with integers and half precision promoted."""
     if array.dtype.kind != "f" and not jnp.issubdtype(array.dtype, jnp.inexact):
@@ -77,7 +84,7 @@ def floating(array: AnyArray) -> AnyArray:
     else:
         dtype = np.dtype(np.float32 if array.dtype.itemsize <= 4 else np.float64)
     dtype = jax.dtypes.canonicalize_dtype(dtype)
-    return array if array.dtype == dtype and not getattr(array, "weak_type", False) else array.astype(dtype)
+    return array if array.dtype == dtype and not getattr(array, "weak_type", False) else as_type(array, dtype)
 
 
 def as_operand(value: Any, name: str, read: Callable[[Any, str], AnyArray] = as_real) -> AnyArray:
@@ -94,7 +101,7 @@ def as_samples(value: Any, axis: int = -1, name: str = "y", least: int = 2) -> A
     if array.shape[axis] < least:
         raise ValueError(f"{name} needs at least {least} samples along axis {axis}, but has shape {array.shape}")
     if axis != array.ndim - 1:
-        array = array.transpose(*(other for other in range(array.ndim) if other != axis), axis)
+        array = rearranged(xp.moveaxis, array, axis, -1)
     samples = floating(array)
     if array.dtype.kind in "iu" and array.dtype.itemsize >= 4 and is_known(array):
         check_integers(array, samples.dtype)
@@ -184,7 +191,7 @@ def ascending_samples(y: Any, domain: Any, axis: int = -1) -> tuple[AnyArray, Do
 
 def turned_round(array: AnyArray) -> AnyArray:
     """Reversed along the last axis. Indexing a JAX array would send the device its indices."""
-    return namespace(array).flip(array, -1)
+    return rearranged(xp.flip, array, -1)
 
 
 def owned(array: AnyArray) -> jax.Array:
@@ -192,4 +199,4 @@ def owned(array: AnyArray) -> jax.Array:
     if isinstance(array, jax.Array):
         return array
     # A program copies once more than a transfer does, but starts 30 microseconds sooner.
-    return _on_device(array) if array.nbytes < SMALL_BYTES or is_tracing() else jax.device_put(snapshot(array))
+    return copied(array) if array.nbytes < SMALL_BYTES or is_tracing() else jax.device_put(snapshot(array))

@@ -8,15 +8,15 @@ import abc
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._arguments.inputs import Domain
+from .._runtime import xp
 from .._runtime.arrays import epsilon, fill, is_known, pad_last
 from .._runtime.blocks import automatic_sharding
+from .._runtime.kernels import kernel
 from .._runtime.lookup import take
-from .._runtime.programs import kernel
 from .._runtime.records import record, replace, static
 from .._runtime.shapes import AnyArray, Bool, Float, Int
 from .frame import Frame, Measures
@@ -67,7 +67,7 @@ class Axis(abc.ABC):
 
     @property
     def indices(self) -> Int[Array, "knot"]:
-        return jnp.arange(self.size, dtype=jnp.int32)
+        return xp.arange(self.size, dtype=np.int32)
 
     @property
     def cell_widths(self) -> Float[Array, "*#batch knot-1"]:
@@ -97,7 +97,7 @@ class Axis(abc.ABC):
     def cell_or_beyond(self, t: Position) -> Int[Array, "*#batch point"]:
         """The first and the last knot both belong to cells between the knots."""
         first, last = self.end_knots
-        return jnp.where(distance(first, t) < 0, -1, jnp.where(distance(last, t) > 0, self.count - 1, self.cell(t)))
+        return xp.where(distance(first, t) < 0, -1, xp.where(distance(last, t) > 0, self.count - 1, self.cell(t)))
 
     def is_inner(self, cell: Int[Array, "*#batch point"]) -> Bool[Array, "*#batch point"]:
         return (cell >= 0) & (cell < self.count - 1)
@@ -105,8 +105,8 @@ class Axis(abc.ABC):
     def width(self, cell: Int[Array, "*#batch point"], outer_cells: int = 2) -> Float[Array, "*#batch point"]:
         """Never zero. Beyond an end it is that of the `outer_cells` there, as a single one can be a mere sliver."""
         last = self.count - 1
-        start = jnp.where(cell < last, cell, last - outer_cells)
-        width = distance(self.knot(start), self.knot(jnp.where(cell < 0, outer_cells, cell + 1)))
+        start = xp.where(cell < last, cell, last - outer_cells)
+        width = distance(self.knot(start), self.knot(xp.where(cell < 0, outer_cells, cell + 1)))
         return fill(width > 0, width, 1)
 
     def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Int[Array, "*batch point"]:
@@ -120,7 +120,7 @@ class Axis(abc.ABC):
     def for_batch(self, batch: tuple[int, ...]) -> Self:
         """With a row of its arrays for every curve, and no measures, as a result has."""
         bare = replace(self, measures=None)
-        return jax.tree.map(lambda array: jnp.broadcast_to(array, batch + array.shape[-1:]), bare)
+        return jax.tree.map(lambda array: xp.broadcast_to(array, batch + array.shape[-1:]), bare)
 
 
 @record
@@ -145,13 +145,13 @@ class Even(Axis):
         return real
 
     def knot(self, index: Array) -> Position:
-        return Position(jnp.clip(index, 0, self.cells).astype(self.unit.dtype))
+        return Position(xp.clip(index, 0, self.cells).astype(self.unit.dtype))
 
     def cell(self, t: Position) -> Array:
-        start = jnp.floor(lax.stop_gradient(t.high))
+        start = xp.floor(xp.stop_gradient(t.high))
         # A point just short of a knot can round to it.
         start = start - ((t.high == start) & (distance(Position(start), t) < -1e-3))
-        return jnp.nan_to_num(jnp.clip(start, 0, self.cells - 1)).astype(jnp.int32)
+        return xp.nan_to_num(xp.clip(start, 0, self.cells - 1)).astype(np.int32)
 
     def support(self, batch: tuple[int, ...]) -> AnyArray:
         return np.broadcast_to(np.array(self.frame.domain), (*batch, 2))
@@ -212,20 +212,20 @@ class Uneven(Axis):
         return in_order(joined(self.knots.every, self.samples.every))
 
     def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Array:
-        axis, t = lax.stop_gradient((self, t))
+        axis, t = xp.stop_gradient((self, t))
         knots, absent = (axis.knots, axis.gaps != 0) if axis.gaps is not None else axis.wide_cells()
         cell = knots.cell(t)
         entered, left = distance(knots.at(cell), t) > tolerance, distance(knots.at(cell + 1), t) >= -tolerance
-        counts = 2 * jnp.cumsum(absent, -1, dtype=jnp.int32) - absent
-        return take(counts, 2 * cell + jnp.where(left, 2, entered.astype(jnp.int32)))
+        counts = 2 * xp.cumsum(absent.astype(np.int32), -1) - absent
+        return take(counts, 2 * cell + xp.where(left, 2, entered.astype(np.int32)))
 
     def wide_cells(self) -> tuple[Knots, Bool[Array, "*batch 2*knot-1"]]:
         """The samples, and the gaps that `max_gap` leaves between them, laid out as `gaps` are."""
         knots, (_, _, max_gap, rounding) = self.samples or self.knots, self.measures
         # A cell as wide as the limit, but for rounding, is not wider.
-        reach = jnp.maximum(*(jnp.abs(end.high) for end in knots.ends))
+        reach = xp.maximum(*(xp.abs(end.high) for end in knots.ends))
         wide = steps(knots.every) > max_gap + 4 * (rounding[0] * reach + rounding[1] + epsilon(reach.dtype) * max_gap)
-        in_turn = jnp.stack([wide, jnp.zeros_like(wide)], -1).reshape(*wide.shape[:-1], 2 * wide.shape[-1])
+        in_turn = xp.stack([wide, xp.zeros_like(wide)], -1).reshape(*wide.shape[:-1], 2 * wide.shape[-1])
         return knots, pad_last(in_turn, 1, 0)
 
     def narrowed(self, size: int) -> Self:

@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._arguments.inputs import Domain
+from .._runtime import xp
 from .._runtime.cache import cached
 from .position import Position
 from .scale import Scale
@@ -22,7 +22,7 @@ class Points(NamedTuple):
     @property
     def tolerance(self) -> Array | float:
         """How far rounding can have moved a point that was meant to lie on a sample."""
-        return 0 if self.rounding is None else jnp.abs(self.at.high) * self.rounding[0] + self.rounding[1]
+        return 0 if self.rounding is None else xp.abs(self.at.high) * self.rounding[0] + self.rounding[1]
 
 
 class Measures(NamedTuple):

@@ -3,14 +3,15 @@
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from .._runtime.arrays import fill, namespace, pad_last
+from .._runtime import xp
+from .._runtime.arrays import fill, pad_last
 from .._runtime.branches import either
-from .._runtime.lookup import take
-from .._runtime.shapes import AnyArray, Bool, Float, Inexact, Int, Shaped
+from .._runtime.lookup import add_by_slot, take
+from .._runtime.loops import scan
+from .._runtime.shapes import AnyArray, Bool, Float, Inexact, Int
 from .position import Position, distance, steps
 
 
@@ -27,18 +28,17 @@ class Knots(NamedTuple):
 
     @classmethod
     def of(cls, x: Position, count: Any = None) -> "Knots":
-        xp = namespace(x.high)
-        unit = xp.ones((*x.high.shape[:-1], 1), x.high.dtype)
+        unit = xp.ones((*x.high.shape[:-1], 1), x.high.dtype, like=x.high)
         return cls(x, unit * x.high.shape[-1] if count is None else count.astype(unit.dtype), unit)
 
     @property
     def inverse(self) -> Array:
-        return 1 / jnp.where(self.unit == 0, 1, self.unit)
+        return 1 / xp.where(self.unit == 0, 1, self.unit)
 
     @property
     def usable(self) -> Int[Array, "*batch 1"]:
         """How many distinct x each curve has."""
-        return jnp.round(lax.stop_gradient(self.tally * self.inverse)).astype(jnp.int32)
+        return xp.round(xp.stop_gradient(self.tally * self.inverse)).astype(np.int32)
 
     @property
     def every(self) -> Position:
@@ -53,7 +53,7 @@ class Knots(NamedTuple):
         return self._replace(x=self.x.sliced(np.s_[:size]))
 
     def at(self, index: Int[Array, "*#batch point"]) -> Position:
-        return self.within(jnp.clip(index, 0, self.x.high.shape[-1] - 1))
+        return self.within(xp.clip(index, 0, self.x.high.shape[-1] - 1))
 
     def within(self, index: Int[Array, "*#batch point"]) -> Position:
         """`at` for an index that is in range."""
@@ -65,43 +65,28 @@ class Knots(NamedTuple):
 
     def cell(self, t: Position) -> Int[Array, "*batch point"]:
         """The last knot at or before each point, held to those that begin a cell."""
-        knots, t = lax.stop_gradient((self, t))
-        last = jnp.maximum(knots.usable - 2, 0)
+        knots, t = xp.stop_gradient((self, t))
+        last = xp.maximum(knots.usable - 2, 0)
 
         def bisect(known: Array, stride: Array) -> tuple[Array, None]:
-            trial = jnp.minimum(known + stride, last)
-            return jnp.where(distance(knots.within(trial), t) >= 0, trial, known), None
+            trial = xp.minimum(known + stride, last)
+            return xp.where(distance(knots.within(trial), t) >= 0, trial, known), None
 
-        strides = 2 ** jnp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=jnp.int32)[::-1]
-        return lax.scan(bisect, jnp.zeros(jnp.broadcast_shapes(last.shape, t.high.shape), jnp.int32), strides)[0]
+        strides = 2 ** xp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
+        return scan(bisect, xp.zeros(xp.broadcast_shapes(last.shape, t.high.shape), np.int32), strides)[0]
 
 
 def needs_arranging(samples: Inexact[AnyArray, "*batch sample"], x: Position) -> Bool[AnyArray, ""]:
     """Whether any curve has a gap, a tie or x out of order."""
-    xp = namespace(samples, x.high)
     ends = xp.isfinite(x.high[..., 0]) & xp.isfinite(x.high[..., -1])
     # One sum finds a NaN sooner than a test of each sample.
-    with np.errstate(invalid="ignore", over="ignore"):
-        return xp.isnan(samples.sum()) | ~(steps(x) > 0).all() | ~ends.all()
+    return xp.isnan(samples.sum()) | ~(steps(x) > 0).all() | ~ends.all()
 
 
 def _sorted(arrays: Any, x: Position, usable: Array) -> tuple[Any, Position, Array]:
-    keys = jax.tree.leaves(lax.stop_gradient(x._replace(high=fill(usable, x.high, jnp.inf))))
-    order = lax.sort((*keys, lax.broadcasted_iota(jnp.int32, usable.shape, usable.ndim - 1)), num_keys=len(keys))[-1]
+    keys = jax.tree.leaves(xp.stop_gradient(x._replace(high=fill(usable, x.high, np.inf))))
+    order = xp.order_by(keys)
     return jax.tree.map(lambda array: take(array, order), (arrays, x, usable))
-
-
-def add_by_slot(
-    values: Shaped[Array, "*batch sample"], slot: Int[Array, "*#batch sample"]
-) -> Shaped[Array, "*batch sample"]:
-    """Adds each value to its slot along the last axis. A slot past the end drops it."""
-
-    def add(values: Array, slot: Array) -> Array:
-        return jnp.zeros_like(values).at[slot].add(values, mode="drop")
-
-    for _ in values.shape[:-1]:
-        add = jax.vmap(add)
-    return add(values, jnp.broadcast_to(slot, values.shape))
 
 
 def line_up(
@@ -111,21 +96,21 @@ def line_up(
 
     An entry that is not usable has a knot past the end. Two x are one if they differ by at most the share `tolerance`.
     """
-    size, x = usable.shape[-1], jax.tree.map(lambda part: jnp.broadcast_to(part, usable.shape), x)
-    placed, x = jnp.isfinite(x.high), jax.tree.map(lambda part: jnp.where(jnp.isfinite(x.high), part, 0), x)
+    size, x = usable.shape[-1], jax.tree.map(lambda part: xp.broadcast_to(part, usable.shape), x)
+    placed, x = xp.isfinite(x.high), jax.tree.map(lambda part: xp.where(xp.isfinite(x.high), part, 0), x)
     disordered = (placed[..., 1:] & ~(placed[..., :-1] & (steps(x) > 0))).any()
     arrays, x, usable = either(disordered, _sorted, lambda *same: same, arrays, x, usable)
 
-    new = usable & ~pad_last(steps(x) <= (tolerance and tolerance * jnp.abs(x.high[..., 1:])), 1, 0)
-    count, slot = new.sum(-1, keepdims=True, dtype=jnp.int32), jnp.cumsum(new, -1, dtype=jnp.int32) - 1
-    index, slot = lax.broadcasted_iota(jnp.int32, slot.shape, slot.ndim - 1), jnp.where(usable, slot, size)
-    source = take(add_by_slot(jnp.where(new, index, 0), slot), jnp.minimum(index, count - 1))
+    new = usable & ~pad_last(steps(x) <= (tolerance and tolerance * xp.abs(x.high[..., 1:])), 1, 0)
+    count, slot = new.sum(-1, keepdims=True, dtype=np.int32), xp.cumsum(new.astype(np.int32), -1) - 1
+    index, slot = xp.iota(np.int32, slot.shape, slot.ndim - 1), xp.where(usable, slot, size)
+    source = take(add_by_slot(xp.where(new, index, 0), slot), xp.minimum(index, count - 1))
     return arrays, slot, source, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
 
 
 def arrange(samples: Inexact[Array, "*batch sample"], x: Position) -> tuple[Inexact[Array, "*batch knot"], Knots]:
     """Leaves out the gaps, sorts by x, and averages the samples at one x. An infinite x leaves a curve no knots."""
-    present = ~jnp.isnan(samples) & ~jnp.isnan(x.high)
-    usable = present & ~(present & jnp.isinf(x.high)).any(-1, keepdims=True)
-    samples, slot, _, knots = line_up(usable, x, jnp.where(usable, samples, 0))
-    return add_by_slot(samples, slot) / jnp.maximum(add_by_slot(jnp.ones_like(samples.real), slot), 1), knots
+    present = ~xp.isnan(samples) & ~xp.isnan(x.high)
+    usable = present & ~(present & xp.isinf(x.high)).any(-1, keepdims=True)
+    samples, slot, _, knots = line_up(usable, x, xp.where(usable, samples, 0))
+    return add_by_slot(samples, slot) / xp.maximum(add_by_slot(xp.ones_like(samples.real), slot), 1), knots

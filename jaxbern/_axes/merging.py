@@ -1,11 +1,11 @@
 """One axis for the sum of two curves whose x differ."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._arguments.inputs import Domain
+from .._runtime import xp
 from .._runtime.arrays import epsilon, fill
 from .axis import Axis, Uneven
 from .frame import Frame
@@ -90,12 +90,12 @@ def tolerance(dtype: np.dtype) -> float:
 def merged(axes: tuple[Uneven, Uneven], has_limits: bool, is_scaled: bool) -> Uneven:
     """The breaks of both axes, each once, and their overlap as its support. It `has_limits` if both have."""
     x: Position[Array] = joined(*(axis.breaks for axis in axes))
-    knots = line_up(jnp.isfinite(x.high), x, (), is_scaled * tolerance(x.high.dtype))[-1]
+    knots = line_up(xp.isfinite(x.high), x, (), is_scaled * tolerance(x.high.dtype))[-1]
     return Uneven(knots=knots, samples=_overlap(axes, has_limits))
 
 
 def knots_and_middles(axis: Uneven) -> Position:
     """A place for each entry of its `gaps`."""
-    place = jnp.arange(2 * axis.size - 1, dtype=jnp.int32)
+    place = xp.arange(2 * axis.size - 1, dtype=np.int32)
     start = axis.knot(place // 2)
     return moved(start, distance(start, axis.knot((place + 1) // 2)) / 2)

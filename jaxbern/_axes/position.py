@@ -3,9 +3,10 @@
 from typing import Any, Generic, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from .._runtime import xp
+from .._runtime.lookup import take
 from .._runtime.shapes import AnyArray, Same
 
 
@@ -59,8 +60,8 @@ def moved(t: Position, offset: AnyArray) -> Position:
 
 
 def _halves(value: jax.Array) -> tuple[jax.Array, jax.Array]:
-    limits = jnp.finfo(value.dtype)
-    leading = jax.lax.reduce_precision(value, limits.nexp, (limits.nmant - 1) // 2)
+    limits = np.finfo(value.dtype)
+    leading = xp.reduce_precision(value, limits.nexp, (limits.nmant - 1) // 2)
     return leading, value - leading
 
 
@@ -75,11 +76,11 @@ def alike(*positions: Position) -> list[Position]:
     """With a low part in all, if any has one."""
     if all(t.low is None for t in positions):
         return list(positions)
-    return [Position(t.high, jnp.zeros_like(t.high)) if t.low is None else t for t in positions]
+    return [Position(t.high, xp.zeros_like(t.high)) if t.low is None else t for t in positions]
 
 
 def chosen(which: AnyArray, one: Position, other: Position) -> Position:
-    return jax.tree.map(lambda *parts: jnp.where(which, *parts), *alike(one, other))
+    return jax.tree.map(lambda *parts: xp.where(which, *parts), *alike(one, other))
 
 
 def clipped(t: Position, low: Position, high: Position) -> Position:
@@ -89,8 +90,8 @@ def clipped(t: Position, low: Position, high: Position) -> Position:
 
 def side_by_side(*arrays: AnyArray) -> jax.Array:
     """Joined along the last axis. The other axes broadcast."""
-    rows = jnp.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    return jnp.concatenate([jnp.broadcast_to(array, rows + array.shape[-1:]) for array in arrays], -1)
+    rows = xp.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return xp.concatenate([xp.broadcast_to(array, rows + array.shape[-1:]) for array in arrays], -1)
 
 
 def joined(*positions: Position) -> Position:
@@ -99,5 +100,5 @@ def joined(*positions: Position) -> Position:
 
 def in_order(t: Position) -> Position:
     """Sorted along the last axis."""
-    parts, structure = jax.tree.flatten(t)
-    return jax.tree.unflatten(structure, jax.lax.sort(parts, num_keys=len(parts)))
+    order = xp.order_by(jax.tree.leaves(t))
+    return jax.tree.map(lambda part: take(part, order), t)

@@ -11,9 +11,10 @@ from jax import Array
 
 from .._arguments.accuracy import warn
 from .._arguments.inputs import Domain, as_positive, as_real, in_native_order, unmasked
+from .._runtime import xp
 from .._runtime.arrays import epsilon, is_known
 from .._runtime.cache import numbers
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray, Same
 from .position import Position, exact_sum
 
@@ -59,7 +60,7 @@ def _locate_on_device(t: Array, origin: Position, unit: Array, dtype: np.dtype, 
         high, low = (high, None) if low is None else exact_sum(high, low)
     if unit.dtype == dtype:
         return Position(high, low)
-    rounded = jax.lax.reduce_precision(high, 8, 23)
+    rounded = xp.reduce_precision(high, 8, 23)
     return Position(rounded.astype(dtype), (high - rounded + (0 if low is None else low)).astype(dtype))
 
 
@@ -67,8 +68,8 @@ def _locate_on_device(t: Array, origin: Position, unit: Array, dtype: np.dtype, 
 def _as_x(position: Position, terms: Array) -> Array:
     origin, unit, low, high = terms
     x = origin + position.rounded * unit
-    fixed = jax.lax.stop_gradient(x)
-    return jnp.clip(fixed, low, high) + (x - fixed)
+    fixed = xp.stop_gradient(x)
+    return xp.clip(fixed, low, high) + (x - fixed)
 
 
 class Scale(NamedTuple):

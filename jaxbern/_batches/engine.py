@@ -16,7 +16,8 @@ from .._methods.smooth import smooth
 from .._results.collection import Collection
 from .._results.curve import Curve
 from .._results.parts import Part, gathered, on_own_ranges
-from .._runtime.arrays import is_known, namespace
+from .._runtime import xp
+from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
 from . import even
 from .evaluation import shared_if_alike
@@ -111,7 +112,7 @@ class Engine:
         y, x = padded(batch.y, rows, shape, 0).astype(batch.dtype, copy=False), batch.x
         if isinstance(x, np.ndarray) and x.ndim == 1:
             return y if (np.diff(x) > 0).all() else y[:, np.argsort(x)]
-        xp, lengths = namespace(y), repeating_last(lengths[rows], shape.rows)[:, None]
+        lengths = repeating_last(lengths[rows], shape.rows)[:, None]
         if x is not None:
             order = np.argsort(padded(x, rows, shape), kind="stable")
         elif as_domain(self._recipe.domain)[1]:

@@ -6,9 +6,9 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from .._arguments.inputs import owned
 from .._methods.info import Info, order_array
 from .._methods.orders import Orders, check_rounding
 from .._methods.piecewise import stencil_of
@@ -30,7 +30,7 @@ def windows(y: AnyArray, grids: np.ndarray, recipe: Recipe) -> tuple[OwnGrids, I
 
 
 def _on_devices(pieces: Pieces) -> Pieces:
-    return jax.tree.map(jnp.asarray, on_devices(pieces))
+    return jax.tree.map(owned, on_devices(pieces))
 
 
 def polynomials(y: np.ndarray, grids: np.ndarray, k: Any, with_info: bool) -> tuple[OwnGrids, Info | None]:

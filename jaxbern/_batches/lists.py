@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floating, unmasked
+from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floating, owned, unmasked
 from .._axes.scale import as_points
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
@@ -103,7 +102,7 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
         recipe = recipe._replace(domain=(first, last) if even else None)
     weights = None if weights is None else _rows(weights, "weights", _weights, lengths)
     curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
-    return curves if info is None else (curves, jax.tree.map(jnp.asarray, info))
+    return curves if info is None else (curves, jax.tree.map(owned, info))
 
 
 def _taking_lists(method: Method) -> Method:

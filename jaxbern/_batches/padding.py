@@ -7,14 +7,15 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._arguments.inputs import MAX_DEGREE
+from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.checkpoints import checkpoint
 from .._runtime.host_memory import snapshot
+from .._runtime.routes import expects_to_compile
 from .._runtime.shapes import AnyArray
 
 Result = TypeVar("Result")
@@ -26,6 +27,8 @@ _COARSE_ROWS = (8, 128, 2048)
 _SMALL = 2**15
 # Working through this much padding is quicker than compiling for another shape.
 _AFFORDABLE = 2**21
+# And through this much, than another call to NumPy.
+_AFFORDABLE_IN_NUMPY = 2**13
 
 
 class Shape(NamedTuple):
@@ -57,7 +60,7 @@ def rows_within(rows: int) -> int:
     return max(rows - rows % _step(rows), 1)
 
 
-def _by_length(lengths: np.ndarray) -> list[np.ndarray]:
+def _by_length(lengths: np.ndarray, affordable: int) -> list[np.ndarray]:
     """The longest curves form a group, and shorter ones join it for as long as their padding is affordable."""
     if lengths.min() == lengths.max():
         return [np.arange(len(lengths))]
@@ -66,7 +69,7 @@ def _by_length(lengths: np.ndarray) -> list[np.ndarray]:
     tops: list[int] = []
     waste = 0
     for width, count in reversed(np.column_stack(np.unique(widths, return_counts=True)).tolist()):
-        if not tops or (waste := waste + count * (tops[-1] - width)) > _AFFORDABLE:
+        if not tops or (waste := waste + count * (tops[-1] - width)) > affordable:
             tops, waste = [*tops, width], 0
     return [np.flatnonzero((widths <= top) & (widths > below)) for top, below in itertools.pairwise([*tops, 0])]
 
@@ -85,7 +88,8 @@ def device_memory(work: str) -> Iterator[None]:
 class Planner:
     """Remembers its shapes, so that later blocks take them again.
 
-    With `always_coarse`, for a process that meets new sizes all day, it uses very few shapes and more padding.
+    Work that NumPy will do gets no more padding than its curves need. With `always_coarse`, for a process that
+    meets new sizes all day, it uses very few shapes and more padding.
     """
 
     def __init__(self, most_values: int = 2**24, always_coarse: bool = False, least_width: int = 0) -> None:
@@ -101,11 +105,16 @@ class Planner:
         keep_width: bool = False,
     ) -> Iterator[tuple[np.ndarray, Result]]:
         """`work(some_rows, shape)` for blocks of `rows`, which have `lengths`. Blocks shrink if memory runs out."""
-        for group in _by_length(lengths):
+        values = int(lengths.sum())
+        compiles = self.always_coarse or expects_to_compile(values)
+        for group in _by_length(lengths, _AFFORDABLE if compiles else max(_AFFORDABLE_IN_NUMPY, values)):
             longest, alike = int(lengths[group].max()), not np.ptp(lengths[group])
             seen = self._seen[route, longest * keep_width]
             while len(group):
-                shape = self._shape(seen, len(group), longest, keep_width, alike)
+                if compiles:
+                    shape = self._shape(seen, len(group), longest, keep_width, alike)
+                else:
+                    shape = Shape(min(len(group), max(self._most_values // longest, 1)), longest)
                 checkpoint()
                 block = rows[group[: shape.rows]]
                 try:
@@ -140,7 +149,8 @@ class Planner:
 
     def points(self, rows: int, count: int) -> int:
         """How many points to evaluate in place of `count`."""
-        return max(coarse(count), self._least_width) if self.always_coarse or rows * coarse(count) <= _SMALL else count
+        pads = self.always_coarse or (rows * coarse(count) <= _SMALL and expects_to_compile(rows * count))
+        return max(coarse(count), self._least_width) if pads else count
 
     def specialises(self, rows: int) -> bool:
         """Whether so many curves are worth a program of their own, if they happen to share their x or their points."""
@@ -186,7 +196,7 @@ def _stacked(arrays: Sequence[Any], width: int, value: float) -> AnyArray:
     used = np.arange(width) < lengths[:, None]
     if any(map(is_traced, arrays)):
         # Integer x needs no mark of its own, since the samples beside it are NaN.
-        flat = jnp.concatenate([*map(snapshot, arrays), jnp.full(1, value if dtype.kind in "fc" else 0, dtype)])
+        flat = xp.concatenate([*map(snapshot, arrays), xp.full(1, value if dtype.kind in "fc" else 0, dtype)])
         return flat[np.where(used, used.cumsum().reshape(used.shape) - 1, len(flat) - 1)]
     if dtype.kind in "iu":
         block = np.ma.masked_array(np.zeros(used.shape, dtype), True)

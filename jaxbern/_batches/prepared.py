@@ -14,14 +14,15 @@ import numpy as np
 from .._arguments.inputs import Domain, as_domain
 from .._axes.scale import Scale
 from .._kernels.basis import basis_derivative
+from .._kernels.iteration import apply_schedule
 from .._kernels.offsets import offset_of
-from .._methods.operators import apply_schedule, bernstein_operator
+from .._methods.operators import bernstein_operator
 from .._methods.orders import Orders
 from .._methods.own_degrees import Fitted, describe
 from .._runtime.arrays import constant, matmul
 from .._runtime.cache import cached
 from .._runtime.checkpoints import checkpoint
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 from .evaluation import COARSE_POINTS
 from .padding import Planner, Shape, coarse, on_devices

@@ -4,9 +4,11 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._methods.options import Method
 from .._tables.options import separator
 
 MAX_POINTS = 10_000_000
@@ -187,3 +189,15 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("info", "show versions, devices and dtype")
     return parser
+
+
+def suffix_of(path: str | None) -> str:
+    return Path(path).suffix.lower() if path else ".csv"
+
+
+def method_of(arguments: argparse.Namespace) -> Method:
+    return arguments.method or ("polynomial" if arguments.k else "piecewise")
+
+
+def gives_totals(arguments: argparse.Namespace) -> bool:
+    return arguments.command == "integrate" and not arguments.cumulative

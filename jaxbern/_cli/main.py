@@ -10,21 +10,23 @@ import threading
 import traceback
 import warnings
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
 
-import jax
-
 from .. import __version__
-from .._batches.disk_cache import disk_cache
-from .._batches.process import use_dtype
 from .._tables.options import InputError
 from .advice import command_line
 from .arguments import build_parser
 from .console import say
+from .imports import importing
 
 
 def _info(arguments: argparse.Namespace) -> None:
+    from importlib import metadata
+
+    import jax
+
+    from .._batches.process import use_dtype
+
     dtype = use_dtype(arguments.dtype)
     print(f"jaxbern {__version__}\npython {platform.python_version()}")
     for package in "jax", "jaxlib", "numpy", "polars", "pyarrow", "matplotlib", "openpyxl", "fastapi":
@@ -55,6 +57,19 @@ def _stop_by_exception() -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     # Each command imports only what it needs, which is much of a small job's time.
+    if arguments.command in ("info", "serve", "demo"):
+        from .._batches.disk_cache import disk_cache
+
+        with disk_cache(not arguments.no_cache):
+            _run_without_file(arguments)
+    else:
+        with importing():
+            from .job import run_job
+        _stop_by_exception()
+        run_job(arguments)
+
+
+def _run_without_file(arguments: argparse.Namespace) -> None:
     if arguments.command == "info":
         _info(arguments)
     elif arguments.command == "serve":
@@ -63,16 +78,11 @@ def _run(arguments: argparse.Namespace) -> None:
 
         settings = Settings(not arguments.no_batching, arguments.max_queue, arguments.timeout, arguments.log_requests)
         serve(arguments.host, arguments.port, arguments.dtype, settings)
-    elif arguments.command == "demo":
+    else:
         from .demo import demo
 
         _stop_by_exception()
         demo(arguments.output, arguments.dtype)
-    else:
-        from .job import run_job
-
-        _stop_by_exception()
-        run_job(arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,8 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            with disk_cache(not arguments.no_cache):
-                _run(arguments)
+            _run(arguments)
     except KeyboardInterrupt:
         say("interrupted")
         return 130

@@ -9,11 +9,13 @@ import functools
 from typing import NamedTuple, cast
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
+from .._runtime import xp
 from .._runtime.arrays import epsilon, fill, matmul
-from .._runtime.branches import largest_anywhere
+from .._runtime.branches import branch, largest_anywhere
+from .._runtime.loops import scan
 from .._runtime.shapes import Float, Inexact, Int
 from .basis import padded_basis
 from .iteration import missed, next_gain
@@ -29,25 +31,26 @@ _GROWTH = 4
 _PATIENCE = 8
 
 
-def order_dtype(real: jnp.dtype) -> jnp.dtype:
-    return jnp.dtype(jnp.int64 if real.itemsize == 8 else jnp.int32)
+def order_dtype(real: np.dtype) -> np.dtype:
+    return np.dtype(np.int64 if real.itemsize == 8 else np.int32)
 
 
 def _largest(values: Inexact[Array, "*batch point"]) -> Float[Array, "*batch"]:
-    return jnp.max(jnp.abs(values), -1)
+    return xp.abs(values).max(-1)
 
 
 def _local_weights(
     n: Int[Array, ""], size: int, cells: Int[Array, "point"], position: Float[Array, "point"], width: int
 ) -> Float[Array, "sample point"]:
     """Lagrange interpolation at `position`, in units of samples, through the `width` nearest."""
-    count = jnp.minimum(width, n + 1)
-    start = jnp.clip(cells - width // 2 + 1, 0, n + 1 - count)
-    node, other = jnp.arange(width)[:, None, None], jnp.arange(width)[:, None]
-    apart = jnp.where(node == other, 1, node - other).astype(position.dtype)
-    factors = jnp.where((node != other) & (other < count), (position - start - other) / apart, 1)
-    weights = jnp.where(other < count, factors.prod(1), 0)
-    return jnp.where(jnp.arange(size)[:, None, None] == start + other, weights, 0).sum(1)
+    count = xp.minimum(width, n + 1)
+    start = xp.clip(cells - width // 2 + 1, 0, n + 1 - count)
+    node, other = xp.arange(width)[:, None, None], xp.arange(width)[:, None]
+    apart = xp.where(node == other, 1, node - other).astype(position.dtype)
+    offsets = position - (start + other).astype(position.dtype)
+    factors = xp.where((node != other) & (other < count), offsets / apart, 1)
+    weights = xp.where(other < count, factors.prod(1), 0)
+    return xp.where(xp.arange(size)[:, None, None] == start + other, weights, 0).sum(1)
 
 
 class _Probe(NamedTuple):
@@ -60,15 +63,15 @@ class _Probe(NamedTuple):
     @classmethod
     def in_cells(cls, samples: Array, n: Array, cells: Array, width: int = _LOCAL_SAMPLES) -> "_Probe":
         dtype, size = samples.real.dtype, samples.shape[-1]
-        cells = jnp.clip(cells, 0, n - 1)
+        cells = xp.clip(cells, 0, n - 1)
         # In an end cell the error peaks nearer the end than the middle.
-        position = cells + jnp.where(cells == 0, 3, jnp.where(cells == n - 1, 7, 5)).astype(dtype) / 10
+        position = cells.astype(dtype) + xp.where(cells == 0, 3, xp.where(cells == n - 1, 7, 5)).astype(dtype) / 10
         fine, coarse = (_local_weights(n, size, cells, position, w) for w in (width, width - 2))
-        doubt = jnp.abs(matmul(samples, fine - coarse))
+        doubt = xp.abs(matmul(samples, fine - coarse))
         # A difference of two interpolants can vanish by chance, but not in neighbouring cells at once.
-        padded = jnp.concatenate([doubt[..., :1], doubt, doubt[..., -1:]], -1)
-        doubt = jnp.maximum(doubt, jnp.maximum(padded[..., 2:], padded[..., :-2]))
-        return cls(padded_basis(n, position / n, size).T, matmul(samples, fine), doubt)
+        padded = xp.concatenate([doubt[..., :1], doubt, doubt[..., -1:]], -1)
+        doubt = xp.maximum(doubt, xp.maximum(padded[..., 2:], padded[..., :-2]))
+        return cls(padded_basis(n, position / n.astype(dtype), size).T, matmul(samples, fine), doubt)
 
 
 class Choice(NamedTuple):
@@ -92,35 +95,35 @@ def choose_order(
     samples: Inexact[Array, "*batch node"], matrix: Float[Array, "node node"], n: Int[Array, ""], ladder: Ladder | None
 ) -> Choice:
     """For each curve, the power of two with the smallest sum of residual, swing and amplified noise."""
-    real, near, data = matrix.dtype, jnp.arange(_END_CELLS), lax.stop_gradient(samples)
-    ends = jnp.concatenate([near, n - _END_CELLS + near])
+    real, near, data = matrix.dtype, xp.arange(_END_CELLS), xp.stop_gradient(samples)
+    ends = xp.concatenate([near, n - _END_CELLS + near])
     probe = _Probe.in_cells(data, n, ends)
     # One difference can vanish by chance across a whole end, but hardly the next lower one with it.
-    allowed = jnp.maximum(1.25 * probe.doubt, 0.2 * _Probe.in_cells(data, n, ends, _LOCAL_SAMPLES - 2).doubt)
+    allowed = xp.maximum(1.25 * probe.doubt, 0.2 * _Probe.in_cells(data, n, ends, _LOCAL_SAMPLES - 2).doubt)
     # Noise shows at both ends of a curve, unlike a kink or a sharp feature, and bounds how much residual is noise.
-    noise = 4 * jnp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
+    noise = 4 * xp.minimum(probe.doubt[..., 1], probe.doubt[..., -2])
     rounding, offset = 4 * epsilon(real) * _largest(data), offset_of(data)
 
     def climb(state: _Climb, p: Array) -> _Climb:
         residual = missed(samples, state.coefficients, matrix, offset)
-        current, left = lax.stop_gradient((state.coefficients, residual))
+        current, left = xp.stop_gradient((state.coefficients, residual))
         gain = Prepared(ladder, p) if ladder else Doubled(cast(Array, state.gain))
         response = gain.response(probe.basis)
         change = _largest(matmul(left, response))
-        stray = jnp.max(jnp.maximum(jnp.abs(matmul(current, probe.basis) - probe.local) - allowed, 0), -1)
+        stray = xp.maximum(xp.abs(matmul(current, probe.basis) - probe.local) - allowed, 0).max(-1)
         # Changes also die out when the modes run out, at the interpolant, however wrong that is.
         modes_left = gain.modes_left(matrix, n)
-        final_change = jnp.maximum(state.final_change, jnp.where(modes_left < 2, change, 0))
+        final_change = xp.maximum(state.final_change, xp.where(modes_left < 2, change, 0))
         # One change alone passes through zero where a swing turns round.
         last, earlier = state.last_changes
-        swing = functools.reduce(jnp.maximum, (change, last, 1.5 * earlier, 0.13 * final_change)) + stray
-        amplification = jnp.sqrt((response**2).sum(0).max() / jnp.maximum(modes_left, 1))
-        score = _largest(left) + swing + 4.5 * amplification * jnp.minimum(_largest(left), noise)
+        swing = functools.reduce(xp.maximum, (change, last, 1.5 * earlier, 0.13 * final_change)) + stray
+        amplification = xp.sqrt((response**2).sum(0).max() / xp.maximum(modes_left, 1))
+        score = _largest(left) + swing + 4.5 * amplification * xp.minimum(_largest(left), noise)
         better = state.climbing & (score < state.best.score)
         best = Choice(
-            jnp.where(better[..., None], state.coefficients, state.best.coefficients),
-            jnp.where(better, 1 << p, state.best.k),
-            jnp.where(better, score, state.best.score),
+            xp.where(better[..., None], state.coefficients, state.best.coefficients),
+            xp.where(better, 1 << p, state.best.k),
+            xp.where(better, score, state.best.score),
         )
         climbing = state.climbing & (score < _PATIENCE * best.score) & (best.score > rounding)
         doubled = None if state.gain is None else next_gain(state.gain, matrix)
@@ -130,14 +133,14 @@ def choose_order(
         # Skipping once every curve has stopped changes no result, but several devices would have to confer.
         if jax.device_count() > 1:
             return climb(state, p), None
-        return lax.cond(largest_anywhere(state.climbing.any()), climb, lambda same, _: same, state, p), None
+        return branch(largest_anywhere(state.climbing.any()), climb, lambda same, _: same, state, p), None
 
-    zero, integer = jnp.zeros_like(rounding), order_dtype(real)
-    first = Choice(samples, jnp.ones_like(zero, integer), zero + jnp.inf)
+    zero, integer = xp.zeros_like(rounding), order_dtype(real)
+    first = Choice(samples, xp.ones_like(zero, integer), zero + np.inf)
     start = _Climb(
-        samples, None if ladder else jnp.eye(len(matrix), dtype=real), (zero, zero), zero, rounding >= 0, first
+        samples, None if ladder else xp.eye(len(matrix), dtype=real), (zero, zero), zero, rounding >= 0, first
     )
-    return lax.scan(rung, start, jnp.arange(RUNGS[real.itemsize] + 1, dtype=integer))[0].best
+    return scan(rung, start, xp.arange(RUNGS[real.itemsize] + 1, dtype=integer))[0].best
 
 
 def _next_term(coefficients: Inexact[Array, "*batch node"], n: Int[Array, ""]) -> Float[Array, "*batch"]:
@@ -145,12 +148,12 @@ def _next_term(coefficients: Inexact[Array, "*batch node"], n: Int[Array, ""]) -
 
     The fit's n-th difference is n! / n^n times that of its coefficients, so the term vanishes at a high degree.
     """
-    real, i = coefficients.real.dtype, jnp.arange(coefficients.shape[-1])
-    weights = padded_basis(n, jnp.full(1, 0.5, real), len(i)).T * (1 - 2 * (i[:, None] % 2)).astype(real)
+    real, i = coefficients.real.dtype, xp.arange(coefficients.shape[-1])
+    weights = padded_basis(n, xp.full(1, 0.5, real), len(i)).T * (1 - 2 * (i[:, None] % 2)).astype(real)
     # The weights leave a factor of 2^n, and the factorials cancel to n + 1.
     degree = n.astype(real)
-    logarithm = fill(i < n, jnp.log(2 * (i.astype(real) + 0.7) / degree), 0).sum()
-    return _GROWTH * 0.3 * jnp.exp(logarithm) / (degree + 1) * _largest(matmul(coefficients, weights))
+    logarithm = fill(i < n, xp.log(2 * (i.astype(real) + 0.7) / degree), 0).sum()
+    return _GROWTH * 0.3 * xp.exp(logarithm) / (degree + 1) * _largest(matmul(coefficients, weights))
 
 
 def diagnose(
@@ -162,21 +165,21 @@ def diagnose(
 ) -> tuple[Float[Array, "*batch"], Float[Array, "*batch"]]:
     """An estimate of the largest error, and the largest residual, of any fit: its distance from the best one plus
     that one's own error."""
-    samples, coefficients, best = lax.stop_gradient((samples, coefficients, best))
-    cells = jnp.arange(len(matrix) - 1)
+    samples, coefficients, best = xp.stop_gradient((samples, coefficients, best))
+    cells = xp.arange(len(matrix) - 1)
     probe = _Probe.in_cells(samples, n, cells)
     values = matmul(best.coefficients, probe.basis)
     # At a kink, or with noise, a fit can be steady and still wrong; the local interpolant then differs from it.
     # On a smooth curve that difference is the interpolant's own error, which falls fast with its degree.
-    doubt, crude = jnp.max(probe.doubt, -1), jnp.max(_Probe.in_cells(samples, n, cells, 4).doubt, -1)
-    roughness = jnp.minimum(1000 * doubt / jnp.where(crude > 0, crude, 1), 16)
+    doubt, crude = probe.doubt.max(-1), _Probe.in_cells(samples, n, cells, 4).doubt.max(-1)
+    roughness = xp.minimum(1000 * doubt / xp.where(crude > 0, crude, 1), 16)
     # A kink or a root at an end shows in a few cells, and a fast wave in all. Few samples cannot tell them apart.
     rounding = 2 * epsilon(matrix.dtype) * _largest(samples)
-    logarithms = jnp.log(probe.doubt + (rounding + jnp.finfo(matrix.dtype).tiny)[..., None])
-    usual = jnp.exp(fill(cells < n, logarithms, 0).sum(-1) / n.astype(matrix.dtype))
-    roughness = jnp.where(n < _FEW_CELLS, roughness, jnp.minimum(roughness, (doubt / usual / 16) ** 2))
-    own = jnp.maximum(1.5 * best.score, jnp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
+    logarithms = xp.log(probe.doubt + (rounding + np.finfo(matrix.dtype).tiny)[..., None])
+    usual = xp.exp(fill(cells < n, logarithms, 0).sum(-1) / n.astype(matrix.dtype))
+    roughness = xp.where(n < _FEW_CELLS, roughness, xp.minimum(roughness, (doubt / usual / 16) ** 2))
+    own = xp.maximum(1.5 * best.score, xp.minimum(_largest(values - probe.local) + doubt, roughness * best.score))
     # With few samples the best fit is their interpolant, which is steady and equals the local one, right or not.
-    own = jnp.maximum(own, _next_term(best.coefficients, n)) + rounding
+    own = xp.maximum(own, _next_term(best.coefficients, n)) + rounding
     residual = _largest(samples - matmul(coefficients, matrix))
-    return jnp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual
+    return xp.maximum(_largest(matmul(coefficients, probe.basis) - values), residual) + own, residual

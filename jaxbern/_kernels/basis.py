@@ -6,16 +6,16 @@ peak value times the exponential of terms that vanish at the peak, and nothing l
 
 import functools
 import math
-from typing import cast, overload
+from typing import Any, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._runtime.arrays import matmul, namespace, pad_last
+from .._runtime import xp
+from .._runtime.arrays import matmul, pad_last
 from .._runtime.cache import cached
-from .._runtime.programs import standard_promotion
 from .._runtime.shapes import AnyArray, Float, Inexact, Int, Same
+from .._runtime.tracing import CustomDerivative
 
 
 @cached
@@ -29,7 +29,6 @@ def _stirling_ratios(size: int) -> np.ndarray:
 
 def _log_power(x: AnyArray, peak: AnyArray, gap: AnyArray, power: AnyArray) -> AnyArray:
     """log |x / peak|^power, where `gap` is x - peak to full precision."""
-    xp = namespace(x, peak)
     used = power > 0
     peak = xp.where(used, peak, 1)
     near = xp.abs(gap) < peak / 2
@@ -42,10 +41,9 @@ def binomial(
     n: AnyArray | int, i: Int[AnyArray, "*#shape"], t: Float[Same, "*#shape"], size: int
 ) -> Float[Same, "*shape"]:
     """C(n, i) t^i (1-t)^(n-i), broadcast, and zero for i outside 0..n. `n` may be traced, and is below `size`."""
-    xp = namespace(n, i, t)
     hits = xp.clip(i, 0, n)
     misses = n - hits
-    ratios = xp.asarray(_stirling_ratios(size), t.dtype)
+    ratios = xp.asarray(_stirling_ratios(size), t.dtype, like=(n, i, t))
     height = xp.where(hits == i, ratios[n] / (ratios[hits] * ratios[misses]), 0)
     odd = xp.where(t < 0, hits, xp.where(t > 1, misses, 0)) % 2 == 1
     peak = xp.where(misses == 0, 1, hits.astype(t.dtype) / xp.maximum(n, 1).astype(t.dtype))
@@ -56,47 +54,41 @@ def binomial(
 
 def poisson(size: int, mean: Float[Same, "*point"]) -> Float[Same, "*point size"]:
     """exp(-mean) mean^i / i! for i below `size`, on a new last axis."""
-    xp = namespace(mean)
-    i = xp.arange(size, dtype=mean.dtype)
+    i = xp.arange(size, dtype=mean.dtype, like=mean)
     gap = mean[..., None] - i
-    return xp.exp(_log_power(mean[..., None], i, gap, i) - gap) / xp.asarray(_stirling_ratios(size), mean.dtype)
+    return xp.exp(_log_power(mean[..., None], i, gap, i) - gap) / _stirling_ratios(size).astype(mean.dtype)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-@standard_promotion
+@functools.partial(CustomDerivative, nondiff_argnums=(0,))
 def poisson_basis(size: int, mean: Float[jax.Array, "*point"]) -> Float[jax.Array, "*point size"]:
     """`poisson` with closed-form derivatives, which its logarithms would not have at zero."""
     return poisson(size, mean)
 
 
 @poisson_basis.defjvp
-@standard_promotion
 def _poisson_tangent(size: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
     values = poisson_basis(size, *primals)
-    return values, -jnp.diff(pad_last(values, 1, 0)) * tangents[0][..., None]
+    return values, -xp.diff(pad_last(values, 1, 0)) * tangents[0][..., None]
 
 
 def padded_basis(n: AnyArray | int, t: Float[Same, "*point"], size: int) -> Float[Same, "*point size"]:
     """The Bernstein basis of degree `n` on a new last axis of length `size`."""
-    xp = namespace(n, t)
     column = t[..., None]
-    values = binomial(n, xp.arange(size), column, size)
+    values = binomial(n, xp.arange(size, like=(n, t)), column, size)
     # Dividing by the sum, which is one, removes the rounding that the terms share.
     return values / xp.where((column >= 0) & (column <= 1), values.sum(-1, keepdims=True), 1)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-@standard_promotion
+@functools.partial(CustomDerivative, nondiff_argnums=(0,))
 def basis(n: int, t: Float[jax.Array, "*point"]) -> Float[jax.Array, "*point n+1"]:
     """The Bernstein basis on a new last axis, with closed-form derivatives of every order."""
     return padded_basis(n, t, n + 1)
 
 
 @basis.defjvp
-@standard_promotion
 def _basis_tangent(n: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
     values = basis(n, *primals)
-    slopes = raise_derivative(basis(n - 1, *primals)) if n else jnp.zeros_like(values)
+    slopes = raise_derivative(basis(n - 1, *primals)) if n else xp.zeros_like(values)
     return values, slopes * tangents[0][..., None]
 
 
@@ -108,36 +100,25 @@ def raise_derivative(lower: Float[Same, "*point n"]) -> Float[Same, "*point n+1"
 def basis_derivative(n: int, t: Float[Same, "*point"], order: int) -> Float[Same, "*point n+1"]:
     """A derivative of each Bernstein basis function, on a new last axis."""
     if order > n:
-        return namespace(t).zeros((*t.shape, n + 1), t.dtype)
-    values = padded_basis(n - order, t, n - order + 1) if namespace(t) is np else basis(n - order, t)
+        return xp.zeros((*t.shape, n + 1), t.dtype, like=t)
+    values = padded_basis(n - order, t, n - order + 1) if isinstance(t, np.ndarray) else basis(n - order, t)
     for _ in range(order):
         values = raise_derivative(values)
     return values
 
 
-@overload
-def node_matrix(n: int, size: int, dtype: np.dtype) -> Float[np.ndarray, "size size"]: ...
-
-
-@overload
-def node_matrix(n: Int[jax.Array, ""], size: int, dtype: np.dtype) -> Float[jax.Array, "size size"]: ...
-
-
-def node_matrix(n: jax.Array | int, size: int, dtype: np.dtype) -> AnyArray:
+def node_matrix(n: Int[AnyArray, ""] | int, size: int, dtype: np.dtype) -> Float[Any, "size size"]:
     """B[i, j] = b_i(j / n), continued as the identity up to `size`."""
-    xp = namespace(n)
-    j = xp.arange(size)
-    nodes = xp.where(j < n, j.astype(dtype) / xp.asarray(n, dtype), 1)
-    return xp.where(j <= n, padded_basis(n, nodes, size).T, xp.eye(size, dtype=dtype))
+    j = xp.arange(size, like=n)
+    nodes = xp.where(j < n, j.astype(dtype) / xp.asarray(n, dtype, like=n), 1)
+    return xp.where(j <= n, padded_basis(n, nodes, size).T, xp.eye(size, dtype=dtype, like=n))
 
 
-def elevate(
-    coefficients: Inexact[jax.Array, "*batch size"], n: Int[jax.Array, ""]
-) -> Inexact[jax.Array, "*batch size"]:
+def elevate(coefficients: Inexact[jax.Array, "*batch size"], n: Any) -> Inexact[jax.Array, "*batch size"]:
     """The polynomial of degree `n`, held in the first n + 1 coefficients, written with all of them."""
     size = coefficients.shape[-1]
-    i, j = jnp.arange(size)[:, None], jnp.arange(size)
-    t = jnp.linspace(0, 1, size, dtype=coefficients.real.dtype)
+    i, j = xp.arange(size)[:, None], xp.arange(size)
+    t = xp.linspace(0, 1, size, dtype=coefficients.real.dtype)
     # Each column is a hypergeometric distribution: a product of two binomial ones, normalised.
     weights = binomial(n, i, t, size) * binomial(size - 1 - n, j - i, t, size)
     return matmul(coefficients, weights / weights.sum(0))

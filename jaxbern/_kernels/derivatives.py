@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from .._runtime.programs import standard_promotion
+from .._runtime.tracing import CustomDerivative
 
 
 def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
@@ -16,9 +16,8 @@ def with_derivatives(evaluate: Callable[..., jax.Array]) -> Callable[..., jax.Ar
     Derivatives of every order then equal the closed forms, also at the ends. `evaluate` is linear in its
     coefficients; `order` and `form` are static.
     """
-    function: Any = jax.custom_jvp(standard_promotion(evaluate), nondiff_argnums=(2, 3))
+    function = CustomDerivative(evaluate, nondiff_argnums=(2, 3))
 
-    @standard_promotion
     def tangent(order: int, form: Any, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
         (coefficients, t), (coefficients_dot, t_dot) = primals, tangents
         terms = []

@@ -12,13 +12,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from .._runtime.arrays import constant, epsilon, matmul, namespace, real_dtype
-from .._runtime.branches import largest_anywhere
+from .._runtime import xp
+from .._runtime.arrays import constant, epsilon, matmul, real_dtype
+from .._runtime.branches import branch, largest_anywhere
 from .._runtime.checkpoints import checkpoint
+from .._runtime.kernels import kernel
+from .._runtime.loops import scan
 from .._runtime.shapes import AnyArray, Float, Inexact, Int, Same
 from .offsets import offset_of
 
@@ -49,8 +51,8 @@ def missed(
 
 def repeat(step: Callable[[State], State], state: State, times: int) -> State:
     """Applies `step` by a scan inside a program, and by a loop on the host."""
-    if times > 2 and namespace(*jax.tree.leaves(state)) is jnp:
-        return lax.scan(lambda carry, _: (step(carry), None), state, length=times)[0]
+    if times > 2 and xp.holds_jax([state]):
+        return scan(lambda carry, _: (step(carry), None), state, length=times)[0]
     for _ in range(times):
         state = step(state)
     return state
@@ -88,9 +90,12 @@ class Schedule:
 
             return undo
 
-        state = (namespace(functionals).zeros_like(functionals), functionals)
+        state = (xp.zeros_like(functionals), functionals)
         total, remaining = repeat(step(), repeat(step(*self.gain), state, self.leaps), self.steps)
         return total + remaining
+
+
+apply_schedule = kernel(result=lambda _, samples: (samples.shape, samples.dtype))(Schedule.coefficients)
 
 
 def _host_gain(matrix: Float[np.ndarray, "node node"], steps: int) -> Float[np.ndarray, "node node"]:
@@ -112,10 +117,9 @@ def inverse_factors(
     Applied in turn they are a backward-stable solve, which their product is not. Unlike a triangular solve they are
     plain products, so a sharded batch stays where it is.
     """
-    xp = namespace(matrix)
-    i = xp.arange(len(matrix))
+    i = xp.arange(len(matrix), like=matrix)
     inner = (i > 0) & (i < n)
-    left, values, right = xp.linalg.svd(xp.where(inner[:, None] & inner, matrix, xp.diag(~inner).astype(matrix.dtype)))
+    left, values, right = xp.svd(xp.where(inner[:, None] & inner, matrix, xp.diag(~inner).astype(matrix.dtype)))
     # A mode weaker than the rounding of the samples holds nothing but that rounding.
     return right.T / xp.maximum(values, epsilon(dtype)), xp.where(inner, left.T, 0)
 
@@ -144,8 +148,8 @@ def next_gain(gain: Float[Array, "node node"], matrix: Float[Array, "node node"]
     Rungs past the dtype's precision diverge; clipped, they can still be masked by a zero.
     """
     limit = gain.dtype.type(epsilon(gain.dtype) ** -1.25)
-    doubled = correct(gain, jnp.eye(len(gain), dtype=gain.dtype) - matmul(gain, matrix), gain)
-    return jnp.clip(doubled, -limit, limit)
+    doubled = correct(gain, xp.eye(len(gain), dtype=gain.dtype) - matmul(gain, matrix), gain)
+    return xp.clip(doubled, -limit, limit)
 
 
 def climb(
@@ -160,7 +164,7 @@ def climb(
     def use(state: tuple[Array, Array], remaining: Array) -> tuple[Array, Array]:
         coefficients, gain = state
         for wanted in (remaining > 1, (remaining > 1) & (remaining % 2 == 1)):
-            residual = jnp.where(wanted[..., None], missed(samples, coefficients, matrix, offset), 0)
+            residual = xp.where(wanted[..., None], missed(samples, coefficients, matrix, offset), 0)
             coefficients = correct(coefficients, residual, gain)
         return coefficients, next_gain(gain, matrix)
 
@@ -170,7 +174,7 @@ def climb(
     def rung(state: tuple[Array, Array], p: Array) -> tuple[tuple[Array, Array], None]:
         if largest is None:
             return use(state, k >> p), None
-        return lax.cond(largest >> p > 1, use, lambda same, _: same, state, k >> p), None
+        return branch(largest >> p > 1, use, lambda same, _: same, state, k >> p), None
 
-    start = (samples, jnp.eye(len(matrix), dtype=matrix.dtype))
-    return lax.scan(rung, start, jnp.arange(rungs, dtype=k.dtype))[0][0]
+    start = (samples, xp.eye(len(matrix), dtype=matrix.dtype))
+    return scan(rung, start, xp.arange(rungs, dtype=k.dtype))[0][0]

@@ -8,10 +8,10 @@ small matrices are prepared once, on the host.
 import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._runtime import xp
 from .._runtime.arrays import constant, epsilon, matmul
 from .._runtime.checkpoints import checkpoint
 from .._runtime.shapes import AnyArray, Float, Inexact, Int
@@ -34,7 +34,7 @@ class Doubled(NamedTuple):
         return matmul(self.gain, columns)
 
     def modes_left(self, matrix: Float[Array, "node node"], n: Int[Array, ""]) -> Float[Array, ""]:
-        return jnp.where(jnp.arange(len(matrix)) <= n, 1 - (self.gain * matrix.T).sum(1), 0).sum()
+        return xp.where(xp.arange(len(matrix)) <= n, 1 - (self.gain * matrix.T).sum(1), 0).sum()
 
 
 class Ladder(NamedTuple):

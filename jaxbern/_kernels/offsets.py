@@ -3,17 +3,13 @@
 import functools
 from typing import Any
 
-import jax
-import numpy as np
-
-from .._runtime.arrays import namespace
+from .._runtime import xp
 from .._runtime.shapes import AnyArray, Inexact, Same
 
 
 def offset_of(samples: Inexact[Same, "*batch sample"]) -> Inexact[Same, "*batch 1"]:
     """A constant that each curve stays near, or zero. Taking it out of a sum saves its rounding."""
-    xp = namespace(samples)
-    size, fixed = samples.shape[-1], samples if xp is np else jax.lax.stop_gradient(samples)
+    size, fixed = samples.shape[-1], xp.stop_gradient(samples)
     columns = sorted({*range(0, size, max((size - 1) // 4, 1)), size - 1})
 
     def nearest_zero(values: AnyArray) -> Any:
@@ -22,6 +18,6 @@ def offset_of(samples: Inexact[Same, "*batch sample"]) -> Inexact[Same, "*batch 
         nearest = xp.clip(0, functools.reduce(xp.minimum, probes), functools.reduce(xp.maximum, probes))
         return xp.where(xp.isfinite(nearest), nearest, 0)
 
-    if xp.iscomplexobj(samples):
+    if samples.dtype.kind == "c":
         return (nearest_zero(fixed.real) + 1j * nearest_zero(fixed.imag)).astype(samples.dtype)
     return nearest_zero(fixed)

@@ -4,14 +4,16 @@ import functools
 import math
 from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
+from .._runtime import xp
 from .._runtime.arrays import at_most, matmul, pad_last
 from .._runtime.blocks import by_points
 from .._runtime.lookup import take
+from .._runtime.loops import scan
 from .._runtime.shapes import Float, Inexact, Int
+from .._runtime.tracing import recomputed
 from .basis import basis
 from .derivatives import with_derivatives
 
@@ -27,9 +29,9 @@ def differentiate(
 ) -> Inexact[Array, "*batch fewer"]:
     """Coefficients of a derivative, on an interval `width` long."""
     if order >= coefficients.shape[-1]:
-        return jnp.zeros_like(coefficients[..., :1])
+        return xp.zeros_like(coefficients[..., :1])
     for _ in range(order):
-        coefficients = jnp.diff(coefficients) * ((coefficients.shape[-1] - 1) / width)
+        coefficients = xp.diff(coefficients) * ((coefficients.shape[-1] - 1) / width)
     return coefficients
 
 
@@ -37,7 +39,7 @@ def accumulate(
     coefficients: Inexact[Array, "*batch coefficient"], width: Float[Array, "*#batch 1"]
 ) -> Inexact[Array, "*batch coefficient+1"]:
     """Coefficients of the integral from the left end, on an interval `width` long."""
-    return pad_last(jnp.cumsum(coefficients * (width / coefficients.shape[-1]), -1), 1, 0)
+    return pad_last(xp.cumsum(coefficients * (width / coefficients.shape[-1]), -1), 1, 0)
 
 
 def differentiate_own_degrees(
@@ -46,8 +48,8 @@ def differentiate_own_degrees(
     width: Float[Array, "*#batch 1"],
 ) -> Inexact[Array, "*batch coefficient"]:
     """The coefficients past a curve's degree are zero, before and after."""
-    used = jnp.arange(coefficients.shape[-1], dtype=jnp.int32) < degree
-    return jnp.where(used, jnp.diff(pad_last(coefficients, 0, 1)) * (degree.astype(width.dtype) / width), 0)
+    used = xp.arange(coefficients.shape[-1], dtype=np.int32) < degree
+    return xp.where(used, xp.diff(pad_last(coefficients, 0, 1)) * (degree.astype(width.dtype) / width), 0)
 
 
 def accumulate_own_degrees(
@@ -55,15 +57,15 @@ def accumulate_own_degrees(
     degree: Int[Array, "*#batch 1"],
     width: Float[Array, "*#batch 1"],
 ) -> Inexact[Array, "*batch coefficient+1"]:
-    used = jnp.arange(coefficients.shape[-1], dtype=jnp.int32) <= degree
-    sums = jnp.cumsum(coefficients * (width / (degree + 1).astype(width.dtype)), -1)
-    return pad_last(jnp.where(used, sums, 0), 1, 0)
+    used = xp.arange(coefficients.shape[-1], dtype=np.int32) <= degree
+    sums = xp.cumsum(coefficients * (width / (degree + 1).astype(width.dtype)), -1)
+    return pad_last(xp.where(used, sums, 0), 1, 0)
 
 
 def horner(coefficients: Sequence[Array], t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
     """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
     n = len(coefficients) - 1
-    rest, power = 1 - t, jnp.ones_like(t)
+    rest, power = 1 - t, xp.ones_like(t)
     total = coefficients[0] * power
     for i in range(1, n + 1):
         power = power * t
@@ -80,40 +82,40 @@ def _rescaled_horner(
     n = coefficients.shape[-1] - 1
     own = n if degree is None else degree.astype(t.dtype)
     backwards = (
-        coefficients[..., ::-1] if degree is None else take(coefficients, degree - jnp.arange(n + 1, dtype=jnp.int32))
+        coefficients[..., ::-1] if degree is None else take(coefficients, degree - xp.arange(n + 1, dtype=np.int32))
     )
     mirrored = t > 0.5
-    near = jnp.where(mirrored, 1 - t, t)
+    near = xp.where(mirrored, 1 - t, t)
     odds = near / (1 - near)
-    sign = jnp.where(near < 0, -1, 1).astype(t.dtype)
+    sign = xp.where(near < 0, -1, 1).astype(t.dtype)
 
     def blocks(terms: Array) -> Array:
-        terms = jnp.moveaxis(pad_last(terms, 0, -n % _BLOCK), -1, 0)
+        terms = xp.moveaxis(pad_last(terms, 0, -n % _BLOCK), -1, 0)
         return terms.reshape(-(-n // _BLOCK), _BLOCK, *terms.shape[1:])[..., None]
 
-    @jax.checkpoint
     def add_block(state: tuple[Array, Array], block: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
         (total, weight), (forward, backward, ratios) = state, block
-        mass = jnp.ones_like(weight)
+        mass = xp.ones_like(weight)
         for i in range(_BLOCK):
             weight = weight * (odds * ratios[i])
-            total = total + weight * jnp.where(mirrored, backward[i], forward[i])
+            total = total + weight * xp.where(mirrored, backward[i], forward[i])
             mass = mass + (weight if i % 2 else sign * weight)
         return (total / mass, weight / mass), None
 
-    i = jnp.arange(1, n + 1, dtype=t.dtype)
-    first = jnp.where(mirrored, backwards[..., :1], coefficients[..., :1])
-    terms = (coefficients[..., 1:], backwards[..., 1:], jnp.maximum(own + 1 - i, 0) / i)
-    (total, _), _ = lax.scan(add_block, (first, jnp.ones_like(t)), tuple(map(blocks, terms)))
+    i = xp.arange(1, n + 1, dtype=t.dtype)
+    first = xp.where(mirrored, backwards[..., :1], coefficients[..., :1])
+    terms = (coefficients[..., 1:], backwards[..., 1:], xp.maximum(own + 1 - i, 0) / i)
+    (total, _), _ = scan(recomputed(add_block, prevent_cse=True), (first, xp.ones_like(t)), tuple(map(blocks, terms)))
     # The basis sums to one in absolute value inside the interval, and to this power outside.
-    return total * jnp.where(near < 0, 1 - 2 * near, 1) ** own
+    return total * xp.where(near < 0, 1 - 2 * near, 1) ** own
 
 
 def evaluate(
-    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"]
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "*#batch point"]
 ) -> Inexact[Array, "*batch point"]:
     """It never makes an array of curves x points x coefficients."""
-    if not _are_few(coefficients):
+    t = t.ravel() if all(size == 1 for size in t.shape[:-1]) else t
+    if t.ndim == 1 and not _are_few(coefficients):
         return _evaluate(coefficients, t, 0, False)
     scale = _headroom(coefficients)
     return _evaluate(coefficients / scale, t, 0, True) * scale
@@ -134,13 +136,13 @@ def evaluate_own_degrees(
 
 def _headroom(coefficients: Inexact[Array, "*batch coefficient"]) -> Float[Array, "*batch 1"]:
     """Horner's partial sums are far larger than the result, so large coefficients are divided by this power of two."""
-    size = jnp.max(jnp.abs(lax.stop_gradient(coefficients)), -1, keepdims=True)
-    return jnp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
+    size = xp.abs(xp.stop_gradient(coefficients)).max(-1, keepdims=True)
+    return xp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
 
 
 @with_derivatives
 def _evaluate(
-    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "point"], order: int, few: bool
+    coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "*#batch point"], order: int, few: bool
 ) -> Inexact[Array, "*batch point"]:
     coefficients = differentiate(coefficients, order)
     n = coefficients.shape[-1] - 1

@@ -5,11 +5,12 @@ Each of n trials succeeds with probability t q^m after m failures; basis functio
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from .._runtime.arrays import matmul, namespace, pad_last
+from .._runtime import xp
+from .._runtime.arrays import matmul, pad_last
+from .._runtime.loops import scan
 from .._runtime.shapes import AnyArray, Float, Inexact, Same
 from .derivatives import with_derivatives
 from .iteration import repeat
@@ -26,7 +27,6 @@ def q_nodes(n: int, q: float) -> Float[np.ndarray, "n+1"]:
 
 def q_basis(n: int, q: float, t: Float[Same, "point"], order: int = 0) -> Float[Same, "point n+1"]:
     """Derivative `order` of the basis."""
-    xp = namespace(t)
     with np.errstate(over="ignore"):
         powers = np.minimum(np.float64(q) ** np.arange(n + 1), np.finfo(t.dtype).max).astype(t.dtype)
     chance = t[:, None] * powers
@@ -52,7 +52,7 @@ def evaluate(
     `order` is got by integrating from 0."""
     (q, highest), n = form, coefficients.shape[-1] - 1
     if max(order, highest) > n:
-        return matmul(coefficients, jnp.zeros((n + 1, *t.shape), t.dtype))
+        return matmul(coefficients, xp.zeros((n + 1, *t.shape), t.dtype))
     if order >= highest:
         return matmul(coefficients, q_basis(n, q, t, order).T)
     # Cauchy's formula for a repeated integral, by a Gauss rule that is exact at this degree.
@@ -64,6 +64,6 @@ def evaluate(
     def add(total: Array, node: Array) -> tuple[Array, None]:
         return total + node[1] * q_basis(n, q, t * node[0], highest), None
 
-    start = jnp.zeros_like(t[:, None] * np.ones(n + 1, t.dtype))
-    total, _ = lax.scan(add, start, jnp.asarray(np.stack([shares, weights], 1).astype(t.dtype)))
+    start = xp.zeros_like(t[:, None] * np.ones(n + 1, t.dtype))
+    total, _ = scan(add, start, xp.asarray(np.stack([shares, weights], 1).astype(t.dtype)))
     return matmul(coefficients, total.T) * t**times

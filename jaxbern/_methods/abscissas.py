@@ -10,16 +10,18 @@ from .._arguments.inputs import as_domain, require_broadcast
 from .._axes.frame import Frame
 from .._axes.position import Position
 from .._axes.scale import Scale, as_points
-from .._runtime.arrays import extremes, is_known, is_traced, namespace, real_dtype, summary
+from .._runtime import xp
+from .._runtime.arrays import extremes, is_known, is_traced, real_dtype, summary
 from .._runtime.cache import cached
 from .._runtime.host_memory import snapshot
+from .._runtime.kernels import rearranged
 from .._runtime.shapes import AnyArray
 
 
 def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:
     """An argument with one value for each sample, with its axes as those of `samples` are."""
     if array.ndim == samples.ndim > 1:
-        array = namespace(array).moveaxis(array, axis, -1)
+        array = rearranged(xp.moveaxis, array, axis, -1)
     elif array.ndim > 1 and axis % samples.ndim != samples.ndim - 1:
         raise ValueError(f"with axis={axis}, {name} must have one axis or as many as y, not shape {array.shape}")
     if array.shape[-1:] != samples.shape[-1:]:

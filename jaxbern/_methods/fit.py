@@ -8,19 +8,32 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import Domain, as_array, as_degree, as_domain, as_real, as_samples, floating, turned_round
+from .._arguments.inputs import (
+    Domain,
+    as_array,
+    as_degree,
+    as_domain,
+    as_real,
+    as_samples,
+    floating,
+    owned,
+    turned_round,
+)
 from .._kernels import basis as bases
-from .._results.bernstein import Bernstein, fitted_polynomial
-from .._runtime.arrays import at_most, is_traced, namespace
+from .._kernels.iteration import apply_schedule
+from .._results.bernstein import Bernstein, fitted_polynomial, polynomial_of_samples
+from .._runtime import xp
+from .._runtime.arrays import at_most, is_traced
 from .._runtime.cache import numbers
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import is_tracing
 from .info import Info
-from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
+from .operators import Operator, apply_orders, bernstein_operator
 from .orders import Order, Orders, check_rounding, integer_array, rungs_for
 from .own_degrees import Fitted, Route, Steps, describe, fit_padded
 
-_FEW_STEPS = 16
+_FEW_STEPS, _MANY_SAMPLES = 16, 2**17
 
 _Result = tuple[Bernstein, Info | None]
 
@@ -92,12 +105,14 @@ def _chosen_orders(samples: AnyArray, operator: Operator, orders: Orders, ends: 
 
 def _one_order(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
     schedule = operator.schedule(orders.highest, samples)
-    coefficients = apply_schedule(schedule, samples)
     if with_info:
-        return _described(samples, operator, coefficients, orders, ends, True)
+        return _described(samples, operator, apply_schedule(schedule, samples), orders, ends, True)
+    # NumPy's samples must be copied in any case, and the copy can stand in for the coefficients.
+    can_wait = type(samples) is np.ndarray and samples.size > _MANY_SAMPLES and not is_tracing()
     # Through the weights, a huge order would lose digits that its coefficients keep.
-    source = (samples, schedule) if is_traced(samples) and schedule.leaps + schedule.steps == 1 else None
-    return fitted_polynomial(coefficients, ends, source), None
+    if (can_wait or is_traced(samples)) and schedule.leaps + schedule.steps == 1:
+        return polynomial_of_samples(owned(samples), schedule, ends), None
+    return fitted_polynomial(apply_schedule(schedule, samples), ends), None
 
 
 def _own_orders(samples: AnyArray, operator: Operator, orders: Orders, ends: Domain, with_info: bool) -> _Result:
@@ -148,7 +163,7 @@ def sample(f: Callable[[Any], ArrayLike], points: np.ndarray) -> AnyArray:
         raise TypeError(f"f must be a function of an array of points, not {type(f).__name__}: for samples, use fit")
     values = floating(as_array(f(points), "the result of f"))
     if values.ndim == 0:
-        return namespace(values).broadcast_to(values, points.shape)
+        return xp.broadcast_to(values, points.shape)
     if values.shape[-1] != len(points):
         raise ValueError(f"f must return its {len(points)} points on the last axis, but gave shape {values.shape}")
     return values

@@ -2,36 +2,35 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
 from .._results.bernstein import Bernstein, fitted_polynomial
+from .._runtime import xp
 from .._runtime.arrays import is_known, pad_last, summary
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 
 
 def _ordered(sums: Array) -> Array:
     """A parallel sum can fall by a rounding."""
-    fixed = jax.lax.stop_gradient(sums)
-    return jax.lax.cummax(fixed, sums.ndim - 1) + (sums - fixed)
+    fixed = xp.stop_gradient(sums)
+    return xp.cummax(fixed, -1) + (sums - fixed)
 
 
 @kernel()
 def _from_start(parameters: Array) -> Array:
-    return _ordered(parameters[..., :1] + pad_last(jnp.cumsum(jax.nn.softplus(parameters[..., 1:]), -1), 1, 0))
+    return _ordered(parameters[..., :1] + pad_last(xp.cumsum(xp.softplus(parameters[..., 1:]), -1), 1, 0))
 
 
 @kernel()
 def _within(parameters: Array, low: Array, high: Array) -> Array:
-    shares = jnp.cumsum(jax.nn.softmax(parameters), -1)[..., :-1]
-    low, high = (jnp.broadcast_to(end.astype(shares.dtype), shares.shape[:-1])[..., None] for end in (low, high))
+    shares = xp.cumsum(xp.softmax(parameters), -1)[..., :-1]
+    low, high = (xp.broadcast_to(end.astype(shares.dtype), shares.shape[:-1])[..., None] for end in (low, high))
     inner = low + (high - low) * shares
-    fixed = jax.lax.stop_gradient(inner)
-    inner = jnp.minimum(fixed, jax.lax.stop_gradient(high)) + (inner - fixed)
-    return _ordered(jnp.concatenate([low, inner, high], -1))
+    fixed = xp.stop_gradient(inner)
+    inner = xp.minimum(fixed, xp.stop_gradient(high)) + (inner - fixed)
+    return _ordered(xp.concatenate([low, inner, high], -1))
 
 
 def _ascends(low: Any, high: Any) -> Any:

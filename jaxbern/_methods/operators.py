@@ -12,8 +12,7 @@ from .._kernels.iteration import Schedule, climb, prepare
 from .._kernels.ladder import PREPARED_SIZE, Ladder
 from .._runtime.arrays import at_most, constant, fill, is_traced, real_dtype
 from .._runtime.cache import cached
-from .._runtime.memory import room_for
-from .._runtime.programs import kernel, writing_kernel
+from .._runtime.kernels import effort_of, kernel
 from .._runtime.shapes import AnyArray, Same
 
 # Below this size a gain is prepared faster than a scan is compiled.
@@ -21,14 +20,8 @@ _QUICK_SIZE = 256
 # Above this size it takes seconds, and is too large a constant to put in a program.
 _SLOW_SIZE = 1200
 
-_coefficients = writing_kernel()(Schedule.coefficients)
 
-
-def apply_schedule(schedule: Schedule, samples: AnyArray) -> Array:
-    return _coefficients(room_for(samples.shape, samples.dtype), schedule, samples)
-
-
-@kernel("rungs")
+@kernel("rungs", effort=effort_of(0.3, 2e-7))
 def apply_orders(samples: Array, matrix: Array, k: Array, rungs: int) -> Array:
     """Coefficients for traced orders, or one for each curve. An order below 1 gives NaN."""
     return fill((k >= 1)[..., None], climb(samples, matrix, k, rungs))

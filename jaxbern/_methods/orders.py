@@ -48,7 +48,7 @@ def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> 
     require_broadcast(array.shape, batch, name)
     integer = jax.dtypes.canonicalize_dtype(np.int64)
     if not is_known(array):
-        return array.astype(jnp.int32) if array.dtype.itemsize < 4 else array
+        return array.astype(np.int32) if array.dtype.itemsize < 4 else array
     array = np.asarray(array)
     for extreme in (array.min(), array.max()) if array.size else ():
         as_integer(extreme, name, 1, min(most, np.iinfo(integer).max))

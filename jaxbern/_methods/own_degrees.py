@@ -1,18 +1,21 @@
 """Fits whose degree is data: curves of many degrees, padded to one length, in one program."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from .._kernels.auto_order import choose_order, diagnose, order_dtype
 from .._kernels.basis import elevate, node_matrix
 from .._kernels.iteration import Schedule, climb, inverse_factors
 from .._kernels.ladder import Ladder
 from .._kernels.offsets import offset_of
+from .._runtime import xp
 from .._runtime.arrays import fill
-from .._runtime.programs import kernel
+from .._runtime.kernels import effort_of, kernel
+from .._runtime.loops import scan
+from .._runtime.routes import Effort
 from .info import Info
 
 
@@ -31,7 +34,7 @@ class Fitted(NamedTuple):
     info: Info | None
 
 
-@kernel("wanted")
+@kernel("wanted", effort=effort_of(1.5, 4e-7))
 def describe(
     samples: Array,
     matrix: Array,
@@ -50,15 +53,15 @@ def describe(
     if not wanted:
         return Fitted(coefficients, None)
     error, residual = diagnose(samples, matrix, n, coefficients, best)
-    return Fitted(coefficients, Info(jnp.zeros_like(error, k.dtype) + k, error, residual))
+    return Fitted(coefficients, Info(xp.zeros_like(error, k.dtype) + k, error, residual))
 
 
 def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending: bool, return_info: bool) -> Fitted:
     """Fits the first n + 1 samples of each curve, and elevates the result to the padded degree."""
     size = samples.shape[-1]
     valid = (n >= 1) & (n < size) & (k >= 1)
-    n = jnp.clip(n.astype(jnp.int32), 1, size - 1)
-    samples = jnp.take(samples, jnp.minimum(jnp.arange(size, dtype=n.dtype), n), -1, mode="clip")
+    n = xp.clip(n.astype(np.int32), 1, size - 1)
+    samples = xp.take(samples, xp.minimum(xp.arange(size, dtype=n.dtype), n), -1, mode="clip")
     matrix = node_matrix(n, size, samples.real.dtype)
     if route == "auto":
         coefficients = None
@@ -76,7 +79,11 @@ def fit_one_degree(samples: Array, n: Array, k: Array, route: Route, descending:
     return Fitted(coefficients[..., ::-1] if descending else coefficients, info)
 
 
-@kernel("route", "descending", "return_info")
+def _passes(samples: Array, _n: Array, degrees: Array, *_: Any) -> Effort:
+    return Effort(1, 3e-7 * (samples.size + samples.shape[-1] ** 2) * degrees.size)
+
+
+@kernel("route", "descending", "return_info", effort=_passes)
 def fit_padded(
     samples: Array, n: Array, degrees: Array, k: Array, route: Route, descending: bool, return_info: bool
 ) -> Fitted:
@@ -86,14 +93,14 @@ def fit_padded(
         return fit_one_degree(samples, n, k, route, descending, return_info)
 
     def merge(done: Fitted, degree: Array) -> tuple[Fitted, None]:
-        mine = jnp.broadcast_to(n == degree, samples.shape[:-1])
-        fitted = fit_one_degree(jnp.where(mine[..., None], samples, 0), degree, k, route, descending, return_info)
-        info = jax.tree.map(lambda new, old: jnp.where(mine, new, old), fitted.info, done.info)
-        return Fitted(jnp.where(mine[..., None], fitted.coefficients, done.coefficients), info), None
+        mine = xp.broadcast_to(n == degree, samples.shape[:-1])
+        fitted = fit_one_degree(xp.where(mine[..., None], samples, 0), degree, k, route, descending, return_info)
+        info = jax.tree.map(lambda new, old: xp.where(mine, new, old), fitted.info, done.info)
+        return Fitted(xp.where(mine[..., None], fitted.coefficients, done.coefficients), info), None
 
     # A traced degree that is out of range matches no pass, and stays NaN.
     known = ((n >= 1) & (n < samples.shape[-1]))[..., None]
-    blank = fill(known, jnp.zeros_like(samples))
+    blank = fill(known, xp.zeros_like(samples))
     each = blank[..., 0].real
-    order = jnp.zeros_like(each, order_dtype(each.dtype) if route == "auto" else k.dtype)
-    return lax.scan(merge, Fitted(blank, Info(order, each, each) if return_info else None), degrees)[0]
+    order = xp.zeros_like(each, order_dtype(each.dtype) if route == "auto" else k.dtype)
+    return scan(merge, Fitted(blank, Info(order, each, each) if return_info else None), degrees)[0]

@@ -4,7 +4,6 @@ import math
 from typing import Any, Literal, overload
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -21,12 +20,13 @@ from .._pieces.windows.pieces import Windows
 from .._pieces.windows.sharing import even_domain, shared_axis
 from .._results.interpolant import AsGiven, Interpolant
 from .._results.piecewise import Piecewise
-from .._runtime.arrays import has_nan, is_known, is_traced, namespace, real_dtype, summary
+from .._runtime import xp
+from .._runtime.arrays import has_nan, is_known, is_traced, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.branches import either
 from .._runtime.cache import is_cached
 from .._runtime.host_memory import snapshot
-from .._runtime.programs import kernel
+from .._runtime.kernels import effort_of, kernel
 from .._runtime.shapes import AnyArray
 from .abscissas import as_data, read_x
 from .info import Info, order_array
@@ -158,23 +158,23 @@ def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
     return samples, x
 
 
-_arrange = kernel()(automatic_sharding(arrange))
+_arrange = kernel(effort=effort_of(0.5, 2e-7))(automatic_sharding(arrange))
 _needs_arranging = kernel()(needs_arranging)
 
 
 @kernel()
 @automatic_sharding
 def _as_they_are(samples: Array, x: Position) -> tuple[Array, Knots]:
-    return samples, Knots.of(jax.tree.map(lambda part: jnp.broadcast_to(part, samples.shape), x))
+    return samples, Knots.of(jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x))
 
 
 def _at_any_x(
     samples: AnyArray, x: Position, frame: Frame, form: Form, even: Domain | None
 ) -> tuple[Windows, Interpolant]:
     """`x` broadcasts against the samples."""
-    if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and namespace(x.high) is np:
+    if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and not xp.holds_jax(x):
         # A program would take longer to start. A shared axis keeps x, so that is copied here.
-        needed, x = needs_arranging(samples, x), jax.tree.map(snapshot, x)
+        needed, x = summary(needs_arranging, samples, x), jax.tree.map(snapshot, x)
     else:
         samples, x = owned(samples), x if is_cached(x.high) else jax.tree.map(owned, x)
         needed = _needs_arranging(samples, x)

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.accuracy import warn
-from .._arguments.inputs import as_degree, as_positive, as_samples
+from .._arguments.inputs import as_degree, as_positive, as_samples, owned
+from .._kernels.iteration import apply_schedule
 from .._kernels.qbasis import q_basis, q_nodes
 from .._results.variants import QBernstein
 from .._runtime.arrays import default_float, epsilon, real_dtype
 from .._runtime.cache import cached
 from .fit import sample
-from .operators import Operator, apply_orders, apply_schedule, bernstein_operator
+from .operators import Operator, apply_orders, bernstein_operator
 from .orders import (
     MAX_ORDER,
     Order,
@@ -74,7 +74,7 @@ def nodes(n: int, q: float) -> Array:
     >>> print(jb.qbernstein.nodes(2, 3))
     [0.   0.25 1.  ]
     """
-    return jnp.asarray(q_nodes(as_degree(n), as_positive(q, "q")).astype(default_float()))
+    return owned(q_nodes(as_degree(n), as_positive(q, "q")).astype(default_float()))
 
 
 def fit(y: ArrayLike, k: Order, *, q: float, axis: int = -1) -> QBernstein:

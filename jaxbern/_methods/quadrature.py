@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import as_degree, as_domain, as_samples
+from .._arguments.inputs import as_degree, as_domain, as_samples, owned
 from .._runtime.arrays import constant, default_float, matmul, real_dtype
 from .._runtime.cache import cached
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .fit import fit
 from .operators import bernstein_operator
 from .orders import Order, check_rounding, is_static, static_order
@@ -39,7 +38,7 @@ def quadrature_weights(n: int, k: float) -> Array:
     """
     n, k = as_degree(n), static_order(k, "quadrature_weights")
     check_rounding(k, n, default_float())
-    return jnp.asarray(constant(_weights(n, k), default_float()))
+    return owned(constant(_weights(n, k), default_float()))
 
 
 def integrate(y: ArrayLike, k: Order, *, domain: Any = (0, 1), axis: int = -1) -> Array:

@@ -1,36 +1,15 @@
 """The options of the methods, and every rule on them, for the library, the adapters, the command and the service."""
 
 import datetime
-import math
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._arguments.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
+from .options import OPTIONS, Method, needs_even, require_applies
 from .orders import is_auto, static_order
 
 MAX_SMOOTH_DEGREE = 64
-
-Method = Literal["polynomial", "piecewise", "smooth"]
-
-# What a user can choose, under this name in every front end, and the methods that take it.
-OPTIONS: dict[str, tuple[Method, ...]] = {
-    "k": ("polynomial", "piecewise", "smooth"),
-    "degree": ("piecewise", "smooth"),
-    "monotone": ("piecewise",),
-    "robust": ("smooth",),
-    "max_gap": ("piecewise", "smooth"),
-}
-# These need the form of a method that takes any x.
-_FOR_ANY_X = ("monotone", "max_gap")
-
-
-class Conflict(ValueError):
-    """An `option` that cannot go with the method, or with a finite k. A front end may word that in its own way."""
-
-    def __init__(self, message: str, option: str = "") -> None:
-        super().__init__(message)
-        self.option = option
 
 
 class Recipe(NamedTuple):
@@ -64,7 +43,9 @@ class Recipe(NamedTuple):
             max_gap=given.max_gap,
         )
         for name in options:
-            recipe._check_applies(name)
+            value, default = getattr(recipe, name), cls._field_defaults[name]
+            if type(value) is not type(default) or value != default:
+                require_applies(name, recipe.method, recipe.k)
         return recipe
 
     @classmethod
@@ -72,21 +53,9 @@ class Recipe(NamedTuple):
         """`read`, for the options that are attributes of `source`, such as parsed flags."""
         return cls.read(method, **{name: getattr(source, name) for name in OPTIONS if hasattr(source, name)} | instead)
 
-    def _check_applies(self, name: str) -> None:
-        value, default = getattr(self, name), self._field_defaults[name]
-        if type(value) is type(default) and value == default:
-            return
-        if self.method not in OPTIONS[name]:
-            message = f"{name} does not apply to method={self.method!r}, only to {' and '.join(OPTIONS[name])}"
-            raise Conflict(message, name)
-        if name in _FOR_ANY_X and self.needs_even:
-            message = f"k = {self.k} needs even x with no gaps, and cannot go with {name}"
-            raise Conflict(f"{message}: leave k out to pass through the samples, or use smooth", name)
-
     @property
     def needs_even(self) -> bool:
-        """Whether it is only for evenly spaced samples without gaps: one polynomial is, and so is a finite k."""
-        return self.method == "polynomial" or (self.method == "piecewise" and self.k not in ("auto", math.inf))
+        return needs_even(self.method, self.k)
 
     @property
     def takes_even(self) -> bool:

@@ -10,16 +10,17 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from .._arguments.accuracy import check_extrapolation
-from .._arguments.inputs import as_degree, as_domain, as_integer, as_real, as_samples
+from .._arguments.inputs import as_degree, as_domain, as_integer, as_real, as_samples, owned
 from .._axes.scale import Scale
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
 from .._kernels.offsets import offset_of
 from .._results.tree import Tree, brief
+from .._runtime import xp
 from .._runtime.arrays import constant, default_float, epsilon, fill, is_traced, matmul, real_dtype
-from .._runtime.memory import room_for
-from .._runtime.programs import is_tracing, kernel, writing_kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import is_tracing
 from .operators import bernstein_operator
 from .orders import check_rounding, static_order
 
@@ -33,10 +34,14 @@ def _product(samples: Array, factors: tuple[Array, ...]) -> Array:
     even, odd, combine = factors
     half = len(even)
     front, back = samples[..., :half], samples[..., : -half - 1 : -1]
-    return matmul(jnp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
+    return matmul(xp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
 
 
-@writing_kernel("shape", "derivative", "padded")
+def _result(samples: AnyArray, _factors: Any, shape: tuple[int, ...], *_: bool) -> tuple[tuple[int, ...], np.dtype]:
+    return samples.shape[:-1] + shape, samples.dtype
+
+
+@kernel("shape", "derivative", "padded", result=_result)
 def _resample(
     samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...], derivative: bool, padded: bool
 ) -> Array:
@@ -44,8 +49,8 @@ def _resample(
     if not padded:
         return _product(samples, factors).reshape(samples.shape[:-1] + shape)
     # The column of a NaN point would put NaN in the gradient of all samples.
-    known = ~jnp.isnan(factors[-1]).any(0)
-    values = fill(known, _product(samples, (*factors[:-1], jnp.where(known, factors[-1], 0))))
+    known = ~xp.isnan(factors[-1]).any(0)
+    values = fill(known, _product(samples, (*factors[:-1], xp.where(known, factors[-1], 0))))
     return values.reshape(samples.shape[:-1] + shape)
 
 
@@ -98,14 +103,13 @@ class Resampler(Tree):
         samples = as_samples(y, axis)
         if samples.shape[-1] != self.n + 1:
             raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
-        shape = samples.shape[:-1] + self._shape
-        out = room_for(shape, samples.dtype) if out is None else _as_buffer(out, shape, samples)
-        return _resample(out, samples, self._factors, self._shape, self._derivative, self._padded)
+        out = None if out is None else _as_buffer(out, samples.shape[:-1] + self._shape, samples)
+        return _resample(samples, self._factors, self._shape, self._derivative, self._padded, out=out)
 
     @property
     def matrix(self) -> Array:
         """The map as one array of shape `(n + 1,) + t.shape`: `op(y)` is `y @ op.matrix`."""
-        return self(jnp.eye(self.n + 1, dtype=self._factors[0].dtype))
+        return self(np.eye(self.n + 1, dtype=self._factors[0].dtype))
 
     def __repr__(self) -> str:
         return f"Resampler(n={self.n}, points={self._shape})"
@@ -178,7 +182,7 @@ def resampler(
             functionals = constant(basis_derivative(n, position, nu), np.float64)
             exact = _factor(operator.weights(k, functionals).T[flip], max(epsilon(stored), 1e-14))
             factors = (*exact[:-1], exact[-1] / np.float64(width) ** nu)
-        factors = tuple(jnp.asarray(np.ascontiguousarray(factor, stored)) for factor in factors)
+        factors = tuple(owned(factor.astype(stored)) for factor in factors)
     padded = is_traced(points) or bool(np.isnan(np.asarray(points)).any())
     return Resampler(factors, n, points.shape, nu > 0, padded)
 

@@ -2,12 +2,12 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any, Literal, NamedTuple, overload
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_real, as_samples
@@ -23,10 +23,12 @@ from .._pieces.bernstein import with_straight_ends
 from .._pieces.table import Table
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline
-from .._runtime.arrays import epsilon, fill, is_known, is_traced, namespace, summary
+from .._runtime import xp
+from .._runtime.arrays import epsilon, fill, is_known, is_traced, summary
 from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
 from .._runtime.fusion import larger, quotient
-from .._runtime.programs import kernel, long_kernel
+from .._runtime.kernels import kernel, rearranged
+from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray
 from .abscissas import along_samples, as_data, read_x
 from .info import SmoothInfo, order_array
@@ -127,7 +129,7 @@ def smooth(
     if not return_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.
-    moved = {name: jnp.moveaxis(getattr(info, name), -1, axis) for name in ("standard_error", "outliers")}
+    moved = {name: rearranged(xp.moveaxis, getattr(info, name), -1, axis) for name in ("standard_error", "outliers")}
     return curves, dataclasses.replace(info, **moved)
 
 
@@ -149,8 +151,8 @@ def _least(weights: AnyArray) -> AnyArray:
 
 def _scaled(weights: AnyArray, dtype: np.dtype) -> AnyArray:
     """Scaled before the cast, as inverse variances can lie outside float32's range."""
-    weights = weights.astype(jnp.promote_types(weights.dtype, dtype)) if isinstance(weights, Array) else weights
-    largest = fill(namespace(weights).isfinite(weights), weights, 0).max(-1, keepdims=True)
+    weights = weights if weights.dtype == np.float64 else weights.astype(dtype)
+    largest = fill(xp.isfinite(weights), weights, 0).max(-1, keepdims=True)
     return (weights / fill(largest > 0, largest, 1)).astype(dtype)
 
 
@@ -170,12 +172,11 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
 
 def _rises(x: Position) -> AnyArray:
     """Whether x rises, with NaN only after its last value."""
-    with np.errstate(invalid="ignore"):
-        return ((steps(x) > 0) | namespace(x.high).isnan(x.high[..., 1:])).all()
+    return ((steps(x) > 0) | xp.isnan(x.high[..., 1:])).all()
 
 
 def _same_gaps(samples: AnyArray) -> AnyArray:
-    gaps, batch = namespace(samples).isnan(samples), tuple(range(samples.ndim - 1))
+    gaps, batch = xp.isnan(samples), tuple(range(samples.ndim - 1))
     return (gaps.all(batch) == gaps.any(batch)).all()
 
 
@@ -190,10 +191,21 @@ def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
     return "together" if not samples.size or summary(_same_gaps, samples) else "apart"
 
 
-@long_kernel("plan")
+def _effort(samples: AnyArray, *_: Any, plan: _Plan) -> Effort:
+    extras = 1 + 0.5 * plan.with_info
+    if plan.degree is None:
+        # The sweeps take a step for each sample, however few curves a block has.
+        curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // samples.shape[-1])
+        seconds = 1e-6 + min(2.5e-5, 1.2e-4 / max(curves, 1))
+    else:
+        seconds = 2e-7 * (plan.degree + 1)
+    return Effort(3 * extras + 2 * plan.robust, (seconds * extras + 6e-6 * plan.robust) * samples.size)
+
+
+@kernel("plan", effort=_effort, many_loops=True)
 @automatic_sharding
 def _smooth(samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan) -> Any:
-    x, weights = jax.tree.map(lambda array: lax.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights))
+    x, weights = jax.tree.map(lambda array: xp.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights))
     row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
     fewest = min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
     block = functools.partial(_smooth_rows, k=k, plan=plan)
@@ -203,32 +215,32 @@ def _smooth(samples: Array, x: Position, weights: Array | None, k: Array | None,
 def _smooth_rows(
     samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan
 ) -> tuple[Pieces, SmoothInfo | None]:
-    usable, good = ~jnp.isnan(samples) & ~jnp.isnan(x.high), jnp.isfinite(x.high)
+    usable, good = ~xp.isnan(samples) & ~xp.isnan(x.high), xp.isfinite(x.high)
     if weights is not None:
-        usable, good = usable & (weights != 0), good & jnp.isfinite(weights) & (weights > 0)
+        usable, good = usable & (weights != 0), good & xp.isfinite(weights) & (weights > 0)
         weights = fill(good, weights, 1)
     # A bad x or weight spoils its curve as an infinite sample does.
     given = Given(fill(good, samples, np.inf), usable, x, weights)
-    wild = outliers.find(given) if plan.robust else jnp.zeros_like(usable)
+    wild = outliers.find(given) if plan.robust else xp.zeros_like(usable)
     given = given._replace(present=usable & ~wild)
 
     if plan.degree is None:
         arranged, coefficients, quality = smooth_spline(
             given, plan.increasing, plan.sharing, plan.spline_order, plan.with_info
         )
-        order = jnp.int32(_SPLINE_ORDER)
+        order = xp.asarray(_SPLINE_ORDER, np.int32)
     else:
         shared = given._replace(present=given.present[:1]) if plan.sharing == "together" else given
         arranged = arrange_samples(shared, plan.increasing)
         coefficients, order, quality = smooth_polynomial(given, arranged, plan.degree, k, plan.with_info)
 
-    breaks = jax.tree.map(lambda part: jnp.broadcast_to(part, (samples.shape[0], part.shape[1])), arranged.knots)
+    breaks = jax.tree.map(lambda part: xp.broadcast_to(part, (samples.shape[0], part.shape[1])), arranged.knots)
     knots = breaks
     if plan.robust:
         knots = (close_gaps(usable, x) if plan.increasing else line_up(usable, x, ()))[-1]
     enough = breaks.tally[:, 0] >= 2
-    sound = enough & jnp.isfinite(arranged.scale)
-    coefficients = fill(jnp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
+    sound = enough & xp.isfinite(arranged.scale)
+    coefficients = fill(xp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
     curves: Pieces
     if plan.degree is None:
         # An outlier is no break, but still counts for the support.
@@ -238,15 +250,15 @@ def _smooth_rows(
         curves = with_straight_ends(coefficients, breaks, knots)
     if quality is None:
         return curves, None
-    info = _describe(*lax.stop_gradient((curves, given, arranged, quality)), sound)
-    chosen = jnp.clip(order, 1, 2**30).astype(jnp.int32) if k is None else k
-    degree = 3 if plan.degree is None else jnp.where(order > 0, plan.degree, 1)
+    info = _describe(*xp.stop_gradient((curves, given, arranged, quality)), sound)
+    chosen = xp.clip(order, 1, 2**30).astype(np.int32) if k is None else k
+    degree = 3 if plan.degree is None else xp.where(order > 0, plan.degree, 1)
     pieces = breaks.usable[:, 0] - 1 if plan.degree is None else 1
     return curves, SmoothInfo(
-        k=jnp.where(enough, chosen, 0),
-        degree=jnp.where(enough, degree, 0).astype(jnp.int32),
-        windows=jnp.where(enough, pieces, 0).astype(jnp.int32),
-        samples=given.present.sum(-1, dtype=jnp.int32),
+        k=xp.where(enough, chosen, 0),
+        degree=xp.where(enough, degree, 0).astype(np.int32),
+        windows=xp.where(enough, pieces, 0).astype(np.int32),
+        samples=given.present.sum(-1, dtype=np.int32),
         outliers=wild,
         **info,
     )
@@ -254,18 +266,18 @@ def _smooth_rows(
 
 def _describe(curves: Pieces, given: Given, arranged: Arranged, quality: Quality, sound: Array) -> dict[str, Array]:
     samples, present, x, weights = given
-    dtype, scale, placed = samples.dtype, arranged.scale, jnp.isfinite(x.high)
-    x = jax.tree.map(lambda part: jnp.broadcast_to(fill(placed, part, 0), samples.shape), x)
-    missed = fill(present, jnp.abs(curves.values(x, 0) - samples), 0)
-    noise = scale * jnp.sqrt(quotient(quality.noise * arranged.counted, arranged.weights.sum(0)))
-    errors = scale[:, None] * jnp.sqrt(quality.variance)
+    dtype, scale, placed = samples.dtype, arranged.scale, xp.isfinite(x.high)
+    x = jax.tree.map(lambda part: xp.broadcast_to(fill(placed, part, 0), samples.shape), x)
+    missed = fill(present, xp.abs(curves.values(x, 0) - samples), 0)
+    noise = scale * xp.sqrt(quotient(quality.noise * arranged.counted, arranged.weights.sum(0)))
+    errors = scale[:, None] * xp.sqrt(quality.variance)
     own_noise = noise[:, None]
     if weights is not None:
         mean = quotient(fill(present, weights, 0).sum(-1), present.sum(-1, dtype=dtype))
-        own_noise *= jnp.sqrt(quotient(mean[:, None], fill(present, weights, 1)))
+        own_noise = own_noise * xp.sqrt(quotient(mean[:, None], fill(present, weights, 1)))
     # The largest of so many independent errors, and whatever of a residual the noise cannot explain.
-    worst = jnp.sqrt(2 * jnp.log(2 + 2 * quality.dof))[:, None] * errors + larger(missed - 3 * own_noise, 0)
-    worst = fill(present, worst + 4 * epsilon(dtype) * jnp.abs(samples), 0)
+    worst = xp.sqrt(2 * xp.log(2 + 2 * quality.dof))[:, None] * errors + larger(missed - 3 * own_noise, 0)
+    worst = fill(present, worst + 4 * epsilon(dtype) * xp.abs(samples), 0)
     figures = {"error": worst.max(-1), "residual": missed.max(-1), "dof": quality.dof, "noise": noise}
-    figures = {name: fill(sound, jnp.broadcast_to(figure, sound.shape)) for name, figure in figures.items()}
+    figures = {name: fill(sound, xp.broadcast_to(figure, sound.shape)) for name, figure in figures.items()}
     return figures | {"standard_error": fill(sound[:, None] & placed, errors)}

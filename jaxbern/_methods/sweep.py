@@ -4,34 +4,35 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_degree, as_domain
 from .._results.bernstein import fitted_polynomial
-from .._runtime.programs import kernel
+from .._runtime import xp
+from .._runtime.kernels import effort_of, kernel
+from .._runtime.loops import in_turn
 from .fit import sample
 from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
 from .own_degrees import Route, fit_one_degree
 
 
-@kernel("routes")
+@kernel("routes", effort=effort_of(1, 2e-6))
 def _coefficients(values: Array, ns: Array, ks: Array, routes: tuple[Route, ...]) -> Array:
     """From [*batch, degree * node] to [*batch, degree, order, coefficient]."""
     padded = values.reshape(*values.shape[:-1], len(ns), values.shape[-1] // len(ns))
 
     def at_degree(item: tuple[Array, Array]) -> Array:
         samples, n = item
-        samples = jnp.repeat(samples[..., None, :], len(ks), -2)
-        result = jnp.zeros_like(samples)
+        samples = xp.repeat(samples[..., None, :], len(ks), -2)
+        result = xp.zeros_like(samples)
         for route in dict.fromkeys(routes):
             fitted = fit_one_degree(samples, n, ks, route, False, False).coefficients
-            result = jnp.where(np.array([each == route for each in routes])[:, None], fitted, result)
+            result = xp.where(np.array([each == route for each in routes])[:, None], fitted, result)
         return result
 
-    return jnp.moveaxis(lax.map(at_degree, (jnp.moveaxis(padded, -2, 0), ns)), 0, -3)
+    return xp.moveaxis(in_turn(at_degree, (xp.moveaxis(padded, -2, 0), ns)), 0, -3)
 
 
 def _listed(values: Any, name: str) -> list[Any]:

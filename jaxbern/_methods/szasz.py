@@ -5,21 +5,22 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.accuracy import warn
 from .._arguments.inputs import as_positive, as_samples
 from .._kernels.basis import poisson
+from .._kernels.iteration import apply_schedule
 from .._results.variants import Szasz
+from .._runtime import xp
 from .._runtime.arrays import constant, epsilon, matmul, real_dtype
 from .._runtime.cache import cached
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 from .fit import sample
-from .operators import Operator, apply_schedule
+from .operators import Operator
 from .orders import rounding_trouble, static_order
 
 MAX_SAMPLES = 8192
@@ -78,12 +79,12 @@ def _trusted_cells(size: int, k: float, dtype: np.dtype) -> float:
 @kernel()
 def _shortfall(samples: Array, influence: _Influence) -> Array:
     """The share of the checkpoints that each curve loses because its late samples are large."""
-    size = jnp.abs(lax.stop_gradient(samples))
-    scale = jnp.max(size, -1, keepdims=True)
-    size = size / jnp.where(scale > 0, scale, 1)
+    size = xp.abs(xp.stop_gradient(samples))
+    scale = size.max(-1, keepdims=True)
+    size = size / xp.where(scale > 0, scale, 1)
     weight, spoiled = (matmul(size, part.T) for part in influence)
-    failed = spoiled > epsilon(size.dtype) ** 0.75 * lax.cummax(weight, weight.ndim - 1)
-    return (jnp.cumsum(failed, -1) > 0).astype(size.dtype).mean(-1)
+    failed = spoiled > epsilon(size.dtype) ** 0.75 * xp.cummax(weight, -1)
+    return xp.cummax(failed.astype(size.dtype), -1).mean(-1)
 
 
 def _order(k: Any) -> float:

@@ -1,10 +1,10 @@
 """Multiples and sums of curves. Pieces keep their kind where that is exact, and otherwise become a table."""
 
 import functools
+import operator
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,9 +14,10 @@ from .._axes.frame import Frame, Measures, measures_of
 from .._axes.position import Position
 from .._axes.scale import Scale
 from .._kernels.basis import elevate
+from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, pad_last, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
-from .._runtime.programs import kernel
+from .._runtime.kernels import effort_of, kernel
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .base import Pieces
@@ -36,14 +37,14 @@ def plus(pieces: Pieces, constant: AnyArray) -> Pieces:
 
 def _broadcast(pieces: Any, batch: tuple[int, ...]) -> Any:
     rank = len(pieces.batch_shape)
-    return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, batch + leaf.shape[rank:]), pieces)
+    return jax.tree.map(lambda leaf: xp.broadcast_to(leaf, batch + leaf.shape[rank:]), pieces)
 
 
 @program("operation")
 def _with_number(pieces: Pieces, number: Array, *, operation: str) -> Pieces:
     """The curves keep their precision, but may become complex."""
-    dtype = jnp.promote_types(pieces.real, np.complex64) if jnp.iscomplexobj(number) else pieces.real
-    batch = jnp.broadcast_shapes(pieces.batch_shape, number.shape)
+    dtype = np.promote_types(pieces.real, np.complex64) if np.iscomplexobj(number) else pieces.real
+    batch = xp.broadcast_shapes(pieces.batch_shape, number.shape)
     return getattr(_broadcast(pieces.with_axis(measures=None), batch), operation)(number.astype(dtype))
 
 
@@ -66,17 +67,17 @@ def _same_structure(*trees: Any) -> bool:
 @kernel()
 def _add_on_one_grid(one: Pieces, other: Pieces) -> Pieces:
     """Pieces that are alike, or two tables."""
-    batch, degree = jnp.broadcast_shapes(one.batch_shape, other.batch_shape), max(one.degree, other.degree)
+    batch, degree = xp.broadcast_shapes(one.batch_shape, other.batch_shape), max(one.degree, other.degree)
 
     def raised(pieces: Pieces) -> Pieces:
         if isinstance(pieces, Table):
             return Table(coefficients=pad_last(pieces.coefficients, 0, degree - pieces.degree), axis=pieces.axis)
         if isinstance(pieces, Polynomial) and pieces.degree < degree:
             padded = pad_last(pieces.coefficients, 0, degree - pieces.degree)
-            return replace(pieces, coefficients=elevate(padded, jnp.int32(pieces.degree)))
+            return replace(pieces, coefficients=elevate(padded, np.int32(pieces.degree)))
         return pieces
 
-    return jax.tree.map(jnp.add, *(_broadcast(raised(pieces), batch) for pieces in (one, other)))
+    return jax.tree.map(xp.add, *(_broadcast(raised(pieces), batch) for pieces in (one, other)))
 
 
 def _add_at_any_x(one: Pieces, other: Pieces) -> Table:
@@ -111,17 +112,17 @@ class _Term(NamedTuple):
         return replace(self.table, axis=replace(axis, measures=self.measures))
 
 
-@kernel("dtype", "has_limits", "is_scaled")
+@kernel("dtype", "has_limits", "is_scaled", effort=effort_of(0.7, 3e-8))
 def _merged(terms: list[_Term], dtype: np.dtype, has_limits: bool, is_scaled: bool) -> Uneven:
     def merge(_: Array, terms: list[_Term]) -> Uneven:
         one, other = (term.converted(dtype) for term in terms)
-        batch = jnp.broadcast_shapes(one.batch_shape, other.batch_shape)
+        batch = xp.broadcast_shapes(one.batch_shape, other.batch_shape)
         return merging.merged((one.axis, other.axis), has_limits, is_scaled).for_batch(batch)
 
     return automatic_sharding(merge, 2)(_largest(terms), terms)
 
 
-@kernel("dtype")
+@kernel("dtype", effort=effort_of(1, 2e-7))
 def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
     def add(_: Array, terms: list[_Term], axis: Uneven) -> Table:
         one, other = tables = [term.converted(dtype) for term in terms]
@@ -130,8 +131,8 @@ def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
         if not (gappy := [table for table in tables if table.axis.has_gaps]):
             return Table(coefficients=coefficients, axis=axis)
         places = merging.knots_and_middles(axis)
-        tolerance = merging.tolerance(dtype) * jnp.abs(places.high) * any(term.conversion for term in terms)
-        present = functools.reduce(jnp.logical_and, [has_values(table, places, tolerance) for table in gappy])
+        tolerance = merging.tolerance(dtype) * xp.abs(places.high) * any(term.conversion for term in terms)
+        present = functools.reduce(operator.and_, [has_values(table, places, tolerance) for table in gappy])
         return Table(coefficients=coefficients, axis=replace(axis, gaps=(~present).astype(dtype)))
 
     return automatic_sharding(add, 2)(_largest(terms), terms, axis)

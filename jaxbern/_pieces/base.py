@@ -8,14 +8,16 @@ import abc
 from typing import Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._axes.axis import Axis
+from .._axes.frame import Measures
 from .._axes.position import Position
+from .._runtime import xp
 from .._runtime.arrays import fill, pad_last, real_dtype
 from .._runtime.records import record, replace, static
+from .._runtime.routes import Effort
 from .._runtime.shapes import Float, Inexact, Int
 from .integrals import integral_between
 from .powers import Series
@@ -57,6 +59,14 @@ class Pieces(abc.ABC):
     def is_product(self) -> bool:
         """Whether values at shared points are one matrix product, after which a mask would be a second pass."""
         return False
+
+    def effort(self, points: int) -> Effort:
+        """To compile a reading of the curves, and for NumPy to read one of them at so many points."""
+        return Effort(0.5, 2e-7 * points)
+
+    def for_numpy(self, measures: Measures, points: int) -> Self:
+        """The same, in the form that NumPy reads soonest."""
+        return self
 
     def with_axis(self, **changes: Any) -> Self:
         return replace(self, axis=replace(self.axis, **changes))
@@ -103,11 +113,11 @@ class Pieces(abc.ABC):
 
     def times(self, factor: Inexact[Array, "*batch"]) -> Self:
         """For pieces that are linear."""
-        return replace(self, coefficients=self.coefficients * jnp.expand_dims(factor, range(-self.core_rank, 0)))
+        return replace(self, coefficients=self.coefficients * xp.expand_dims(factor, range(-self.core_rank, 0)))
 
     def plus(self, constant: Inexact[Array, "*batch"]) -> Self:
         """For pieces that `hold_constants`."""
-        return replace(self, coefficients=self.coefficients + jnp.expand_dims(constant, range(-self.core_rank, 0)))
+        return replace(self, coefficients=self.coefficients + xp.expand_dims(constant, range(-self.core_rank, 0)))
 
     @property
     def hold_constants(self) -> bool:
@@ -116,7 +126,7 @@ class Pieces(abc.ABC):
     def cell_areas(self) -> Inexact[Array, "*batch knot-1"]:
         """Zero past a curve's last knot."""
         widths = self.axis.cell_widths
-        return self.areas(self.axis.indices[:-1], jnp.zeros_like(widths), widths)
+        return self.areas(self.axis.indices[:-1], xp.zeros_like(widths), widths)
 
     def total(self) -> Inexact[Array, "*batch 1"]:
         """The integral from the first knot to the last."""
@@ -129,11 +139,12 @@ class Pieces(abc.ABC):
         """It is zero where the curves begin."""
         axis, areas = self.axis, self.cell_areas()
         if axis.spans_its_knots:
-            return self.integral(pad_last(jnp.cumsum(areas, -1), 1, 0))
+            return self.integral(pad_last(xp.cumsum(areas, -1), 1, 0))
         # Summed outwards from there, since the cells before it can hold far more than the curve does.
         start = axis.ends[0]
-        after, last = axis.indices[:-1] >= axis.cell(start), areas.ndim - 1
-        onwards, backwards = lax.cumsum(fill(after, areas, 0), last), lax.cumsum(fill(~after, areas, 0), last, True)
+        after = axis.indices[:-1] >= axis.cell(start)
+        onwards = xp.cumsum(fill(after, areas, 0), -1)
+        backwards = xp.cumsum(fill(~after, areas, 0), -1, reverse=True)
         constants = pad_last(onwards, 1, 0) - pad_last(backwards, 0, 1)
         return self.integral(constants - self.integral(constants).values(start, 0))
 

@@ -4,7 +4,6 @@ import itertools
 import math
 from typing import Any, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,11 +13,12 @@ from .._axes.position import Position, distance, joined, moved
 from .._kernels import polynomial
 from .._kernels.basis import basis
 from .._kernels.iteration import Schedule
+from .._runtime import xp
 from .._runtime.arrays import epsilon, fill, matmul
-from .._runtime.blocks import each_at_own_points
 from .._runtime.branches import either
-from .._runtime.lookup import take
+from .._runtime.lookup import take_columns
 from .._runtime.records import record, replace, static
+from .._runtime.routes import Effort
 from .._runtime.shapes import Float, Int
 from . import subdivision
 from .base import Pieces
@@ -37,6 +37,11 @@ class OnePiece(Pieces):
     def is_product(self) -> bool:
         return True
 
+    def effort(self, points: int) -> Effort:
+        """Many curves share the work on the points, if they are a product."""
+        sharing = min(max(math.prod(self.batch_shape) / 8, 1), 200) if self.is_product else 1
+        return Effort(0.3, (2e-9 + 6e-9 * self.coefficients.shape[-1] / sharing) * points)
+
     @property
     def feature(self) -> Any:
         """The shortest distance over which a curve can change much."""
@@ -49,14 +54,14 @@ class OnePiece(Pieces):
         """A difference of the antiderivative; but over a short interval that would cancel, and quadrature does not."""
         total, width = self.antiderivative(), distance(a, b)
         difference = total.values(b, 0) - total.values(a, 0)
-        short = jnp.abs(width) <= _SHORT * self.feature
+        short = xp.abs(width) <= _SHORT * self.feature
 
         def with_quadrature() -> Array:
             size = fill(short, width, 0)
             nodes = a.rounded[..., None] + size[..., None] * _NODES.astype(size.dtype)
             values = self.values(Position(nodes.reshape(*nodes.shape[:-2], size.shape[-1] * len(_NODES))), 0)
             mean = (values.reshape(*difference.shape, len(_NODES)) * _WEIGHTS.astype(self.real)).sum(-1)
-            return jnp.where(short & ~jnp.isnan(difference), mean * (size * self.axis.unit), difference)
+            return xp.where(short & ~xp.isnan(difference), mean * (size * self.axis.unit), difference)
 
         return either(short.any(), with_quadrature, lambda: difference)
 
@@ -73,7 +78,7 @@ class InBernsteinForm(Pieces):
         return subdivision.subdivided(self.axis, self.degree)
 
     def hidden_terms(self, t: Position) -> Array:
-        return jnp.abs(replace(self, coefficients=jnp.abs(self.coefficients)).values(t, 0))
+        return xp.abs(replace(self, coefficients=xp.abs(self.coefficients)).values(t, 0))
 
 
 @record
@@ -81,7 +86,7 @@ class Polynomial(InBernsteinForm, OnePiece):
     """On an axis of one cell."""
 
     def values(self, t: Position, nu: int) -> Array:
-        return each_at_own_points(polynomial.evaluate, self.derivative(nu).coefficients, t.rounded)
+        return polynomial.evaluate(self.derivative(nu).coefficients, t.rounded)
 
     def derivative(self, nu: int) -> Self:
         return replace(self, coefficients=polynomial.differentiate(self.coefficients, nu, self.axis.unit))
@@ -146,13 +151,13 @@ class OwnPolynomials(InBernsteinForm, OnePiece):
 
     def values(self, t: Position, nu: int) -> Array:
         along = distance(self.axis.end_knots[0], t) / self._width
-        degrees = jnp.maximum(self._degrees - nu, 0)
+        degrees = xp.maximum(self._degrees - nu, 0)
         return polynomial.evaluate_own_degrees(self.derivative(nu).coefficients, degrees, along.astype(self.real))
 
     def derivative(self, nu: int) -> Self:
         coefficients, length = self.coefficients, self._width * self.axis.unit
         for done in range(min(nu, self.degree + 1)):
-            degrees = jnp.maximum(self._degrees - done, 0)
+            degrees = xp.maximum(self._degrees - done, 0)
             coefficients = polynomial.differentiate_own_degrees(coefficients, degrees, length)
         return replace(self, coefficients=coefficients, order=self.order + nu, integrated=max(self.integrated - nu, 0))
 
@@ -188,9 +193,8 @@ class BernsteinTable(InBernsteinForm):
 
     def within(self, cell: Array, offset: Array) -> Array:
         """Values at `offset` from the knot of each `cell`. `offset` may have more leading axes."""
-        *batch, cells, size = self.coefficients.shape
-        flat, along = self.coefficients.reshape(*batch, cells * size), (offset / self.width(cell)).astype(self.real)
-        terms = [take(flat, cell * size + i) for i in range(size)]
+        cells, along = self.coefficients.shape[-2], (offset / self.width(cell)).astype(self.real)
+        terms = take_columns(self.coefficients, cell)
         if self._outer_degree == self.degree:
             return polynomial.horner(terms, along)
         # Beyond the outermost cells the Bernstein form would amplify its rounding, and their few powers do not.
@@ -199,14 +203,14 @@ class BernsteinTable(InBernsteinForm):
         for power in range(1, self._outer_degree + 1):
             differences = [after - before for before, after in itertools.pairwise(differences)]
             continued = continued + math.comb(self.degree, power) * differences[0] * along**power
-        return jnp.where(beyond, continued, polynomial.horner(terms, fill(~beyond, along, 0)))
+        return xp.where(beyond, continued, polynomial.horner(terms, fill(~beyond, along, 0)))
 
     def values(self, t: Position, nu: int) -> Array:
         cell = self.find(t)
         return (self.derivative(nu) if nu else self).within(cell, distance(self.axis.knot(cell), t))
 
     def areas(self, cell: Array, start: Array, size: Array) -> Array:
-        nodes, weights = jnp.array(gauss_rule(self.degree), self.real).T.reshape(2, -1, *(1,) * self.axis.count.ndim)
+        nodes, weights = xp.asarray(gauss_rule(self.degree), self.real).T.reshape(2, -1, *(1,) * self.axis.count.ndim)
         return (weights * self.within(cell, start + nodes * size)).sum(0) * (size.astype(self.real) * self.axis.unit)
 
     @property
@@ -232,10 +236,10 @@ def with_straight_ends(coefficients: Float[Array, "curve coefficient"], kept: Kn
     """One polynomial from the first knot that is `kept` to the last, with a straight cell as long on either side."""
     (first, last), degree = kept.ends, coefficients.shape[-1] - 1
     length = distance(first, last)
-    index, rises = jnp.arange(degree + 1, dtype=coefficients.dtype), jnp.diff(coefficients)
+    index, rises = xp.arange(degree + 1, dtype=coefficients.dtype), xp.diff(coefficients)
     before = coefficients[..., :1] + (index - degree) * rises[..., :1]
     after = coefficients[..., -1:] + index * rises[..., -1:]
     # The last knot is moved by a rounding, so that it belongs to the polynomial.
     knots = joined(moved(first, -length), first, moved(last, epsilon(length.dtype) * length), moved(last, length))
-    cells = jnp.stack([before, coefficients, after], -2)
+    cells = xp.stack([before, coefficients, after], -2)
     return BernsteinTable(coefficients=cells, axis=Uneven(samples=samples, knots=Knots.of(knots)))

@@ -2,16 +2,16 @@
 
 import math
 
-import jax.numpy as jnp
 from jax import Array
 
 from .._axes.frame import Points
 from .._axes.position import Position, chosen
+from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.shapes import AnyArray
 from .base import Pieces
 from .evaluation import has_values, in_rows
-from .programs import located, program
+from .programs import every_knot, located, program
 
 
 def derivative(pieces: Pieces, nu: int) -> Pieces:
@@ -34,10 +34,15 @@ def integral(pieces: Pieces, a: AnyArray | None, b: AnyArray | None, own_rank: i
     return _integral(pieces, limits, own_rank=own_rank)
 
 
-@program("own_rank")
+def _knots_and_limits(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> int:
+    shape = xp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
+    return every_knot(pieces) + 4 * math.prod(shape[own_rank:])
+
+
+@program("own_rank", points=_knots_and_limits)
 def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> Array:
     axis, batch = pieces.axis, pieces.batch_shape
-    shape = jnp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
+    shape = xp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
 
     def in_row(limit: Points | None, end: Position) -> Points:
         if limit is None:
@@ -47,12 +52,12 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> 
         return in_rows(limit, own, own_rank, len(batch))
 
     a, b = map(in_row, limits, axis.ends)
-    keep = jnp.isfinite(a.at.high) & jnp.isfinite(b.at.high)
+    keep = xp.isfinite(a.at.high) & xp.isfinite(b.at.high)
     if not any(limits) and axis.spans_its_knots:
         total = pieces.total()
     else:
-        total = pieces.between(*(chosen(jnp.isfinite(end.at.high), end.at, axis.end_knots[0]) for end in (a, b)))
+        total = pieces.between(*(chosen(xp.isfinite(end.at.high), end.at, axis.end_knots[0]) for end in (a, b)))
     if axis.has_gaps:
-        keep &= has_values(pieces, a.at, a.tolerance)
-        keep &= axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance)
+        keep = keep & has_values(pieces, a.at, a.tolerance)
+        keep = keep & (axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance))
     return fill(keep, total).reshape(batch + shape[own_rank:])

@@ -1,16 +1,16 @@
 """Values and derivatives at a caller's points: beyond the ends, in gaps, and at points that are NaN."""
 
 import math
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from .._arguments.inputs import Extrapolate
 from .._axes.frame import Points
 from .._axes.position import Position, chosen, clipped, distance
+from .._runtime import xp
 from .._runtime.arrays import fill, has_nan, is_known, is_traced, summary
-from .._runtime.memory import room_for
 from .._runtime.shapes import AnyArray, Bool, Inexact
 from .base import Pieces
 from .programs import located, program
@@ -22,11 +22,18 @@ def values(pieces: Pieces, t: AnyArray, nu: int, extrapolate: Extrapolate, own_r
     # A product gives NaN at a NaN point by itself. Only its gradient needs that point masked.
     bare = pieces.is_product and extrapolate is True
     bare = bare and (not is_traced(pieces.coefficients) or (is_known(t) and not summary(has_nan, t)))
-    out = room_for(pieces.batch_shape + t.shape[own_rank:], pieces.coefficients.dtype)
-    return _values(pieces, points, out=out, own_rank=own_rank, nu=nu, extrapolate=extrapolate, bare=bare)
+    return _values(pieces, points, own_rank=own_rank, nu=nu, extrapolate=extrapolate, bare=bare)
 
 
-@program("own_rank", "nu", "extrapolate", "bare", writes=True)
+def _result(pieces: Pieces, _: Any, points: Points, *, own_rank: int, **_options: Any) -> tuple[tuple[int, ...], Any]:
+    return pieces.batch_shape + points.at.high.shape[own_rank:], pieces.coefficients.dtype
+
+
+def _count(_: Pieces, points: Points, *, own_rank: int, **_options: Any) -> int:
+    return math.prod(points.at.high.shape[own_rank:])
+
+
+@program("own_rank", "nu", "extrapolate", "bare", points=_count, result=_result)
 def _values(pieces: Pieces, points: Points, *, own_rank: int, nu: int, extrapolate: Extrapolate, bare: bool) -> Array:
     shape = points.at.high.shape
     points = in_rows(points, shape, own_rank, len(pieces.batch_shape))
@@ -37,16 +44,16 @@ def _values(pieces: Pieces, points: Points, *, own_rank: int, nu: int, extrapola
 def in_rows(points: Points, shape: tuple[int, ...], own_rank: int, batch_rank: int) -> Points:
     """From points that broadcast to `shape`, [*#batch, point]."""
     rows = (*shape[:own_rank], *(1,) * (batch_rank - own_rank), math.prod(shape[own_rank:]))
-    return points._replace(at=jax.tree.map(lambda part: jnp.broadcast_to(part, shape).reshape(rows), points.at))
+    return points._replace(at=jax.tree.map(lambda part: xp.broadcast_to(part, shape).reshape(rows), points.at))
 
 
 def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
     (first, last), t, tolerance = pieces.axis.ends, points.at, points.tolerance
-    keep = ~jnp.isnan(t.high) if extrapolate == "constant" else jnp.isfinite(t.high)
+    keep = ~xp.isnan(t.high) if extrapolate == "constant" else xp.isfinite(t.high)
     if extrapolate is False:
-        keep &= (distance(first, t) >= -tolerance) & (distance(t, last) >= -tolerance)
+        keep = keep & (distance(first, t) >= -tolerance) & (distance(t, last) >= -tolerance)
     # A point that gives NaN is moved, or its NaN would reach the gradient through the mask.
-    t = chosen(keep, t, Position(jnp.zeros((), t.high.dtype)) if extrapolate is True else first)
+    t = chosen(keep, t, Position(xp.zeros((), t.high.dtype)) if extrapolate is True else first)
     if isinstance(extrapolate, bool):
         result = pieces.values(t, nu)
     else:
@@ -54,7 +61,7 @@ def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -
         result = _continued(pieces, t, nearest, nu, extrapolate == "linear")
         t, tolerance = nearest, points._replace(at=nearest).tolerance
     if pieces.axis.has_gaps:
-        keep &= has_values(pieces, t, tolerance, nu)
+        keep = keep & has_values(pieces, t, tolerance, nu)
     return fill(keep, result)
 
 

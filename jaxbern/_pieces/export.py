@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._axes.axis import Uneven
 from .._axes.knots import Knots
 from .._axes.position import Position, moved
+from .._runtime import xp
 from .._runtime.arrays import fill, is_traced, pad_last
 from .._runtime.shapes import Float, Inexact
 from . import powers
@@ -47,10 +47,10 @@ def _breaks(table: Pieces) -> Float[np.ndarray, "any"]:
 def _series_from(table: Pieces, starts: Position, widths: Array, side: Array) -> tuple[Array, Array]:
     """Each curve's series from each start, and how many units of its s there are in the width."""
     series, start, size = stretches(table, starts, widths, side)
-    terms = powers.restricted(series, start, jnp.ones_like(size))
+    terms = powers.restricted(series, start, xp.ones_like(size))
     if table.axis.has_gaps:
         terms = fill(has_values(table, moved(starts, side * widths / 2)), terms)
-    return jnp.moveaxis(terms, 0, -1), jnp.broadcast_to(size, terms.shape[1:])
+    return xp.moveaxis(terms, 0, -1), xp.broadcast_to(size, terms.shape[1:])
 
 
 def _coefficients(table: Pieces, x: np.ndarray, degree: int) -> Inexact[np.ndarray, "*batch interval power"]:

@@ -6,13 +6,14 @@ So only the pieces between the limits are added.
 
 from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._axes.position import Position, chosen, distance, side_by_side
+from .._runtime import xp
 from .._runtime.fusion import stored
 from .._runtime.lookup import take
+from .._runtime.loops import scan
 from .._runtime.shapes import Inexact, Int
 
 if TYPE_CHECKING:
@@ -34,11 +35,11 @@ def _run_sums(
     def double(state: Any, length: Array) -> tuple[Any, None]:
         sums, start, total = state
         used = count & length > 0
-        total += jnp.where(used, take(sums, start), 0)
-        return (sums + jnp.roll(sums, -length, -1), start + jnp.where(used, length, 0), total), None
+        total = total + xp.where(used, take(sums, start), 0)
+        return (sums + xp.roll(sums, -length, -1), start + xp.where(used, length, 0), total), None
 
-    start = terms, first, jnp.zeros_like(take(terms, first))
-    return lax.scan(double, start, 2 ** jnp.arange(size.bit_length(), dtype=jnp.int32))[0][-1]
+    start = terms, first, xp.zeros_like(take(terms, first))
+    return scan(double, start, 2 ** xp.arange(size.bit_length(), dtype=np.int32))[0][-1]
 
 
 def integral_between(pieces: "Pieces", a: Position, b: Position) -> Inexact[Array, "*batch limit"]:
@@ -47,16 +48,16 @@ def integral_between(pieces: "Pieces", a: Position, b: Position) -> Inexact[Arra
     low, high = chosen(forward, a, b), chosen(forward, b, a)
     first, last = pieces.find(low), pieces.find(high)
     alone = first == last
-    head = jnp.where(alone, distance(low, high), distance(low, axis.knot(first + 1)))
-    tail, widths = jnp.where(alone, 0, distance(axis.knot(last), high)), axis.cell_widths
+    head = xp.where(alone, distance(low, high), distance(low, axis.knot(first + 1)))
+    tail, widths = xp.where(alone, 0, distance(axis.knot(last), high)), axis.cell_widths
     # One call serves all three kinds of part, so that it compiles once.
     areas = pieces.areas(
         side_by_side(first, last, axis.indices[:-1]),
-        side_by_side(distance(axis.knot(first), low), jnp.zeros_like(tail), jnp.zeros_like(widths)),
+        side_by_side(distance(axis.knot(first), low), xp.zeros_like(tail), xp.zeros_like(widths)),
         side_by_side(head, tail, widths),
     )
-    heads, tails, wholes = jnp.split(stored(areas), [first.shape[-1], 2 * first.shape[-1]], -1)
+    heads, tails, wholes = xp.split(stored(areas), [first.shape[-1], 2 * first.shape[-1]], -1)
     # A limit on a knot takes nothing from the cell beyond it, not even a NaN.
-    heads, tails = (jnp.where((size == 0) & jnp.isnan(part), 0, part) for part, size in ((heads, head), (tails, tail)))
-    total = heads + _run_sums(wholes, first + 1, jnp.maximum(last - first - 1, 0)) + tails
-    return jnp.where(forward, total, -total)
+    heads, tails = (xp.where((size == 0) & xp.isnan(part), 0, part) for part, size in ((heads, head), (tails, tail)))
+    total = heads + _run_sums(wholes, first + 1, xp.maximum(last - first - 1, 0)) + tails
+    return xp.where(forward, total, -total)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._runtime import xp
 from .._runtime.fusion import ratio
 from .._runtime.shapes import Inexact
 from .integrals import gauss_rule
@@ -44,7 +44,7 @@ def integrated(series: Series, constants: Sequence[Array], length: Array) -> Ser
 
 def stretched(series: Series, factor: Array) -> Series:
     """With a unit of s that is `factor` times as long."""
-    return [term * factor**power if power else term for power, term in enumerate(series)]
+    return [term * xp.integer_power(factor, power) if power else term for power, term in enumerate(series)]
 
 
 def restricted(series: Series, start: Array, size: Array) -> Inexact[Array, "power *shape"]:
@@ -54,9 +54,9 @@ def restricted(series: Series, start: Array, size: Array) -> Inexact[Array, "pow
     """
     powers = np.arange(len(series), dtype=np.int32).reshape(-1, *(1,) * max(series[0].ndim, start.ndim))
     binomials = np.vectorize(math.comb, [float])
-    total = jnp.zeros_like(start, series[0].dtype)
+    total = xp.zeros_like(start, series[0].dtype)
     for k in reversed(range(len(series))):
-        total = jnp.where(
+        total = xp.where(
             k >= powers, total * start + binomials(k, powers).astype(start.dtype) * series[k], total * size
         )
     return total

@@ -7,16 +7,17 @@ vary. So the breaks are even in u. Each piece is the Taylor series about its mid
 import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._axes.axis import Axis, Uneven
 from .._axes.knots import Knots
 from .._axes.position import joined, moved, side_by_side, steps
 from .._kernels.basis import padded_basis
 from .._kernels.polynomial import differentiate_own_degrees, evaluate_own_degrees
+from .._runtime import xp
 from .._runtime.arrays import fill, matmul
+from .._runtime.loops import scan
 from .._runtime.shapes import Float, Inexact, Int
 from . import powers
 from .base import Pieces
@@ -48,14 +49,14 @@ def _taylor(
     size = coefficients.shape[-1]
 
     def term(coefficients: Array, power: Array) -> tuple[Array, Array]:
-        degree = jnp.maximum((size - 1 if degrees is None else degrees) - power, 0)
+        degree = xp.maximum((size - 1 if degrees is None else degrees) - power, 0)
         if degrees is None:
             values = matmul(coefficients, padded_basis(degree, t, size).T)
         else:
-            values = evaluate_own_degrees(coefficients, degree, jnp.broadcast_to(t, degree.shape[:-1] + t.shape))
+            values = evaluate_own_degrees(coefficients, degree, xp.broadcast_to(t, degree.shape[:-1] + t.shape))
         return differentiate_own_degrees(coefficients, degree, (power + 1).astype(t.dtype) / length), values
 
-    return lax.scan(term, coefficients, jnp.arange(min(size, HIGHEST_DEGREE + 1), dtype=jnp.int32))[1]
+    return scan(term, coefficients, xp.arange(min(size, HIGHEST_DEGREE + 1), dtype=np.int32))[1]
 
 
 def table(
@@ -69,13 +70,13 @@ def table(
     # The first part is short, and about its start it has the exact value there.
     centres = np.r_[0, (breaks[1:-1] + breaks[2:]) / 2].astype(np.float32).astype(float)
     length, cells = float(np.diff(breaks).max()), coefficients.shape[-2]
-    series = _taylor(coefficients, degrees, jnp.asarray(np.r_[centres, 1].astype(real)), length)
+    series = _taylor(coefficients, degrees, xp.asarray(np.r_[centres, 1].astype(real)), length)
 
-    kept = jnp.arange(len(series)).reshape(-1, *(1,) * (series.ndim - 2)) <= outer_degree
+    kept = xp.arange(len(series)).reshape(-1, *(1,) * (series.ndim - 2)) <= outer_degree
     before, after = fill(kept, series[..., 0, :1], 0), fill(kept, series[..., -1, -1:], 0)
     rows = side_by_side(before, series[..., :-1].reshape(*series.shape[:-2], cells * len(centres)), after)
     starts = np.r_[0, np.tile(breaks[:-1] - centres, cells), 0] / length
     cell = table_cells(axis)
-    sizes = axis.width(cell) / pieces.axis.width(jnp.clip(cell // len(centres), 0, cells - 1)) / length
-    terms = powers.restricted(list(rows), jnp.asarray(starts.astype(real)), sizes.astype(real))
-    return Table(coefficients=jnp.moveaxis(terms, 0, -1), axis=axis, integrated=pieces.integrations)
+    sizes = axis.width(cell) / pieces.axis.width(xp.clip(cell // len(centres), 0, cells - 1)) / length
+    terms = powers.restricted(list(rows), xp.asarray(starts.astype(real)), sizes.astype(real))
+    return Table(coefficients=xp.moveaxis(terms, 0, -1), axis=axis, integrated=pieces.integrations)

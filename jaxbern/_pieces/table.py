@@ -2,13 +2,14 @@
 
 from typing import Any, Self
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._axes.axis import Axis
 from .._axes.position import Position, distance, moved
+from .._runtime import xp
 from .._runtime.arrays import fill, pad_last
-from .._runtime.lookup import take
+from .._runtime.lookup import take_columns
 from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float, Inexact, Int
 from . import powers
@@ -29,7 +30,7 @@ def block_sizes(cells: int) -> tuple[int, int]:
 
 def table_cells(axis: Axis) -> Int[Array, "knot+1"]:
     """The cell of each row of a table."""
-    return jnp.arange(-1, axis.size, dtype=jnp.int32)
+    return xp.arange(-1, axis.size, dtype=np.int32)
 
 
 @record
@@ -48,7 +49,7 @@ class Table(Pieces):
 
         def rows(block: Pieces) -> Array:
             block = block.in_powers()
-            return jnp.stack(jnp.broadcast_arrays(*block.series(table_cells(block.axis))), -1)
+            return xp.stack(xp.broadcast_arrays(*block.series(table_cells(block.axis))), -1)
 
         axis = pieces.axis_in_powers()
         coefficients = in_blocks(rows, pieces, (), *block_sizes(axis.size))
@@ -72,9 +73,7 @@ class Table(Pieces):
         return self.axis.width(cell, self.axis.size) if self.wide_ends else self.axis.width(cell)
 
     def series(self, cell: Array) -> Series:
-        *batch, rows, size = self.coefficients.shape
-        flat = self.coefficients.reshape(*batch, rows * size)
-        return [take(flat, (cell + 1) * size + power) for power in range(size)]
+        return take_columns(self.coefficients, cell + 1)
 
     def _length(self, cell: Array) -> Array:
         return self.width(cell).astype(self.real) * self.axis.unit
@@ -89,11 +88,11 @@ class Table(Pieces):
         return powers.mean_over(self.series(cell), *shares) * (size.astype(self.real) * self.axis.unit)
 
     def _columns(self) -> Series:
-        return list(jnp.moveaxis(self.coefficients, -1, 0))
+        return list(xp.moveaxis(self.coefficients, -1, 0))
 
     def cell_areas(self) -> Array:
         cell = table_cells(self.axis)
-        areas: Any = sum(powers.integrated(self._columns(), [jnp.zeros((), self.real)], self._length(cell)))
+        areas: Any = sum(powers.integrated(self._columns(), [xp.zeros((), self.real)], self._length(cell)))
         return fill(self.axis.is_inner(cell), areas, 0)[..., 1:-1]
 
     def total(self) -> Array:
@@ -102,12 +101,12 @@ class Table(Pieces):
 
     def derivative(self, nu: int) -> Self:
         series = powers.differentiated(self._columns(), nu, self._length(table_cells(self.axis)))
-        return replace(self, coefficients=jnp.stack(series, -1), integrated=max(self.integrated - nu, 0))
+        return replace(self, coefficients=xp.stack(series, -1), integrated=max(self.integrated - nu, 0))
 
     def integral(self, constants: Array) -> Self:
-        at_rows = jnp.concatenate([constants[..., :1], constants], -1)
+        at_rows = xp.concatenate([constants[..., :1], constants], -1)
         series = powers.integrated(self._columns(), [at_rows], self._length(table_cells(self.axis)))
-        return replace(self, coefficients=jnp.stack(series, -1), integrated=self.integrated + 1)
+        return replace(self, coefficients=xp.stack(series, -1), integrated=self.integrated + 1)
 
     def plus(self, constant: Array) -> Self:
         return replace(self, coefficients=self.coefficients + pad_last(constant[..., None, None], 0, self.degree))
@@ -125,8 +124,8 @@ def stretches(
 def rows_on(pieces: Pieces, axis: Axis) -> Inexact[Array, "*batch row power"]:
     """Their table on an axis that has all their knots, in the same coordinates."""
     cell = table_cells(axis)
-    side = jnp.where(cell < 0, -1, 1).astype(pieces.real)
-    return jnp.moveaxis(powers.restricted(*stretches(pieces, axis.knot(cell), axis.width(cell), side)), 0, -1)
+    side = xp.where(cell < 0, -1, 1).astype(pieces.real)
+    return xp.moveaxis(powers.restricted(*stretches(pieces, axis.knot(cell), axis.width(cell), side)), 0, -1)
 
 
 def tabulated(pieces: Pieces) -> Table:

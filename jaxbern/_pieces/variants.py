@@ -2,13 +2,13 @@
 
 from typing import Any, Self
 
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .._axes.position import Position
 from .._kernels import qbasis
 from .._kernels.basis import poisson_basis
 from .._kernels.derivatives import with_derivatives
+from .._runtime import xp
 from .._runtime.arrays import epsilon, fill, matmul, pad_last
 from .._runtime.blocks import each_at_own_points
 from .._runtime.records import record, replace, static
@@ -18,7 +18,7 @@ from .bernstein import OnePiece
 
 def _differences(coefficients: Array, order: int, step: Array | float = 1.0) -> Array:
     for _ in range(order):
-        coefficients = jnp.diff(pad_last(coefficients, 0, 1)) / step
+        coefficients = xp.diff(pad_last(coefficients, 0, 1)) / step
     return coefficients
 
 
@@ -46,7 +46,7 @@ class PoissonSum(OnePiece):
         mean, reach = t.rounded, self.axis.ends[1].rounded
         inside, shortfall = (mean >= 0) & (mean <= reach * (1 + 2 * epsilon(self.real))), self.shortfall[..., None]
         # The tolerance keeps a curve's own limit inside, whichever way it was rounded.
-        beyond = (shortfall > 0) & (mean > lax.stop_gradient(reach * (1 - shortfall)) * (1 + 1e-6))
+        beyond = (shortfall > 0) & (mean > xp.stop_gradient(reach * (1 - shortfall)) * (1 + 1e-6))
         values = each_at_own_points(
             lambda coefficients, mean: _poisson_sum(coefficients, mean, 0, None),
             self.derivative(nu).coefficients,
@@ -58,7 +58,7 @@ class PoissonSum(OnePiece):
         return replace(self, coefficients=_differences(self.coefficients, nu, self.axis.unit))
 
     def antiderivative(self) -> Self:
-        return replace(self, coefficients=pad_last(jnp.cumsum(self.coefficients, -1), 1, 0) * self.axis.unit)
+        return replace(self, coefficients=pad_last(xp.cumsum(self.coefficients, -1), 1, 0) * self.axis.unit)
 
 
 @record

@@ -3,16 +3,16 @@
 import abc
 from typing import Any, Literal
 
-import jax.numpy as jnp
 import numpy as np
 
 from .._arguments.inputs import as_array, as_operand
-from .._runtime.programs import kernel
+from .._runtime import xp
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 
 Operation = Literal["plus", "times"]
 
-_negative, _reciprocal = kernel()(jnp.negative), kernel()(jnp.reciprocal)
+_negative, _reciprocal = kernel()(xp.negative), kernel()(xp.reciprocal)
 
 
 class Arithmetic(abc.ABC):
@@ -66,7 +66,7 @@ class Arithmetic(abc.ABC):
 
     def _require_broadcast(self, shape: tuple[int, ...]) -> None:
         try:
-            jnp.broadcast_shapes(self.batch_shape, shape)
+            xp.broadcast_shapes(self.batch_shape, shape)
         except ValueError:
             raise ValueError(
                 f"curves with batch shape {self.batch_shape} do not broadcast with shape {shape}"

@@ -1,20 +1,20 @@
 """Polynomials in Bernstein form."""
 
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import TYPE_CHECKING, Any, cast
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.accuracy import check_extrapolation
-from .._arguments.inputs import Domain, Extrapolate, as_degree, as_domain, as_samples, turned_round
+from .._arguments.inputs import Domain, Extrapolate, as_degree, as_domain, as_samples, copied, turned_round
 from .._axes.axis import Even
-from .._kernels.iteration import Schedule
+from .._kernels.iteration import Schedule, apply_schedule
 from .._pieces import evaluation
 from .._pieces.bernstein import Polynomial, PolynomialOfSamples
-from .._runtime.arrays import at_most
-from .._runtime.host_memory import snapshot
+from .._runtime.arrays import at_most, is_traced
 from .._runtime.shapes import AnyArray
 from .curve import Curve
 from .encoded import Encoded
@@ -36,16 +36,28 @@ class Bernstein(Curve):
     """
 
     _shown = ("coefficients", "domain")
-    # A cache that `fit` fills inside a trace. With more curves than points it is less work to iterate on the basis,
-    # and the compiler then removes the coefficients if nothing else reads them.
+    # A cache that `fit` fills. With more curves than points it is less work to iterate on the basis, and the
+    # coefficients may then never be needed: a compiler removes them, and outside a trace they are put off.
     _of_samples: PolynomialOfSamples | None = None
 
     def __init__(self, coefficients: ArrayLike, domain: Any = (0, 1)) -> None:
         values = as_samples(coefficients, name="coefficients", least=1)
         as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        values = jnp.array(snapshot(turned_round(values) if descending else values))
+        values = copied(turned_round(values) if descending else values)
         super().__init__(Polynomial(coefficients=values, axis=Even.spanning(ends)))
+
+    @functools.cached_property
+    def coefficients(self) -> Array:  # type: ignore[override]
+        """Shape `batch + (degree + 1,)`."""
+        source = cast(PolynomialOfSamples, self._of_samples)
+        # As they would have come out then, whatever the caller is in the middle of now.
+        with jax.core.eval_context(), jax.enable_x64(jax.enable_x64.value or source.real == np.float64):
+            return apply_schedule(source.schedule, source.coefficients)
+
+    @property
+    def _outline(self) -> Array:
+        return self.coefficients if self._of_samples is None else self._of_samples.coefficients
 
     def to_scipy(self) -> "BPoly":
         """The same polynomials as a SciPy `BPoly`, whose values also have shape `batch + t.shape`.
@@ -66,7 +78,7 @@ class Bernstein(Curve):
         return evaluation.values(self._of_samples, t, 0, extrapolate)
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
-        check_extrapolation(self.coefficients.shape[-1] - 1 - nu, t, self.domain, self.dtype)
+        check_extrapolation(self._outline.shape[-1] - 1 - nu, t, self.domain, self.dtype)
 
     def _encode(self, common: Encoded) -> Encoded:
         return common.adding({"domain": self.domain})
@@ -76,11 +88,14 @@ class Bernstein(Curve):
         return fitted_polynomial(encoded.coefficients, encoded.domain())
 
 
-def fitted_polynomial(
-    coefficients: AnyArray, domain: Domain, source: tuple[AnyArray, Schedule] | None = None
-) -> Bernstein:
-    """From coefficients that need no check and no copy. `source` is the samples, and the schedule that gave them."""
-    axis = Even.spanning(domain)
-    of_samples = source and PolynomialOfSamples(coefficients=source[0], axis=axis, schedule=source[1])
-    form = Polynomial(coefficients=None, axis=axis)
-    return Bernstein._of(coefficients=coefficients, _form=form, _of_samples=of_samples)
+def fitted_polynomial(coefficients: AnyArray, domain: Domain) -> Bernstein:
+    """From coefficients that need no check and no copy."""
+    return Bernstein._of(coefficients=coefficients, _form=Polynomial(coefficients=None, axis=Even.spanning(domain)))
+
+
+def polynomial_of_samples(samples: Array, schedule: Schedule, domain: Domain) -> Bernstein:
+    """The samples must be traced, or a copy that nobody else has."""
+    form = Polynomial(coefficients=None, axis=Even.spanning(domain))
+    of_samples = PolynomialOfSamples(coefficients=samples, axis=form.axis, schedule=schedule)
+    now = {"coefficients": apply_schedule(schedule, samples)} if is_traced(samples) else {}
+    return Bernstein._of(_form=form, _of_samples=of_samples, **now)

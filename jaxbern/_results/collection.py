@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self, overload
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import Domain, Extrapolate, as_integer
+from .._arguments.inputs import Domain, Extrapolate, as_integer, owned
 from .._pieces.export import as_ppoly
+from .._runtime import xp
 from .._runtime.arrays import is_known
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
@@ -24,7 +24,7 @@ from .where import Where
 
 @kernel()
 def _in_order(arrays: list[Array], places: Array) -> Array:
-    return jnp.take(jnp.concatenate(arrays), places, 0, mode="clip")
+    return xp.take(xp.concatenate(arrays), places, 0, mode="clip")
 
 
 class Collection(Tree, Where, Arithmetic):
@@ -66,7 +66,7 @@ class Collection(Tree, Where, Arithmetic):
     def coefficients(self) -> list[Array]:
         """Those of each curve, as `c[i].coefficients` has them."""
         curves = on_host(self) if all(map(is_known, jax.tree.leaves(self))) else self
-        return [jnp.asarray(curves[row].coefficients) for row in range(self.batch_shape[0])]
+        return [owned(curves[row].coefficients) for row in range(self.batch_shape[0])]
 
     @property
     def domain(self) -> Domain:

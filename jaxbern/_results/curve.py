@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -18,8 +17,10 @@ from .._pieces.export import as_ppoly
 from .._pieces.programs import located
 from .._pieces.search import places
 from .._pieces.table import Table, tabulated
+from .._runtime import xp
 from .._runtime.arrays import is_known, is_traced
 from .._runtime.host_memory import snapshot
+from .._runtime.kernels import rearranged
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
@@ -62,12 +63,12 @@ class Curve(Tree, Where, Arithmetic):
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """One curve has `()`, and a row of them `(curves,)`."""
-        return self.coefficients.shape[: self.coefficients.ndim - self._form.core_rank]
+        return self._outline.shape[: self._outline.ndim - self._form.core_rank]
 
     @property
     def dtype(self) -> np.dtype:
         """That of the values."""
-        return self.coefficients.dtype
+        return self._outline.dtype
 
     @property
     def degree(self) -> int:
@@ -171,10 +172,15 @@ class Curve(Tree, Where, Arithmetic):
         def select(leaf: Array) -> Array:
             return leaf[(*parts, *[slice(None)] * (leaf.ndim - len(self.batch_shape)))]
 
-        return jax.tree.map(select, self)
+        return rearranged(lambda curves: jax.tree.map(select, curves), self)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={brief(getattr(self, name))}' for name in self._shown)})"
+
+    @property
+    def _outline(self) -> Array:
+        """An array with the shape and dtype of the coefficients, which a type may not have worked out yet."""
+        return self.coefficients
 
     @property
     def _pieces(self) -> Any:
@@ -198,7 +204,7 @@ class Curve(Tree, Where, Arithmetic):
             None if end is None else self._frame.scale.read(end, name) for end, name in ((a, "a"), (b, "b"))
         )
         try:
-            jnp.broadcast_shapes(*(shapes := [end.shape for end in (lower, upper) if end is not None]))
+            xp.broadcast_shapes(*(shapes := [end.shape for end in (lower, upper) if end is not None]))
         except ValueError:
             raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
         return lower, upper

@@ -12,7 +12,8 @@ from .._arguments.inputs import Domain, Extrapolate
 from .._axes.axis import Even
 from .._axes.frame import Frame
 from .._axes.scale import Scale
-from .._runtime.arrays import is_known, namespace
+from .._runtime import xp
+from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein
 from .curve import Curve
@@ -119,7 +120,7 @@ def gathered(parts: Sequence[Part], arrays: Sequence[AnyArray]) -> Any:
     """From an array for each part, with or without its padding, one for all the curves."""
     used = [array[: len(part.rows)] for array, part in zip(arrays, parts, strict=True)]
     rows = np.concatenate([part.rows for part in parts])
-    whole = used[0] if len(used) == 1 else namespace(*used).concatenate(used)
+    whole = used[0] if len(used) == 1 else xp.concatenate(used)
     return whole if (np.diff(rows) > 0).all() else whole[np.argsort(rows)]
 
 

@@ -11,7 +11,8 @@ from .._axes.frame import Frame
 from .._axes.scale import Scale
 from .._pieces.base import Pieces
 from .._pieces.variants import PoissonSum, QPolynomial
-from .._runtime.arrays import is_known, is_traced, namespace, real_dtype
+from .._runtime import xp
+from .._runtime.arrays import is_known, is_traced, real_dtype
 from .._runtime.shapes import AnyArray
 from .curve import Curve
 from .encoded import Encoded
@@ -61,7 +62,7 @@ class Szasz(Curve):
     def support(self) -> AnyArray:
         shortfall = self._form.shortfall
         shortfall = jax.device_get(shortfall).astype(float) if is_known(shortfall) else shortfall
-        return namespace(shortfall).stack([0 * shortfall, self._reach * (1 - shortfall)], -1)
+        return xp.stack([0 * shortfall, self._reach * (1 - shortfall)], -1)
 
     @property
     def _reach(self) -> float:

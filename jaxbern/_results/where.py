@@ -1,6 +1,7 @@
 """The methods that ask a curve where, which every result type and a collection share."""
 
 import abc
+import math
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -9,10 +10,11 @@ from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_extrapolation, as_flag, as_integer, as_operand, require_broadcast
 from .._runtime.arrays import extremes, is_known, summary
-from .._runtime.programs import kernel
+from .._runtime.kernels import kernel
+from .._runtime.routes import expects_to_compile
 from .._runtime.shapes import AnyArray
 
-_USUAL_ROOTS = 8
+_USUAL_ROOTS, _FREE_ROOTS = 8, 2**11
 
 
 class Extremum(NamedTuple):
@@ -68,15 +70,22 @@ class Where(abc.ABC):
         levels = as_operand(level, "level")
         require_broadcast(levels.shape, self.batch_shape, "level")
         return_count = as_flag(return_count, "return_count")
-        x, count = self._roots(levels, _USUAL_ROOTS if size is None else as_integer(size, "size", 1))
+        room = self._room_for_roots if size is None else as_integer(size, "size", 1)
+        x, count = self._roots(levels, room)
         if size is None:
             if not is_known(count):
                 raise TypeError("roots needs a size under jit or vmap, as the shape of its result must be known")
             most = int(summary(extremes, count)[1]) if count.size else 0
             # A power of two, so that few sizes compile.
-            x = x if most <= _USUAL_ROOTS else self._roots(levels, 1 << (most - 1).bit_length())[0]
+            x = x if most <= room else self._roots(levels, 1 << (most - 1).bit_length())[0]
             x = x[..., :most] if isinstance(x, np.ndarray) else _leading(x, most)
         return (x, count) if return_count else x
+
+    @property
+    def _room_for_roots(self) -> int:
+        """For each curve, at the first try. Room for some thousands in all costs NumPy less than a second try."""
+        curves = math.prod(self.batch_shape)
+        return _USUAL_ROOTS if expects_to_compile(curves) else max(_FREE_ROOTS // max(curves, 1), _USUAL_ROOTS)
 
     def minimum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
         """Each curve's lowest point from `a` to `b`, as `(x, value)`. Arrays of limits add their shape to the batch's.

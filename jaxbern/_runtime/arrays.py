@@ -1,25 +1,18 @@
-"""What every kernel shares: NumPy or JAX by its inputs, the full-precision product, dtype rules, and padding."""
+"""What every kernel shares: the full-precision product, dtype rules, and padding."""
 
 import functools
 import math
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .programs import kernel
+from . import xp
+from .host_memory import SMALL_BYTES, aligned_empty
+from .kernels import kernel
 from .shapes import AnyArray, Bool, Inexact, Same, Shaped
-
-
-def namespace(*arrays: object) -> ModuleType:
-    """NumPy for host values, JAX as soon as one is not."""
-    for array in arrays:
-        if type(array) is not np.ndarray and isinstance(array, jax.Array):
-            return jnp
-    return np
 
 
 def is_traced(value: object) -> bool:
@@ -33,37 +26,43 @@ def is_known(array: object) -> bool:
 
 def summary(reduce: Callable[..., Any], *arrays: Any) -> Any:
     """A few figures about known arrays, on the host. They are worked out where the arrays are, and only they travel."""
-    if namespace(*jax.tree.leaves(arrays)) is np:
-        return reduce(*arrays)
+    if not xp.holds_jax(arrays):
+        with np.errstate(all="ignore"):
+            return reduce(*arrays)
     with jax.core.eval_context():
-        return jax.device_get(_compiled(reduce)(*arrays))
+        return jax.device_get(_as_kernel(reduce)(*arrays))
 
 
-_compiled = functools.cache(kernel())
+_as_kernel = functools.cache(kernel())
 
 
 def extremes(array: AnyArray) -> tuple[Any, Any]:
     """Of the finite entries."""
-    xp = namespace(array)
     if array.dtype.kind in "biu":
         return array.min(), array.max()
-    if xp is np and np.isfinite(low := array.min()) & np.isfinite(high := array.max()):
+    if isinstance(array, np.ndarray) and np.isfinite(low := array.min()) & np.isfinite(high := array.max()):
         return low, high
     finite = xp.isfinite(array)
-    return xp.min(array, initial=np.inf, where=finite), xp.max(array, initial=-np.inf, where=finite)
+    return array.min(initial=np.inf, where=finite), array.max(initial=-np.inf, where=finite)
 
 
 def has_nan(array: AnyArray) -> Any:
-    return namespace(array).isnan(array).any()
+    return xp.isnan(array).any()
 
 
 def matmul(
     rows: Inexact[Same, "*batch inner"], matrix: Inexact[AnyArray, "inner column"]
 ) -> Inexact[Same, "*batch column"]:
     """The product in the dtype of `rows`. Left to its default, a GPU would use TF32 and a TPU bfloat16."""
-    if namespace(rows, matrix) is np:
+    if xp.holds_jax((rows, matrix)):
+        return cast(Same, jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest"))
+    matrix = matrix.astype(rows.dtype, copy=False)
+    if matrix.ndim != 2 or (rows.ndim <= 2 and rows.nbytes < SMALL_BYTES):
         return cast(Same, rows @ matrix)
-    return cast(Same, jnp.matmul(rows, jnp.asarray(matrix, rows.dtype), precision="highest"))
+    # One product for all batch axes, into memory that JAX can take over without a copy.
+    flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
+    product = np.matmul(flat, matrix, out=aligned_empty((len(flat), matrix.shape[1]), rows.dtype))
+    return cast(Same, product.reshape(*rows.shape[:-1], matrix.shape[1]))
 
 
 def default_float() -> np.dtype:
@@ -96,17 +95,27 @@ def fill(
     keep: Bool[AnyArray, "*#shape"], values: Shaped[Same, "*#shape"], other: float = math.nan
 ) -> Shaped[Same, "*shape"]:
     """`values` where `keep`, else `other`. Passed bare with x64 on, a Python float would put float64 in the program."""
-    return namespace(keep, values).where(keep, values, values.dtype.type(other))
+    return xp.where(keep, values, values.dtype.type(other))
+
+
+def once_if_alike(array: Same) -> Same:
+    """NumPy can see if all entries are equal. One then stands for all, and what follows from it is worked out once."""
+    if isinstance(array, np.ndarray) and array.size > 1 and array.min() == array.max():
+        return cast(Same, array[(slice(1),) * array.ndim])
+    return array
 
 
 def pad_last(array: Shaped[Same, "*batch size"], before: int, after: int) -> Shaped[Same, "*batch padded"]:
-    return namespace(array).pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
+    return xp.pad_axis(array, before, after, -1)
 
 
 def padded_rows(array: Shaped[jax.Array, "row *rest"], before: int, after: int) -> Shaped[jax.Array, "padded *rest"]:
     """With rows of zeros before and after. A negative number cuts rows off."""
-    return jax.lax.pad(array, array.dtype.type(0), [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1))
+    return xp.pad_axis(array, before, after, 0)
 
 
 def rows_from(array: Shaped[jax.Array, "row *rest"], start: Any, count: int) -> Shaped[jax.Array, "count *rest"]:
+    """The rows must all exist."""
+    if not xp.holds_jax((array, start)):
+        return array[start : start + count]
     return jax.lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)

@@ -10,13 +10,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from . import xp
 from .arrays import at_most
+from .checkpoints import checkpoint
+from .loops import mapped
+from .tracing import is_tracing
 
 # A CPU is fastest when a block's intermediates stay in its cache; an accelerator needs far more to be busy.
 _CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
 # An accelerator takes this many blocks, which keeps a kernel's intermediates within ten times its inputs and outputs.
 _ACCELERATOR_BLOCKS = 16
 _FEW_VALUES = 2**18
+# NumPy stores every intermediate. Arrays of this size stay in the cache, and still repay the cost of a call.
+NUMPY_VALUES, _FEWEST_POINTS = 2**14, 256
 
 
 def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Callable[..., Any]:
@@ -27,8 +33,9 @@ def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Call
 
     @functools.wraps(function)
     def run(samples: Array, *arrays: Any, **static: Any) -> Any:
-        sharding, bound = jax.typeof(samples).sharding, functools.partial(function, **static)
-        if all(axis is None for axis in sharding.spec):
+        bound = functools.partial(function, **static)
+        sharding = jax.typeof(samples).sharding if isinstance(samples, Array) else None
+        if sharding is None or all(axis is None for axis in sharding.spec):
             return bound(samples, *arrays)
         batch = NamedSharding(sharding.mesh, PartitionSpec(*tuple(sharding.spec)[:-core_rank]))
         return jax.sharding.auto_axes(bound, out_sharding=batch)(samples, *arrays)
@@ -46,6 +53,8 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     if not isinstance(count, int) or count * bytes_per_row <= 2 * budget or count == 1:
         return function(*rows)
     on_cpu, elsewhere = (min(-(-count * bytes_per_row // size), count) for size in (budget, _ACCELERATOR_BYTES))
+    if not is_tracing():
+        return in_slices(function, rows, 0, -(-count // on_cpu), 0)
     many, few = (functools.partial(_in_steps, function, n) for n in (on_cpu, max(elsewhere, _ACCELERATOR_BLOCKS)))
     # Each way is traced, so where they hardly differ one serves all.
     return many(*rows) if on_cpu <= 2 * _ACCELERATOR_BLOCKS else lax.platform_dependent(*rows, cpu=many, default=few)
@@ -58,7 +67,7 @@ def as_rows(tree: Any, batch: tuple[int, ...]) -> Any:
         lead, rest = array.shape[: len(batch)], array.shape[len(batch) :]
         if all(size == 1 for size in lead):
             return array.reshape(1, *rest)
-        return jnp.broadcast_to(array, batch + rest).reshape(math.prod(batch), *rest)
+        return xp.broadcast_to(array, batch + rest).reshape(math.prod(batch), *rest)
 
     return jax.tree.map(flat, tree)
 
@@ -81,12 +90,31 @@ def in_blocks_of_curves(
 def each_at_own_points(function: Callable[[Array, Any], Array], curves: Array, points: Any) -> Array:
     """Lets a `function` of curves and of one row of points also take a row for each curve."""
     if all(size == 1 for part in jax.tree.leaves(points) for size in part.shape[:-1]):
-        return function(curves, jax.tree.map(jnp.ravel, points))
+        return function(curves, jax.tree.map(lambda part: part.ravel(), points))
     for _ in curves.shape[:-1]:
-        function = jax.vmap(function)
+        function = functools.partial(mapped, function)
     return function(
-        curves, jax.tree.map(lambda part: jnp.broadcast_to(part, curves.shape[:-1] + part.shape[-1:]), points)
+        curves, jax.tree.map(lambda part: xp.broadcast_to(part, curves.shape[:-1] + part.shape[-1:]), points)
     )
+
+
+def in_slices(function: Callable[..., Any], arguments: Any, axis: int, most: int, result_axis: int) -> Any:
+    """For NumPy: `function` of slices of at `most` entries along `axis`, which is 0 or -1, joined again.
+
+    An array that has length one there goes to every slice.
+    """
+    size, results = max(leaf.shape[axis] for leaf in jax.tree.leaves(arguments)), []
+    if size <= most:
+        return function(*arguments)
+
+    def cut(part: slice, array: Any) -> Any:
+        return array if array.shape[axis] == 1 else array[..., part] if axis else array[part]
+
+    step = -(-size // -(-size // max(most, 1)))
+    for start in range(0, size, step):
+        checkpoint()
+        results.append(function(*jax.tree.map(functools.partial(cut, slice(start, start + step)), arguments)))
+    return jax.tree.map(lambda *parts: xp.concatenate(parts, result_axis), *results)
 
 
 def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
@@ -127,6 +155,8 @@ def by_points(function: Callable[[Any], Array], points: Any, batch: tuple[int, .
     takes a share of the points at a time, and a gradient works each share out again.
     """
     count = jax.tree.leaves(points)[0].shape[-1]
+    if not is_tracing():
+        return in_slices(function, (points,), -1, max(NUMPY_VALUES // max(math.prod(batch), 1), _FEWEST_POINTS), -1)
     if at_most((*batch, count), _FEW_VALUES) or not at_most((*batch, count), math.inf) or count == 1:
         return function(points)
     block = -(-count // _ACCELERATOR_BLOCKS)

@@ -4,21 +4,28 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 
+from . import xp
 from .arrays import is_traced
-from .shapes import AnyArray
+from .shapes import AnyArray, Bool
 
 
-@jax.custom_batching.custom_vmap
-def largest_anywhere(flags: jax.Array) -> jax.Array:
-    """The largest integer or flag, over every enclosing `vmap` too, so that a branch on it stays a branch."""
-    return jnp.max(flags, initial=flags.dtype.type(0))
+def _largest(flags: AnyArray) -> AnyArray:
+    return flags.max(initial=flags.dtype.type(0))
 
 
-@largest_anywhere.def_vmap
-def _largest_of_batch(_size: int, _batched: list[bool], flags: jax.Array) -> tuple[jax.Array, bool]:
-    return largest_anywhere(flags), False
+_largest_of_batch = jax.custom_batching.custom_vmap(_largest)
+_largest_of_batch.def_vmap(lambda _size, _batched, flags: (_largest_of_batch(flags), False))
+
+# The largest integer or flag, over every enclosing `vmap` too, so that a branch on it stays a branch.
+largest_anywhere = xp.by_library(_largest, _largest_of_batch)
+
+
+def branch(which: AnyArray, if_true: Callable[..., Any], if_false: Callable[..., Any], *operands: Any) -> Any:
+    if is_traced(which):
+        return jax.lax.cond(which, if_true, if_false, *operands)
+    known = jax.device_get(which) if isinstance(which, jax.Array) else which
+    return (if_true if known else if_false)(*operands)
 
 
 def either(needed: AnyArray, general: Callable[..., Any], quick: Callable[..., Any], *operands: Any) -> Any:
@@ -30,10 +37,15 @@ def either(needed: AnyArray, general: Callable[..., Any], quick: Callable[..., A
         if jax.device_count() > 1:
             return general(*operands)
         needed = largest_anywhere(needed)
-    if is_traced(needed):
-        return jax.lax.cond(needed, general, quick, *operands)
-    return (
-        general(*operands)
-        if (jax.device_get(needed) if isinstance(needed, jax.Array) else needed)
-        else quick(*operands)
-    )
+    return branch(needed, general, quick, *operands)
+
+
+def where_needed(needed: Bool[Any, "entry"], function: Callable[..., Any], array: Any, *others: Any) -> Any:
+    """`function(array, *others)`, which changes only entries along the last axis that are `needed`."""
+    if xp.holds_jax([needed]):
+        return either(needed.any(), function, lambda same, *_: same, array, *others)
+    if not needed.any():
+        return array
+    result = array.copy()
+    result[..., needed] = function(*(each[..., needed] for each in (array, *others)))
+    return result

@@ -4,8 +4,8 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 
-# Given roughly how many operations come next, and whether a program must be compiled. It raises to stop the work.
-Supervisor = Callable[[float, bool], None]
+# Given roughly how many operations come next. It raises to stop the work.
+Supervisor = Callable[[float], None]
 
 
 class _Thread(threading.local):
@@ -28,6 +28,6 @@ def is_supervised() -> bool:
     return _thread.supervisor is not None
 
 
-def checkpoint(operations: float = 0, compiles: bool = False) -> None:
+def checkpoint(operations: float = 0) -> None:
     if _thread.supervisor:
-        _thread.supervisor(operations, compiles)
+        _thread.supervisor(operations)

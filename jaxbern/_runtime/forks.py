@@ -28,6 +28,10 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
+def can_compile() -> bool:
+    return not _lacks_threads
+
+
 def check_can_compile() -> None:
     if _lacks_threads:
         raise RuntimeError(_ADVICE)

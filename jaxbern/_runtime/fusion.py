@@ -1,27 +1,37 @@
-"""Plain operations, spelled so that XLA keeps a long formula in one fused loop, or ends the loop on purpose."""
+"""Plain operations, spelled so that XLA keeps a long formula in one fused loop, or ends the loop on purpose.
+
+NumPy has no loops to fuse, and is given the plain operation.
+"""
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from . import xp
 from .arrays import at_most
-from .shapes import AnyArray
+from .shapes import AnyArray, Float, Inexact
+from .tracing import Function, is_tracing
 
 
-def _traced_once(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
-    """`jit` for a helper that a formula calls often. Its Python floats take the arrays' dtype, and not float64."""
-    compiled = jax.jit(function)
+def _in_numpy_as(plain: Function) -> Callable[[Function], Function]:
+    """For a helper that a formula calls often. JAX traces it once, and gives Python floats the arrays' dtype."""
 
-    @functools.wraps(function)
-    def run(*operands: Any) -> jax.Array:
-        dtype = next(operand.dtype for operand in operands if hasattr(operand, "dtype"))
-        return compiled(*(dtype.type(operand) if type(operand) is float else operand for operand in operands))
+    def wrap(function: Function) -> Function:
+        compiled = jax.jit(function)
 
-    return run
+        def traced(*operands: Any) -> jax.Array:
+            dtype = next(operand.dtype for operand in operands if hasattr(operand, "dtype"))
+            return compiled(*(dtype.type(operand) if type(operand) is float else operand for operand in operands))
+
+        return functools.wraps(function)(xp.by_library(plain, traced))
+
+    return wrap
 
 
 @jax.custom_jvp
@@ -36,7 +46,7 @@ def _inverse_tangent(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> t
     return inverse, -(tangents[0] * inverse) * inverse
 
 
-@_traced_once
+@_in_numpy_as(operator.truediv)
 def ratio(top: AnyArray, bottom: AnyArray) -> jax.Array:
     """`top / bottom`, in a form that stays within one fused loop, with its derivative."""
     return _inverse(bottom) * top
@@ -50,37 +60,61 @@ def _quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
 _quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
 
 
-@_traced_once
+def _plain_quotient(top: Any, bottom: Any) -> Any:
+    if type(bottom) is float:
+        return top / bottom if bottom > 0 else bottom
+    return np.where(bottom > 0, top / bottom, bottom)
+
+
+@_in_numpy_as(_plain_quotient)
 def quotient(top: AnyArray, bottom: jax.Array) -> jax.Array:
     """`top / bottom`, or zero where `bottom` is, as a mean of nothing is. Its derivative never squares `bottom`."""
     return _quotient(jnp.where(bottom > 0, top, bottom), jnp.where(bottom > 0, bottom, jnp.ones_like(bottom)))
 
 
-@jax.jit
+@_in_numpy_as(lambda one, other, length, apart: (other - one) * (length / apart))
 def divided_difference(one: jax.Array, other: jax.Array, length: jax.Array, apart: jax.Array) -> jax.Array:
     """The difference of two values for each `length` of the distance between them."""
     return (other - one) * _quotient(length, apart)
 
 
+def combinations(
+    factors: Float[np.ndarray, "term sum"], terms: Sequence[Inexact[jax.Array, "*shape"]]
+) -> Inexact[jax.Array, "sum *shape"]:
+    """Sums of the terms, each with its own factors. XLA would not fuse the matrix product that NumPy takes."""
+    factors = factors.astype(terms[0].dtype)
+    if not xp.holds_jax(terms):
+        return cast(jax.Array, np.tensordot(factors, np.stack(terms), (0, 0)))
+    rows = factors.reshape(*factors.shape, *[1] * terms[0].ndim)
+    return functools.reduce(jnp.add, (row * term for row, term in zip(rows, terms, strict=True)))
+
+
 def stored(array: jax.Array) -> jax.Array:
     """`array`, written to memory in its own layout. On CPU, XLA fuses across a barrier, but not across a loop."""
+    if not is_tracing():
+        return array
     # Changing one entry twice costs nothing, but on several devices they would have to pass it round.
     corner = (slice(1),) * array.ndim if jax.device_count() == 1 and at_most(array.shape, math.inf) else ...
     return jax.lax.scan(lambda state, _: (state.at[corner].set(-state[corner]), None), array, length=2)[0]
 
 
-@_traced_once
+def _plain_bound(past_nan: np.ufunc, with_nan: np.ufunc) -> Function:
+    """Two such passes take less time than one `where`."""
+    return lambda value, bound: with_nan(past_nan(value, bound), bound) if np.ndim(bound) else past_nan(value, bound)
+
+
+@_in_numpy_as(_plain_bound(np.fmin, np.minimum))
 def smaller(value: AnyArray, bound: Any) -> jax.Array:
     """The minimum in one instruction, with slope one or zero at a tie. A NaN `value` gives the bound."""
     return jnp.where(value < bound, value, jnp.asarray(bound, value.dtype))
 
 
-@_traced_once
+@_in_numpy_as(_plain_bound(np.fmax, np.maximum))
 def larger(value: AnyArray, bound: Any) -> jax.Array:
     return jnp.where(value > bound, value, jnp.asarray(bound, value.dtype))
 
 
-@_traced_once
+@_in_numpy_as(lambda value, low=0, high=1: smaller(larger(value, low), high))
 def clamped(value: AnyArray, low: Any = 0, high: Any = 1) -> jax.Array:
     return smaller(larger(value, low), high)
 
@@ -91,5 +125,7 @@ def tied_to(tree: Any, shape: tuple[int, ...], axis: int) -> Any:
     It would compile a kernel for each quotient of arrays that the curves share. Tied to the curves' `axis`, they join
     the one loop over the curves.
     """
+    if not is_tracing():
+        return tree
     never = jax.lax.broadcasted_iota(jnp.int32, shape, axis) == -1
     return jax.tree.map(lambda part: jnp.where(never, 0, part), tree)

@@ -1,18 +1,21 @@
-"""Reads arrays at indices that are data, in the way that suits each platform.
+"""Reads and writes arrays at indices that are data, in the way that suits each platform.
 
 A TPU reads a whole tile of 4 kB for each number that it gathers. Comparing an index with every place along the axis
 moves nothing, and is less work up to thousands of places. Its transpose is such a sum too, where a gather's scatters.
 """
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from . import xp
 from .arrays import at_most
-from .programs import standard_promotion
-from .shapes import Int, Shaped
+from .shapes import AnyArray, Int, Shaped
+from .tracing import is_tracing, standard_promotion
 
 MOST_COMPARED = 4096
 
@@ -34,15 +37,19 @@ def _by_gathering(array: Array, index: Array, variant: int | None) -> Array:
     return jnp.take_along_axis(array, index, -1, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-@functools.partial(jax.jit, static_argnames="variant")
-def take(
-    array: Shaped[Array, "*#batch size"], index: Int[Array, "*#batch point"], variant: int | None = None
-) -> Shaped[Array, "*batch point"]:
-    """Reads along the last axis, holding the index within it. The other axes broadcast.
+def _take_in_numpy(array: np.ndarray, index: np.ndarray, variant: int | None) -> np.ndarray:
+    """From the flat array, which takes a third of the time that `take_along_axis` does."""
+    size, rows = array.shape[-1], array.shape[:-1]
+    if array.size == size:
+        return array.ravel().take(index, mode="clip")[(None,) * (array.ndim - index.ndim)]
+    if index.size == index.shape[-1]:
+        return array.take(index.ravel(), -1, mode="clip")[(None,) * (index.ndim - array.ndim)]
+    index = xp.clip(index, 0, size - 1) if variant is None else index
+    return array.ravel().take(np.arange(0, array.size, size).reshape(*rows, 1) + index, mode="clip")
 
-    A `variant` promises that the index is in range, for the inner loop of a long formula. XLA would store an index
-    that several gathers use, at more than their own cost, so each variant from 0 to 2 spells it differently.
-    """
+
+@functools.partial(jax.jit, static_argnames="variant")
+def _take_in_jax(array: Array, index: Array, variant: int | None) -> Array:
     rank, gathering = max(array.ndim, index.ndim), functools.partial(_by_gathering, variant=variant)
     array, index = (lax.expand_dims(each, range(rank - each.ndim)) for each in (array, index))
     if not at_most(array.shape[-1:], MOST_COMPARED):
@@ -50,21 +57,53 @@ def take(
     return lax.platform_dependent(array, index, tpu=_by_comparing, default=gathering)
 
 
+_take = xp.by_library(_take_in_numpy, _take_in_jax)
+
+
+def take(
+    array: Shaped[AnyArray, "*#batch size"], index: Int[Array, "*#batch point"], variant: int | None = None
+) -> Shaped[Array, "*batch point"]:
+    """Reads along the last axis, holding the index within it. The other axes broadcast.
+
+    A `variant` promises that the index is in range, for the inner loop of a long formula. XLA would store an index
+    that several gathers use, at more than their own cost, so each variant from 0 to 2 spells it differently.
+    """
+    return _take(array, index, variant)
+
+
 def entries(values: Shaped[Array, "entry"], index: Int[Array, "*shape"]) -> Shaped[Array, "*shape"]:
     """For an index that is in range. A bare gather is quicker to trace than `take` is."""
+    if not is_tracing():
+        return values.take(index, mode="clip")
     axes = lax.GatherDimensionNumbers((), (0,), (0,))
     return lax.gather(values, lax.expand_dims(index, (-1,)), axes, (1,), mode="promise_in_bounds")
 
 
+def _gather_rows(table: Shaped[Array, "row column"], index: Int[Array, "point"]) -> Shaped[Array, "point column"]:
+    return xp.take(table, index, 0, mode="clip")
+
+
 @jax.jit
-def take_rows(table: Shaped[Array, "row column"], index: Int[Array, "point"]) -> Shaped[Array, "point column"]:
-    """For a small table."""
+def _rows_in_jax(table: Array, index: Array) -> Array:
     return lax.platform_dependent(
-        table,
-        index,
-        tpu=lambda table, index: _by_comparing(table.T, index).T,
-        default=lambda table, index: jnp.take(table, index, 0, mode="clip"),
+        table, index, tpu=lambda table, index: _by_comparing(table.T, index).T, default=_gather_rows
     )
+
+
+# For a small table.
+take_rows = xp.by_library(_gather_rows, _rows_in_jax)
+
+
+def take_columns(
+    table: Shaped[Array, "*batch row column"], row: Int[Array, "*#batch point"]
+) -> list[Shaped[Array, "*batch point"]]:
+    """Each entry of the given rows, which must be in range. NumPy reads a row at once."""
+    *batch, rows, size = table.shape
+    if xp.holds_jax((table, row)):
+        flat = table.reshape(*batch, rows * size)
+        return [take(flat, row * size + column) for column in range(size)]
+    starts = np.arange(0, math.prod(batch) * rows, rows).reshape(*batch, 1)
+    return list(np.moveaxis(table.reshape(-1, size).take(starts + row, 0, mode="clip"), -1, 0).copy())
 
 
 def take_runs(
@@ -83,6 +122,35 @@ def take_runs(
         picked = jnp.take(runs.reshape(-1, starts), first, -1, mode="clip")
         return list(picked.reshape(length, *array.shape[:-1], len(first)))
 
-    if not array.size or at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED):
+    if not is_tracing() or not array.size or at_most((starts,), MOST_COMPARED) or at_most(first.shape, MOST_COMPARED):
         return singly(array, first)
     return lax.platform_dependent(array, first, tpu=whole, default=singly)
+
+
+def add_by_slot(
+    values: Shaped[Array, "*batch sample"], slot: Int[Array, "*#batch sample"]
+) -> Shaped[Array, "*batch sample"]:
+    """Adds each value to its slot along the last axis. A slot past the end drops it."""
+    *batch, size = values.shape
+    if not xp.holds_jax((values, slot)):
+        sums = np.zeros((*batch, size + 1), values.dtype)
+        starts = np.arange(0, sums.size, size + 1).reshape(*batch, 1)
+        np.add.at(sums.ravel(), (starts + np.minimum(slot, size)).ravel(), values.ravel())
+        return xp.asarray(sums[..., :size])
+
+    def add(values: Array, slot: Array) -> Array:
+        return jnp.zeros_like(values).at[slot].add(values, mode="drop")
+
+    for _ in batch:
+        add = jax.vmap(add)
+    return add(values, jnp.broadcast_to(slot, values.shape))
+
+
+def put_in_slot(
+    rows: Shaped[Array, "row column"], slot: Int[Array, "row"], values: Shaped[Array, "row"]
+) -> Shaped[Array, "row column"]:
+    """The rows, each with one entry replaced. A slot past the end drops its value."""
+    if not is_tracing():
+        return xp.where(np.arange(rows.shape[1]) == slot[:, None], values[:, None], rows)
+    # Mapped, so that a compiler can see that each row is written on its own device.
+    return jax.vmap(lambda row, slot, value: row.at[slot].set(value, mode="drop"))(rows, slot, values)

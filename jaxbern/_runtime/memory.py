@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .programs import is_tracing, kernel
+from .programs import compiled
 
 try:
     from jax.experimental.buffer_callback import buffer_callback
@@ -24,15 +24,17 @@ LEAST_BYTES = 2**24
 _HUGE_PAGES = getattr(mmap, "MADV_HUGEPAGE", None)
 
 
-@kernel("shape", "dtype")
-def _untouched(shape: tuple[int, ...], dtype: np.dtype) -> jax.Array:
+def _unwritten(shape: tuple[int, ...], dtype: np.dtype) -> jax.Array:
     """Every other way to a new array fills it, and so takes the faults."""
     return buffer_callback(lambda _context, _result: None, jax.ShapeDtypeStruct(shape, dtype))()
 
 
+_untouched = compiled(_unwritten, ("shape", "dtype"), on_forget=lambda: None)
+
+
 def room_for(shape: tuple[Any, ...], dtype: Any) -> jax.Array | None:
     """The `out` of a kernel whose result has this shape, or None where a buffer would gain nothing."""
-    if is_tracing() or math.prod(shape) * dtype.itemsize < LEAST_BYTES:
+    if math.prod(shape) * dtype.itemsize < LEAST_BYTES:
         return None
     if not _HUGE_PAGES or buffer_callback is None or jax.default_backend() != "cpu" or jax.device_count() > 1:
         return None

@@ -13,8 +13,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from . import xp
 from .fusion import stored
-from .programs import standard_promotion
+from .tracing import is_tracing, standard_promotion
 
 # Up to this length an inner loop is unrolled, and the loop around it is vectorised.
 _MOST_UNROLLED = 6
@@ -22,6 +23,8 @@ _MOST_UNROLLED = 6
 
 def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
     """`formula(*arguments)`, for pytrees of arrays that broadcast. It must be elementwise, and close over no array."""
+    if not is_tracing():
+        return formula(*arguments)
     leaves, structure = jax.tree.flatten(arguments)
 
     @standard_promotion
@@ -56,6 +59,8 @@ def pointwise(formula: Callable[..., Array], *arguments: Any) -> Array:
 
 def pointwise_list(formula: Callable[..., Sequence[Any]], count: int, *arguments: Any) -> Array:
     """`pointwise`, for a formula with `count` results, which come along a new first axis."""
+    if not is_tracing():
+        return xp.stack(xp.broadcast_arrays(*formula(*arguments)))
     return pointwise(functools.partial(_in_few_passes, formula, count), *arguments)
 
 

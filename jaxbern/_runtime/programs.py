@@ -6,34 +6,21 @@ ends a process that passes 65,530. So the maps are counted, and a kernel that ho
 
 import contextlib
 import functools
-import inspect
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.extend.core import get_opaque_trace_state
 
 from .cache import with_device_copies
-from .checkpoints import checkpoint, is_supervised
 from .forks import check_can_compile, check_will_finish
 from .host_memory import snapshot
+from .tracing import Function, is_tracing, standard_promotion
 
 # What the programs of one kernel may hold, and those of all together.
 KERNEL_MAPS, ALL_MAPS = 10_000, 30_000
 # A program counts as at least this many, which also bounds those on a GPU, and on a system that does not list its maps.
 _LEAST_MAPS = 25
-
-Function = Callable[..., Any]
-
-
-with jax.core.eval_context():
-    _EAGER = get_opaque_trace_state()
-
-
-def is_tracing() -> bool:
-    """Whether a transformation is under way. An operation then gives a tracer, even on constants."""
-    return get_opaque_trace_state() != _EAGER
 
 
 def process_maps() -> int:
@@ -61,12 +48,13 @@ class _Registry:
     def __init__(self) -> None:
         self._lock, self._thread = threading.Lock(), threading.local()
         self._held: dict[Any, int] = {}
-        # The calls that supervised threads have made, and that are still compiled.
-        self._warm: dict[Any, set[Hashable]] = {}
+        self._on_forget: dict[Any, Callable[[], None]] = {}
         self._latest: Any = None
         self._maps = 0
 
-    def compile(self, function: Function, static: tuple[str, ...], **options: Any) -> Function:
+    def compile(
+        self, function: Function, static: tuple[str, ...], on_forget: Callable[[], None], **options: Any
+    ) -> Function:
         @functools.wraps(function)
         def traced(*args: Any, **kwargs: Any) -> Any:
             # This runs only when a new program is needed. A kernel within another becomes part of that one's.
@@ -81,25 +69,15 @@ class _Registry:
                 self._thread.tracing = False
 
         compiled = jax.jit(traced, static_argnames=static, **options)
-        warm = self._warm[compiled] = set()
-        positions = [i for i, name in enumerate(inspect.signature(function).parameters) if name in static]
+        self._on_forget[compiled] = on_forget
 
-        @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Any:
             if getattr(self._thread, "tracing", False):
                 return compiled(*args, **kwargs)
             leaves, structure = jax.tree.flatten((args, kwargs))
             placed = leaves if is_tracing() else with_device_copies(leaves)
             args, kwargs = jax.tree.unflatten(structure, map(snapshot, placed))
-            if not is_supervised():
-                check_will_finish(result := compiled(*args, **kwargs))
-                return result
-            # JAX cannot say whether a call would compile, or wait for another thread that does.
-            fixed = [args[i] for i in positions if i < len(args)] + [kwargs.get(name) for name in static]
-            key = structure, *fixed, *((getattr(leaf, "shape", None), getattr(leaf, "dtype", None)) for leaf in leaves)
-            checkpoint(compiles=key not in warm)
-            result = compiled(*args, **kwargs)
-            warm.add(key)
+            check_will_finish(result := compiled(*args, **kwargs))
             return result
 
         return run
@@ -112,7 +90,7 @@ class _Registry:
             # Otherwise only the kernel that is about to compile loses its programs, so others stay warm.
             full = list(held) if sum(held.values()) > ALL_MAPS else [compiled] * (held.get(compiled, 0) > KERNEL_MAPS)
             for each in full:
-                self._warm[each].clear()
+                self._on_forget[each]()
                 each.clear_cache()
                 del held[each]
             if full:
@@ -123,61 +101,6 @@ class _Registry:
 _registry = _Registry()
 
 
-def standard_promotion(function: Function) -> Function:
-    """Traces `function` under JAX's default promotion rules, so callers are free to make theirs strict."""
-
-    @functools.wraps(function)
-    def traced(*args: Any, **kwargs: Any) -> Any:
-        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            return function(*args, **kwargs)
-
-    return traced
-
-
-def kernel(*static: str) -> Callable[[Function], Function]:
-    """Compiles a function once for each shape and each value of its `static` arguments."""
-    return lambda function: _registry.compile(standard_promotion(function), static)
-
-
-def writing_kernel(*static: str) -> Callable[[Function], Function]:
-    """`kernel`, for a function with one result. It gains a first argument: a buffer to write that into, or None."""
-
-    def wrap(function: Function) -> Function:
-        usual, signature = kernel(*static)(function), inspect.signature(function)
-
-        def into(_out: jax.Array, *args: Any, **kwargs: Any) -> Any:
-            return function(*args, **kwargs)
-
-        buffer = inspect.Parameter("out", inspect.Parameter.POSITIONAL_ONLY)
-        vars(into)["__signature__"] = signature.replace(parameters=[buffer, *signature.parameters.values()])
-        donating = _registry.compile(standard_promotion(into), static, donate_argnums=0, keep_unused=True)
-
-        def run(out: jax.Array | None, *args: Any, **kwargs: Any) -> Any:
-            return usual(*args, **kwargs) if out is None else donating(out, *args, **kwargs)
-
-        return run
-
-    return wrap
-
-
-def long_kernel(*static: str) -> Callable[[Function], Function]:
-    """`kernel`, for a program of very many small loops.
-
-    On CPU, JAX 0.10 still has XLA's older code generator, which compiles those in two thirds of the time. Only the
-    outermost program can ask for it.
-    """
-
-    def wrap(function: Function) -> Function:
-        usual = kernel(*static)(function)
-        if jax.__version_info__[:2] != (0, 10):
-            return usual
-        options = {"xla_cpu_use_fusion_emitters": False}
-        quicker = _registry.compile(standard_promotion(function), static, compiler_options=options)
-
-        @functools.wraps(function)
-        def run(*args: Any, **kwargs: Any) -> Any:
-            return (usual if is_tracing() else quicker)(*args, **kwargs)
-
-        return run
-
-    return wrap
+def compiled(function: Function, static: tuple[str, ...], on_forget: Callable[[], None], **options: Any) -> Function:
+    """`jax.jit` with these `options`. `on_forget` is called when its programs are dropped."""
+    return _registry.compile(standard_promotion(function), static, on_forget, **options)

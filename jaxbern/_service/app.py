@@ -6,7 +6,7 @@ import hmac
 import logging
 import math
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -17,13 +17,14 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from .. import __version__
 from . import answers, limits
 from .batcher import Batcher
+from .compiler import Compiler
 from .decoding import NPY_MAGIC, ZIP_MAGIC, decode_binary, is_binary
 from .json_bodies import decode_json
 from .lanes import Lanes
 from .limits import Refusal, Settings, require
 from .monitoring import Monitor
 from .openapi import ROUTES, describe
-from .readiness import Readiness
+from .readiness import require_ready
 from .tasks import Work, make_work
 
 Result = TypeVar("Result")
@@ -56,7 +57,8 @@ class Service:
         self.dtype, self._token, self._settings = dtype, token, settings
         self.held_bytes = self._in_progress = 0
         self.monitor, self.lanes = Monitor(settings.log_requests, lambda: self._in_progress), Lanes(settings.max_queue)
-        self._batcher = Batcher(self.lanes, settings.joining, self.monitor.batches.inc)
+        self.compiler = Compiler()
+        self._batcher = Batcher(self.lanes, self.compiler, settings.joining, self.monitor.batches.inc)
 
     def authorise(self, request: Request) -> None:
         if self._token:
@@ -178,19 +180,11 @@ async def _read_body(request: Request, claim: _Claim, seconds: float) -> np.ndar
 
 
 def _other_routes(service: Service) -> FastAPI:
-    readiness = Readiness(service.lanes, service.dtype)
-
-    @contextlib.asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        warming = asyncio.create_task(readiness.warm_up())
-        yield
-        warming.cancel()
-
     async def refuse(_: Request, error: Exception) -> Response:
         return answers.as_refusal(error if isinstance(error, Refusal) else Refusal(500, type(error).__name__))
 
     # The interactive pages would load their scripts from another site.
-    app = FastAPI(title="jaxbern", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
+    app = FastAPI(title="jaxbern", version=__version__, docs_url=None, redoc_url=None)
     for kind in Refusal, Exception:
         app.add_exception_handler(kind, refuse)
 
@@ -198,7 +192,7 @@ def _other_routes(service: Service) -> FastAPI:
         return {"status": "ok", "version": __version__, "dtype": service.dtype.name}
 
     async def ready() -> dict[str, str]:
-        await readiness.require()
+        await require_ready(service.lanes, service.dtype)
         return {"status": "ready"}
 
     async def metrics(request: Request) -> Response:
@@ -206,7 +200,7 @@ def _other_routes(service: Service) -> FastAPI:
         return Response(service.monitor.text(), media_type="text/plain; version=0.0.4")
 
     app.get("/health", summary="Answers at once, whatever is being computed")(health)
-    app.get("/ready", summary="200 once the common shapes are warm, and while work gets done; else 503")(ready)
+    app.get("/ready", summary="200 while work gets done; else 503")(ready)
     app.get("/metrics", summary="Counters in Prometheus format", response_class=Response)(metrics)
     describe(app.openapi())
     return app

@@ -1,14 +1,13 @@
 """Joins quick requests with equal tasks into one device call."""
 
 import asyncio
-import contextlib
 import functools
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Any
 
 import numpy as np
 
 from . import limits
+from .compiler import Compiler
 from .lanes import Detour, Lanes
 from .tasks import Task, Work
 
@@ -23,10 +22,9 @@ _Waiting = tuple[Work, asyncio.Future[Blocks | None]]
 class Batcher:
     """There is no timer: a request starts at once if its task is idle, and otherwise joins those that wait for it."""
 
-    def __init__(self, lanes: Lanes, joining: bool, on_call: Callable[[], None]) -> None:
-        self._lanes, self._joining, self._on_call = lanes, joining, on_call
+    def __init__(self, lanes: Lanes, compiler: Compiler, joining: bool, on_call: Callable[[], None]) -> None:
+        self._lanes, self._compiler, self._joining, self._on_call = lanes, compiler, joining, on_call
         self._waiting: dict[Task, list[_Waiting]] = {}
-        self._warming = False
         self._running: set[asyncio.Task[None]] = set()
 
     async def submit(self, work: Work) -> Blocks:
@@ -62,11 +60,10 @@ class Batcher:
             answers: Sequence[Blocks | None] = [None] * count
             try:
                 answers = await self._lanes.quickly(call, task.operations(sum(work.rows for work in works)))
-            except Detour as detour:
-                # Alone, each may be warm, and need not wait while the joined shape compiles.
-                if count > 1 and detour.compiles and not self._warming:
-                    self._warming = True
-                    self._start(self._warm(call, detour))
+            except Detour:
+                # Alone, each may be quick, and need not wait for what the joined shape lacks.
+                if count > 1 and not self._compiler.busy:
+                    self._compiler.order(functools.partial(task.run, [work.curves for work in works]))
             except Exception:
                 # Alone, only the request that caused it fails.
                 pass
@@ -74,8 +71,3 @@ class Batcher:
                 if not answer.done():
                     answer.set_result(blocks)
         del self._waiting[task]
-
-    async def _warm(self, call: Callable[[], Any], detour: Detour) -> None:
-        with contextlib.suppress(Exception):
-            await self._lanes.slowly(call, detour, delay=1)
-        self._warming = False

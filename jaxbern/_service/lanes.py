@@ -1,7 +1,7 @@
-"""Threads for the work, in lanes by its cost, so that costly or cold work can never take them all.
+"""Threads for the work, in lanes by its cost, so that costly work can never take them all.
 
-Work starts in the lane that suits its estimate. If it then comes upon a program to compile, or a large matrix to
-prepare, it stops and starts again in another. At the same checkpoints it stops for good once nobody waits for it.
+Work starts in the lane that suits its estimate. If it then comes upon a large matrix to prepare, or a program that it
+cannot do without, it stops and starts again in another. At the same checkpoints it stops for good once nobody waits.
 """
 
 import asyncio
@@ -29,8 +29,8 @@ _DELAY_PER_OPERATION = 1e-9
 class Detour(Exception):
     """The work does not belong in the lane that it is in."""
 
-    def __init__(self, operations: float, compiles: bool) -> None:
-        self.operations, self.compiles = operations, compiles
+    def __init__(self, operations: float) -> None:
+        self.operations = operations
 
 
 class _Abandoned(Exception):
@@ -47,6 +47,13 @@ class _Job:
     due: float = math.inf
 
 
+def lower_priority() -> None:
+    if sys.platform == "linux":
+        # There a priority belongs to one thread, and passes to those that it starts, such as the compiler's.
+        with contextlib.suppress(OSError):
+            os.nice(5)
+
+
 def _settle(result: asyncio.Future[Any], value: Any, error: Exception | None) -> None:
     if result.done():
         return
@@ -57,8 +64,8 @@ def _settle(result: asyncio.Future[Any], value: Any, error: Exception | None) ->
 
 
 class _Lane:
-    def __init__(self, name: str, workers: int, most_operations: float, compiles: bool = True) -> None:
-        self.most_operations, self._compiles = most_operations, compiles
+    def __init__(self, name: str, workers: int, most_operations: float) -> None:
+        self.most_operations, self._is_quick = most_operations, most_operations <= limits.QUICK_OPERATIONS
         self._jobs: queue.PriorityQueue[_Job] = queue.PriorityQueue()
         self.running: list[_Job | None] = [None] * workers
         for worker in range(workers):
@@ -75,21 +82,19 @@ class _Lane:
             raise
 
     def _serve(self, worker: int) -> None:
-        if self._compiles and sys.platform == "linux":
-            # There a priority belongs to one thread, and passes to those that it starts, such as the compiler's.
-            with contextlib.suppress(OSError):
-                os.nice(5)
+        if not self._is_quick:
+            lower_priority()
         while True:
             self._do(worker, self._jobs.get())
 
     def _do(self, worker: int, job: _Job) -> None:
-        def supervise(operations: float, compiles: bool) -> None:
+        def supervise(operations: float) -> None:
             if job.abandoned:
                 raise _Abandoned
-            if operations > self.most_operations or (compiles and not self._compiles):
-                raise Detour(operations, compiles)
+            if operations > self.most_operations:
+                raise Detour(operations)
 
-        if not self._compiles:
+        if self._is_quick:
             job.due = time.monotonic()
         self.running[worker], value, error = job, None, None
         try:
@@ -106,8 +111,7 @@ class _Lane:
 class Lanes:
     def __init__(self, max_queue: int) -> None:
         workers = min(max((os.cpu_count() or 1) // 4, 1), 4)
-        self._quick = _Lane("quick", workers + 1, limits.QUICK_OPERATIONS, compiles=False)
-        self._cold = _Lane("cold", 1, 10 * limits.QUICK_OPERATIONS)
+        self._quick = _Lane("quick", workers + 1, limits.QUICK_OPERATIONS)
         self._costly = _Lane("costly", workers, 100 * limits.QUICK_OPERATIONS), _Lane("long", workers, math.inf)
         # The rest of the queue is kept for quick work.
         self._most_slow, self._slow, self._slow_operations = max(max_queue // 2, 1), 0, 0.0
@@ -115,39 +119,33 @@ class Lanes:
     async def quickly(self, work: Callable[[], Result], operations: float) -> Result:
         """Raises `Detour` if the work is not quick after all."""
         if operations > self._quick.most_operations:
-            raise Detour(operations, False)
+            raise Detour(operations)
         return await self._quick.run(work, operations * _DELAY_PER_OPERATION)
 
-    async def slowly(self, work: Callable[[], Result], reason: Detour, delay: float = 0) -> Result:
-        """With a `delay`, work gives way to any that comes within so many seconds."""
-        operations, lanes = reason.operations, (*[self._cold] * reason.compiles, *self._costly)
+    async def _slowly(self, work: Callable[[], Result], operations: float) -> Result:
         require(self._slow + 1, self._most_slow, "number of requests that wait for slow work", 503)
         require(
             round(self._slow_operations + operations), limits.QUEUE_OPERATIONS, "work in the queue in operations", 503
         )
         self._slow, self._slow_operations = self._slow + 1, self._slow_operations + operations
         try:
-            lane = next(lane for lane in lanes if operations <= lane.most_operations)
-            return await lane.run(work, delay + operations * _DELAY_PER_OPERATION)
+            lane = next(lane for lane in self._costly if operations <= lane.most_operations)
+            return await lane.run(work, operations * _DELAY_PER_OPERATION)
         except Detour as detour:
-            reason = detour
+            needed = detour.operations
         finally:
             self._slow, self._slow_operations = self._slow - 1, self._slow_operations - operations
-        return await self.slowly(work, reason, delay)
-
-    async def warming(self, work: Callable[[], Result]) -> Result:
-        """The service's own work takes no caller's place in the queue, and gives way to any within a second."""
-        return await self._cold.run(work, 1)
+        return await self._slowly(work, needed)
 
     async def run(self, work: Callable[[], Result], operations: float) -> Result:
         try:
             return await self.quickly(work, operations)
         except Detour as detour:
-            reason = Detour(max(detour.operations, operations), detour.compiles)
-        return await self.slowly(work, reason)
+            operations = max(detour.operations, operations)
+        return await self._slowly(work, operations)
 
     def _running(self) -> list[_Job]:
-        return [job for lane in (self._quick, self._cold, *self._costly) for job in lane.running if job]
+        return [job for lane in (self._quick, *self._costly) for job in lane.running if job]
 
     @property
     def busy(self) -> bool:

@@ -1,5 +1,6 @@
 """Starts the service, on loopback unless it has a token."""
 
+import gc
 import importlib.util
 import ipaddress
 import os
@@ -11,6 +12,7 @@ from typing import Any
 import jax
 
 from .._batches.process import use_dtype
+from .._runtime import routes
 from .limits import Settings
 
 TOKEN_VARIABLE = "JAXBERN_TOKEN"
@@ -69,9 +71,12 @@ def serve(host: str, port: int, dtype: str | None, settings: Settings) -> None:
 
     _share_the_cores()
     service = Service(use_dtype(dtype), token, settings)
+    routes.process.compiler = service.compiler.order
     Protocol.on_refusal = lambda status: service.monitor.other("- -", status, 0)
     quiet: dict[str, Any] = {"log_level": "error", "access_log": False, "proxy_headers": False, "ws": "none"}
     config = uvicorn.Config(create_app(service), http=Protocol, timeout_graceful_shutdown=_GRACE_SECONDS, **quiet)
+    # Otherwise each full collection would walk through all of JAX, and show in the slowest requests.
+    gc.freeze()
     server, status = uvicorn.Server(config), 130
     with _listener(address, port) as listener:
         # Uvicorn finishes what it accepted and then raises the signal again, which should not end in a failure.
@@ -83,5 +88,5 @@ def serve(host: str, port: int, dtype: str | None, settings: Settings) -> None:
             status = 0
         finally:
             # Nobody waits for the work that still runs, and Python would crash if it shut down beneath it.
-            if service.lanes.busy:
+            if service.lanes.busy or service.compiler.busy:
                 os._exit(status)

@@ -12,8 +12,9 @@ from .._arguments.accuracy import extrapolation_trouble
 from .._batches import prepared, questions
 from .._batches.padding import widened
 from .._batches.questions import Question, size_class
+from .._methods.options import OPTIONS, Conflict
 from .._methods.orders import rounding_trouble
-from .._methods.recipe import OPTIONS, Conflict, Recipe
+from .._methods.recipe import Recipe
 from . import limits, schemas
 from .decoding import Decoded, Table
 from .limits import Refusal, require

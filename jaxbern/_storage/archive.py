@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from .._arguments.accuracy import warn
@@ -164,6 +163,4 @@ def load(path: Path) -> Curve | Collection:
     dtype = max((leaf.dtype for leaf in leaves), key=lambda dtype: np.finfo(dtype).bits)
     if jax.dtypes.canonicalize_dtype(dtype) != dtype:
         warn(f"{path} holds {dtype}, which loses half its digits here: set jax_enable_x64 to keep them")
-    return jax.tree.map(
-        jnp.asarray, (as_one_result(stored) or as_collection(stored)) if isinstance(stored, list) else stored
-    )
+    return jax.device_put((as_one_result(stored) or as_collection(stored)) if isinstance(stored, list) else stored)

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from references import numbers, recurrence, recurrence_values
 
 import jaxbern as jb
-from jaxbern._cli import job
+from jaxbern._cli import pipeline
 from jaxbern._tables.output import csv_and_parquet
 
 DESCENDING = "x,y\n10,0\n8,1\n6,4\n4,9\n2,16\n"
@@ -106,7 +106,7 @@ def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
 @pytest.mark.parametrize("chunk_values", [2**20, 8])
 @pytest.mark.slow
 def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
-    monkeypatch.setattr(job, "CHUNK_VALUES", chunk_values)
+    monkeypatch.setattr(pipeline, "CHUNK_VALUES", chunk_values)
     curves = {"a": [0, 1, 2], "b": [13, 10, 12, 11], "c": [0, 1, 5], "d": [4, 5, 6]}
     lines = [
         f"{name},{x[j]},{2 * x[j] + 1},{name.upper()},{j}" for j in range(4) for name, x in curves.items() if j < len(x)
@@ -126,7 +126,7 @@ def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
 
 @pytest.mark.parametrize("orientation", ["rows", "columns"])
 def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation):
-    monkeypatch.setattr(job, "CHUNK_VALUES", 200)
+    monkeypatch.setattr(pipeline, "CHUNK_VALUES", 200)
     size = 17 if orientation == "rows" else 19
     y = np.random.default_rng(0).normal(size=(23, size))
     np.save("in.npy", y if orientation == "rows" else y.T)

@@ -9,7 +9,7 @@ from references import rms
 from smoothing import noise, smoothed
 
 from jaxbern._kernels.smoothing.contrasts import at_every_scale
-from jaxbern._runtime.programs import kernel
+from jaxbern._runtime.kernels import kernel
 
 X, INDEX, Z = np.linspace(0, 1, 100), np.arange(100), noise(24, 100)
 GRIDS = {

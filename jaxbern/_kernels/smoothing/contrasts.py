@@ -7,12 +7,13 @@ import math
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.arrays import epsilon, fill, padded_rows, rows_from
 from ..._runtime.fusion import clamped, larger, quotient, ratio
+from ..._runtime.loops import scan
 from ..._runtime.shapes import Float, Int
 
 _HIGHEST_ORDER = 9
@@ -63,7 +64,7 @@ def at_every_scale(
     any parabola. Where the bins do not fit, all is zero.
     """
     size, widths = len(steps), bin_widths(len(steps))
-    margin, cell = int(widths[-1]), lax.broadcasted_iota(jnp.int32, (size, 1), 0)
+    margin, cell = int(widths[-1]), xp.iota(np.int32, (size, 1), 0)
 
     def pairs(array: Array, width: Array) -> tuple[Array, Array]:
         return array[:-margin], rows_from(array, width, len(array) - margin)
@@ -76,7 +77,7 @@ def at_every_scale(
         left, right = map(_Bins._make, zip(*(pairs(array, width) for array in bins), strict=True))
         inverse = quotient(1, left.tail + right.head)
         slope, widening = (right.mean - left.mean) * inverse, pairs((right.spread - left.spread) * inverse, width)
-        span = jnp.add(*pairs(left.tail + right.head, width))
+        span = xp.add(*pairs(left.tail + right.head, width))
         # The curvature that a change of one in the slope, from one pair of bins to the next, stands for.
         bending = quotient(2, larger(span + widening[1] - widening[0], 8 * epsilon(span.dtype) * span))
         early, late = at(bending, 0), at(bending, 1)
@@ -87,12 +88,12 @@ def at_every_scale(
         variance = quotient(variance, ((cell >= width) & (cell + width + 1 < count)).astype(change.dtype))
         merged = jax.tree.map(lambda array: padded_rows(array, 0, margin), _merged(left, right))
         inverse = quotient(1, variance)
-        roots = fill(variance > 0, jnp.sqrt(jnp.sqrt(fill(variance > 0, inverse, 1))), 0).sum(0)
+        roots = fill(variance > 0, xp.sqrt(xp.sqrt(fill(variance > 0, inverse, 1))), 0).sum(0)
         return merged, Scales(change * change * inverse, variance, roots)
 
-    single = _Bins(weights, samples, padded_rows(steps, 1, -1), *(jnp.zeros_like(steps),) * 2)
+    single = _Bins(weights, samples, padded_rows(steps, 1, -1), *(xp.zeros_like(steps),) * 2)
     scales = widths, [2 * margin + 1 + run * widths for run in (-2, -1, 0, 1)]
-    return lax.scan(compare, jax.tree.map(lambda array: padded_rows(array, 2 * margin, 2 * margin), single), scales)[1]
+    return scan(compare, jax.tree.map(lambda array: padded_rows(array, 2 * margin, 2 * margin), single), scales)[1]
 
 
 def high_order(count: Float[Array, "#curve"]) -> Float[Array, "#curve"]:
@@ -119,10 +120,10 @@ def of_high_order(
         differences = ratio(growth * following(values) - values, 1 + growth)
         span = span + rows_from(all_steps, order, len(steps))
         growth = growth * ratio((1 + following(growth)) * span, (1 + growth) * larger(following(span), 1e-30))
-        return (jnp.where(order < high_order(count), differences, values), clamped(growth, 1e-14, 1e14), span), None
+        return (xp.where(order < high_order(count), differences, values), clamped(growth, 1e-14, 1e14), span), None
 
-    all_steps, roots = padded_rows(steps, 0, _HIGHEST_ORDER), jnp.sqrt(fill(weights > 0, weights, 1))
-    start = samples * roots, quotient(roots, following(roots)), jnp.zeros_like(steps)
-    values = lax.scan(difference, start, jnp.arange(_HIGHEST_ORDER, dtype=np.int32))[0][0]
-    exists = lax.broadcasted_iota(jnp.int32, (len(steps), 1), 0) + high_order(count) < count
-    return fill(exists, values * values * jnp.sqrt(math.pi * (high_order(count) + 0.27)), 0)
+    all_steps, roots = padded_rows(steps, 0, _HIGHEST_ORDER), xp.sqrt(fill(weights > 0, weights, 1))
+    start = samples * roots, quotient(roots, following(roots)), xp.zeros_like(steps)
+    values = scan(difference, start, xp.arange(_HIGHEST_ORDER, dtype=np.int32))[0][0]
+    exists = xp.iota(np.int32, (len(steps), 1), 0) + high_order(count) < count
+    return fill(exists, values * values * xp.sqrt(math.pi * (high_order(count) + 0.27)), 0)

@@ -9,14 +9,15 @@ continuous in the samples.
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.arrays import fill, padded_rows, rows_from
 from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
+from ..._runtime.loops import scan
 from ..._runtime.shapes import Float
+from ..._runtime.tracing import recomputed
 from .contrasts import Scales, bin_widths
 from .noise import BOUNDED, inflation
 from .samples import SPAN
@@ -63,14 +64,14 @@ def _asked(energies: tuple[Array, Array, Array], backing: Array, bar: Array, gai
     """The flexibility that a contrast asks for, from its energy and those at twice and four times its width."""
     own, coarser, coarsest = energies
     # Noise stands out at one scale alone, and a signal at the next one too, which therefore lowers the bar.
-    bar *= jnp.exp(ratio(-_FITTED.most_backing * backing, backing + _FITTED.half_backing))
+    bar = bar * xp.exp(ratio(-_FITTED.most_backing * backing, backing + _FITTED.half_backing))
     # Energies that go on growing steeply are those of a smooth stretch. The iteration follows it with less flexibility,
     # though less so at the ends of the curve.
     growth = 1 + smaller(ratio(coarsest, _FITTED.growth_ratio * (coarser + 3)), _FITTED.most_growth)
     own = larger(own, 0.01)
     gate = larger(1 - ratio(bar, own), 0)
-    size = jnp.sqrt(own * growth * (1 + own * 1e-6))
-    return gate**6 * size * gain / (growth**2 * fill(inner, growth, _FITTED.end_growth))
+    size = xp.sqrt(own * growth * (1 + own * 1e-6))
+    return xp.integer_power(gate, 6) * size * gain / (growth**2 * fill(inner, growth, _FITTED.end_growth))
 
 
 def _features(
@@ -78,7 +79,7 @@ def _features(
 ) -> tuple[Float[Array, "cell curve"], Float[Array, "scale curve"]]:
     """The flexibility for whatever stands out, and each scale's sum of e / (1 + e) over the energies."""
     size, widths, precision = len(noise), bin_widths(len(noise)), quotient(1, noise)
-    margin, cell = int(widths[-1]), lax.broadcasted_iota(noise.dtype, (size, 1), 0)
+    margin, cell = int(widths[-1]), xp.iota(noise.dtype, (size, 1), 0)
 
     def with_neighbours(array: Array, apart: Array) -> Array:
         padded = padded_rows(array, margin, margin)
@@ -88,19 +89,20 @@ def _features(
         (flexibility, coarser, coarsest, nearby), (width, bar, gain, squares, variance) = state, scale
         energy, inner = smaller(squares * precision, 1e12), smaller(cell, count - 2 - cell) >= 3 * width
         backing = coarser * smaller(quotient(_COMPARABLE * nearby, variance), 1) ** 2
-        flexibility += with_neighbours(_asked((energy, coarser, coarsest), backing, bar, gain * variance, inner), width)
+        asked = _asked((energy, coarser, coarsest), backing, bar, gain * variance, inner)
+        flexibility = flexibility + with_neighbours(asked, width)
         state = flexibility, with_neighbours(energy, width >> 1), coarser, with_neighbours(variance, width >> 1)
         return state, quotient(energy, 1 + energy).sum(0)
 
     # The more contrasts a scale has, the further one must stand out.
     width = widths.astype(noise.dtype)[:, None]
-    many = jnp.log(count) - np.log(width)
+    many = xp.log(count) - np.log(width)
     bars = larger(_FITTED.bar_slope * many - _FITTED.bar_offset, _FITTED.least_bar)
     narrowness = _FITTED.gain / (width * np.minimum(width, 64) ** _FITTED.width_power)
-    gains = jnp.exp(_FITTED.count_power * smaller(many, 7)) * narrowness
+    gains = xp.exp(_FITTED.count_power * smaller(many, 7)) * narrowness
     each = widths, bars, gains, scales.squares, scales.variance
-    start = *(jnp.zeros_like(noise),) * 3, jnp.zeros_like(scales.variance[0])
-    (flexibility, *_), bounded = lax.scan(jax.checkpoint(judge, prevent_cse=False), start, each, reverse=True)
+    start = *(xp.zeros_like(noise),) * 3, xp.zeros_like(scales.variance[0])
+    (flexibility, *_), bounded = scan(recomputed(judge), start, each, reverse=True)
     return flexibility, bounded
 
 
@@ -117,9 +119,9 @@ def _roughness(
     contrasts = larger(count - 2 * width - 1, 1)
     bounded = ratio(bounded, contrasts)
     # Clusters must not raise the usual variance beyond what the coarser scales would give on even x.
-    usual = lax.cummin(ratio(contrasts * width**2, larger(roots, 1e-6)), reverse=True) / width**2
+    usual = xp.cummin(ratio(contrasts * width**2, larger(roots, 1e-6)), 0, reverse=True) / width**2
     raised, usual = inflation(bounded), usual**4
-    sure = clamped(_FITTED.sure_slope * (bounded - BOUNDED) * jnp.sqrt(count / width) - _FITTED.sure_offset)
+    sure = clamped(_FITTED.sure_slope * (bounded - BOUNDED) * xp.sqrt(count / width) - _FITTED.sure_offset)
     growth = ratio(padded_rows(raised, -1, 1), _FITTED.slow_ratio * raised)
     slow = fill(count >= 4 * width + 2, clamped(_FITTED.slow_offset - growth), 0)
     gate = sure * slow * clamped(1.5 - raised / _FITTED.most_raised)
@@ -132,11 +134,11 @@ def choose(
     """Each cell's flexibility, given the variance of the noise there."""
     size, widths, count = len(steps), bin_widths(len(steps)), larger(count, 2)
     flexibility, bounded = _features(scales, count, noise)
-    flexibility += _roughness(bounded, scales.roots, widths.astype(steps.dtype)[:, None], count)
-    flexibility += ratio(1 / (_FITTED.widest**6 * SPAN**4), count**2)
+    flexibility = flexibility + _roughness(bounded, scales.roots, widths.astype(steps.dtype)[:, None], count)
+    flexibility = flexibility + ratio(1 / (_FITTED.widest**6 * SPAN**4), count**2)
     # A cell that is wider than its neighbours takes more of the bend.
-    cell, padded = lax.broadcasted_iota(steps.dtype, (size, 1), 0), padded_rows(steps, 2, 2)
+    cell, padded = xp.iota(steps.dtype, (size, 1), 0), padded_rows(steps, 2, 2)
     neighbours = 1 + smaller(cell, 2) + smaller(count - 2 - cell, 2)
     share = ratio(steps * neighbours, larger(sum(padded[j : j + size] for j in range(5)), 1e-30))
-    flexibility *= 1 - _FITTED.width_share + _FITTED.width_share * share
+    flexibility = flexibility * (1 - _FITTED.width_share + _FITTED.width_share * share)
     return fill(cell + 1 < count, clamped(flexibility, 1e-30, 1e30), 1e-30)

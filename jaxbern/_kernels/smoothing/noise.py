@@ -2,14 +2,15 @@
 
 import math
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.arrays import epsilon, fill
 from ..._runtime.fusion import clamped, larger, ratio, smaller
+from ..._runtime.loops import scan
 from ..._runtime.shapes import Float
+from ..._runtime.tracing import recomputed
 from .contrasts import high_order
 from .samples import Arranged
 
@@ -28,7 +29,7 @@ _TINY = 1e-30
 def inflation(bounded: Array) -> Array:
     """Roughly the variance of normal z, from the mean of z^2 / (1 + z^2), which a few large z hardly move."""
     odds = ratio(larger(bounded, 0.01) * (1 / BOUNDED - 1), larger(1 - bounded, 0.01))
-    return odds * jnp.sqrt(odds * jnp.sqrt(jnp.sqrt(odds)))
+    return odds * xp.sqrt(odds * xp.sqrt(xp.sqrt(odds)))
 
 
 def _typical(
@@ -39,7 +40,7 @@ def _typical(
     """The variance behind the squares, of which a third may be wild, or zero as in rounded data."""
     counted = ratio(squares, squares + 100 * rounding)
     count = larger(counted.sum(1, keepdims=True), _TINY)
-    start = _GEOMETRIC * jnp.exp(ratio((counted * jnp.log(squares + rounding)).sum(1, keepdims=True), count))
+    start = _GEOMETRIC * xp.exp(ratio((counted * xp.log(squares + rounding)).sum(1, keepdims=True), count))
 
     def refine(variance: Array, _: None) -> tuple[Array, None]:
         share = ratio(exists, 1 + smaller(ratio(squares, _CUTOFF * variance), 1e9) ** 2)
@@ -48,7 +49,7 @@ def _typical(
 
     # Where most contrasts vanish, the others are the features of a clean curve.
     noisy = clamped(ratio(5 * count, larger(exists.sum(1, keepdims=True), 1)) - 1.25) ** 4
-    return (lax.scan(jax.checkpoint(refine, prevent_cse=False), start, length=3)[0] * noisy)[:, 0]
+    return (scan(recomputed(refine), start, length=3)[0] * noisy)[:, 0]
 
 
 def estimate(
@@ -56,24 +57,24 @@ def estimate(
 ) -> tuple[Float[Array, "curve"], Float[Array, "knot curve"]]:
     """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
     count, order = arranged.distinct, high_order(arranged.distinct)
-    kind, knot = (lax.broadcasted_iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))
-    exists = jnp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
+    kind, knot = (xp.iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))
+    exists = xp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
     rounding = epsilon(low.dtype) ** 2 * (arranged.weights * arranged.samples**2 + 1e-8)
-    squares = jnp.where(kind == 0, low, high)
+    squares = xp.where(kind == 0, low, high)
     steady, keen = both = _typical(squares, exists, rounding)
     margin = _MARGIN + ratio(200, larger(count - order, 1) ** 2)
-    variance = jnp.where(count > 3, smaller(steady, margin * keen), keen)
+    variance = xp.where(count > 3, smaller(steady, margin * keen), keen)
     # Samples at one x show the noise whatever the signal does. A few may agree by chance, and must not outvote many.
     repeats = larger(arranged.repeats, 1)
     repeated = ratio(arranged.scatter * (repeats + 8), repeats**2)
-    outvoted = jnp.exp(smaller(ratio(3 * jnp.log(larger(ratio(count, repeats), 1)), repeats), 30))
-    variance = jnp.where(
-        arranged.repeats > 0, jnp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
+    outvoted = xp.exp(smaller(ratio(3 * xp.log(larger(ratio(count, repeats), 1)), repeats), 30))
+    variance = xp.where(
+        arranged.repeats > 0, xp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
     )
 
     # The contrasts of 29 knots show whether a stretch is noisier than the rest. Those of high order begin further back.
     excess = fill(exists > 0, ratio(squares, squares + both[:, None] + rounding) - BOUNDED, 0)
-    sums = lax.reduce_window(excess, 0.0, lax.add, (1, 29, 1), (1, 1, 1), ((0, 0), (18, 14), (0, 0)))
+    sums = xp.moving_sum(excess, 29, (18, 14))
     by_low, by_high = (
         inflation(
             BOUNDED

@@ -4,17 +4,18 @@ import functools
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from ..._axes.knots import Knots
 from ..._axes.position import distance
-from ..._runtime.arrays import epsilon, fill
+from ..._runtime import xp
+from ..._runtime.arrays import epsilon, fill, pad_last
 from ..._runtime.branches import either
 from ..._runtime.fusion import larger, quotient, ratio
 from ..._runtime.lookup import take
-from ..._runtime.programs import standard_promotion
 from ..._runtime.shapes import Float
+from ..._runtime.tracing import CustomDerivative
 from . import contrasts, flexibility, noise, spline
 from .samples import SPAN, Arranged, Given, arrange_samples, widths
 
@@ -44,20 +45,18 @@ def _examine(given: Given, increasing: bool, together: bool) -> _Evidence:
     return _Evidence(arranged, contrasts.at_every_scale(*arrays), contrasts.of_high_order(*arrays))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-@standard_promotion
+@functools.partial(CustomDerivative, nondiff_argnums=(1,))
 def _examine_either(given: Given, increasing: bool) -> _Evidence:
     """Looks, as the program runs, whether the curves have the same gaps, and so can share the work on x."""
     apart = jax.jit(functools.partial(_examine, increasing=increasing, together=False))
 
     def together(given: Given) -> _Evidence:
         shared = _examine(given, increasing, True)
-        return jax.tree.map(lambda part, like: jnp.broadcast_to(part, like.shape), shared, jax.eval_shape(apart, given))
+        return jax.tree.map(lambda part, like: xp.broadcast_to(part, like.shape), shared, jax.eval_shape(apart, given))
 
     return either((given.present != given.present[:1]).any(), apart, together, given)
 
 
-@standard_promotion
 def _examine_tangent(increasing: bool, primals: Any, tangents: Any) -> Any:
     """A derivative takes the general way alone, which halves its time to compile."""
     (leaves, tree), dots = jax.tree.flatten(primals[0]), jax.tree.leaves(tangents)
@@ -77,12 +76,12 @@ _examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
 def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
     """Power series in each cell, with a straight piece before the knots and one after them."""
     steps, length = widths(arranged.knots)
-    shares = jnp.pad(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), ((0, 0), (1, 0)))[..., None]
-    power = lax.broadcasted_iota(jnp.int32, (1, 1, 4), 2)
+    shares = pad_last(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), 1, 0)[..., None]
+    power = xp.iota(np.int32, (1, 1, 4), 2)
     h = SPAN * fill(shares > 0, shares, 1)
-    curved = fill(shares > 0, jnp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
-    factors = jnp.where(power > 1, curved, fill(power == 1, h, 1)) * arranged.scale[:, None, None]
-    terms = jnp.moveaxis(jnp.concatenate([taylor[:1], taylor]), -1, 0) * factors
+    curved = fill(shares > 0, xp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
+    factors = xp.where(power > 1, curved, fill(power == 1, h, 1)) * arranged.scale[:, None, None]
+    terms = xp.moveaxis(xp.concatenate([taylor[:1], taylor]), -1, 0) * factors
     return terms + fill(power == 0, arranged.offset[:, None, None], 0)
 
 
@@ -96,7 +95,7 @@ def _variance_at(
         SPAN * quotient(apart, length).astype(values.dtype)
         for apart in (distance(knots.at(cell), given.x), distance(given.x, knots.at(cell + 1)))
     )
-    along = jnp.clip(quotient(past, past + short), 0, 1)
+    along = xp.clip(quotient(past, past + short), 0, 1)
     early = (1 - along) * take(values, cell) + (past * (1 - along) ** 2) ** 2 * take(slopes, cell)
     return early + along * take(values, cell + 1) + (short * along**2) ** 2 * take(slopes, cell + 1)
 
@@ -110,10 +109,10 @@ def _assess(
     k: int,
 ) -> Quality:
     values, slopes = spline.variances(arranged.steps, factors)
-    leverage = jnp.clip(arranged.weights * values, 0, 1)
+    leverage = xp.clip(arranged.weights * values, 0, 1)
     # Beyond a parabola's three, iterating adds degrees of freedom by a nearly fixed factor.
     gain = 1 + ((2 ** (1 / k) - 1) ** (-1 / 6) - 1) * 0.72 * (1 - 3 / larger(leverage.sum(0), 3))
-    leverage = -jnp.expm1(gain * jnp.log1p(-leverage * (1 - epsilon(values.dtype))))
+    leverage = -xp.expm1(gain * xp.log1p(-leverage * (1 - epsilon(values.dtype))))
     dof = leverage.sum(0)
     # Where the fit leaves little of the samples, its residuals say little of the noise.
     trust, left = 1 + dof / 2, fill(arranged.weights > 0, (1 - leverage) ** (1 + leverage), 0).sum(0)
@@ -121,8 +120,8 @@ def _assess(
     variance = (squares + trust * noises[0]) / (left + arranged.repeats + trust)
     # With few samples the noise itself is unsure, which widens the band as Student's t does.
     local = larger(noises[1], variance) * (1 + 3 / larger(arranged.counted - 3, 1))
-    values = jnp.where(arranged.weights > 0, quotient(leverage, arranged.weights), 0)
-    return Quality(dof, variance, _variance_at(given, arranged.knots, (local * values).T, (local * jnp.abs(slopes)).T))
+    values = xp.where(arranged.weights > 0, quotient(leverage, arranged.weights), 0)
+    return Quality(dof, variance, _variance_at(given, arranged.knots, (local * values).T, (local * xp.abs(slopes)).T))
 
 
 def smooth_spline(
@@ -137,7 +136,7 @@ def smooth_spline(
     # Each order is given the flexibility with which it halves the same frequency.
     loose = flexibility.choose(arranged.steps, arranged.distinct, scales, noises[1]) * (2 ** (1 / k) - 1)
     problem = spline.Problem(arranged.steps, arranged.weights, loose)
-    factors = spline.factorise(lax.stop_gradient(problem))
+    factors = spline.factorise(xp.stop_gradient(problem))
     taylor = spline.iterate(problem, factors, arranged.samples, k)
-    quality = _assess(*lax.stop_gradient((given, arranged, factors, taylor[:, 0], noises)), k) if assess else None
+    quality = _assess(*xp.stop_gradient((given, arranged, factors, taylor[:, 0], noises)), k) if assess else None
     return arranged, _pieces(arranged, taylor), quality

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from ..._axes.knots import Knots, add_by_slot, line_up
+from ..._axes.knots import Knots, line_up
 from ..._axes.position import Position, distance
+from ..._runtime import xp
 from ..._runtime.arrays import fill
 from ..._runtime.fusion import clamped, larger, quotient, ratio
-from ..._runtime.lookup import take
+from ..._runtime.lookup import add_by_slot, take
 from ..._runtime.shapes import Bool, Float, Int
 
 # Every curve is stretched to this length. The fourth power of a step then neither overflows nor vanishes.
@@ -47,7 +47,7 @@ class Arranged(NamedTuple):
 
 def widths(knots: Knots) -> tuple[Float[Array, "curve knot"], Float[Array, "curve 1"]]:
     """The width of the cell after each knot, and the length of the curve."""
-    following = jax.tree.map(lambda part: jnp.concatenate([part[..., 1:], part[..., -1:]], -1), knots.x)
+    following = jax.tree.map(lambda part: xp.concatenate([part[..., 1:], part[..., -1:]], -1), knots.x)
     first, last = (jax.tree.map(lambda part, end=end: part[..., end, None], knots.x) for end in (0, -1))
     return distance(knots.x, following), distance(first, last)
 
@@ -56,10 +56,10 @@ def _balanced(
     weights: Float[Array, "#curve sample"], present: Bool[Array, "#curve sample"]
 ) -> Float[Array, "#curve sample"]:
     """Weights around one. Beyond nine decades either way in float32, more or less changes nothing but overflows."""
-    logs = jnp.log(fill(present, weights, 1))
+    logs = xp.log(fill(present, weights, 1))
     middle = quotient(logs.sum(-1, keepdims=True), present.sum(-1, keepdims=True, dtype=logs.dtype))
     limit = float(np.finfo(logs.dtype).max) ** 0.235
-    return fill(present, jnp.clip(fill(present, weights, 1) * jnp.exp(-middle), 1 / limit, limit), 0)
+    return fill(present, xp.clip(fill(present, weights, 1) * xp.exp(-middle), 1 / limit, limit), 0)
 
 
 def _merge_ties(
@@ -82,29 +82,29 @@ def _merge_ties(
 def close_gaps(present: Bool[Array, "curve sample"], x: Position) -> tuple[Int[Array, "curve knot"], Knots]:
     """For x that rises but for NaN at its end: where each knot's sample stands, and the knots."""
     size = present.shape[-1]
-    index = lax.broadcasted_iota(jnp.int32, present.shape, 1)
+    index = xp.iota(np.int32, present.shape, 1)
     count = present.sum(-1, keepdims=True, dtype=x.high.dtype)
-    source = lax.sort(jnp.where(present, index, index + size), is_stable=False)
-    source = take(source, jnp.minimum(index, count.astype(jnp.int32) - 1))
+    source = xp.sort(xp.where(present, index, index + size))
+    source = take(source, xp.minimum(index, count.astype(np.int32) - 1))
     return source, Knots.of(jax.tree.map(lambda part: fill(count > 0, take(part, source), 0), x), count)
 
 
 def arrange_samples(given: Given, increasing: bool) -> Arranged:
     """`increasing` promises that x is, which spares sorting it and looking for ties."""
     samples, present, x, weights = given
-    dtype, index = samples.dtype, lax.broadcasted_iota(samples.dtype, (samples.shape[-1], 1), 0)
-    counted, fixed = present.sum(-1, dtype=dtype), lax.stop_gradient(samples)
+    dtype, index = samples.dtype, xp.iota(samples.dtype, (samples.shape[-1], 1), 0)
+    counted, fixed = present.sum(-1, dtype=dtype), xp.stop_gradient(samples)
     low, high = fill(present, fixed, np.inf).min(-1), fill(present, fixed, -np.inf).max(-1)
     # The value nearest to zero is taken out, so that a large offset costs no digits and a small tail keeps its own.
-    offset = fill(jnp.isfinite(low) & jnp.isfinite(high), clamped(jnp.zeros_like(low), low, high), 0)
+    offset = fill(xp.isfinite(low) & xp.isfinite(high), clamped(xp.zeros_like(low), low, high), 0)
     size = larger(high - offset, offset - low)
     scale = fill(size > 0, size, 1)
     samples = fill(present, (samples - offset[:, None]) / scale[:, None], 0)
     weights = None if weights is None else _balanced(weights, present)
     if increasing:
         source, knots = close_gaps(present, x)
-        samples, weights = take(samples, source), jnp.ones((1, 1), dtype) if weights is None else take(weights, source)
-        scatter = repeats = jnp.zeros_like(scale)
+        samples, weights = take(samples, source), xp.ones((1, 1), dtype) if weights is None else take(weights, source)
+        scatter = repeats = xp.zeros_like(scale)
     else:
         arrays, slot, source, knots = line_up(
             present, x, (samples, present.astype(dtype) if weights is None else weights)

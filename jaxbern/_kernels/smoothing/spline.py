@@ -11,20 +11,17 @@ and takes in each sample and cell by Givens rotations without roots. A sweep bac
 square the condition, and lose light samples beside heavy ones. Arrays are [knot, curve].
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from ..._runtime import xp
 from ..._runtime.fusion import quotient, ratio
-from ..._runtime.programs import standard_promotion
+from ..._runtime.loops import scan, sweep
 from ..._runtime.shapes import Float
-
-# A gradient would otherwise first copy each gain out of their one array, in loops of its own.
-_recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
+from ..._runtime.tracing import CustomDerivative, recomputed
 
 
 class Problem(NamedTuple):
@@ -64,7 +61,7 @@ class Factors(NamedTuple):
 
 
 def factorise(problem: Problem) -> Factors:
-    def advance(state: Any, knot: Any) -> tuple[Any, Array]:
+    def advance(state: Any, knot: Any) -> tuple[Any, Any]:
         (d0, d1, d2, a, b, c), (h, weight, stiffness) = state, knot
         # The sample. An equation has no weight until enough samples have come.
         s0, e = quotient(weight, d0 + weight), a * c - b
@@ -83,10 +80,10 @@ def factorise(problem: Problem) -> Factors:
         k1, k0, c = part1 * g1, doubt * d0 * g0, c - h - g1 * k2
         a, b = a - h - g0 * k1, b - h * (a - h / 2) - g0 * (k2 + k1 * c)
         gains = _Gains(*taken, g0, g1, k0, k1, k2, k1 + k0 * a, k2 + k1 * c + k0 * b, doubt)
-        return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), jnp.stack(gains)
+        return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), gains
 
     knots = problem.steps, problem.weights, ratio(1, problem.flexibility)
-    last, gains = lax.scan(advance, (jnp.zeros_like(problem.flexibility[0]),) * 6, knots)
+    last, gains = sweep(advance, (xp.zeros_like(problem.flexibility[0]),) * 6, knots)
     return Factors(gains, last)
 
 
@@ -94,20 +91,21 @@ def _bend(gains: _Gains, state: Any) -> Array:
     return gains.k0 * state[0] + gains.p1 * state[1] + gains.p2 * state[2]
 
 
-def _back(state: Any, h: Array, bend: Array) -> tuple[Array, Array, Array]:
+def _back(state: Any, h: Array, bend: Any) -> tuple[Array, Array, Array]:
     """f, f' and f'' at the start of a cell, from those at its end."""
     f, slope, curvature = state
     return f - h * (slope - h * (curvature / 2 - bend / 6)), slope - h * (curvature - bend / 2), curvature - bend
 
 
-def _sweep(
+def _substitute(
     steps: Float[Array, "knot #curve"],
     factors: Factors,
     samples: Float[Array, "knot curve"],
     aims: Float[Array, "knot curve"] | None,
 ) -> Float[Array, "knot 4 curve"]:
-    @_recomputed
-    def advance(state: Any, knot: Any) -> tuple[Any, Array]:
+    # A gradient would otherwise first copy each gain out of their one array, in loops of its own.
+    @recomputed
+    def advance(state: Any, knot: Any) -> tuple[Any, Any]:
         (z0, z1, z2), ((s0, s1, s2, a, e, g0, g1, k0, k1, k2, *_), y, aim) = state, knot
         missed = y - z0 + a * z1
         z0, z1, z2 = z0 + s0 * (y - z0), z1 + s1 * missed, z2 + s2 * (missed - e * z2)
@@ -115,46 +113,44 @@ def _sweep(
             z0, z1, z2 = z0 + g0 * aim, z1 + g1 * aim, z2 + aim
         z1 = z1 - g1 * k2 * z2
         z0 = z0 - g0 * (k2 * z2 + k1 * z1)
-        return (z0, z1, z2), k2 * z2 + k1 * z1 + k0 * z0 - (0 if aim is None else aim)
+        return (z0, z1, z2), [k2 * z2 + k1 * z1 + k0 * z0 - (0 if aim is None else aim)]
 
-    @_recomputed
-    def retreat(state: Any, knot: Any) -> tuple[Any, Array]:
-        h, gains, offset = knot
+    @recomputed
+    def retreat(state: Any, knot: Any) -> tuple[Any, Any]:
+        h, gains, (offset,) = knot
         bend = _bend(_Gains(*gains), state) - offset
         state = _back(state, h, bend)
-        return state, jnp.stack([*state, bend])
+        return state, (*state, bend)
 
-    (z0, z1, z2), offsets = lax.scan(advance, (jnp.zeros_like(samples[0]),) * 3, (factors.gains, samples, aims))
+    (z0, z1, z2), offsets = sweep(advance, (xp.zeros_like(samples[0]),) * 3, (factors.gains, samples, aims))
     a, b, c = factors.last[3:]
     last = z0 - a * (z1 - c * z2) - b * z2, z1 - c * z2, z2
-    return lax.scan(retreat, last, (steps, factors.gains, offsets), reverse=True)[1]
+    return sweep(retreat, last, (steps, factors.gains, offsets), reverse=True)[1]
 
 
-@jax.custom_jvp
-@standard_promotion
+@CustomDerivative
 def _solve(
     problem: Problem, factors: Factors, samples: Float[Array, "knot curve"], aims: Float[Array, "knot curve"] | None
 ) -> Float[Array, "knot 4 curve"]:
-    return _sweep(problem.steps, factors, samples, aims)
+    return _substitute(problem.steps, factors, samples, aims)
 
 
-@standard_promotion
 def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     """More flexibility acts as an aim in the direction of the bend. So only x and weights need `factorise` again."""
     (problem, factors, samples, aims), (moved, _, *rest) = primals, tangents
     fixed = all(isinstance(part, SymbolicZero) for part in (moved.steps, moved.weights))
     moved, samples_dot, aims_dot = jax.tree.map(
-        lambda dot: jnp.zeros(dot.shape, dot.dtype) if isinstance(dot, SymbolicZero) else dot, (moved, *rest)
+        lambda dot: xp.zeros(dot.shape, dot.dtype) if isinstance(dot, SymbolicZero) else dot, (moved, *rest)
     )
     if not fixed:
 
         def afresh(problem: Problem, samples: Array, aims: Array | None) -> Array:
-            return _sweep(problem.steps, factorise(problem), samples, aims)
+            return _substitute(problem.steps, factorise(problem), samples, aims)
 
         return jax.jvp(afresh, (problem, samples, aims), (moved, samples_dot, aims_dot))
     spline = _solve(*primals)
     shift = ratio(spline[:, 3] - (0 if aims is None else aims), problem.flexibility) * moved.flexibility
-    return spline, _sweep(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
+    return spline, _substitute(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
 
 
 _solve.defjvp(_solve_tangent, symbolic_zeros=True)
@@ -168,30 +164,28 @@ def iterate(
     def correct(spline: Array, _: None) -> tuple[Array, None]:
         return spline + _solve(problem, factors, samples - spline[:, 0], None), None
 
-    return lax.scan(correct, jnp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1])), length=k)[0]
+    return scan(correct, xp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1])), length=k)[0]
 
 
 def variances(
     steps: Float[Array, "knot #curve"], factors: Factors
 ) -> tuple[Float[Array, "knot curve"], Float[Array, "knot curve"]]:
     """Those of f and f' at each knot, if a sample's variance is one over its weight and a bend's is its flexibility."""
-    pairs = [(i, j) for i in range(3) for j in range(i, 3)]
 
-    def retreat(entries: Any, knot: Any) -> tuple[Any, Any]:
-        h, gains, covariance = knot[0], _Gains(*knot[1]), dict(zip(pairs, entries, strict=True))
+    def retreat(covariance: Any, knot: Any) -> tuple[Any, Any]:
+        (c00, c01, c02, c11, c12, c22), h, gains = covariance, knot[0], _Gains(*knot[1])
         # The step back is formed first. Applied as written, a long cell would cancel twice as many digits.
-        columns = [_back(unit, h, _bend(gains, unit)) for unit in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
-        free = _back((0, 0, 0), h, jnp.ones_like(h))
-        half = [
-            [sum(columns[m][i] * covariance[min(m, n), max(m, n)] for m in range(3)) for n in range(3)]
-            for i in range(3)
-        ]
-        entries = [
-            sum(half[i][n] * columns[n][j] for n in range(3)) + gains.doubt * free[i] * free[j] for i, j in pairs
-        ]
+        columns = _back((1, 0, 0), h, gains.k0), _back((0, 1, 0), h, gains.p1), _back((0, 0, 1), h, gains.p2)
+        rows, free, entries = list(zip(*columns, strict=True)), _back((0, 0, 0), h, 1), []
+        for i, (u, v, w) in enumerate(rows):
+            half = u * c00 + v * c01 + w * c02, u * c01 + v * c11 + w * c12, u * c02 + v * c12 + w * c22
+            for j in range(i, 3):
+                u, v, w = rows[j]
+                entries.append(half[0] * u + half[1] * v + half[2] * w + gains.doubt * free[i] * free[j])
         return entries, (entries[0], entries[3])
 
     (a, b, c), (v0, v1, v2) = factors.last[3:], (quotient(1, weight) for weight in factors.last[:3])
     e = a * c - b
     last = [v0 + a * a * v1 + e * e * v2, -a * v1 - e * c * v2, e * v2, v1 + c * c * v2, -c * v2, v2]
-    return lax.scan(retreat, last, (steps, factors.gains), reverse=True)[1]
+    both = sweep(retreat, last, (steps, factors.gains), reverse=True)[1]
+    return both[:, 0], both[:, 1]

@@ -6,27 +6,40 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ..._axes.position import Position, chosen, distance, joined, moved
+from ..._runtime import xp
 from ..._runtime.arrays import epsilon, fill
 from ..._runtime.blocks import as_rows
 from ..._runtime.lookup import take
-from ..._runtime.programs import standard_promotion
+from ..._runtime.loops import in_turn, mapped
+from ..._runtime.routes import Effort
+from ..._runtime.tracing import CustomDerivative
 from ..base import Pieces
-from ..programs import in_blocks, program
+from ..programs import every_knot, in_blocks, program
 from ..table import block_sizes
 from . import questions
 from .questions import Places
 from .segments import Limits, Segments, breaks_within, segments_of
 
 _WHOLE: Limits = (None, None)
+_SEARCH = Effort(compiling=3, in_numpy=8e-7)
+
+
+def _knots_and_values(pieces: Pieces, values: Array, **_options: Any) -> int:
+    return every_knot(pieces) + values.size
+
+
+def _knots_for_each_limit(pieces: Pieces, limits: Limits) -> int:
+    """NumPy takes the limits in turn, and each turn takes as long as some thousands of knots."""
+    turns = math.prod(xp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits))))
+    return turns * (every_knot(pieces) + 5000 // max(math.prod(pieces.batch_shape), 1))
 
 
 def _search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple[Array, ...], places: int) -> Any:
     """`ask(segments, sound, *rows)`, a block of curves at a time."""
-    pieces, limits, rows = lax.stop_gradient((pieces, limits, rows))
+    pieces, limits, rows = xp.stop_gradient((pieces, limits, rows))
 
     def block(pieces: Pieces, *rows: Array) -> Any:
         return ask(*segments_of(pieces, limits), *rows)
@@ -34,32 +47,30 @@ def _search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple
     return in_blocks(block, pieces, rows, *block_sizes(pieces.axis_in_powers().size + places))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(CustomDerivative, nondiff_argnums=(0,))
 def _following(nu: int, offset: Array, solved: Array, pieces: Pieces, start: Position, level: Array) -> Array:
     """`offset`. Where it is `solved`, derivative `nu` is at the `level` there, and stays so as the curves change."""
     return offset
 
 
 @_following.defjvp
-@standard_promotion
 def _following_tangent(nu: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
     offset, (_, solved, pieces, start, _) = _following(nu, *primals), primals
     _, change = jax.jvp(lambda pieces, start: pieces.values(moved(start, offset), nu), (pieces, start), tangents[2:4])
     slope = pieces.values(moved(start, offset), nu + 1) * pieces.axis.unit
     # Where a curve only touches its level, the place has no derivative.
-    moves = (solved > 0) & (slope != 0) & jnp.isfinite(slope)
+    moves = (solved > 0) & (slope != 0) & xp.isfinite(slope)
     shift = fill(moves, tangents[4] - change, 0) / fill(moves, slope, 1)
-    return offset, jnp.where(moves, shift.astype(offset.dtype), tangents[0])
+    return offset, xp.where(moves, shift.astype(offset.dtype), tangents[0])
 
 
-@jax.custom_jvp
+@CustomDerivative
 def _as_value(value: Array, pieces: Pieces, t: Position) -> Array:
     """`value`, which is that of the curves at `t`, with its derivatives."""
     return value
 
 
 @_as_value.defjvp
-@standard_promotion
 def _value_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _as_value(*primals), jax.jvp(lambda pieces, t: pieces.values(t, 0), primals[1:], tangents[1:])[1]
 
@@ -71,7 +82,7 @@ def _positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: A
     segment, share = segment + (share >= 1), fill(share < 1, share, 0)
     start, end = (jax.tree.map(lambda part, i=i: take(part, segment + i), breaks) for i in (0, 1))
     offset, solved = distance(start, end) * share.astype(start.high.dtype), places.solved & places.found
-    level = jnp.broadcast_to(level, share.shape)
+    level = xp.broadcast_to(level, share.shape)
     return moved(start, _following(nu, offset, solved.astype(level.dtype), pieces, start, level))
 
 
@@ -88,10 +99,10 @@ def _reshaped(answers: Any, shape: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda part: part.reshape(shape), answers)
 
 
-@program("size")
+@program("size", beyond=_SEARCH)
 def roots(pieces: Pieces, level: Array, *, size: int) -> tuple[Position, Array]:
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
-    level = jnp.broadcast_to(level.astype(pieces.real), batch).ravel()
+    level = xp.broadcast_to(level.astype(pieces.real), batch).ravel()
 
     def ask(segments: Segments, _: Array, level: Array) -> tuple[Places, Array]:
         return questions.crossings(segments, level, size)
@@ -101,14 +112,14 @@ def roots(pieces: Pieces, level: Array, *, size: int) -> tuple[Position, Array]:
     return _reshaped(x, (*batch, size)), count.reshape(batch)
 
 
-@program("linear")
+@program("linear", points=_knots_and_values, beyond=_SEARCH)
 def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
     """If it is `linear`, a monotone curve goes on as its tangent beyond each end."""
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
     levels = values.astype(pieces.real).reshape(1, values.size)
 
     def ask(segments: Segments, sound: Array) -> tuple[Places, Array]:
-        every = jnp.broadcast_to(lax.stop_gradient(levels), (len(sound), values.size))
+        every = xp.broadcast_to(xp.stop_gradient(levels), (len(sound), values.size))
         places, monotone = questions.inverse(segments, every)
         return places, (sound & monotone)[:, None]
 
@@ -123,12 +134,12 @@ def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
 
 def _along_tangents(pieces: Pieces, levels: Array) -> tuple[Position, Array]:
     """Where the tangent at one end comes to each level that lies beyond that end, and whether it does."""
-    ends = jax.tree.map(jnp.atleast_2d, joined(*pieces.axis.ends))
+    ends = jax.tree.map(xp.atleast_2d, joined(*pieces.axis.ends))
     values, slopes = pieces.values(ends, 0), pieces.values(ends, 1) * pieces.axis.unit
-    direction = jnp.sign(values[:, 1:] - values[:, :1])
+    direction = xp.sign(values[:, 1:] - values[:, :1])
     after, before = direction * (levels - values[:, 1:]) > 0, direction * (levels - values[:, :1]) < 0
-    end, value, slope = jax.tree.map(lambda pair: jnp.where(after, pair[:, 1:], pair[:, :1]), (ends, values, slopes))
-    reached = (after | before) & (direction * slope > 0) & jnp.isfinite(levels)
+    end, value, slope = jax.tree.map(lambda pair: xp.where(after, pair[:, 1:], pair[:, :1]), (ends, values, slopes))
+    reached = (after | before) & (direction * slope > 0) & xp.isfinite(levels)
     return moved(end, (fill(reached, levels - value, 0) / fill(reached, slope, 1)).astype(end.high.dtype)), reached
 
 
@@ -141,9 +152,12 @@ class Extremes(NamedTuple):
 
 
 def _both_extremes(segments: Segments, sound: Array) -> tuple[Places, Array, Array]:
-    signs = jnp.array([-1, 1], segments.noise.dtype)
-    both = jax.vmap(lambda sign: questions.highest(Segments(sign * segments.coefficients, segments.noise)), 0, -1)
-    places, values = both(signs)
+    signs = xp.asarray([-1, 1], segments.noise.dtype)
+
+    def highest(sign: Array) -> tuple[Places, Array]:
+        return questions.highest(Segments(sign * segments.coefficients, segments.noise))
+
+    places, values = mapped(highest, signs, out_axis=-1)
     places = jax.tree.map(lambda part: part[:, 0], places)
     return places._replace(found=places.found & sound[:, None]), values * signs, segments.noise.max(1)
 
@@ -151,19 +165,19 @@ def _both_extremes(segments: Segments, sound: Array) -> tuple[Places, Array, Arr
 def _extremes_within(pieces: Pieces, limits: Limits) -> Extremes:
     limits = _reshaped(limits, (1, 1))
     places, values, noise = _search(_both_extremes, pieces, limits, (), 2)
-    x = _positions(pieces, limits, places, 1, jnp.zeros((), values.dtype))
+    x = _positions(pieces, limits, places, 1, xp.zeros((), values.dtype))
     values = fill(places.found, _as_value(values, pieces, x))
     # Twice the noise is what the walk leaves, as much is for the table, and as much again for an evaluation.
     # Another program may also round the weights of a window differently, which no single one can measure.
-    margin = lax.stop_gradient(6 * noise + math.sqrt(epsilon(values.dtype)) / 2 * (values[:, 1] - values[:, 0]))
-    return Extremes(_where_found(places.found, x), values, values + jnp.stack([-margin, margin], -1))
+    margin = xp.stop_gradient(6 * noise + math.sqrt(epsilon(values.dtype)) / 2 * (values[:, 1] - values[:, 0]))
+    return Extremes(_where_found(places.found, x), values, values + xp.stack([-margin, margin], -1))
 
 
-@program()
+@program(points=_knots_for_each_limit, beyond=_SEARCH)
 def extremes(pieces: Pieces, limits: Limits) -> Extremes:
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
-    if not (shape := jnp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits)))):
+    if not (shape := xp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits)))):
         return _reshaped(_extremes_within(pieces, limits), (*batch, 2))
-    listed = jax.tree.map(lambda part: jnp.broadcast_to(part, shape).ravel(), limits)
-    each = lax.map(functools.partial(_extremes_within, pieces), listed)
-    return _reshaped(jax.tree.map(lambda part: jnp.moveaxis(part, 0, 1), each), (*batch, *shape, 2))
+    listed = jax.tree.map(lambda part: xp.broadcast_to(part, shape).ravel(), limits)
+    each = in_turn(functools.partial(_extremes_within, pieces), listed)
+    return _reshaped(jax.tree.map(lambda part: xp.moveaxis(part, 0, 1), each), (*batch, *shape, 2))

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..._axes.axis import Axis
 from ..._axes.position import Position, chosen, clipped, distance, joined, moved, side_by_side, steps
+from ..._runtime import xp
 from ..._runtime.arrays import epsilon, fill, pad_last
+from ..._runtime.fusion import combinations
 from ..._runtime.lookup import take
 from ..._runtime.shapes import Bool, Float, Int
 from .. import powers
@@ -46,7 +47,7 @@ class Segments(NamedTuple):
 
 def greatest(terms: Iterable[Array]) -> Array:
     """Over the first axis. On a CPU this is one fused loop, and ten times as fast as a reduction."""
-    return functools.reduce(jnp.maximum, terms)
+    return functools.reduce(xp.maximum, terms)
 
 
 def _are_cells(axis: Axis, limits: Limits) -> bool:
@@ -62,17 +63,17 @@ def _is_a_segment(pieces: Pieces, limits: Limits) -> bool:
 def breaks_within(pieces: Pieces, limits: Limits) -> tuple[Position, Bool[Array, "#curve"]]:
     """The breaks between the segments, as [#curve, break], and whether the limits meet the support."""
     axis = pieces.axis if _is_a_segment(pieces, limits) else pieces.axis_in_powers()
-    breaks, (first, last) = jax.tree.map(jnp.atleast_2d, (axis.breaks, axis.ends))
+    breaks, (first, last) = jax.tree.map(xp.atleast_2d, (axis.breaks, axis.ends))
     if _are_cells(axis, limits):
-        return breaks, jnp.ones(1, bool)
+        return breaks, xp.ones(1, bool)
     a, b = limits[0] or first, limits[1] or last
     if all(limits):
         a, b = chosen(distance(a, b) < 0, b, a), chosen(distance(a, b) < 0, a, b)
-    tolerance = 2 * epsilon(first.high.dtype) * (jnp.abs(first.high) + jnp.abs(last.high))
+    tolerance = 2 * epsilon(first.high.dtype) * (xp.abs(first.high) + xp.abs(last.high))
     meets = (distance(a, last) >= -tolerance) & (distance(first, b) >= -tolerance)
     if axis.has_gaps:
         # Given twice, a break has a segment of no width, which no gap can hide.
-        breaks = jax.tree.map(lambda part: jnp.repeat(part, 2, -1), breaks)
+        breaks = jax.tree.map(lambda part: xp.repeat(part, 2, -1), breaks)
     a, b = clipped(a, first, last), clipped(b, first, last)
     return joined(a, clipped(breaks, a, b), b), meets[:, 0]
 
@@ -81,13 +82,11 @@ def _in_bernstein_form(series: powers.Series) -> Float[Array, "term curve segmen
     degree = max(len(series) - 1, 1)
     shares = np.array([[math.comb(i, k) / math.comb(degree, k) for i in range(degree + 1)] for k in range(len(series))])
     # From the top down, so that the small terms are not rounded away one by one.
-    parts = [column[:, None, None].astype(term.dtype) * term for column, term in zip(shares, series, strict=True)]
-    return functools.reduce(jnp.add, reversed(parts))
+    return combinations(shares[::-1], series[::-1])
 
 
 def _nearby(sizes: Float[Array, "curve segment"]) -> Float[Array, "curve segment"]:
-    known, padding = fill(jnp.isfinite(sizes), sizes, 0), ((0, 0), (_REACH, _REACH))
-    return lax.reduce_window(known, sizes.dtype.type(-np.inf), lax.max, (1, 2 * _REACH + 1), (1, 1), padding)
+    return xp.moving_maximum(fill(xp.isfinite(sizes), sizes, 0), 2 * _REACH + 1, (_REACH, _REACH))
 
 
 class _Rows(NamedTuple):
@@ -102,7 +101,7 @@ class _Rows(NamedTuple):
 
 def _whole_cells(table: Pieces) -> _Rows:
     series, present = table.series(table.axis.indices), table.axis.is_inner(table.axis.indices)
-    return _Rows(series, fill(present, functools.reduce(jnp.add, map(jnp.abs, series)), 0), present)
+    return _Rows(series, fill(present, functools.reduce(xp.add, map(xp.abs, series)), 0), present)
 
 
 def _parts_of_cells(table: Pieces, breaks: Position) -> _Rows:
@@ -110,34 +109,34 @@ def _parts_of_cells(table: Pieces, breaks: Position) -> _Rows:
     # The cell after the last knot has the exact value at that knot.
     beyond = fill(distance(axis.end_knots[1], last) == 0, axis.width(axis.count - 1), 0)
     whole, start, size = stretches(table, breaks, widths := side_by_side(steps(breaks), beyond))
-    sizes = powers.value_at([jnp.abs(term) for term in whole], jnp.abs(start) + pad_last(size[:, :-1], 0, 1))
+    sizes = powers.value_at([xp.abs(term) for term in whole], xp.abs(start) + pad_last(size[:, :-1], 0, 1))
     value, *others = powers.restricted(whole, start, size)
-    exact = (distance(breaks, last) == 0) & (jnp.abs(value - value[:, -1:]) <= _JUMP * _rounding(sizes))
-    present = has_values(table, moved(breaks, widths / 2)) if axis.has_gaps else jnp.ones(widths.shape, bool)
-    return _Rows([jnp.where(exact, value[:, -1:], value), *others], sizes, present)
+    exact = (distance(breaks, last) == 0) & (xp.abs(value - value[:, -1:]) <= _JUMP * _rounding(sizes))
+    present = has_values(table, moved(breaks, widths / 2)) if axis.has_gaps else xp.ones(widths.shape, bool)
+    return _Rows([xp.where(exact, value[:, -1:], value), *others], sizes, present)
 
 
 def _rounding(sizes: Array) -> Array:
-    return 4 * epsilon(sizes.dtype) * sizes + 4 * jnp.finfo(sizes.dtype).tiny
+    return 4 * epsilon(sizes.dtype) * sizes + 4 * np.finfo(sizes.dtype).tiny
 
 
 def segments_of(pieces: Pieces, limits: Limits) -> tuple[Segments, Bool[Array, "curve"]]:
     """For pieces with one batch axis. Also whether a curve is finite wherever it has no gap."""
     if _is_a_segment(pieces, limits):
         coefficients = pieces.coefficients.T[..., None]
-        finite = jnp.isfinite(sizes := greatest(jnp.abs(coefficients)))
+        finite = xp.isfinite(sizes := greatest(xp.abs(coefficients)))
         return Segments(fill(finite, coefficients), _rounding(fill(finite, sizes, 0))), finite[:, 0]
     table = pieces.in_powers()
     breaks, meets = breaks_within(table, limits)
     series, sizes, present = _whole_cells(table) if _are_cells(table.axis, limits) else _parts_of_cells(table, breaks)
     sizes, present = sizes[:, :-1], present[..., :-1]
     if (hidden := pieces.hidden_terms(moved(breaks.sliced(np.s_[:-1]), steps(breaks) / 2))) is not None:
-        sizes = jnp.maximum(sizes, hidden)
-    finite, noise = jnp.isfinite(sizes), _rounding(_nearby(sizes))
+        sizes = xp.maximum(sizes, hidden)
+    finite, noise = xp.isfinite(sizes), _rounding(_nearby(sizes))
 
     # A segment ends where the next begins, which is exact at a sample, unless the curve jumps there.
     own, following = [term[:, :-1] for term in series], series[0][:, 1:]
-    coefficients, miss = _in_bernstein_form(own), jnp.abs(sum(reversed(own)) - following)
+    coefficients, miss = _in_bernstein_form(own), xp.abs(sum(reversed(own)) - following)
     joins, is_last = miss <= _JUMP * noise, np.arange(len(coefficients))[:, None, None] == len(coefficients) - 1
-    coefficients = fill(present & finite, jnp.where(is_last & joins, following, coefficients))
-    return Segments(coefficients, jnp.maximum(noise, fill(joins, miss, 0))), meets & (finite | ~present).all(1)
+    coefficients = fill(present & finite, xp.where(is_last & joins, following, coefficients))
+    return Segments(coefficients, xp.maximum(noise, fill(joins, miss, 0))), meets & (finite | ~present).all(1)

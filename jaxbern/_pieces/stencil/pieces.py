@@ -3,16 +3,18 @@
 import math
 from typing import Any, Self
 
-import jax.numpy as jnp
 from jax import Array
 
 from ..._axes.axis import Even
 from ..._axes.position import Position, distance
+from ..._runtime import xp
 from ..._runtime.arrays import at_most, fill
 from ..._runtime.blocks import each_at_own_points
 from ..._runtime.lookup import take
 from ..._runtime.records import record, replace, static
+from ..._runtime.routes import Effort
 from ..._runtime.shapes import Inexact
+from ..._runtime.tracing import is_tracing
 from .. import powers
 from ..base import FromSamples
 from ..integrals import gauss_rule
@@ -43,6 +45,10 @@ class Stencilled(FromSamples):
     def is_product(self) -> bool:
         return isinstance(self.axis, Even)
 
+    def effort(self, points: int) -> Effort:
+        shares_weights = self.is_product and not at_most(self.batch_shape, _SCATTERED_CURVES)
+        return Effort(0.5, (3e-8 if shares_weights else 1e-7 if self.is_product else 5e-7) * points)
+
     @property
     def _step(self) -> Any:
         """The width of a cell."""
@@ -52,7 +58,9 @@ class Stencilled(FromSamples):
     def _weighted_sum(self, cell: Array, places: Places) -> Array:
         """In units of cells, and without the constants."""
         samples, orders = self.coefficients, (self.order, self.differentiations)
-        if not isinstance(self.axis, Even):
+        # A program maps the shared form over the curves, which NumPy could only do one by one.
+        has_own_points = cell.ndim == 2 and not is_tracing() and len(cell) > 1
+        if has_own_points or not isinstance(self.axis, Even):
             return own_counts.evaluate(samples, self.axis.count, cell, places, self.stencil, *orders, self.is_rival)
         stencil = self.stencil.rival(self.axis.size) if self.is_rival else self.stencil
         alongs, shares = zip(*places, strict=True)
@@ -71,7 +79,7 @@ class Stencilled(FromSamples):
         values = values * length**-self.order if self.order else values
         for power, constants in enumerate(reversed(self.constants)):
             mean = sum(share * (along * length) ** power for along, share in places)
-            values += take(constants, cell) * (mean / math.factorial(power))
+            values = values + take(constants, cell) * (mean / math.factorial(power))
         return values
 
     def values(self, t: Position, nu: int) -> Array:
@@ -84,9 +92,9 @@ class Stencilled(FromSamples):
 
     def cell_areas(self) -> Array:
         """The weights of an integral give them at one place, where Gauss's rule would take several."""
-        every, zero = self.axis.indices[:-1], jnp.zeros_like(self.coefficients)
-        cell = jnp.minimum(every, self.axis.count - 2)
-        return fill(cell == every, self.integral(zero).sum_at(cell, [(jnp.ones(cell.shape, self.real), 1.0)]), 0)
+        every, zero = self.axis.indices[:-1], xp.zeros_like(self.coefficients)
+        cell = xp.minimum(every, self.axis.count - 2)
+        return fill(cell == every, self.integral(zero).sum_at(cell, [(xp.ones(cell.shape, self.real), 1.0)]), 0)
 
     def integral(self, constants: Array) -> Self:
         return super().integral(constants[..., :-1])
@@ -97,7 +105,7 @@ class Stencilled(FromSamples):
         series = powers.stretched(series, fill(~axis.is_inner(cell), width / self._step, 1))
         at_last_knot = (self.derivative(nu).values(axis.end_knots[1], 0) for nu in reversed(range(self.integrations)))
         constants = [
-            jnp.where(cell < axis.count - 1, take(inner, cell), last)
+            xp.where(cell < axis.count - 1, take(inner, cell), last)
             for inner, last in zip(self.constants, at_last_knot, strict=True)
         ]
         length = width * axis.unit

@@ -1,16 +1,15 @@
 """The one product: for points that many curves share, the weights are worked out once and applied to them all."""
 
-import functools
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.arrays import at_most, matmul
 from ..._runtime.branches import either
 from ..._runtime.lookup import take, take_rows
 from ..._runtime.shapes import Float, Inexact, Int
-from .weights import Places, Stencil, kind_of, spread, table, weighted
+from .weights import Places, Stencil, kind_of, spread, table, weighted_sum
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
@@ -21,7 +20,7 @@ def _tap_weights(
     count: int, cell: Int[Array, "point"], along: Float[Array, "point"], stencil: Stencil, order: int, highest: int
 ) -> Float[Array, "point tap"]:
     template, far = stencil.template(count), along > 0.5
-    rows = jnp.asarray(table(stencil, template, order, highest), along.dtype)
+    rows = xp.asarray(table(stencil, template, order, highest), along.dtype)
     offset, half = (along - far)[:, None], 2 * kind_of(cell, count, template) + far
     weights = take_rows(rows[-1], half)
     for row in rows[-2::-1]:
@@ -40,13 +39,13 @@ def evaluate(
     """A derivative in units of cells, summed over the `places`. The orders are those of `table`."""
     count = samples.shape[-1]
     weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
-    taps, first = weights.shape[-1], jnp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
-    samples = samples if taps == stencil.taps(count) else jnp.diff(samples)
+    taps, first = weights.shape[-1], xp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
+    samples = samples if taps == stencil.taps(count) else xp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
-    weights = matmul(jnp.eye(taps, dtype=weights.dtype), weights.T)
+    weights = matmul(xp.eye(taps, dtype=weights.dtype), weights.T)
     if count > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
-        values = (take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps))
-        return functools.reduce(jnp.add, map(weighted, values, weights))
-    sample = jnp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
-    matrix: Any = sum(jnp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
-    return either(~jnp.isfinite(samples.sum()), spread, matmul, samples, matrix)
+        values = [take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps)]
+        return weighted_sum(values, weights)
+    sample = xp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
+    matrix: Any = sum(xp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
+    return either(~xp.isfinite(samples.sum()), spread, matmul, samples, matrix)

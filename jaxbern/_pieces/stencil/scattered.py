@@ -9,10 +9,10 @@ reads one run, and all is a single loop.
 import functools
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.blocks import by_points
 from ..._runtime.cache import cached
 from ..._runtime.lookup import take_runs
@@ -64,20 +64,20 @@ def evaluate(
     """A derivative in units of cells, at `along` from the left edge of each `cell`. The orders are those of `table`."""
     cells, real = samples.shape[-1] - 1, along.dtype.type
     plan = _plan(stencil, stencil.template(cells + 1), order, highest)
-    samples = jnp.diff(samples) if max(order, highest) > 0 else samples
+    samples = xp.diff(samples) if max(order, highest) > 0 else samples
     size, length, span = samples.shape[-1], max(plan.inner.shape), len(plan.before)
     before, after = plan.before.shape[1] // length, plan.after.shape[1] // length
 
     if before or after:
         ends = (samples[..., :span], plan.before), (samples[..., -span:], plan.after)
-        samples = jnp.concatenate([samples, *(spread(near, matrix.astype(real)) for near, matrix in ends)], -1)
+        samples = xp.concatenate([samples, *(spread(near, matrix.astype(real)) for near, matrix in ends)], -1)
 
     def values(points: tuple[Array, Array]) -> Array:
         cell, along = points
         inner, first = (cell >= before) & (cell < cells - after), cell - plan.lead
         if not before and not after:
             return _polynomial(take_runs(samples, first, plan.inner.shape[1]), plan.inner, None, along)
-        first = jnp.where(inner, first, size + length * jnp.where(cell < before, cell, cell - (cells - after - before)))
+        first = xp.where(inner, first, size + length * xp.where(cell < before, cell, cell - (cells - after - before)))
         return _polynomial(take_runs(samples, first, length), plan.inner, inner, along)
 
     return by_points(values, (cell, along), samples.shape[:-1])
@@ -88,8 +88,8 @@ def _polynomial(run: list[Array], matrix: Float[np.ndarray, "term tap"], inner: 
     terms: list[Any] = []
     for number, factors in enumerate(matrix):
         parts = [value * along.dtype.type(factor) for value, factor in zip(run, factors, strict=False) if factor]
-        term = functools.reduce(jnp.add, parts) if parts else jnp.zeros_like(run[0])
-        terms.append(term if inner is None else jnp.where(inner, term, run[number]))
+        term = functools.reduce(xp.add, parts) if parts else xp.zeros_like(run[0])
+        terms.append(term if inner is None else xp.where(inner, term, run[number]))
     total = weighted(terms[0], 1 - along) + weighted(terms[1], along)
     if len(terms) == 2:
         return total

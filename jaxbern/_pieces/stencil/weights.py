@@ -5,18 +5,20 @@ samples, a cubic step moves from the fit of one to the fit of the other. All of 
 same in every inner cell, so a small table holds it, and a result needs to store only its samples.
 """
 
+import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import polynomial as power
 
 from ..._kernels.basis import node_matrix
 from ..._kernels.iteration import prepare
-from ..._runtime.arrays import fill, matmul
+from ..._runtime import xp
+from ..._runtime.arrays import fill, matmul, pad_last
 from ..._runtime.cache import cached
 from ..._runtime.shapes import AnyArray, Float, Inexact, Int
 
@@ -61,7 +63,7 @@ class Stencil(NamedTuple):
 def kind_of(cell: Int[Array, "*shape"], count: Any, template: Any) -> Int[Array, "*shape"]:
     """The cell of the `template` that has the same weights as each one of a curve of `count` samples."""
     inner = (template - 1) // 2
-    return jnp.where(cell < inner, cell, jnp.maximum(cell - (count - template), inner))
+    return xp.where(cell < inner, cell, xp.maximum(cell - (count - template), inner))
 
 
 @cached
@@ -69,9 +71,10 @@ def _window_weights(degree: int, k: float, origin: int) -> Float[np.ndarray, "sa
     """A window's fit in powers of the distance, in samples, from sample `origin`."""
     if k == math.inf:
         # The limit is Lagrange interpolation, whose product form has no rounding to amplify.
-        nodes = np.arange(degree + 1.0) - origin
-        others = [np.delete(nodes, i) for i in range(degree + 1)]
-        return np.array([np.poly(rest)[::-1] / np.prod(x - rest) for x, rest in zip(nodes, others, strict=True)])
+        nodes, products = np.arange(degree + 1.0) - origin, np.eye(1, degree + 1).repeat(degree + 1, 0)
+        for node in nodes:
+            products = np.where(nodes[:, None] == node, products, pad_last(products, 1, -1) - node * products)
+        return products / (nodes[:, None] - nodes + np.eye(degree + 1)).prod(1, keepdims=True)
     t, rest = np.array([origin, 1]) / degree, np.array([degree - origin, -1]) / degree
     basis = [
         math.comb(degree, i) * np.convolve(power.polypow(t, i), power.polypow(rest, degree - i))
@@ -97,12 +100,12 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.nd
         shares = (
             [np.ones(1)]
             if windows[0] == windows[1] or not stencil.blended
-            else [power.polysub([1], _STEPS[half]), _STEPS[half]]
+            else [np.eye(4)[0] - _STEPS[half], _STEPS[half]]
         )
         for (start, degree), share in zip(windows, shares, strict=False):
-            for i, row in enumerate(_window_weights(degree, stencil.k, cell + half - start)):
-                blended = np.convolve(row, share)
-                weights[: len(blended), cell, half, start + i - first_tap] += blended
+            fit, first = _window_weights(degree, stencil.k, cell + half - start).T, start - first_tap
+            for shift, factor in enumerate(share):
+                weights[shift : shift + degree + 1, cell, half, first : first + degree + 1] += factor * fit
     highest = max(order, highest)
     weights = power.polyder(weights, highest)
     for _ in range(highest - order):
@@ -114,13 +117,20 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.nd
 
 def weighted(values: Array, weights: Array) -> Array:
     """The product. A sample that is not finite spoils the points that it has a weight in, and no others."""
-    return jnp.where((weights == 0) & ~jnp.isfinite(values), 0, values) * weights
+    return xp.where((weights == 0) & ~xp.isfinite(values), 0, values) * weights
+
+
+def weighted_sum(values: Sequence[Array], weights: Float[Array, "tap *#shape"]) -> Inexact[Array, "*shape"]:
+    """The sum of the `weighted` values of each tap. Where all are finite, NumPy needs no array for each product."""
+    if not xp.holds_jax((values, weights)) and np.isfinite(stacked := np.stack(values)).all():
+        return np.einsum("t...,t...->...", stacked, weights)
+    return functools.reduce(xp.add, map(weighted, values, weights))
 
 
 def spread(
     samples: Inexact[Array, "*batch sample"], matrix: Float[AnyArray, "sample point"]
 ) -> Inexact[Array, "*batch point"]:
     """`weighted`, for a product with a matrix."""
-    sound = jnp.isfinite(samples)
+    sound = xp.isfinite(samples)
     spoiled = matmul((~sound).astype(matrix.dtype), matrix != 0) > 0
-    return fill(~spoiled, matmul(jnp.where(sound, samples, 0), matrix))
+    return fill(~spoiled, matmul(xp.where(sound, samples, 0), matrix))

@@ -3,10 +3,10 @@
 import itertools
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
 from ..._axes.position import Position
+from ..._runtime import xp
 from ..._runtime.fusion import ratio
 from ..._runtime.shapes import Bool, Inexact
 from ..powers import Series
@@ -33,7 +33,7 @@ def expand(
     offsets, right, near = cell.place(t)
     pace: Any = 1
     if straight_ends:
-        offsets, pace = [jnp.where(outside, offset - near, offset) for offset in offsets], ~outside
+        offsets, pace = [xp.where(outside, offset - near, offset) for offset in offsets], ~outside
 
     fits = []
     for side, offset in zip(cell.sides, offsets, strict=True):
@@ -41,9 +41,9 @@ def expand(
         for coefficient, node in zip(side.newton[-2::-1], side.offsets[:0:-1], strict=True):
             fit = _plus(times_line(fit, offset - node, pace), [coefficient])
         fits.append(fit)
-    rate = jnp.where(outside, 0, ratio(1, cell.width))
-    along = jnp.where(outside, right, offsets[0] * rate)
+    rate = xp.where(outside, 0, ratio(1, cell.width))
+    along = xp.where(outside, right, offsets[0] * rate)
     change = [other - one for one, other in zip(*fits, strict=True)]
     change = times_line(times_line(times_line(change, along, rate), along, rate), 3 - 2 * along, -2 * rate)
-    secant = times_line(_plus(fits[0], change), jnp.where(right, offsets[0], offsets[1]), pace)
+    secant = times_line(_plus(fits[0], change), xp.where(right, offsets[0], offsets[1]), pace)
     return cell.sample(right), times_line(_plus(secant, [cell.chord]), near, 1)

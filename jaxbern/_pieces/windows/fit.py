@@ -15,18 +15,19 @@ So after each pair both have the same samples, and one table of divided differen
 pair lies wholly on one side of the cell, and both windows take it in the same order.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from ..._axes.knots import Knots
 from ..._axes.position import Position, distance
+from ..._runtime import xp
+from ..._runtime.arrays import once_if_alike
 from ..._runtime.fusion import divided_difference, larger, ratio, smaller
 from ..._runtime.shapes import Int
+from ..._runtime.tracing import traced_once
 from .trust import Window, evenness, pair_weights
 
 # From indices along the curves to the samples there.
@@ -88,10 +89,10 @@ class Cell(NamedTuple):
         """The offsets from each end to `t`, whether the right end is the nearer, and the offset from the nearer."""
         offsets = [ratio(distance(side.x, t).astype(self.length.dtype), self.length) for side in self.sides]
         right = offsets[0] + offsets[1] > 0
-        return offsets, right, jnp.where(right, offsets[1], offsets[0])
+        return offsets, right, xp.where(right, offsets[1], offsets[0])
 
     def sample(self, right: Array) -> Array:
-        return jnp.where(right, self.sides[1].y, self.sides[0].y)
+        return xp.where(right, self.sides[1].y, self.sides[0].y)
 
 
 class Neighbours(NamedTuple):
@@ -106,22 +107,21 @@ class Neighbours(NamedTuple):
 
 
 def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: Form) -> Neighbours:
-    count, (first, last) = knots.usable, lax.stop_gradient(knots).ends
-    beyond = jnp.abs(first.high) + jnp.abs(last.high) + (count < 2)
+    count, (first, last) = once_if_alike(knots.usable), xp.stop_gradient(knots).ends
+    beyond = xp.abs(first.high) + xp.abs(last.high) + (count < 2)
     around = Neighbours([], [], [], count, distance(first, last) + (count < 2))
     for m in range(form.neighbours):
-        index = jnp.where(cell >= count - (m + 1) // 2, count - 1 - m, cell + ((m + 1) // 2 if m % 2 else -m // 2))
-        index = jnp.where(m < count, jnp.where(cell < m // 2, m, index), cell) if m else cell
+        index = xp.where(cell >= count - (m + 1) // 2, count - 1 - m, cell + ((m + 1) // 2 if m % 2 else -m // 2))
+        index = xp.where(m < count, xp.where(cell < m // 2, m, index), cell) if m else cell
         x = knots.within(index)
         # A sample that a short curve lacks is put beyond all others, so that nothing divides by zero.
-        around.xs.append(x._replace(high=jnp.where(m < count, x.high, (m + 2) * beyond)))
+        around.xs.append(x._replace(high=xp.where(m < count, x.high, (m + 2) * beyond)))
         around.ys.append(read(index))
         around.indices.append(index)
     return around
 
 
-# Compiled on its own, so that it is traced once for both ends.
-@functools.partial(jax.jit, static_argnames="form")
+@traced_once("form")
 def _shares(
     window: Window, node: Int[Array, "*#batch point"], count: Int[Array, "*#batch 1"], form: Form
 ) -> list[Array]:
@@ -130,16 +130,16 @@ def _shares(
         return []
     pairs, even = (form.degree + 1) // 2, evenness(window, form.degree)
     shares: list[Any] = pair_weights(window, pairs)
-    even_degree = jnp.clip(2 * jnp.minimum(node, count - 1 - node), form.end_degree, form.degree) - 2 * form.rival
+    even_degree = xp.clip(2 * xp.minimum(node, count - 1 - node), form.end_degree, form.degree) - 2 * form.rival
     shares = [*shares[1:], 0] if form.rival else shares
     always = form.end_degree - 2 * form.rival
     kept = [
-        (even if m < always else jnp.where(m < even_degree, even, 0)) + (1 - even) * shares[m // 2]
+        (even if m < always else xp.where(m < even_degree, even, 0)) + (1 - even) * shares[m // 2]
         for m in range(1, form.degree)
     ]
     if not form.rival:
         # What the parabola gives up goes to the slope between the two neighbours.
-        kept[0] += (1 - kept[0]) * larger(-ratio(window.behind, window.offsets[0]), 0)
+        kept[0] = kept[0] + (1 - kept[0]) * larger(-ratio(window.behind, window.offsets[0]), 0)
     return kept
 
 
@@ -158,7 +158,7 @@ def _divided_differences(around: Neighbours, size: int, length: Array, height: A
     for m in range(size - 2):
         for j in range(m + 1, size):
             table[j] = divided_difference(table[m], table[j], length, distance(xs[m], xs[j]).astype(length.dtype))
-        differences.terms.append(jnp.where(m + 1 < around.usable, table[m + 1], 0))
+        differences.terms.append(xp.where(m + 1 < around.usable, table[m + 1], 0))
         differences.alternatives.append(table[m + 2])
     return differences
 
@@ -180,15 +180,15 @@ def _window(around: Neighbours, end: int, differences: _Differences, length: Arr
         added = [items[0]]
         for pair in range(1, len(items) // 2):
             left, right, straddles = items[2 * pair], items[2 * pair + 1], _straddles(around, pair)
-            added += [jnp.where(straddles, right, left), jnp.where(straddles, left, right)]
+            added += [xp.where(straddles, right, left), xp.where(straddles, left, right)]
         return added[:-1]
 
     if end:
         for m in range(1, len(terms), 2):
-            terms[m] = jnp.where(_straddles(around, (m + 1) // 2), differences.alternatives[m], terms[m])
+            terms[m] = xp.where(_straddles(around, (m + 1) // 2), differences.alternatives[m], terms[m])
     offsets = as_added([distance(xs[end], x).astype(dtype) for x in xs])
     exists = [m + 1 < count for m in range(len(offsets))]
-    rises = [jnp.where(known, ratio(y - ys[end], height), 0) for known, y in zip(exists, as_added(ys), strict=True)]
+    rises = [xp.where(known, ratio(y - ys[end], height), 0) for known, y in zip(exists, as_added(ys), strict=True)]
     strides = [stride - dtype.type(end) for stride in as_added([(i - indices[0]).astype(dtype) for i in indices])]
     return Window([ratio(offset, length) for offset in offsets], rises, strides, exists, terms)
 
@@ -198,11 +198,11 @@ def _side(around: Neighbours, end: int, window: Window, form: Form) -> Side:
     if end and form.degree % 2 and (last_pair := form.degree // 2):
         # A window of odd degree has one more sample on its right, which the right end meets second.
         has_right = _straddles(around, last_pair) & (cell < count - last_pair - 2)
-        terms[-1] = jnp.where(has_right, window.swapped(last_pair), terms[-1])
+        terms[-1] = xp.where(has_right, window.swapped(last_pair), terms[-1])
     shares = _shares(window, cell + end, count, form)
-    newton = [jnp.where(share > 0, term, 0) * share for share, term in zip(shares, terms[1:], strict=True)]
-    newton = newton or [jnp.zeros_like(terms[0])]
-    behind = jnp.where(window.is_inner, ratio(window.rises[1], window.offsets[1]), terms[0]) if form.monotone else None
+    newton = [xp.where(share > 0, term, 0) * share for share, term in zip(shares, terms[1:], strict=True)]
+    newton = newton or [xp.zeros_like(terms[0])]
+    behind = xp.where(window.is_inner, ratio(window.rises[1], window.offsets[1]), terms[0]) if form.monotone else None
     return Side(around.xs[end], around.ys[end], newton, window.offsets[: len(newton)], behind)
 
 
@@ -210,9 +210,9 @@ def _scales(around: Neighbours, size: int) -> tuple[Array, Array]:
     """A length between the cell's width and the windows', and a height of the order of the samples' variation."""
     xs, ys, dtype = around.xs[:size], around.ys[:size], around.ys[0].dtype
     width, reach = (distance(xs[0], x).astype(dtype) for x in (xs[1], xs[-1]))
-    length = jnp.sqrt(width) * jnp.sqrt(smaller(jnp.abs(reach), around.span.astype(dtype)))
-    height = sum(jnp.abs(y - ys[0]) for y in ys[1:])
-    return lax.stop_gradient((length, jnp.where(height < jnp.finfo(dtype).tiny, 1, height)))
+    length = xp.sqrt(width) * xp.sqrt(smaller(xp.abs(reach), around.span.astype(dtype)))
+    height = sum(xp.abs(y - ys[0]) for y in ys[1:])
+    return xp.stop_gradient((length, xp.where(height < np.finfo(dtype).tiny, 1, height)))
 
 
 def fit_cell(around: Neighbours, form: Form) -> Cell:

@@ -7,11 +7,11 @@ between are put in order. Where the samples are smooth and monotone they already
 import itertools
 import math
 
-import jax.numpy as jnp
 from jax import Array
 
 from ..._axes.position import Position
 from ..._kernels.polynomial import horner
+from ..._runtime import xp
 from ..._runtime.fusion import larger, ratio, smaller
 from ..._runtime.shapes import Bool, Inexact
 from ..powers import Series
@@ -28,7 +28,7 @@ def _limited_slope(cell: Cell, side: Side, direction: Array, degree: int) -> Arr
     product = -side.offsets[0]
     for coefficient, offset in zip(side.newton[1:], side.offsets[1:], strict=True):
         product = -product * offset
-        slope += jnp.where(coefficient == 0, 0, product) * coefficient
+        slope = slope + xp.where(coefficient == 0, 0, product) * coefficient
     steepest = min(_STEEPEST, degree / 2) * smaller(direction * cell.chord, direction * side.chord_behind)
     return larger(smaller(direction * slope, steepest), 0)
 
@@ -37,8 +37,8 @@ def expand_monotone(
     cell: Cell, t: Position, outside: Bool[Array, "*#batch point"], terms: int, degree: int
 ) -> tuple[Inexact[Array, "*batch point"], Series]:
     """As `expand` with straight ends, for cells of `degree`."""
-    width, one = cell.width, jnp.ones_like(cell.chord)
-    direction = jnp.where(cell.chord < 0, -one, one)
+    width, one = cell.width, xp.ones_like(cell.chord)
+    direction = xp.where(cell.chord < 0, -one, one)
     rise = direction * cell.chord * width
     start, end = (_limited_slope(cell, side, direction, degree) * width * (1 / degree) for side in cell.sides)
     # Never outside; but a constant False would let XLA fold its way to a quotient with two users.
@@ -55,13 +55,13 @@ def expand_monotone(
     _, right, near = cell.place(t)
     rising: Series = [0, start, *middle, rise - end, rise]
     falling: Series = [0, -end, *(each - rise for each in middle[::-1]), start - rise, -rise]
-    coefficients = [jnp.where(right, down, up) * direction for up, down in zip(rising, falling, strict=True)]
-    pace = ratio(jnp.where(right, -one, one), width)
-    along = jnp.where(outside, 0, near * pace)
+    coefficients = [xp.where(right, down, up) * direction for up, down in zip(rising, falling, strict=True)]
+    pace = ratio(xp.where(right, -one, one), width)
+    along = xp.where(outside, 0, near * pace)
     series = []
     for k in range(max(terms, 2)):
         series.append(math.comb(degree, k) * horner(coefficients, along) * pace**k)
         coefficients = [after - before for before, after in itertools.pairwise(coefficients)]
-    value = series[0] + jnp.where(outside, near, 0) * series[1]
-    series = [value, series[1], *(jnp.where(outside, 0, term) for term in series[2:])]
+    value = series[0] + xp.where(outside, near, 0) * series[1]
+    series = [value, series[1], *(xp.where(outside, 0, term) for term in series[2:])]
     return cell.sample(right), series[:terms]

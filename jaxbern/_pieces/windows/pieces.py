@@ -5,21 +5,28 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from ..._axes.axis import Uneven
+from ..._axes.frame import Measures
 from ..._axes.position import Position, distance
-from ..._runtime.arrays import at_most, fill
+from ..._runtime import in_numpy, xp
+from ..._runtime.arrays import at_most, fill, once_if_alike
 from ..._runtime.blocks import by_points
+from ..._runtime.cache import Identical
 from ..._runtime.fusion import ratio, stored, tied_to
 from ..._runtime.lookup import take
+from ..._runtime.loops import mapped
 from ..._runtime.pointwise import pointwise, pointwise_list
 from ..._runtime.records import record, replace, static
+from ..._runtime.routes import Effort
 from ..._runtime.shapes import Inexact
+from ..._runtime.tracing import is_tracing
 from .. import powers
-from ..base import FromSamples
+from ..base import FromSamples, Pieces
 from ..powers import Series
+from ..programs import few_curves_at_a_time, in_tiles
 from ..table import Table
 from .blend import expand
 from .fit import Cell, Form, Neighbours, fit_cell, gather
@@ -29,6 +36,8 @@ from .monotone import expand_monotone
 FEW_CURVES = 128
 # Above this many points for each sample it is less work to make the table first, if the values repay compiling that.
 _POINTS_FOR_A_TABLE, _FEW_VALUES = 8, 2**20
+# NumPy keeps the last few tables of up to so many cells, which is 25 MB each.
+_TABLES_KEPT, _MOST_KEPT = 4, 2**18
 
 
 @record
@@ -84,6 +93,8 @@ class Windows(FromSamples):
     form: Form = static()
     # Whether the samples are [sample, curve], and the points [point, 1].
     turned: bool = static(False)
+    # The coefficients of their `Table`, if `for_numpy` has made it.
+    rows: Inexact[Any, "*batch row power"] | None = None
 
     # The samples decide how much of each window is kept.
     is_linear = False
@@ -93,7 +104,35 @@ class Windows(FromSamples):
         return self.form.cell_degree
 
     def rival(self) -> Self:
-        return replace(self, form=Form(max(self.form.degree, 3), max(self.form.end_degree, 3), rival=True))
+        form = Form(max(self.form.degree, 3), max(self.form.end_degree, 3), rival=True)
+        return replace(self, form=form, rows=None)
+
+    def derivative(self, nu: int) -> Self:
+        return replace(super().derivative(nu), rows=None)
+
+    def integral(self, constants: Array) -> Self:
+        return replace(super().integral(constants), rows=None)
+
+    def effort(self, points: int) -> Effort:
+        fits = points if self.form.monotone else min(points, self.axis.size)
+        share = (self.form.degree + 4) / 12
+        return Effort(2 * share, 1.5e-6 * share * fits + 2e-7 * points)
+
+    def for_numpy(self, measures: Measures, points: int) -> Self:
+        """With their table, where that costs little more than the `points` do. The next question has it too."""
+        cells = self.coefficients.size
+        if not isinstance(self.coefficients, Array) or 4 * points < self.axis.size or not 0 < cells <= _MOST_KEPT:
+            return self
+        return replace(self, rows=_kept_rows(Identical(self.with_axis(measures=measures))))
+
+    @property
+    def table(self) -> Table:
+        if self.rows is None:
+            return Table.of(self)
+        return Table(coefficients=self.rows, axis=self.axis, integrated=self.integrations)
+
+    def in_powers(self) -> Pieces:
+        return self if self.rows is None else self.table
 
     def narrowed(self, size: int) -> Self:
         samples, constants = jax.tree.map(lambda array: array[..., :size], (self.coefficients, self.constants))
@@ -106,22 +145,44 @@ class Windows(FromSamples):
         def at(pieces: Windows, t: Position) -> Array:
             return _apply(functools.partial(pointwise, _Piece.value), pieces, pieces.find(t), t)
 
-        pieces, points = self.derivative(nu), t.high.shape[-1]
-        many = isinstance(points, int) and points > _POINTS_FOR_A_TABLE * self.axis.size
+        pieces = self.derivative(nu) if nu else self
         # A table's rounding could take a monotone curve past a sample.
-        if many and not at_most((*self.batch_shape, points), _FEW_VALUES) and not self.form.monotone:
-            return by_points(functools.partial(_from_table, Table.of(pieces), pieces), t, self.batch_shape)
+        if pieces.table_pays(t.high.shape[-1]) and not self.form.monotone:
+            return few_curves_at_a_time(_through_table, pieces, t)
         return _over_points(at, pieces, t)
+
+    def table_pays(self, points: Any) -> bool:
+        if not is_tracing():
+            return self.rows is not None or points > self.axis.size
+        many = isinstance(points, int) and points > _POINTS_FOR_A_TABLE * self.axis.size
+        return many and not at_most((*self.batch_shape, points), _FEW_VALUES)
+
+    def cell_areas(self) -> Array:
+        return super().cell_areas() if self.rows is None else self.table.cell_areas()
 
     def areas(self, cell: Array, start: Array, size: Array) -> Array:
         def within(pieces: Windows, stretches: tuple[Array, Array, Array]) -> Array:
             return _apply(functools.partial(pointwise, _Piece.area), pieces, *stretches)
 
+        if self.rows is not None:
+            return self.table.areas(cell, start, size)
         return _over_points(within, self, (cell, start, size))
 
     def series(self, cell: Array) -> Series:
-        rows = functools.partial(pointwise_list, _Piece.row, self.degree + 1)
-        return list(_apply(rows, self, cell, self.width(cell)))
+        def of_cells(pieces: Windows, cell: Array) -> Array:
+            rows = functools.partial(pointwise_list, _Piece.row, self.degree + 1)
+            return _apply(rows, pieces, cell, pieces.width(cell))
+
+        return list(in_tiles(of_cells, self, cell))
+
+
+@functools.lru_cache(_TABLES_KEPT)
+def _kept_rows(of: Identical) -> np.ndarray:
+    return in_numpy.evaluate(Table.of, of.tree).coefficients
+
+
+def _through_table(pieces: Windows, t: Position) -> Inexact[Array, "*batch point"]:
+    return by_points(functools.partial(_from_table, pieces.table, pieces), t, pieces.batch_shape)
 
 
 def _from_table(table: Table, pieces: Windows, t: Position) -> Inexact[Array, "*batch point"]:
@@ -129,14 +190,16 @@ def _from_table(table: Table, pieces: Windows, t: Position) -> Inexact[Array, "*
     if pieces.order or pieces.constants:
         return values
     # Every other sample begins a cell, and so is met exactly.
-    rounded, exact = lax.stop_gradient((values, take(pieces.coefficients, axis.count - 1)))
-    return jnp.where(distance(axis.end_knots[1], t) == 0, exact + (values - rounded), values)
+    rounded, exact = xp.stop_gradient((values, take(pieces.coefficients, axis.count - 1)))
+    return xp.where(distance(axis.end_knots[1], t) == 0, exact + (values - rounded), values)
 
 
 def _over_points(function: Callable[[Windows, Any], Array], pieces: Windows, points: Any) -> Array:
     """`function(pieces, points)`, laid out as suits the batch."""
     batch, leaves = pieces.batch_shape, jax.tree.leaves(points)
     shared = all(length == 1 for array in (pieces.axis.count, *leaves) for length in array.shape[:-1])
+    if not is_tracing():
+        return in_tiles(function, pieces, points)
     if not shared or at_most(batch, FEW_CURVES):
         return by_points(functools.partial(function, pieces), points, batch)
 
@@ -158,10 +221,10 @@ def _apply(formula: Callable[..., Array], pieces: Windows, cell: Array, *places:
     axis, arrays = pieces.axis, (pieces.coefficients, pieces.constants)
 
     def read(array: Array, index: Array, variant: int | None = 1) -> Array:
-        return jnp.take(array, index[:, 0], 0, mode="clip") if pieces.turned else take(array, index, variant)
+        return xp.take(array, index[:, 0], 0, mode="clip") if pieces.turned else take(array, index, variant)
 
     def of_real(samples: Array, constants: tuple[Array, ...]) -> Array:
-        inner = jnp.clip(cell, 0, jnp.maximum(axis.count - 2, 0))
+        inner = xp.clip(cell, 0, xp.maximum(once_if_alike(axis.count) - 2, 0))
         around = gather(functools.partial(read, samples), axis.knots, inner, pieces.form)
         if around.xs[0].high.shape != around.ys[0].shape:
             around = around._replace(xs=tied_to(around.xs, around.ys[0].shape, axis=int(pieces.turned)))
@@ -175,8 +238,8 @@ def _apply(formula: Callable[..., Array], pieces: Windows, cell: Array, *places:
         )
         return formula(piece, around, *places)
 
-    if not jnp.iscomplexobj(pieces.coefficients):
+    if not np.iscomplexobj(pieces.coefficients):
         return fill(axis.count >= 2, of_real(*arrays))
     # Real and imaginary parts are curves of their own.
-    both = jax.vmap(of_real)(*jax.tree.map(lambda array: jnp.stack([array.real, array.imag]), arrays))
-    return fill(axis.count >= 2, lax.complex(*both))
+    both = mapped(of_real, *jax.tree.map(lambda array: xp.stack([array.real, array.imag]), arrays))
+    return fill(axis.count >= 2, xp.complex(*both))

@@ -12,8 +12,9 @@ from ..._axes.frame import Frame
 from ..._axes.knots import Knots
 from ..._axes.position import Position, distance
 from ..._evenness import is_even
-from ..._runtime.arrays import at_most, epsilon, is_known, namespace, summary
-from ..._runtime.programs import kernel
+from ..._runtime import xp
+from ..._runtime.arrays import at_most, epsilon, is_known, summary
+from ..._runtime.kernels import kernel
 from ..._runtime.records import replace
 from ..base import Pieces
 from ..stencil.pieces import Stencilled
@@ -49,7 +50,7 @@ def shared_axis(pieces: Windows, x: Position, even: Domain | None) -> Axis | Non
         return Even.spanning(even, cells)
     if at_most(batch, FEW_CURVES):
         return None
-    knots = (_one_row if namespace(x.high) is np else _one_row_on_device)(x, len(batch))
+    knots = (_one_row_on_device if xp.holds_jax(x) else _one_row)(x, len(batch))
     return Uneven(frame=pieces.axis.frame, knots=knots)
 
 
@@ -58,7 +59,7 @@ def _first_row(knots: Knots) -> tuple[Position, Any]:
     rows = jax.tree.map(lambda part: part.reshape(-1, part.shape[-1]), knots.x)
     alike = (knots.tally == rows.high.shape[1]).all() & (knots.unit == 1).all()
     for part in jax.tree.leaves(rows):
-        alike &= (part == part[0]).all()
+        alike = alike & (part == part[0]).all()
     return jax.tree.map(lambda part: part[0], rows), alike
 
 

@@ -17,9 +17,10 @@ from collections.abc import Sequence
 from operator import mul
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ..._runtime import xp
 from ..._runtime.arrays import epsilon
 from ..._runtime.fusion import larger, ratio, smaller
 
@@ -63,7 +64,7 @@ class Window(NamedTuple):
     @property
     def behind(self) -> Array:
         """The offset of the far end of the sample's other cell. A curve's first and last sample have only one."""
-        return jnp.where(self.is_inner, self.offsets[1], self.offsets[0])
+        return xp.where(self.is_inner, self.offsets[1], self.offsets[0])
 
     def swapped(self, pair: int) -> Array:
         """The first term of a pair, had its two neighbours come in the other order."""
@@ -73,9 +74,9 @@ class Window(NamedTuple):
 
 def evenness(window: Window, degree: int) -> Array:
     """One where the window's x is even, falling to zero as it strays."""
-    step = (jnp.abs(window.offsets[0]) + jnp.abs(window.behind)) / 2
+    step = (xp.abs(window.offsets[0]) + xp.abs(window.behind)) / 2
     pairs = list(zip(window.offsets, window.strides, window.exists, strict=True))[: degree + degree % 2]
-    strays = (jnp.where(exists, jnp.abs(offset - stride * step), 0) for offset, stride, exists in pairs)
+    strays = (xp.where(exists, xp.abs(offset - stride * step), 0) for offset, stride, exists in pairs)
     stray = ratio(sum(strays), step)
     return larger(smaller((_UNEVEN - stray) * (1 / (_UNEVEN - _EVEN)), 1), 0)
 
@@ -85,26 +86,26 @@ def _spare_terms(window: Window) -> Array:
     size, sizes = len(window.terms), []
     for offset, rise in zip(window.offsets[size:], window.rises[size:], strict=True):
         *products, last = itertools.accumulate((offset - node for node in window.offsets[:size]), mul, initial=offset)
-        missed = jnp.abs(rise - sum(map(mul, window.terms, products)))
+        missed = xp.abs(rise - sum(map(mul, window.terms, products)))
         # Rounding often makes a very small miss exactly zero.
-        sizes.append(ratio(missed + epsilon(rise.dtype) * jnp.abs(rise), jnp.abs(last)))
+        sizes.append(ratio(missed + epsilon(rise.dtype) * xp.abs(rise), xp.abs(last)))
     return sizes[0] + sizes[1]
 
 
 def _changes(window: Window, pairs: int, reach: Array, tiny: Array, huge: Array) -> list[Array]:
     """What each pair, and one more, can change in the middles of the two cells. The cap also catches an overflow."""
-    changes, middles = [0.5 * jnp.abs(window.terms[1]) * reach**2 + tiny], (window.offsets[0] / 2, window.behind / 2)
+    changes, middles = [0.5 * xp.abs(window.terms[1]) * reach**2 + tiny], (window.offsets[0] / 2, window.behind / 2)
     products = list(middles)
     for pair in range(1, pairs + 1):
         for offset in window.offsets[2 * pair - 2 : 2 * pair]:
             products = [product * (middle - offset) for product, middle in zip(products, middles, strict=True)]
         if 2 * pair < len(window.terms):
-            size, known = jnp.abs(window.terms[2 * pair]) + jnp.abs(window.swapped(pair)), window.exists[2 * pair]
+            size, known = xp.abs(window.terms[2 * pair]) + xp.abs(window.swapped(pair)), window.exists[2 * pair]
         else:
             # One spare neighbour is not enough: on symmetric samples its term is always zero.
             size, known = _spare_terms(window), window.exists[2 * pair + 1]
-        change = smaller(sum(map(jnp.abs, products)) * smaller(size, jnp.finfo(size.dtype).max), huge) + tiny
-        changes.append(jnp.where(known, change, _DECAY * changes[-1]))
+        change = smaller(sum(map(xp.abs, products)) * smaller(size, np.finfo(size.dtype).max), huge) + tiny
+        changes.append(xp.where(known, change, _DECAY * changes[-1]))
     return changes
 
 
@@ -113,8 +114,8 @@ def pair_weights(window: Window, pairs: int) -> list[Array]:
     dtype = window.terms[0].dtype
     tiny, huge = dtype.type(epsilon(dtype) ** 1.5), dtype.type(epsilon(dtype) ** -2)
     ahead, behind = window.offsets[0], window.behind
-    reach = larger(jnp.abs(ahead), jnp.abs(behind))
-    variation = sum(map(jnp.abs, window.rises[:4])) + tiny
+    reach = larger(xp.abs(ahead), xp.abs(behind))
+    variation = sum(map(xp.abs, window.rises[:4])) + tiny
 
     changes = _changes(window, pairs, reach, tiny, huge)
     unconfirmed = [smaller(last, following * (1 / _BEYOND_LUCK)) for last, following in itertools.pairwise(changes)]
@@ -123,19 +124,19 @@ def pair_weights(window: Window, pairs: int) -> list[Array]:
         changes[-1] = _DECAY * unconfirmed[-1]
 
     # Beside a kink one neighbour changes the parabola much and the other not at all, and the second is right.
-    lever = jnp.abs(ahead * window.offsets[1]) * reach
-    thirds = [smaller(lever * jnp.abs(term), huge) for term in (window.terms[2], window.swapped(1))]
+    lever = xp.abs(ahead * window.offsets[1]) * reach
+    thirds = [smaller(lever * xp.abs(term), huge) for term in (window.terms[2], window.swapped(1))]
     one_sided = smaller(_KINK_SHARE + 4 * ratio(smaller(*thirds), sum(thirds) + tiny), 1)
-    one_sided = jnp.where(window.exists[3], one_sided, 1)
+    one_sided = xp.where(window.exists[3], one_sided, 1)
     errors = [smaller(_LAST_SHARE * unconfirmed[0] + one_sided * changes[1], _WORST_ERROR * variation)]
     for pair in range(1, pairs):
         error = _PAIR_COST**pair * (_LAST_SHARE * unconfirmed[pair] + changes[pair + 1])
-        errors.append(jnp.where(window.exists[2 * pair], error, huge))
+        errors.append(xp.where(window.exists[2 * pair], error, huge))
     limit = _TIE * functools.reduce(smaller, errors)
     votes = [larger(limit - error, 0) for error in errors]
 
     # Without its first pair, a window has the slope of the chord between its two neighbours, which cannot swing.
-    swing = reach * jnp.abs(window.terms[1] * (ahead + jnp.where(window.is_inner, behind, 0))) + tiny
+    swing = reach * xp.abs(window.terms[1] * (ahead + xp.where(window.is_inner, behind, 0))) + tiny
     wild = ratio(swing * unconfirmed[0], _WILD_SWING * variation * changes[0])
     doubt = smaller(wild + ratio(_NOISE_COST * sum(thirds), swing), 1)
     return _weights_from(votes, doubt * doubt)
@@ -147,10 +148,10 @@ def _weights_from(votes: Sequence[Array], doubt: Array) -> list[Array]:
     On a polynomial the votes are mere rounding, and XLA may work one out twice with different results. A sum of them
     divided by itself is then far from one, so a pair that no vote drops is kept whole without a division.
     """
-    total = larger(sum(votes), jnp.finfo(doubt.dtype).tiny)
+    total = larger(sum(votes), np.finfo(doubt.dtype).tiny)
 
     def share(part: Any) -> Array:
         return smaller(ratio(part, total), 1)
 
-    later = [jnp.where(sum(votes[:pair]) > 0, share(sum(votes[pair:])), 1) for pair in range(1, len(votes))]
+    later = [xp.where(sum(votes[:pair]) > 0, share(sum(votes[pair:])), 1) for pair in range(1, len(votes))]
     return [1 - doubt * share(votes[0]), *later]

@@ -1,0 +1,55 @@
+"""The names that `import jaxbern` gives."""
+
+from . import qbernstein, szasz
+from ._arguments.accuracy import AccuracyWarning
+from ._batches.lists import piecewise, smooth
+from ._methods.fit import approximate, basis, fit
+from ._methods.increasing import increasing
+from ._methods.info import Info, SmoothInfo
+from ._methods.quadrature import integrate, quadrature_weights
+from ._methods.resampler import Resampler, resampler
+from ._methods.sweep import sweep
+from ._read import Samples, read
+from ._results.bernstein import Bernstein
+from ._results.collection import Collection
+from ._results.curve import Curve
+from ._results.interpolant import Interpolant
+from ._results.piecewise import Piecewise
+from ._results.smoothed import Smoothed
+from ._results.spline import Spline
+from ._results.variants import QBernstein, Szasz
+from ._results.where import Extremum
+from ._storage.archive import load, save
+
+__all__ = [
+    "AccuracyWarning",
+    "Bernstein",
+    "Collection",
+    "Curve",
+    "Extremum",
+    "Info",
+    "Interpolant",
+    "Piecewise",
+    "QBernstein",
+    "Resampler",
+    "Samples",
+    "SmoothInfo",
+    "Smoothed",
+    "Spline",
+    "Szasz",
+    "approximate",
+    "basis",
+    "fit",
+    "increasing",
+    "integrate",
+    "load",
+    "piecewise",
+    "qbernstein",
+    "quadrature_weights",
+    "read",
+    "resampler",
+    "save",
+    "smooth",
+    "sweep",
+    "szasz",
+]

@@ -1,0 +1,128 @@
+"""A kernel is a formula that callers reach: NumPy runs it, or its compiled program does."""
+
+import functools
+import inspect
+import math
+import time
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from . import in_numpy, programs, xp
+from .checkpoints import checkpoint, is_supervised
+from .memory import room_for
+from .routes import Effort, Ledger, allows_numpy
+from .tracing import Function, is_tracing
+
+# A core does about so many operations of a matrix product in a second.
+_OPERATIONS_A_SECOND = 1e10
+
+
+def effort_of(compiling: float, seconds_a_value: float) -> Callable[..., Effort]:
+    """For a kernel whose work goes with the size of its largest argument."""
+
+    def effort(*args: Any, **kwargs: Any) -> Effort:
+        values = max((getattr(leaf, "size", 0) for leaf in jax.tree.leaves((args, kwargs))), default=0)
+        return Effort(compiling, seconds_a_value * values)
+
+    return effort
+
+
+_SHORT_FORMULA = effort_of(0.05, 1e-8)
+
+
+def _shape_of(leaves: list[Any], structure: Any) -> Hashable:
+    """All that makes a call need a program of its own."""
+    kinds = [(leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray | jax.Array) else leaf for leaf in leaves]
+    return structure, jax.enable_x64.value, *kinds
+
+
+def _writing_into_first(function: Function) -> Function:
+    def into(_out: jax.Array, *args: Any, **kwargs: Any) -> Any:
+        return function(*args, **kwargs)
+
+    signature, buffer = inspect.signature(function), inspect.Parameter("out", inspect.Parameter.POSITIONAL_ONLY)
+    vars(into)["__signature__"] = signature.replace(parameters=[buffer, *signature.parameters.values()])
+    return into
+
+
+class _Kernel:
+    def __init__(
+        self,
+        function: Function,
+        static: tuple[str, ...],
+        effort: Callable[..., Effort],
+        prepare: Function | None,
+        result: Function | None,
+        many_loops: bool,
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._effort, self._prepare, self._result = function, effort, prepare, result
+        self._ledger = Ledger()
+        compile = functools.partial(programs.compiled, static=static, on_forget=self._ledger.clear)
+        self._inner = self._outermost = compile(function)
+        if many_loops and jax.__version_info__[:2] == (0, 10):
+            # XLA's older code generator for a CPU takes two thirds of the time. Only a whole program can ask for it.
+            self._outermost = compile(function, compiler_options={"xla_cpu_use_fusion_emitters": False})
+        self._writing = result and compile(_writing_into_first(function), donate_argnums=0, keep_unused=True)
+
+    def __call__(self, *args: Any, out: jax.Array | None = None, **kwargs: Any) -> Any:
+        if in_numpy.is_running():
+            return self._function(*args, **kwargs)
+        if is_tracing():
+            return self._inner(*args, **kwargs)
+        leaves, structure = jax.tree.flatten((args, kwargs))
+        shape, effort = _shape_of(leaves, structure), functools.partial(self._effort, *args, **kwargs)
+        compiled = functools.partial(self._compiled, shape, out, args, kwargs)
+        if out is None and self._ledger.takes_numpy(shape, leaves, effort, compiled):
+            return self._in_numpy(shape, args, kwargs)
+        if is_supervised() and not self._ledger.is_compiled(shape):
+            checkpoint(effort().compiling * _OPERATIONS_A_SECOND)
+        return compiled()
+
+    def _in_numpy(self, shape: Hashable, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        started = time.perf_counter()
+        prepared = self._prepare(*args, **kwargs) if self._prepare else args
+        result = in_numpy.run(self._function, *prepared, **kwargs)
+        self._ledger.add(shape, time.perf_counter() - started)
+        return result
+
+    def _compiled(self, shape: Hashable, out: jax.Array | None, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        if self._result and out is None:
+            out = room_for(*self._result(*args, **kwargs))
+        program = functools.partial(self._writing, out) if self._writing and out is not None else self._outermost
+        result = program(*args, **kwargs)
+        self._ledger.add(shape, math.inf)
+        return result
+
+
+def kernel(
+    *static: str,
+    effort: Callable[..., Effort] = _SHORT_FORMULA,
+    prepare: Function | None = None,
+    result: Function | None = None,
+    many_loops: bool = False,
+) -> Callable[[Function], Function]:
+    """Makes a function of arrays give JAX arrays, by either route. It is compiled for each value of `static` arguments.
+
+    Args:
+        effort: From the arguments, what each route would take.
+        prepare: From the arguments, the positional ones that NumPy is given in their place.
+        result: From the arguments, the shape and dtype of the one result. A large one then gets memory that is quick
+            to write, and the kernel takes `out`, a buffer to use up.
+        many_loops: Whether the program consists of very many small loops.
+    """
+    return lambda function: _Kernel(function, static, effort, prepare, result, many_loops)
+
+
+def rearranged(function: Function, tree: Any, *options: Any) -> Any:
+    """`function(tree, *options)`, which only moves or casts entries, and keeps each array's library.
+
+    JAX would compile each such step, and be no quicker afterwards.
+    """
+    leaves = jax.tree.leaves(tree)
+    if xp.holds_jax(leaves) and not is_tracing() and allows_numpy(leaves):
+        return in_numpy.run(lambda tree: function(tree, *options), tree)
+    return function(tree, *options)

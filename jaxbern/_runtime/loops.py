@@ -1,0 +1,88 @@
+"""Loops: JAX's within a trace, and otherwise Python's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+
+from . import xp
+from .checkpoints import checkpoint
+from .tracing import Function, is_tracing
+
+_FEW_CURVES = 10
+# In NumPy, `stack` would take as long as twenty operations.
+_as_one = xp.by_library(np.array, xp.stack)
+
+
+def _stacked(trees: Sequence[Any], axis: int = 0) -> Any:
+    return jax.tree.map(lambda *parts: xp.stack(parts, axis), *trees) if trees else None
+
+
+def scan(
+    step: Function, state: Any, items: Any = None, *, length: int | None = None, reverse: bool = False, unroll: int = 1
+) -> tuple[Any, Any]:
+    """As `lax.scan`."""
+    if is_tracing():
+        return lax.scan(step, state, items, length, reverse, unroll)
+    leaves, structure = jax.tree.flatten(items)
+    order, outputs = slice(None, None, -1 if reverse else 1), []
+    for item in zip(*(leaf[order] for leaf in leaves), strict=True) if leaves else [()] * (length or 0):
+        checkpoint()
+        state, output = step(state, jax.tree.unflatten(structure, item))
+        outputs.append(output)
+    return state, _stacked(outputs[order])
+
+
+def in_turn(function: Function, items: Any) -> Any:
+    """As `lax.map`."""
+    return scan(lambda _, item: (None, function(item)), None, items)[1]
+
+
+def while_loop(goes_on: Function, step: Function, state: Any) -> Any:
+    if is_tracing():
+        return lax.while_loop(goes_on, step, state)
+    while goes_on(state):
+        checkpoint()
+        state = step(state)
+    return state
+
+
+def mapped(function: Function, *arguments: Any, out_axis: int = 0) -> Any:
+    """As `jax.vmap` over the first axis, which should be short: NumPy takes one entry at a time."""
+    if is_tracing():
+        return jax.vmap(function, 0, out_axis)(*arguments)
+    leaves, structure = jax.tree.flatten(arguments)
+    return _stacked([function(*jax.tree.unflatten(structure, item)) for item in zip(*leaves, strict=True)], out_axis)
+
+
+def sweep(step: Function, state: Sequence[Any], items: Sequence[Any], reverse: bool = False) -> tuple[Any, Any]:
+    """`scan` for plain arithmetic on each curve, along the last axis. A step gives several outputs, which are stacked.
+
+    An operation on an array takes as long as a dozen on Python's floats. So a few curves are swept one at a time.
+    """
+    curves, dtype = state[0].shape[-1], state[0].dtype
+    if xp.holds_jax([state, items]) or not 0 < curves <= _FEW_CURVES:
+
+        def stacking(state: Any, item: Any) -> tuple[Any, Any]:
+            state, outputs = step(state, item)
+            return state, _as_one(outputs)
+
+        return scan(stacking, state, items, reverse=reverse)
+    order, ends, sweeps = slice(None, None, -1 if reverse else 1), [], []
+    for curve in range(curves):
+        checkpoint()
+        own, rows = _floats(state, curve), []
+        for item in zip(*(each[order] for each in _floats(items, curve)), strict=True):
+            own, outputs = step(own, item)
+            rows.extend(outputs)
+        ends.append(own)
+        sweeps.append(np.array(rows, dtype).reshape(len(items[0]), -1)[order])
+    return tuple(np.array(ends, dtype).T), np.stack(sweeps, -1)
+
+
+def _floats(arrays: Sequence[Any], curve: int) -> list[Any]:
+    """What all curves share has one column, and None stands for itself at every step."""
+    nothing = [None] * len(arrays[0])
+    return [nothing if each is None else each[..., curve % each.shape[-1]].tolist() for each in arrays]

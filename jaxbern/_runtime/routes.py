@@ -1,0 +1,113 @@
+"""Chooses whether NumPy runs a kernel at once, or JAX compiles it first.
+
+Compiling takes seconds, and makes every later call several times as fast. So a shape stays with NumPy until the time
+spent on it has passed the cost of compiling. Whatever comes next, that takes at most twice as long as the best choice.
+"""
+
+import math
+import os
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple, cast
+
+import jax
+from jax.sharding import SingleDeviceSharding
+
+from .forks import can_compile
+from .tracing import is_tracing
+
+VARIABLE = "JAXBERN_ROUTE"
+# For each kernel. The oldest is forgotten first.
+_MOST_SHAPES = 4096
+# A process that has given NumPy this many seconds is likely to go on.
+_BUSY_SECONDS = 3
+# About where most formulas take NumPy as long as they take to compile.
+_MANY_VALUES = 2**20
+
+
+class Effort(NamedTuple):
+    """Rough seconds on one core of a CPU."""
+
+    compiling: float
+    in_numpy: float
+
+
+class _Process:
+    seconds_in_numpy = 0.0
+    # It takes a function that compiles a shape, and calls it some time. Meanwhile that shape stays with NumPy.
+    compiler: Callable[[Callable[[], object]], None] | None = None
+
+
+process = _Process()
+
+
+def fixed_route() -> str:
+    """Empty if the choice is free."""
+    if (route := os.environ.get(VARIABLE, "")) not in ("", "numpy", "compiled"):
+        raise ValueError(f"{VARIABLE} must be numpy or compiled, or not set, but it is {route!r}")
+    return route
+
+
+def _is_on_host(leaves: Iterable[Any]) -> bool:
+    """Whether NumPy can read them in place, and JAX would put the results beside them."""
+    committed: set[Any] = set()
+    for leaf in leaves:
+        if isinstance(leaf, jax.Array):
+            if isinstance(leaf, jax.core.Tracer) or not isinstance(leaf.sharding, SingleDeviceSharding):
+                return False
+            if cast(Any, leaf.device).platform != "cpu":
+                return False
+            committed |= leaf.sharding.device_set if leaf.committed else set()
+    return len(committed) < 2 and jax.sharding.get_abstract_mesh().empty
+
+
+def allows_numpy(leaves: Iterable[Any]) -> bool:
+    # NumPy would let a NaN pass at which JAX was told to raise.
+    is_debugging = jax.debug_nans.value or jax.debug_infs.value
+    # A forked worker would hang at its own first use of the result, where the compiled route tells it what to do.
+    return fixed_route() != "compiled" and not is_debugging and can_compile() and _is_on_host(leaves)
+
+
+def expects_to_compile(values: int) -> bool:
+    """Whether it pays to pad work on so many values to few shapes, which come up again."""
+    if is_tracing() or jax.local_device_count() > 1 or jax.default_backend() != "cpu":
+        return True
+    if route := fixed_route():
+        return route == "compiled"
+    return values > _MANY_VALUES or process.seconds_in_numpy > _BUSY_SECONDS
+
+
+class Ledger:
+    """The seconds that NumPy has spent on each shape of one kernel. A compiled shape counts as endless."""
+
+    def __init__(self) -> None:
+        self._spent: dict[Hashable, float] = {}
+
+    def takes_numpy(
+        self, shape: Hashable, leaves: list[Any], effort: Callable[[], Effort], compile: Callable[[], object]
+    ) -> bool:
+        route, spent = fixed_route(), self._spent.get(shape, 0)
+        if route:
+            return allows_numpy(leaves)
+        if spent == math.inf or not allows_numpy(leaves):
+            return False
+        compiling, in_numpy = effort()
+        if in_numpy > compiling:
+            return False
+        if spent > compiling and process.compiler:
+            # Should that fail, it is tried again after as long.
+            self._spent[shape] = 0
+            process.compiler(compile)
+            return True
+        return spent <= compiling
+
+    def add(self, shape: Hashable, seconds: float) -> None:
+        if shape not in self._spent and len(self._spent) >= _MOST_SHAPES:
+            self._spent.pop(next(iter(self._spent.copy())), None)
+        self._spent[shape] = self._spent.get(shape, 0) + seconds
+        process.seconds_in_numpy += seconds if seconds < math.inf else 0
+
+    def is_compiled(self, shape: Hashable) -> bool:
+        return self._spent.get(shape) == math.inf
+
+    def clear(self) -> None:
+        self._spent.clear()
