@@ -1,7 +1,7 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
 newest: the quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
-lowest: a short set, on the lowest Python and the lowest version of each package that pyproject.toml allows.
+lowest: a short set on the NumPy route, with the lowest Python and packages that pyproject.toml allows.
 """
 
 import argparse
@@ -100,7 +100,9 @@ def lowest(arguments: list[str]) -> int:
     if not (python := own_pythons().get(LOWEST_PYTHON)):
         print(f"NOT RUN: this machine has no Python {spelled(LOWEST_PYTHON)}.")
         return 0
-    return run_tests(python_with("lowest", "test", python, lowest_versions()), [*SHORT_SET, *arguments])
+    return run_tests(
+        python_with("lowest", "test", python, lowest_versions()), [*SHORT_SET, "-k", "not compiled", *arguments]
+    )
 
 
 if __name__ == "__main__":

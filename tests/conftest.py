@@ -1,6 +1,7 @@
-"""Every test runs under strict dtype and rank promotion, in float64 unless it asks for `x32`."""
+"""Every test runs on both routes, under strict dtype and rank promotion, in float64 unless it asks for `x32`."""
 
 import csv
+import gc
 import io
 import os
 import shlex
@@ -12,12 +13,14 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from jaxbern._cli.main import main
+from jaxbern._runtime import routes
 
 # Several test processes share one accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-# Compiling is most of the tests' time, and these save a quarter of it. The benchmarks check fully optimised programs.
+# Compiling is most of the tests' time, and these save a third of it. The benchmarks check fully optimised programs.
 if os.environ.get("JAX_PLATFORMS", "cpu") == "cpu":
-    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+gc.set_threshold(100_000, 50, 100)
 for name, value in {"jax_traceback_in_locations_limit": 0, "jax_include_full_tracebacks_in_locations": False}.items():
     os.environ[name.upper()] = str(value)
     jax.config.update(name, value)
@@ -40,6 +43,29 @@ def pytest_configure(config):
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture(scope="module", autouse=True, params=["numpy", "compiled"])
+def route(request):
+    """Subprocesses take it too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAXBERN_ROUTE", request.param)
+        yield request.param
+
+
+def pytest_collection_modifyitems(items):
+    def is_wanted(item):
+        only, taken = item.get_closest_marker("only"), getattr(item, "callspec", None)
+        return not only or taken.params["route"] == only.args[0]
+
+    items[:] = filter(is_wanted, items)
+
+
+@pytest.fixture
+def free_choice(monkeypatch):
+    """As users have it, in a process that has done nothing yet."""
+    monkeypatch.delenv("JAXBERN_ROUTE")
+    monkeypatch.setattr(routes.process, "seconds_in_numpy", 0.0)
 
 
 @pytest.fixture

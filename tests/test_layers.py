@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.only("numpy")
+
 PACKAGE = Path(__file__).parents[1] / "jaxbern"
 LAYERS = [
     "_runtime",

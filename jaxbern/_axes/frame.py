@@ -63,8 +63,7 @@ class Frame(NamedTuple):
 @cached
 def measures_of(frame: Frame, coordinates: np.dtype, real: np.dtype) -> Measures:
     scale, limits, max_gap, _ = frame
-    with np.errstate(over="ignore"):
-        measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
+    measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
     if max_gap is None:
         return measures
     rounding = np.array(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)

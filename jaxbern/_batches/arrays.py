@@ -18,6 +18,7 @@ from .._axes.scale import Scale
 from .._evenness import is_even
 from .._methods.recipe import Recipe
 from .._results.parts import Part
+from .._runtime.routes import expects_to_compile
 from .engine import Batch, Engine
 from .evaluation import part_integrals, part_values, shared_if_alike
 from .padding import Planner
@@ -106,7 +107,7 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
-    engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=True))
+    engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=expects_to_compile(y.size)))
     for part in engine.parts(Batch(y, x, dtype, uniform=np.full(len(y), even))):
         yield part._replace(rows=rows[part.rows])
 

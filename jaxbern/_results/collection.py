@@ -1,5 +1,6 @@
 """Curves that one result cannot hold, as they differ in method, length or domain."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self, overload
@@ -13,7 +14,7 @@ from .._arguments.inputs import Domain, Extrapolate, as_integer, owned
 from .._pieces.export import as_ppoly
 from .._runtime import xp
 from .._runtime.arrays import is_known
-from .._runtime.kernels import kernel
+from .._runtime.kernels import kernel, rearranged
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
@@ -209,7 +210,8 @@ def parts_of(result: Curve | Collection) -> list[Part]:
     if isinstance(result, Collection):
         return result._parts
     rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
-    return [Part(jax.tree.map(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]), result), np.arange(curves))]
+    in_rows = functools.partial(jax.tree.map, lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]))
+    return [Part(result if rank == 1 else rearranged(in_rows, result), np.arange(curves))]
 
 
 def results_in(result: Curve | Collection) -> Sequence[Curve]:

@@ -21,6 +21,7 @@ from .._pieces.base import Pieces
 from .._pieces.bernstein import OwnPolynomials
 from .._pieces.stencil.pieces import Stencilled
 from .._runtime.arrays import is_known, real_dtype
+from .._runtime.kernels import rearranged
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein, fitted_polynomial
@@ -81,7 +82,7 @@ class OwnGrids(Curve):
     def __getitem__(self, index: Any) -> Any:
         grids = self.grids[index]
         if grids.ndim == 1:
-            return self.ordinary(index, int(grids[2]), tuple(grids[:2].tolist()))
+            return rearranged(OwnGrids.ordinary, self, index, int(grids[2]), tuple(grids[:2].tolist()))
         return super().__getitem__(index)._with(_grids=grids.tobytes())
 
     def ordinary(self, index: Any, count: int, domain: Domain) -> Curve:

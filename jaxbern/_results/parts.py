@@ -14,6 +14,7 @@ from .._axes.frame import Frame
 from .._axes.scale import Scale
 from .._runtime import xp
 from .._runtime.arrays import is_known
+from .._runtime.kernels import rearranged
 from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein
 from .curve import Curve
@@ -129,7 +130,10 @@ def _in_frame(curves: Curve, frame: Frame) -> Curve:
 
 
 def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Curve:
-    return curves if lengths is None else curves._holding(curves._pieces.narrowed(max(int(lengths[rows].max()), 2)))
+    if lengths is None:
+        return curves
+    size = max(int(lengths[rows].max()), 2)
+    return curves._holding(rearranged(lambda pieces: pieces.narrowed(size), curves._pieces))
 
 
 def on_own_ranges(curves: Curve) -> Curve:

@@ -40,7 +40,8 @@ def cached(build: Callable[..., Result]) -> Callable[..., Result]:
             if key in _entries:
                 _entries.move_to_end(key)
                 return _entries[key][0]
-        value = build(*args)
+        with np.errstate(all="ignore"):
+            value = build(*args)
         size = _ENTRY_OVERHEAD + sum(array.nbytes for array in _arrays(value))
         with _lock:
             if size <= MAX_BYTES and key not in _entries:
@@ -60,8 +61,7 @@ def cached(build: Callable[..., Result]) -> Callable[..., Result]:
 @cached
 def numbers(value: Any, dtype: Any) -> np.ndarray:
     """A number, or a tuple of them, as data: a new one compiles nothing, and an old one is on the device already."""
-    with np.errstate(over="ignore"):
-        return np.asarray(value, dtype)
+    return np.asarray(value, dtype)
 
 
 class Identical:

@@ -125,7 +125,7 @@ def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
 
 
 @pytest.mark.parametrize("orientation", ["rows", "columns"])
-def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation):
+def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation, route):
     monkeypatch.setattr(pipeline, "CHUNK_VALUES", 200)
     size = 17 if orientation == "rows" else 19
     y = np.random.default_rng(0).normal(size=(23, size))
@@ -135,7 +135,7 @@ def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation
     compiled = [
         record.getMessage().split()[1] for record in caplog.records if record.getMessage().startswith("Compiling")
     ]
-    assert 0 < len(compiled) == len(set(compiled))
+    assert len(compiled) == len(set(compiled)) and bool(compiled) == (route == "compiled")
     values, expected = (
         pl.read_parquet("out.parquet").to_numpy()[:, 1:],
         recurrence_values(y, 3, np.linspace(0, 1, size)),

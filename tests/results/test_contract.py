@@ -20,7 +20,7 @@ T = np.array([0, 0.11, 0.52, 0.9, 1])
 
 
 @pytest.fixture(params=KINDS | COLLECTIONS, scope="module")
-def kind(request):
+def kind(request, route):
     return request.param
 
 

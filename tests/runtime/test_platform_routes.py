@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxbern as jb
 from jaxbern._runtime import blocks, lookup
 
+pytestmark = pytest.mark.only("compiled")
+
 X = np.linspace(0, 1, 23)
 T = np.linspace(-0.01, 1.01, 37)
 
@@ -41,7 +43,7 @@ def test_comparing_reads_what_gathering_does(taken, kind):
     if array.dtype.kind in "fc":
         array[:, [3, 5]] = np.nan, np.inf
     index = np.array([[-4, 0, 3, 4, 5, 28, 40]])
-    assert_array_equal(lookup.take(array, index), array[:, index[0].clip(0, 28)], strict=True)
+    assert_array_equal(lookup.take(jnp.asarray(array), index), array[:, index[0].clip(0, 28)], strict=True)
     assert taken == {"_by_comparing"}
 
 
@@ -77,5 +79,6 @@ def test_uneven_samples_with_a_gap(request, count):
 
 def test_a_large_batch_takes_few_blocks(taken):
     rows = jnp.arange(1001.0)[:, None] * jnp.ones((1, 3))
-    assert_array_equal(blocks.in_blocks(lambda part: part.sum(-1), (rows,), 2**20), 3 * np.arange(1001))
+    sums = jax.jit(lambda rows: blocks.in_blocks(lambda part: part.sum(-1), (rows,), 2**20))
+    assert_array_equal(sums(rows), 3 * np.arange(1001))
     assert taken == {"_in_steps"}

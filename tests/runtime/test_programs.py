@@ -14,6 +14,9 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 from jaxbern._runtime import programs
+from jaxbern._runtime.kernels import kernel
+
+pytestmark = pytest.mark.only("compiled")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")
@@ -22,8 +25,8 @@ def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeyp
     monkeypatch.setattr(programs, "_registry", programs._Registry())
     monkeypatch.setattr(programs, "KERNEL_MAPS", 100)
     traces, x = [], np.arange(3.0)
-    warm = programs.kernel()(lambda x: traces.append(x.shape) or x + 1)
-    many = programs.kernel("n")(lambda x, n: jnp.cumsum(jnp.sort(x * n)))
+    warm = kernel()(lambda x: traces.append(x.shape) or x + 1)
+    many = kernel("n")(lambda x, n: jnp.cumsum(jnp.sort(x * n)))
     client, live, maps = jax.devices()[0].client, [], []
     for n in range(40):
         assert_allclose(many(warm(x), n), [n, 3 * n, 6 * n])
@@ -37,7 +40,7 @@ def test_traces_go_with_the_programs_and_the_callers_own_stay(monkeypatch):
     monkeypatch.setattr(programs, "KERNEL_MAPS", 1)
     traces, held = [], []
     own = jax.jit(lambda x: traces.append(x.shape) or jnp.tanh(x))
-    many = programs.kernel()(lambda x: jnp.cos(jnp.sin(x) * x).sum())
+    many = kernel()(lambda x: jnp.cos(jnp.sin(x) * x).sum())
     for sizes in range(1, 4), range(4, 16):
         for size in sizes:
             assert own(0.0) == 0 and many(np.zeros(size)) == size
@@ -57,7 +60,9 @@ def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not fork workers")
-def test_a_forked_worker_that_would_hang_is_told_to_spawn():
+@pytest.mark.parametrize("variable", ["compiled", ""])
+def test_a_forked_worker_that_would_hang_is_told_to_spawn(monkeypatch, variable):
+    monkeypatch.setenv("JAXBERN_ROUTE", variable)
     program = Path(__file__).parents[1] / "programs" / "forked.py"
     output = subprocess.check_output([sys.executable, program], text=True, timeout=300)
     before_jax, compiling, compiled, spawned = output.splitlines()

@@ -1,10 +1,8 @@
-import asyncio
 import io
 import json
 import math
 import re
 import signal
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -19,7 +17,6 @@ from servers import connect, metric, npy, running
 
 import jaxbern as jb
 from jaxbern._batches import prepared
-from jaxbern._service.lanes import Detour, Lanes
 from jaxbern._service.server import checked_address
 
 Y = [0, 1, 4, 9, 16]
@@ -83,6 +80,7 @@ def test_concurrent_callers_share_calls_and_keep_their_own_answers(client):
         assert_allclose(np.array(answer["values"], float), [[4 * i, i] if i % 5 else [np.nan] * 2] * (1 + i % 2))
 
 
+@pytest.mark.only("compiled")
 def test_new_sizes_orders_and_domains_compile_nothing(caplog):
     def run(curves, size, points, k):
         y, t = np.random.default_rng(size).normal(size=(curves, size)), np.linspace(0, 1, points)
@@ -172,7 +170,7 @@ def test_description_and_warning(client):
 
 def test_health_answers_while_computing(client):
     with ThreadPoolExecutor(1) as pool:
-        slow = pool.submit(client.post, "/v1/integrate", json={"samples": [1] * 200, "k": "auto"})
+        slow = pool.submit(client.post, "/v1/integrate", json={"samples": [1] * 900, "k": "auto"})
         while not metric(client, "jaxbern_queue_length"):
             assert not slow.done()
         assert client.get("/health").json()["status"] == "ok" and not slow.done()
@@ -185,20 +183,6 @@ def test_a_public_address_needs_a_token(host):
     with pytest.raises(ValueError, match="JAXBERN_TOKEN"):
         checked_address(host, None)
     assert checked_address(host, "secret") == host
-
-
-def test_warming_up_takes_no_callers_place():
-    async def both():
-        lanes, release = Lanes(max_queue=1), threading.Event()
-        warming = asyncio.create_task(lanes.warming(lambda: release.wait(60)))
-        await asyncio.sleep(0)
-        try:
-            return await lanes.slowly(lambda: "done", Detour(0, False))
-        finally:
-            release.set()
-            await warming
-
-    assert asyncio.run(both()) == "done"
 
 
 def test_token_queue_limit_and_sigterm():

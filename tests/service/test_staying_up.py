@@ -11,17 +11,17 @@ from servers import connect, eventually, metric, npy, running
 pytestmark = pytest.mark.slow
 
 GOOD = {"samples": [0, 1, 2], "k": 2}
-# Curves of 7 samples compile for ever, 8 break the device, 9 exhaust it, and 10 hang while a file exists.
+# Curves of 7 samples are costly for ever, 8 break the device, 9 exhaust it, and 10 hang while a file exists.
 FAULTS = """
 import os, time, jax
 from jaxbern._batches import padding, prepared
 from jaxbern._runtime.checkpoints import checkpoint
-from jaxbern._service import limits, readiness
+from jaxbern._service import limits
 real, limits.STUCK_SECONDS = prepared.value_blocks, 0.5
 def faulty(samples, *rest):
     size = samples.shape[1]
     while size == 7:
-        checkpoint(compiles=True)
+        checkpoint(1e10)
         time.sleep(0.01)
     while size == 10 and os.path.exists("FOLDER/hang"):
         time.sleep(0.01)
@@ -32,7 +32,18 @@ def faulty(samples, *rest):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED")
     return real(samples, *rest)
 prepared.value_blocks = faulty
-readiness._common = lambda dtype: [readiness._example("integrate", dtype, 1, 10, k=1)]
+"""
+HELD_COMPILER = """
+import pathlib, time
+from jaxbern._service.compiler import Compiler
+def held(self, call, order=Compiler.order):
+    def wait_and_call():
+        pathlib.Path("FOLDER/ordered").touch()
+        while pathlib.Path("FOLDER/hold").exists():
+            time.sleep(0.01)
+        call()
+    order(self, wait_and_call)
+Compiler.order = held
 """
 
 
@@ -67,22 +78,28 @@ def test_too_much_work_is_refused_whatever_its_size(client):
     assert response.status_code == 413 and "work in operations" in response.json()["detail"]
 
 
-def test_the_common_shapes_are_warm_once_it_is_ready():
-    with running(JAX_LOG_COMPILES="1") as (process, client):
-        eventually(lambda: client.get("/ready").status_code == 200)
-        client.post("/v1/integrate", json={"samples": [[1] * 3000], "method": "piecewise"})
-        eventually(lambda: any("float64[8,4096]" in line for line in process.log))
-        seen = sum(line.count("Compiling") for line in process.log)
-        for route, fields in [("evaluate", {"k": 9}), ("evaluate", {"method": "piecewise"}), ("smooth", {})]:
-            response = client.post(
-                f"/v1/{route}", json=fields | {"samples": [[1, None, 2, 3] * 20, [5] * 80], "t": [1]}
-            )
-            assert response.json()["values"][1] == pytest.approx([5])
-        process.terminate()
-        eventually(lambda: process.log[-1:] == [""])
-        assert sum(line.count("Compiling") for line in process.log) == seen
+@pytest.mark.only("numpy")
+def test_new_kinds_compile_nothing_and_one_that_recurs_is_compiled_while_it_is_answered(tmp_path):
+    def ask(route, **fields):
+        return client.post(f"/v1/{route}", json=fields | {"samples": [0, 1, 4, 9, 16, 25]}).json()
+
+    def has_compiled():
+        assert ask("integrate", k="inf")["integrals"] == pytest.approx(25 / 3)
+        return any("Compiling" in line for line in process.log)
+
+    (hold := tmp_path / "hold").touch()
+    prelude = HELD_COMPILER.replace("FOLDER", str(tmp_path))
+    with running(prelude=prelude, JAX_LOG_COMPILES="1", JAXBERN_ROUTE="") as (process, client):
+        assert client.get("/ready").status_code == 200
+        assert ask("roots", method="piecewise", x=[0, 1, 2, 3, 4, 5], level=6.25)["roots"] == pytest.approx([2.5])
+        assert ask("smooth", degree=2, k="inf", t=[0.5])["values"] == pytest.approx([6.25])
+        eventually(lambda: has_compiled() or (tmp_path / "ordered").exists())
+        assert not has_compiled()
+        hold.unlink()
+        eventually(has_compiled)
 
 
+@pytest.mark.only("numpy")
 def test_deadlines_failures_readiness_and_the_log(tmp_path):
     def ask(size, k=2):
         return client.post("/v1/integrate", json={"samples": [1] * size, "k": k})
@@ -90,14 +107,11 @@ def test_deadlines_failures_readiness_and_the_log(tmp_path):
     def readiness():
         return client.get("/ready").json().get("detail", "")
 
-    (tmp_path / "hang").touch()
     flags = "--timeout", "3", "--log-requests", "--max-queue", "8"
     with running(*flags, prelude=FAULTS.replace("FOLDER", str(tmp_path))) as (process, client):
-        assert "being compiled" in readiness() and client.get("/health").status_code == 200
-        (tmp_path / "hang").unlink()
-        eventually(lambda: not readiness())
+        assert not readiness() and client.get("/health").status_code == 200
 
-        # Cold work fills half the queue at most, and warm work goes past it.
+        # Costly work fills half the queue at most, and quick work goes past it.
         with ThreadPoolExecutor(6) as pool:
             cold = [pool.submit(ask, 7, k) for k in range(1, 7)]
             eventually(lambda: count(client, 503) == 2)

@@ -53,8 +53,9 @@ def expand_monotone(
 
     # Measured from the nearer sample, the rise has one sign, so that rounding cannot overshoot either.
     _, right, near = cell.place(t)
-    rising: Series = [0, start, *middle, rise - end, rise]
-    falling: Series = [0, -end, *(each - rise for each in middle[::-1]), start - rise, -rise]
+    zero = rise.dtype.type(0)
+    rising: Series = [zero, start, *middle, rise - end, rise]
+    falling: Series = [zero, -end, *(each - rise for each in middle[::-1]), start - rise, -rise]
     coefficients = [xp.where(right, down, up) * direction for up, down in zip(rising, falling, strict=True)]
     pace = ratio(xp.where(right, -one, one), width)
     along = xp.where(outside, 0, near * pace)
