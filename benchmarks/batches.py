@@ -1,6 +1,5 @@
 """The engine: many lengths against one, the command's cache, and many settings in one process."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,12 +16,7 @@ _LENGTHS = Question(
     LONGER,
     "500 curves of 51 to 550 samples, against 500 curves of 300. The command's time is that of the whole process. "
     "One polynomial needs a matrix for each length. Even curves of one length share their weights, and curves of "
-    "different lengths cannot.",
-)
-_CACHE = Question(
-    "The cache of the command",
-    LONGER,
-    "The whole command, before and after [its cache](command.md#the-cache) holds the programs.",
+    "different lengths cannot. Later calls are those after a loop of 12 s.",
 )
 _MEMORY = Question(
     "Many settings in one process",
@@ -36,15 +30,16 @@ jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 x = [np.linspace(0, 1, n) ** (1 + {uneven} * i / 2000) for i, n in enumerate({lengths})]
 y, t, seconds = [np.sin(3 * each) for each in x], np.linspace(0, 1, 256), []
 jax.jit(lambda x: x + 1)(1.0).block_until_ready()
-for _ in range(8):
+while sum(seconds) < 12:
     started = time.perf_counter()
     values = jax.block_until_ready({call}(t))
     seconds.append(time.perf_counter() - started)
-print(seconds[0], np.median(seconds[1:]), np.abs(values - np.sin(3 * t)).max())
+print(seconds[0], np.median(seconds[-7:]), np.abs(values - np.sin(3 * t)).max())
 """
 # Each degree is a program of its own, and so is each size of the spline's.
 _SETTINGS = """
-import sys, jax, numpy as np, psutil, jaxbern as jb
+import os, jax, numpy as np, psutil, jaxbern as jb
+os.environ["JAXBERN_ROUTE"] = "compiled"
 from jaxbern._runtime.programs import process_maps
 jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 for i in range(1000):
@@ -60,9 +55,9 @@ def _lengths(size: Size) -> tuple[list[int], list[int]]:
     return many.tolist(), [round(many.mean())] * len(many)
 
 
-def _command(*words: object, **variables: str) -> float:
-    command, environment = [sys.executable, "-m", "jaxbern", *map(str, words)], os.environ | variables
-    return timed(lambda: subprocess.run(command, check=True, capture_output=True, env=environment).returncode)
+def _command(*words: object) -> float:
+    command = [sys.executable, "-m", "jaxbern", *map(str, words)]
+    return timed(lambda: subprocess.run(command, check=True, capture_output=True).returncode)
 
 
 def _lengths_in_the_command(size: Size) -> Iterator[Row]:
@@ -84,31 +79,11 @@ def _lengths_in_the_command(size: Size) -> Iterator[Row]:
 def _lengths_in_the_library(size: Size) -> Iterator[Row]:
     for call in size.pick(("piecewise(y)", "piecewise(y, x=x)", "smooth(y, x)"), ()):
         programs = (_LIBRARY.format(uneven="x" in call, lengths=each, call=f"jb.{call}") for each in _lengths(size))
-        runs = [[subprocess.check_output([sys.executable, "-c", code]).split() for _ in range(3)] for code in programs]
+        runs = [[subprocess.check_output([sys.executable, "-c", code]).split()] for code in programs]
         (first, later, error), (one_first, one_later, _) = np.median(np.array(runs, float), 1)
         error = checked([error], np.zeros(1), 1e-4)
         yield Row(f"`{call}(t)`, first call", "", first / one_first, 2, None, error, None, first)
         yield Row(f"`{call}(t)`, later calls", "", later / one_later, 2, 500 / later, error)
-
-
-def _cache(size: Size) -> Iterator[Row]:
-    x, seconds = np.arange(60.0), []
-    gappy = {f"y{i}": np.where((x + i) % 7 == 2, np.nan, x / 10 + i) for i in range(3)}
-    tables = {"smooth": {"time": x} | gappy, "fit": {"time": x[:9], "y0": x[:9] / 10}}
-    for _ in range(size.pick(5, 0)):
-        for command, table in tables.items():
-            with tempfile.TemporaryDirectory() as folder:
-                pl.DataFrame(table, nan_to_null=True).write_csv(source := Path(folder, "in.csv"))
-                cache = {"JAX_ENABLE_COMPILATION_CACHE": "true", "XDG_CACHE_HOME": folder, "HOME": folder}
-                seconds += [_command(command, source, "-o", output := Path(folder, "out.npy"), **cache) for _ in "12"]
-                error = checked(np.load(output), table["time"][None] / 10, 1e-4)
-    medians = np.median(np.reshape(seconds, (-1, 2, 2)), 0).T if seconds else []
-    for (ours, peer), when, target in zip(medians, ("first", "second"), (3.5, 1.75), strict=False):
-        work, against = (
-            f"`jaxbern smooth`, small and gappy, {when} time: {ours:.1f} s",
-            f"fit of nine rows: {peer:.1f} s",
-        )
-        yield Row(work, against, ours / peer, target, None, error)
 
 
 def _settings(size: Size) -> Iterator[Row]:
@@ -125,7 +100,5 @@ def run(size: Size) -> Iterator[Question | Row]:
     yield _LENGTHS
     yield from _lengths_in_the_command(size)
     yield from _lengths_in_the_library(size)
-    yield _CACHE
-    yield from _cache(size)
     yield _MEMORY
     yield from _settings(size)

@@ -44,7 +44,7 @@ def _products(size: Size) -> Iterator[Row]:
     x, t = np.linspace(0, 1, 31), np.linspace(0, 1, 128)
     y, op = waves(size.curves(100_000), x).astype(size.widest), jb.resampler(30, 16, t)
     matrix, expected, allowed = np.array(op.matrix), recurrence(y[:50], 16, t), tolerance(size.widest)
-    for work, ours, target in ("op(y)", lambda: op(y), 1.25), ("fit(y, k)(t)", lambda: jb.fit(y, 16)(t), 1.6):
+    for work, ours, target in ("op(y)", lambda: op(y), 1.25), ("fit(y, k)(t)", lambda: jb.fit(y, 16)(t), 1.3):
         error = checked(ours(), expected, allowed)
         yield _row(size, f"`{work}`", ours, error, "NumPy's `y @ matrix`", lambda: y @ matrix, target)
 

@@ -34,6 +34,7 @@ class Row:
     peer_error: float | None = None
     compile_seconds: float | None = None
     peak_megabytes: float | None = None
+    curves: int | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The two pictures of the page."""
+"""The pictures of the pages."""
 
 from pathlib import Path
 
@@ -18,6 +18,24 @@ def speed(rows: list[Row], path: Path) -> None:
     axes.set(xscale="log", xlabel="times as fast as the peer", ylim=(len(rows), -1), xmargin=0.12)
     axes.use_sticky_edges = False
     axes.xaxis.set_major_formatter("{x:g}")
+    figure.savefig(path, dpi=100)
+
+
+def sizes(rows: list[Row], path: Path) -> None:
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    for axes, when in zip(figure.subplots(1, 2, sharey=True), ("first call", "later calls"), strict=True):
+        for peer, label, colour in ("SciPy", "a loop over SciPy", "C1"), ("interpax", "interpax", "C2"):
+            chosen = [row for row in rows if when in row.work and row.peer == peer]
+            curves, ours = [row.curves for row in chosen], [row.curves / row.curves_per_second for row in chosen]
+            theirs = [seconds / row.ratio for seconds, row in zip(ours, chosen, strict=True)]
+            axes.loglog(curves, theirs, "o--", color=colour, label=label, markersize=4)
+        axes.loglog(curves, ours, "o-", color="C0", label="jaxbern", linewidth=2.5)
+        axes.set(title=when.capitalize(), xlabel="curves of 100 samples, each with its own x")
+        axes.grid(alpha=0.3)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.yaxis.set_major_formatter("{x:g}")
+    figure.axes[0].set_ylabel("seconds (lower is better)")
+    axes.legend(frameon=False)
     figure.savefig(path, dpi=100)
 
 

@@ -31,14 +31,24 @@ their median times, without compiling. Such figures move by a quarter between ru
 checked, and an error is the largest that was seen. Work is in float64 unless a row says otherwise. Where a speed is
 below 1, the peer is faster.
 
-[The long benchmarks](benchmarks-long.md) cover smoothing, accuracy, first calls, the service and big files.
+These are the times of compiled calls, which [a loop comes to](library.md#speed). Other pages have
+[first calls](benchmarks-first.md), and [smoothing, accuracy, the service and big files](benchmarks-long.md).
+"""
+_FIRST = """# First calls
+
+    python -m benchmarks --first --output docs    # writes this page, in about 15 minutes
+
+Each call is made in a new process, with no cache of compiled programs, in float64. Imports are not counted, except for
+the command. Every answer is checked. Such figures move by a third between runs. Where a speed is below 1, the peer is
+faster. {machine}
 """
 _LONG = """# The long benchmarks
 
-    python -m benchmarks --long --output docs    # writes this page: 30 to 55 minutes, and 10 GB of disk
+    python -m benchmarks --long --output docs    # writes this page: 30 to 50 minutes, and 10 GB of disk
 
-They are measured as [the usual ones](benchmarks.md) are, and come from one run. {machine}
+They are measured as [the usual ones](benchmarks.md) are. Each section comes from one run. {machine}
 """
+_OPENINGS = {"benchmarks": _USUAL, "benchmarks-first": _FIRST, "benchmarks-long": _LONG}
 
 
 def gathered(items: Iterable[Question | Row]) -> Tables:
@@ -94,18 +104,18 @@ def text(section: str, tables: Tables, with_targets: bool = False) -> str:
             _wrapped(f"{question.about} (Section `{section}`.)"),
             _table(question, rows, with_targets),
         ]
-        parts += [f"![{question.heading}](figures/accuracy.png)"] * (question.picture == "accuracy")
+        parts += [f"![{question.heading}](figures/{question.picture}.png)"] * (question.picture not in ("", "speed"))
     return "\n\n".join(parts) + "\n"
 
 
-def write(sections: dict[str, Tables], folder: Path, long: bool) -> None:
+def write(sections: dict[str, Tables], folder: Path, page: str) -> None:
     (figures := folder / "figures").mkdir(parents=True, exist_ok=True)
     tables = {question: rows for each in sections.values() for question, rows in each.items()}
-    page, opening = ("benchmarks-long", _LONG) if long else ("benchmarks", _USUAL)
+    opening = _OPENINGS[page]
     parts = [
         part if part[0] == " " else _wrapped(part) for part in opening.format(machine=machine()).strip().split("\n\n")
     ]
-    for name, draw in ("speed", plots.speed), ("accuracy", plots.accuracy):
+    for name, draw in ("speed", plots.speed), ("sizes", plots.sizes), ("accuracy", plots.accuracy):
         if rows := [row for question in tables if question.picture == name for row in tables[question]]:
             draw(rows, figures / f"{name}.png")
             parts += ["![Speed against the peers](figures/speed.png)"] * (name == "speed")

@@ -129,7 +129,7 @@ def _floods(port: int) -> Iterator[Row]:
     small = {"evaluate": case("evaluate", t, samples=line, k=64, t=t), "smooth": case("smooth", t, samples=line, t=t)}
     floods = {
         "large matrices": lambda i: case("integrate", t, samples=[1] * 2049, k=2**39 + i),
-        "programs to compile": lambda i: case("smooth", t, samples=line, degree=1 + i % 30, nu=i // 30),
+        "new kinds of request": lambda i: case("smooth", t, samples=line, degree=1 + i % 30, nu=i // 30),
         "large smoothings": lambda i: case("smooth", t, True, samples=np.tile(line, (4000, 1)), points=1),
     }
 
@@ -188,9 +188,9 @@ def _short_curves() -> Iterator[Row]:
 
 
 def run(size: Size) -> Iterator[Question | Row]:
-    with server(wait=not size.quick) as (process, port):
+    with server() as (process, port):
         yield _SPEED
-        with server("--no-batching", wait=not size.quick) as (_, lone_port):
+        with server("--no-batching") as (_, lone_port):
             yield from _joining(size, port, lone_port)
         yield from _large(size, port)
         yield _MEMORY

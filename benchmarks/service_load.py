@@ -31,13 +31,13 @@ def get(port: int, path: str) -> tuple[int, str]:
 
 
 @contextlib.contextmanager
-def server(*flags: str, wait: bool = True) -> Iterator[tuple[psutil.Popen, int]]:
+def server(*flags: str) -> Iterator[tuple[psutil.Popen, int]]:
     command = [sys.executable, "-m", "jaxbern", "serve", "--port", "0", *flags]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | {"JAXBERN_TOKEN": ""}) as process:
         try:
             port = next(int(found[1]) for line in process.stderr if (found := re.search(r"\.1:(\d+)", line)))
             deadline = time.monotonic() + SECONDS
-            while wait and get(port, "/ready")[0] != 200:
+            while get(port, "/ready")[0] != 200:
                 assert time.monotonic() < deadline
                 time.sleep(0.2)
             yield process, port

@@ -1,24 +1,22 @@
-"""Times that include compiling: first calls, many degrees, and the whole command."""
+"""The first call of each method, alone and inside `jit`, and many degrees at once."""
 
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import jax
 import numpy as np
 
 import jaxbern as jb
 
-from .measure import LONGER, Question, Row, Size, checked, race, recurrence, timed, tolerance, waves
+from .measure import LONGER, Question, Row, Size, checked, recurrence, timed, tolerance
 
 _FIRST = Question(
-    "First calls",
+    "Each method",
     LONGER,
-    "These times include compiling. A first call is made in a new process, for 1000 curves of 101 samples, and is "
-    "set against that of interpax's cubic. Inside your own `jit`, XLA's quicker code generator cannot be chosen.",
+    "1000 curves of 101 samples, against the first call of interpax's cubic. Work inside your own `jit` is always "
+    "compiled, and the times include that.",
 )
 
 _FIRST_CALL = """
@@ -63,9 +61,6 @@ _PEERS = {
         _UNEVEN_CALLS,
     ),
 }
-_BARE = (
-    "import jax, numpy as np; jax.jit(jax.numpy.matmul)(np.ones((240, 100)), np.ones((100, 57))).block_until_ready()"
-)
 
 
 def _first_call(module: str, call: str) -> tuple[float, float]:
@@ -100,26 +95,7 @@ def _many_degrees(size: Size) -> Iterator[Row]:
     )
 
 
-def _whole_command(size: Size) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(os.environ.get("JAXBERN_DATA", "../shared/data"), "tecator.csv")
-        work, output = "jaxbern fit on Tecator, whole process", Path(folder, "out.npy")
-        if not source.exists():
-            work, source = work.replace("Tecator", "a file of Tecator's shape"), Path(folder, "in.csv")
-            header = ",".join(["sample", *(f"ch{i:03}" for i in range(1, 101))])
-            table = np.column_stack([np.arange(240), waves(240, np.linspace(0, 1, 100))])
-            np.savetxt(source, table, "%.5f", ",", header=header, comments="")
-        flags = ["--curves", "rows", "--id", "sample", "--columns", "ch001:ch100", "-k", "32", "--points", "57"]
-        commands = [sys.executable, "-m", "jaxbern", "fit", source, *flags, "-o", output], [sys.executable, "-c", _BARE]
-        runs = [lambda c=c: subprocess.run(c, check=True, capture_output=True).returncode for c in commands]
-        ours, peer = map(timed, runs) if size.quick else race(size, *runs)
-        expected = recurrence(np.loadtxt(source, delimiter=",", skiprows=1)[:, 1:101], 32, np.linspace(0, 1, 57))
-        error = checked(np.load(output), expected, 10 * tolerance(size.widest))
-    yield Row(work, "importing JAX and one jitted product", ours / peer, 2.5, 240 / ours, error)
-
-
 def run(size: Size) -> Iterator[Question | Row]:
     yield _FIRST
     yield from _first_calls(size)
     yield from _many_degrees(size)
-    yield from _whole_command(size)

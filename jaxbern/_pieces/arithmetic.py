@@ -11,13 +11,14 @@ from jax import Array
 from .._axes import merging
 from .._axes.axis import Even, Uneven
 from .._axes.frame import Frame, Measures, measures_of
+from .._axes.knots import Knots
 from .._axes.position import Position
 from .._axes.scale import Scale
 from .._kernels.basis import elevate
 from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, pad_last, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
-from .._runtime.kernels import effort_of, kernel
+from .._runtime.kernels import effort_of, kernel, rearranged
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .base import Pieces
@@ -90,7 +91,7 @@ def _add_at_any_x(one: Pieces, other: Pieces) -> Table:
     # Curves at the same x would otherwise double their padding with every sum.
     size = max(one.axis.size, other.axis.size)
     if is_known(tally := axis.knots.tally) and tally.size and summary(extremes, tally)[1] <= size:
-        axis = replace(axis, knots=axis.knots.narrowed(size))
+        axis = replace(axis, knots=rearranged(Knots.narrowed, axis.knots, size))
     return _sum(terms, axis, dtype).with_axis(frame=frame)
 
 

@@ -1,1 +1,1 @@
-"""How formulas are run: programs, caches, memory, blocks, and the workarounds for XLA. It knows nothing of curves."""
+"""How formulas are run: in NumPy or compiled, with caches, blocks and XLA's workarounds. It knows nothing of curves."""

@@ -18,6 +18,7 @@ from .tracing import Function, is_tracing
 
 # A core does about so many operations of a matrix product in a second.
 _OPERATIONS_A_SECOND = 1e10
+_ARRAYS = np.ndarray, jax.Array, np.generic
 
 
 def effort_of(compiling: float, seconds_a_value: float) -> Callable[..., Effort]:
@@ -35,7 +36,7 @@ _SHORT_FORMULA = effort_of(0.05, 1e-8)
 
 def _shape_of(leaves: list[Any], structure: Any) -> Hashable:
     """All that makes a call need a program of its own."""
-    kinds = [(leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray | jax.Array) else leaf for leaf in leaves]
+    kinds = [(leaf.shape, leaf.dtype) if isinstance(leaf, _ARRAYS) else leaf for leaf in leaves]
     return structure, jax.enable_x64.value, *kinds
 
 

@@ -16,10 +16,6 @@ _FEW_CURVES = 10
 _as_one = xp.by_library(np.array, xp.stack)
 
 
-def _stacked(trees: Sequence[Any], axis: int = 0) -> Any:
-    return jax.tree.map(lambda *parts: xp.stack(parts, axis), *trees) if trees else None
-
-
 def scan(
     step: Function, state: Any, items: Any = None, *, length: int | None = None, reverse: bool = False, unroll: int = 1
 ) -> tuple[Any, Any]:
@@ -27,12 +23,16 @@ def scan(
     if is_tracing():
         return lax.scan(step, state, items, length, reverse, unroll)
     leaves, structure = jax.tree.flatten(items)
+    if leaves and not len(leaves[0]):
+        # Only a step can tell the shapes of its outputs.
+        _, output = step(state, jax.tree.map(lambda leaf: np.zeros(leaf.shape[1:], leaf.dtype), items))
+        return state, jax.tree.map(lambda part: part[None][:0], output)
     order, outputs = slice(None, None, -1 if reverse else 1), []
     for item in zip(*(leaf[order] for leaf in leaves), strict=True) if leaves else [()] * (length or 0):
         checkpoint()
         state, output = step(state, jax.tree.unflatten(structure, item))
         outputs.append(output)
-    return state, _stacked(outputs[order])
+    return state, jax.tree.map(lambda *parts: xp.stack(parts), *outputs[order]) if outputs else None
 
 
 def in_turn(function: Function, items: Any) -> Any:
@@ -53,8 +53,8 @@ def mapped(function: Function, *arguments: Any, out_axis: int = 0) -> Any:
     """As `jax.vmap` over the first axis, which should be short: NumPy takes one entry at a time."""
     if is_tracing():
         return jax.vmap(function, 0, out_axis)(*arguments)
-    leaves, structure = jax.tree.flatten(arguments)
-    return _stacked([function(*jax.tree.unflatten(structure, item)) for item in zip(*leaves, strict=True)], out_axis)
+    results = in_turn(lambda item: function(*item), arguments)
+    return jax.tree.map(lambda part: xp.moveaxis(part, 0, out_axis), results)
 
 
 def sweep(step: Function, state: Sequence[Any], items: Sequence[Any], reverse: bool = False) -> tuple[Any, Any]:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 from .cache import with_device_copies
 from .forks import check_can_compile, check_will_finish
@@ -29,6 +30,13 @@ def process_maps() -> int:
             return listing.read().count(b"\n")
     except OSError:
         return 0
+
+
+def _handed_over(leaf: Any) -> Any:
+    """Under `disable_jit` nothing else would make a JAX array of it, and the formula would mix the two libraries."""
+    if not isinstance(leaf, np.ndarray):
+        return leaf
+    return jax.device_put(snapshot(leaf)) if jax.config.jax_disable_jit else snapshot(leaf)
 
 
 def _forget_traces() -> None:
@@ -76,7 +84,7 @@ class _Registry:
                 return compiled(*args, **kwargs)
             leaves, structure = jax.tree.flatten((args, kwargs))
             placed = leaves if is_tracing() else with_device_copies(leaves)
-            args, kwargs = jax.tree.unflatten(structure, map(snapshot, placed))
+            args, kwargs = jax.tree.unflatten(structure, map(_handed_over, placed))
             check_will_finish(result := compiled(*args, **kwargs))
             return result
 

@@ -14,7 +14,8 @@ from typing import TypeAlias, TypeVar
 import jax
 import numpy as np
 
-# A formula that takes one runs on the host in float64 or inside a program, as it is given.
+# Within a kernel, `jax.Array` also stands for the NumPy arrays of the other route. This is for what is called with both
+# outside one: on the host in float64, or on JAX arrays.
 AnyArray: TypeAlias = np.ndarray | jax.Array
 # One of the two, and the same wherever it stands in a signature.
 Same = TypeVar("Same", bound=AnyArray)

@@ -94,11 +94,13 @@ def test_check_grads_in_samples_and_points(shape):
     )
 
 
-class TestVariants(chex.TestCase):
-    @chex.variants(with_jit=True, without_jit=True, with_device=True, without_device=True)
-    def test_squares_have_a_closed_form(self):
-        values = self.variant(lambda y, t: jb.fit(y, 3)(t))(np.linspace(0, 1, 8) ** 2, T)
-        assert_allclose(values, T**2 + T * (1 - T) / 7**3, atol=1e-15)
+@pytest.mark.parametrize("place", [np.asarray, jax.device_put], ids=["host", "device"])
+def test_squares_have_a_closed_form(place):
+    def squares(y, t):
+        return jb.fit(y, 3)(t)
+
+    for call in squares, jax.jit(squares):
+        assert_allclose(call(place(np.linspace(0, 1, 8) ** 2), place(T)), T**2 + T * (1 - T) / 7**3, atol=1e-15)
 
 
 def test_an_order_for_each_curve():

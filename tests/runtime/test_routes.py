@@ -80,6 +80,13 @@ def test_jax_still_stops_at_a_nan_if_it_is_told_to():
         jb.integrate([1, np.inf, -np.inf, 1], 1)
 
 
+@pytest.mark.slow
+def test_without_jit_the_compiled_route_is_still_all_jax(monkeypatch):
+    monkeypatch.setenv("JAXBERN_ROUTE", "compiled")
+    with jax.disable_jit():
+        assert_allclose(jb.smooth([1, 3, 5, 7])(0.5), 4)
+
+
 def test_a_result_is_committed_if_its_samples_were():
     for device in None, jax.devices()[0]:
         assert jb.fit(jax.device_put(curves(3), device), 4)(0.5).committed == (device is not None)
@@ -118,6 +125,11 @@ def test_a_kept_table_serves_only_its_own_curves():
             assert_allclose(curve(T), [expected] * 2, atol=1e-9)
 
 
+def test_a_curve_of_one_sample_has_no_area():
+    p = jb.piecewise([[1, np.nan, np.nan], [1, 1, 1]], x=[0, 1, 3])
+    assert_allclose([p.integrate(), p.integrate(0, 3), p.antiderivative()(3)], [[np.nan, 3]] * 3)
+
+
 def test_a_large_fit_puts_off_its_coefficients_and_gives_them_when_asked():
     y = curves(10_000)
     fits, expected = [jb.fit(y, 5) for _ in range(4)], recurrence(y, 5)
@@ -129,6 +141,10 @@ def test_a_large_fit_puts_off_its_coefficients_and_gives_them_when_asked():
         assert fits[2].coefficients.dtype == "float64"
     for fit in [*fits[:3], pickle.loads(pickle.dumps(fits[3]))]:
         assert_allclose(jax.tree.leaves(fit)[0], expected, atol=1e-13)
+
+
+def test_a_loop_over_nothing_keeps_its_shape():
+    assert jb.piecewise(curves(3)).maximum(0, np.zeros((0, 2))).x.shape == (3, 0, 2)
 
 
 def test_long_sums_keep_their_digits():

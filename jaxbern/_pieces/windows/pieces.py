@@ -120,8 +120,9 @@ class Windows(FromSamples):
 
     def for_numpy(self, measures: Measures, points: int) -> Self:
         """With their table, where that costs little more than the `points` do. The next question has it too."""
-        cells = self.coefficients.size
-        if not isinstance(self.coefficients, Array) or 4 * points < self.axis.size or not 0 < cells <= _MOST_KEPT:
+        pays = 4 * points >= self.axis.size and 0 < self.coefficients.size <= _MOST_KEPT and not self.form.monotone
+        # NumPy's own arrays could change before the next question.
+        if not pays or not isinstance(self.coefficients, Array):
             return self
         return replace(self, rows=_kept_rows(Identical(self.with_axis(measures=measures))))
 
@@ -145,6 +146,8 @@ class Windows(FromSamples):
         def at(pieces: Windows, t: Position) -> Array:
             return _apply(functools.partial(pointwise, _Piece.value), pieces, pieces.find(t), t)
 
+        if nu and self.rows is not None:
+            return self.table.values(t, nu)
         pieces = self.derivative(nu) if nu else self
         # A table's rounding could take a monotone curve past a sample.
         if pieces.table_pays(t.high.shape[-1]) and not self.form.monotone:
@@ -158,7 +161,7 @@ class Windows(FromSamples):
         return many and not at_most((*self.batch_shape, points), _FEW_VALUES)
 
     def cell_areas(self) -> Array:
-        return super().cell_areas() if self.rows is None else self.table.cell_areas()
+        return super().cell_areas() if self.rows is None else fill(self.axis.count > 1, self.table.cell_areas())
 
     def areas(self, cell: Array, start: Array, size: Array) -> Array:
         def within(pieces: Windows, stretches: tuple[Array, Array, Array]) -> Array:
