@@ -14,6 +14,7 @@ from .._batches.disk_cache import disk_cache
 from .._batches.padding import rows_within
 from .._batches.process import use_dtype
 from .._methods.recipe import Recipe
+from .._runtime.routes import working_through
 from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Curves, Form
 from .._tables.options import InputError, count
@@ -57,6 +58,7 @@ def compute(
         else:
             form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
             description = count(form.curves, "saved curve")
+        stack.enter_context(working_through(form.curves * max(form.samples, arguments.points or 0)))
         listed = read_points(arguments.at, form.axis, arguments.dates) if arguments.at else None
         points = 1 if main is not Values else arguments.points or (0 if listed is None else len(listed))
         if points or form.orientation != "long" or suffix_of(targets.get("output")) == ".npy":

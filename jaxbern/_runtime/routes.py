@@ -4,9 +4,10 @@ Compiling takes seconds, and makes every later call several times as fast. So a 
 spent on it has passed the cost of compiling. Whatever comes next, that takes at most twice as long as the best choice.
 """
 
+import contextlib
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -33,6 +34,8 @@ class Effort(NamedTuple):
 
 class _Process:
     seconds_in_numpy = 0.0
+    # Unless the variable says otherwise.
+    route = ""
     # It takes a function that compiles a shape, and calls it some time. Meanwhile that shape stays with NumPy.
     compiler: Callable[[Callable[[], object]], None] | None = None
 
@@ -44,7 +47,17 @@ def fixed_route() -> str:
     """Empty if the choice is free."""
     if (route := os.environ.get(VARIABLE, "")) not in ("", "numpy", "compiled"):
         raise ValueError(f"{VARIABLE} must be numpy or compiled, or not set, but it is {route!r}")
-    return route
+    return route or process.route
+
+
+@contextlib.contextmanager
+def working_through(values: int) -> Iterator[None]:
+    """For a process that has only this job. If it is large, its first blocks need not try NumPy."""
+    process.route = "compiled" if values > 2 * _MANY_VALUES else ""
+    try:
+        yield
+    finally:
+        process.route = ""
 
 
 def _is_on_host(leaves: Iterable[Any]) -> bool:

@@ -13,6 +13,8 @@ from .tasks import Task, Work
 
 # More curves than this would take the next padded shape, which is sixteen times as large.
 _JOINED_ROWS, _ALWAYS_JOINED = 128, 8
+# Enough for any compiling. Work that nobody waits for cannot be dropped.
+_UNWATCHED_OPERATIONS = 1e11
 
 Blocks = list[np.ndarray]
 # The future gives the answer, or None if the work must be done alone.
@@ -60,9 +62,9 @@ class Batcher:
             answers: Sequence[Blocks | None] = [None] * count
             try:
                 answers = await self._lanes.quickly(call, task.operations(sum(work.rows for work in works)))
-            except Detour:
+            except Detour as detour:
                 # Alone, each may be quick, and need not wait for what the joined shape lacks.
-                if count > 1 and not self._compiler.busy:
+                if count > 1 and detour.operations <= _UNWATCHED_OPERATIONS and not self._compiler.busy:
                     self._compiler.order(functools.partial(task.run, [work.curves for work in works]))
             except Exception:
                 # Alone, only the request that caused it fails.

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.only("compiled")]
 
 T = np.array([0, 0.4, 1])
 LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES.items()} | {

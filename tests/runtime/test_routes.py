@@ -55,6 +55,14 @@ def test_large_and_traced_work_is_compiled_at_once(double, monkeypatch):
     assert double.taken == ["compiled"] * 3
 
 
+def test_the_blocks_of_a_large_job_are_compiled_at_once(double):
+    for size, values in (1, 10**6), (2, 10**7):
+        with routes.working_through(values):
+            double(np.ones(size))
+    double(np.ones(3))
+    assert double.taken == ["numpy", "compiled", "numpy"]
+
+
 def test_the_variable_fixes_the_route(double, monkeypatch):
     for name, size in ("compiled", 1), ("numpy", 1), ("numpy", 99):
         monkeypatch.setenv("JAXBERN_ROUTE", name)

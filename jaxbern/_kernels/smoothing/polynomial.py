@@ -59,8 +59,8 @@ def _by_jacobi(
 def _by_lapack(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """NumPy's LAPACK has no such trouble, and Python would take seconds over the rotations. It refuses a NaN."""
     _, count, size = rows.shape
-    rotation = np.linalg.svd(xp.pad_axis(np.nan_to_num(rows), 0, max(count - size, 0), -1), False).U.mT
-    return rotation @ rows, rotation
+    left, values, right = np.linalg.svd(xp.pad_axis(np.nan_to_num(rows), 0, max(count - size, 0), -1), False)
+    return values[..., None] * right[..., :size], left.mT
 
 
 _orthogonalise = xp.by_library(_by_lapack, _by_jacobi)

@@ -139,8 +139,9 @@ def highest(segments: Segments) -> tuple[Places, Float[Array, "curve"]]:
         return jax.tree.map(lambda new, old: xp.where(better, new, old), peak, best), Verdict(passed)
 
     lanes, at_end = lanes_for(wanted), _Peak(value, end // 2, (end % 2).astype(noise.dtype), value < value)
-    best = walk(segments, lanes, visit, lanes.from_curves(at_end))
-    margin = lanes.at(noise, best.segment)
+    best = walk(segments, lanes, visit, outset := lanes.from_curves(at_end))
+    # One margin for a whole curve, so that of equal peaks the first wins.
+    margin = lanes.at(noise, outset.segment)
     best = lanes.best(best, best.value + fill(best.stationary, margin, 0), margin / 2)
     places = Places(best.segment, best.share, best.value > -math.inf, best.stationary)
     return jax.tree.map(lambda part: part[:, None], places), best.value

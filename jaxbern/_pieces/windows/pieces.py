@@ -120,11 +120,11 @@ class Windows(FromSamples):
 
     def for_numpy(self, measures: Measures, points: int) -> Self:
         """With their table, where that costs little more than the `points` do. The next question has it too."""
-        pays = 4 * points >= self.axis.size and 0 < self.coefficients.size <= _MOST_KEPT and not self.form.monotone
-        # NumPy's own arrays could change before the next question.
-        if not pays or not isinstance(self.coefficients, Array):
+        if 4 * points < self.axis.size or not 0 < self.coefficients.size <= _MOST_KEPT or self.form.monotone:
             return self
-        return replace(self, rows=_kept_rows(Identical(self.with_axis(measures=measures))))
+        # NumPy's own arrays could change before the next question.
+        rows_of = _kept_rows if isinstance(self.coefficients, Array) else _kept_rows.__wrapped__
+        return replace(self, rows=rows_of(Identical(self.with_axis(measures=measures))))
 
     @property
     def table(self) -> Table:
