@@ -161,7 +161,7 @@ def run(size: Size) -> Iterator[Question | Row]:
     yield _SIZES
     yield from _sizes(size)
     yield _QUESTIONS
-    for curves in size.pick((1, 100, 1000, 10_000, 30_000, 100_000), ()):
+    for curves in size.pick((1, 100, 1000, 10_000, 30_000, 50_000, 100_000), ()):
         yield _against_scipy(size, f"{curves:,} x 100", _waves(curves), "questions", 1)
     yield from _on_files(size, "questions")
     yield _SMOOTHING

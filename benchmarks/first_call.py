@@ -61,10 +61,10 @@ def with_interpax() -> Callable[[], Any]:
 
 
 def error_of(p: Any, values: Any, *answers: Any) -> float:
-    """Against the truth if it is known, or else the samples of the fullest curve, as a share of their range."""
+    """Against a known truth, or else the samples of the curve that varies most, as a share of their range."""
     if "rate" in data:
         return np.abs(values - np.sin(data["rate"] * t)).max()
-    row = np.isfinite(y).sum(1).argmax()
+    row = np.nanargmax(np.fmax.reduce(y, 1) - np.fmin.reduce(y, 1))
     own_x, own_y = usable(np.broadcast_to(x, y.shape)[row], y[row])
     misses = np.abs(p[row](own_x) - own_y)
     if not answers:

@@ -15,7 +15,7 @@ from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.checkpoints import checkpoint
 from .._runtime.host_memory import snapshot
-from .._runtime.routes import expects_to_compile
+from .._runtime.routes import expects_to_compile, will_compile
 from .._runtime.shapes import AnyArray
 
 Result = TypeVar("Result")
@@ -107,7 +107,8 @@ class Planner:
         """`work(some_rows, shape)` for blocks of `rows`, which have `lengths`. Blocks shrink if memory runs out."""
         values = int(lengths.sum())
         compiles = self.always_coarse or expects_to_compile(values)
-        for group in _by_length(lengths, _AFFORDABLE if compiles else max(_AFFORDABLE_IN_NUMPY, values)):
+        affordable = _AFFORDABLE if self.always_coarse or will_compile(values) else max(_AFFORDABLE_IN_NUMPY, values)
+        for group in _by_length(lengths, affordable):
             longest, alike = int(lengths[group].max()), not np.ptp(lengths[group])
             seen = self._seen[route, longest * keep_width]
             while len(group):

@@ -7,12 +7,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from . import xp
 from .arrays import at_most
 from .checkpoints import checkpoint
+from .host_memory import aligned_empty
 from .loops import mapped
 from .tracing import is_tracing
 
@@ -103,18 +105,26 @@ def in_slices(function: Callable[..., Any], arguments: Any, axis: int, most: int
 
     An array that has length one there goes to every slice.
     """
-    size, results = max(leaf.shape[axis] for leaf in jax.tree.leaves(arguments)), []
+    size, whole = max(leaf.shape[axis] for leaf in jax.tree.leaves(arguments)), None
     if size <= most:
         return function(*arguments)
 
     def cut(part: slice, array: Any) -> Any:
         return array if array.shape[axis] == 1 else array[..., part] if axis else array[part]
 
+    def room(result: Any) -> np.ndarray:
+        shape = list(result.shape)
+        shape[result_axis] = size
+        return aligned_empty(tuple(shape), result.dtype)
+
     step = -(-size // -(-size // max(most, 1)))
-    for start in range(0, size, step):
+    for part in (slice(start, start + step) for start in range(0, size, step)):
         checkpoint()
-        results.append(function(*jax.tree.map(functools.partial(cut, slice(start, start + step)), arguments)))
-    return jax.tree.map(lambda *parts: xp.concatenate(parts, result_axis), *results)
+        results = function(*jax.tree.map(functools.partial(cut, part), arguments))
+        whole = jax.tree.map(room, results) if whole is None else whole
+        for into, result in zip(*map(jax.tree.leaves, (whole, results)), strict=True):
+            np.moveaxis(into, result_axis, 0)[part] = np.moveaxis(result, result_axis, 0)
+    return whole
 
 
 def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:

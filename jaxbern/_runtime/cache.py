@@ -64,20 +64,6 @@ def numbers(value: Any, dtype: Any) -> np.ndarray:
     return np.asarray(value, dtype)
 
 
-class Identical:
-    """A key for a cache: pytrees are equal if they hold the very same arrays, which must never change."""
-
-    def __init__(self, tree: Any) -> None:
-        leaves, structure = jax.tree.flatten(tree)
-        self.tree, self._key = tree, (structure, *map(id, leaves))
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Identical) and self._key == other._key
-
-
 def is_cached(array: Any) -> bool:
     return id(array) in _copies
 

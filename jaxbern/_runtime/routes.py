@@ -80,13 +80,16 @@ def allows_numpy(leaves: Iterable[Any]) -> bool:
     return fixed_route() != "compiled" and not is_debugging and can_compile() and _is_on_host(leaves)
 
 
-def expects_to_compile(values: int) -> bool:
-    """Whether it pays to pad work on so many values to few shapes, which come up again."""
+def will_compile(values: int) -> bool:
+    """For work on so many values, which is spread over the local devices."""
     if is_tracing() or jax.local_device_count() > 1 or jax.default_backend() != "cpu":
         return True
-    if route := fixed_route():
-        return route == "compiled"
-    return values > _MANY_VALUES or process.seconds_in_numpy > _BUSY_SECONDS
+    return route == "compiled" if (route := fixed_route()) else values > _MANY_VALUES
+
+
+def expects_to_compile(values: int) -> bool:
+    """Now, or once the work has come up again. It then pays to pad it to one of few shapes."""
+    return will_compile(values) or (not fixed_route() and process.seconds_in_numpy > _BUSY_SECONDS)
 
 
 class Ledger:

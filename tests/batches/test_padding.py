@@ -12,6 +12,7 @@ import jaxbern as jb
 from jaxbern._batches import engine
 from jaxbern._batches.padding import Planner
 from jaxbern._results.parts import Part
+from jaxbern._runtime import routes
 
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate\nBufferAssignment")
 
@@ -40,6 +41,12 @@ def test_many_lengths_take_one_shape_and_one_long_curve_widens_no_others():
 def test_numpy_is_given_no_rows_of_padding_and_few_columns():
     assert [shape for _, shape in plan([4801])] == [(1, 4801)]
     assert [shape for _, shape in plan([2000, *[10] * 999])] == [(1, 2000), (999, 10)]
+
+
+@pytest.mark.only("numpy")
+def test_a_busy_process_pads_to_shapes_that_come_up_again(free_choice, monkeypatch):
+    monkeypatch.setattr(routes.process, "seconds_in_numpy", 60)
+    assert [shape for _, shape in plan([2000, *[10] * 99])] == [(8, 2048), (128, 32)]
 
 
 def limited(monkeypatch, module, name, too_large):

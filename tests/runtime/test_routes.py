@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import recurrence, recurrence_values
 
 import jaxbern as jb
-from jaxbern._runtime import kernels, routes, xp
+from jaxbern._runtime import kept, kernels, routes, xp
 
 pytestmark = pytest.mark.only("numpy")
 
@@ -131,6 +131,16 @@ def test_a_kept_table_serves_only_its_own_curves():
         others = p, p.derivative(), jax.tree.map(lambda leaf: 2 * leaf, p), jb.piecewise(x**2, x=x)
         for curve, expected in zip(others, (T**3, 3 * T**2, 2 * T**3, T**2), strict=True):
             assert_allclose(curve(T), [expected] * 2, atol=1e-9)
+
+
+def test_kept_tables_go_with_their_curves_or_when_there_is_no_room(monkeypatch):
+    monkeypatch.setattr(kept, "_entries", tables := {})
+    monkeypatch.setattr(kept, "MAX_BYTES", 3000)
+    results = [jb.piecewise(y, x=UNEVEN) for y in curves(3)]
+    jax.block_until_ready([p(T) for p in results])
+    assert len(tables) == 2
+    results.pop()
+    assert len(tables) == 1
 
 
 def test_a_curve_of_one_sample_has_no_area():

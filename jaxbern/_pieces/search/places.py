@@ -24,7 +24,7 @@ from .questions import Places
 from .segments import Limits, Segments, breaks_within, segments_of
 
 _WHOLE: Limits = (None, None)
-_SEARCH = Effort(compiling=3, in_numpy=8e-7)
+_SEARCH = Effort(compiling=4, in_numpy=3e-7)
 
 
 def _knots_and_values(pieces: Pieces, values: Array, **_options: Any) -> int:

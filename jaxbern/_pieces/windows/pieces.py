@@ -14,8 +14,8 @@ from ..._axes.position import Position, distance
 from ..._runtime import in_numpy, xp
 from ..._runtime.arrays import at_most, fill, once_if_alike
 from ..._runtime.blocks import by_points
-from ..._runtime.cache import Identical
 from ..._runtime.fusion import ratio, stored, tied_to
+from ..._runtime.kept import kept
 from ..._runtime.lookup import take
 from ..._runtime.loops import mapped
 from ..._runtime.pointwise import pointwise, pointwise_list
@@ -36,8 +36,8 @@ from .monotone import expand_monotone
 FEW_CURVES = 128
 # Above this many points for each sample it is less work to make the table first, if the values repay compiling that.
 _POINTS_FOR_A_TABLE, _FEW_VALUES = 8, 2**20
-# NumPy keeps the last few tables of up to so many cells, which is 25 MB each.
-_TABLES_KEPT, _MOST_KEPT = 4, 2**18
+# NumPy keeps a table of up to so many cells, which is 200 MB.
+_MOST_KEPT = 2**21
 
 
 @record
@@ -116,15 +116,15 @@ class Windows(FromSamples):
     def effort(self, points: int) -> Effort:
         fits = points if self.form.monotone else min(points, self.axis.size)
         share = (self.form.degree + 4) / 12
-        return Effort(2 * share, 1.5e-6 * share * fits + 2e-7 * points)
+        return Effort(2 * share, 9e-7 * share * fits + 1.5e-7 * points)
 
     def for_numpy(self, measures: Measures, points: int) -> Self:
         """With their table, where that costs little more than the `points` do. The next question has it too."""
         if 4 * points < self.axis.size or not 0 < self.coefficients.size <= _MOST_KEPT or self.form.monotone:
             return self
         # NumPy's own arrays could change before the next question.
-        rows_of = _kept_rows if isinstance(self.coefficients, Array) else _kept_rows.__wrapped__
-        return replace(self, rows=rows_of(Identical(self.with_axis(measures=measures))))
+        measured, is_fixed = self.with_axis(measures=measures), isinstance(self.coefficients, Array)
+        return replace(self, rows=kept(_rows, measured) if is_fixed else _rows(measured))
 
     @property
     def table(self) -> Table:
@@ -179,9 +179,8 @@ class Windows(FromSamples):
         return list(in_tiles(of_cells, self, cell))
 
 
-@functools.lru_cache(_TABLES_KEPT)
-def _kept_rows(of: Identical) -> np.ndarray:
-    return in_numpy.evaluate(Table.of, of.tree).coefficients
+def _rows(pieces: Windows) -> np.ndarray:
+    return in_numpy.evaluate(Table.of, pieces).coefficients
 
 
 def _through_table(pieces: Windows, t: Position) -> Inexact[Array, "*batch point"]:
