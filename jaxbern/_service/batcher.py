@@ -1,6 +1,7 @@
 """Joins quick requests with equal tasks into one device call."""
 
 import asyncio
+import collections
 import functools
 from collections.abc import Callable, Coroutine, Sequence
 
@@ -15,6 +16,7 @@ from .tasks import Task, Work
 _JOINED_ROWS, _ALWAYS_JOINED = 128, 8
 # Enough for any compiling. Work that nobody waits for cannot be dropped.
 _UNWATCHED_OPERATIONS = 1e11
+_RECENT_CALLS, _NEW_KIND_SECONDS = 256, 0.5
 
 Blocks = list[np.ndarray]
 # The future gives the answer, or None if the work must be done alone.
@@ -27,6 +29,7 @@ class Batcher:
     def __init__(self, lanes: Lanes, compiler: Compiler, joining: bool, on_call: Callable[[], None]) -> None:
         self._lanes, self._compiler, self._joining, self._on_call = lanes, compiler, joining, on_call
         self._waiting: dict[Task, list[_Waiting]] = {}
+        self._recent: collections.deque[int] = collections.deque(maxlen=_RECENT_CALLS)
         self._running: set[asyncio.Task[None]] = set()
 
     async def submit(self, work: Work) -> Blocks:
@@ -52,6 +55,12 @@ class Batcher:
         self._on_call()
         return answers
 
+    def _delay(self, task: Task) -> float:
+        """NumPy takes a new kind, in many times the time that its operations suggest. So known kinds go first."""
+        is_known = hash(task) in self._recent
+        self._recent.append(hash(task))
+        return 0 if is_known else _NEW_KIND_SECONDS
+
     async def _drain(self, task: Task) -> None:
         queue = self._waiting[task]
         most = _JOINED_ROWS if task.operations(_JOINED_ROWS) <= limits.QUICK_OPERATIONS else _ALWAYS_JOINED
@@ -61,7 +70,8 @@ class Batcher:
             call = functools.partial(self._call, works)
             answers: Sequence[Blocks | None] = [None] * count
             try:
-                answers = await self._lanes.quickly(call, task.operations(sum(work.rows for work in works)))
+                operations = task.operations(sum(work.rows for work in works))
+                answers = await self._lanes.quickly(call, operations, self._delay(task))
             except Detour as detour:
                 # Alone, each may be quick, and need not wait for what the joined shape lacks.
                 if count > 1 and detour.operations <= _UNWATCHED_OPERATIONS and not self._compiler.busy:

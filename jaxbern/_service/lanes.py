@@ -116,11 +116,11 @@ class Lanes:
         # The rest of the queue is kept for quick work.
         self._most_slow, self._slow, self._slow_operations = max(max_queue // 2, 1), 0, 0.0
 
-    async def quickly(self, work: Callable[[], Result], operations: float) -> Result:
-        """Raises `Detour` if the work is not quick after all."""
+    async def quickly(self, work: Callable[[], Result], operations: float, delay: float = 0) -> Result:
+        """Raises `Detour` if the work is not quick after all. It gives way to any that comes within the `delay`."""
         if operations > self._quick.most_operations:
             raise Detour(operations)
-        return await self._quick.run(work, operations * _DELAY_PER_OPERATION)
+        return await self._quick.run(work, delay + operations * _DELAY_PER_OPERATION)
 
     async def _slowly(self, work: Callable[[], Result], operations: float) -> Result:
         require(self._slow + 1, self._most_slow, "number of requests that wait for slow work", 503)

@@ -1,3 +1,4 @@
+import asyncio
 import io
 import json
 import math
@@ -5,6 +6,7 @@ import re
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -17,7 +19,9 @@ from servers import connect, metric, npy, running
 
 import jaxbern as jb
 from jaxbern._batches import prepared
+from jaxbern._service.batcher import Batcher
 from jaxbern._service.server import checked_address
+from jaxbern._service.tasks import Polynomials, Work
 
 Y = [0, 1, 4, 9, 16]
 GOOD = {"samples": [Y], "k": 2, "t": [0.5]}
@@ -183,6 +187,22 @@ def test_a_public_address_needs_a_token(host):
     with pytest.raises(ValueError, match="JAXBERN_TOKEN"):
         checked_address(host, None)
     assert checked_address(host, "secret") == host
+
+
+def test_a_new_kind_gives_way_to_a_recent_one():
+    delays = []
+
+    async def quickly(call, operations, delay):
+        delays.append(delay)
+        return call()
+
+    async def ask(*orders):
+        batcher = Batcher(SimpleNamespace(quickly=quickly), None, True, lambda: None)
+        for k in orders:
+            await batcher.submit(Work(Polynomials("fit", 3, np.dtype(float), k, (0, 1)), np.ones((1, 3)), 1, (3,)))
+
+    asyncio.run(ask(1, 2, 1))
+    assert [delay > 0 for delay in delays] == [True, True, False]
 
 
 def test_token_queue_limit_and_sigterm():
