@@ -191,6 +191,8 @@ def test_padding_changes_no_contrast(size):
 
 def test_a_bad_value_stays_in_its_curve():
     y, x, weights = np.sin(5 * X) + 0.05 * Z[:7], np.tile(X, (7, 1)), np.ones((7, 100))
+    # An x that does not rise takes another program, which may round differently. So both calls have one.
+    x[6] = X[::-1]
     expected = smoothed(y, x, weights).values[0]
     y[1, 7], x[2, 7], weights[3, 7], weights[4, 7], y[5, 1:], x[6] = np.inf, np.inf, np.nan, np.inf, np.nan, 2
     fit = smoothed(y, x, weights)
