@@ -20,7 +20,8 @@ _SIZES = Question(
     "From one curve to many",
     FASTER,
     "`piecewise(y, x=x)(t)`, for curves of 100 samples that each have their own x, at 128 points. SciPy runs a loop of "
-    "`CubicSpline`, and interpax its cubic under `jit` and `vmap`. Later calls are those after a loop of 5 s.",
+    "`CubicSpline`, and interpax its cubic under `jit` and `vmap`. Later calls are those after a loop of 5 s. "
+    "SciPy is timed once, and beyond 3000 curves its time is scaled up.",
     "sizes",
 )
 _QUESTIONS = Question(
