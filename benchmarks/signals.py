@@ -32,6 +32,31 @@ SHARP: dict[str, Signal] = {
 }
 
 
+def held_out(size: int, draws: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each family, samples as [signal, draw, sample], and a truth that broadcasts against them."""
+    random, x = np.random.default_rng(size), np.linspace(0, 1, size)
+
+    def each(*truths: np.ndarray) -> np.ndarray:
+        return np.repeat(np.array(truths)[:, None], draws, 1)
+
+    def noisy(truth: np.ndarray, *sizes: float) -> tuple[np.ndarray, np.ndarray]:
+        truth, noise = np.tile(truth, (len(sizes), 1, 1)), np.repeat(sizes, len(truth))[:, None, None]
+        return truth + noise * random.normal(size=truth.shape), truth
+
+    waves = each(*(np.sin(2 * np.pi * np.arange(size) / period + 1) for period in (5, 6.5, 8, 10, 14, 22, 35)))
+    means = each(0.1 + 0 * x, 0.15 + 0.1 * np.sin(9 * x), 0.05 + _peak(x, 0.5, 0.08), 2 * x**2)
+    chances = each(0.2 + 0.2 * x, 1 / (1 + np.exp(4 - 8 * x)), 0.5 + 0.45 * np.sin(12 * x))
+    readings, levels = noisy(each(20 + 7 * x, 3 * np.sin(5 * x), 8 * np.exp(-5 * x), 20 * x**2), 0, 0.15, 0.3)
+    return {
+        "Slow waves": noisy(each(*(signal(x) for signal in SLOW.values())), 0.02, 0.1),
+        "Peaks and steps": noisy(each(*(signal(x) for signal in SHARP.values())), 0.02, 0.1),
+        "Fast waves": noisy(waves, 0.5, 0.33, 0.1, 0.01),
+        "Counts": (random.poisson(means).astype(float), means),
+        "Outcomes of 0 or 1": ((random.uniform(size=chances.shape) < chances).astype(float), chances),
+        "Rounded readings": (np.round(readings), levels),
+    }
+
+
 def best_single_level(noisy: np.ndarray, truth: np.ndarray, order: int) -> np.ndarray:
     """Each row's least mean squared error over all levels of Whittaker's smoother, with differences of `order`."""
     _, roots, modes = np.linalg.svd(np.diff(np.eye(noisy.shape[-1]), order, axis=0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._arguments.inputs import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
 from ._batches import arrays
+from ._methods.options import Envelope, Monotone
 from ._methods.recipe import Recipe
 
 try:
@@ -39,7 +40,8 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
         extrapolate: Give values beyond a row's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent.
-        k, degree, monotone, robust, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or `jaxbern.fit` takes them.
+        k, degree, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or
+            `jaxbern.fit` takes them. `cutoff` is one number for all rows.
 
     Attributes:
         x_, points_: The x of the columns that go in, and of those that come out.
@@ -60,13 +62,16 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         extrapolate: Extrapolate = False,
         k: Any = "auto",
         degree: Any = "auto",
-        monotone: bool = False,
+        monotone: Monotone = False,
         robust: bool = False,
+        cutoff: float | None = None,
+        envelope: Envelope = None,
         max_gap: float | None = None,
     ) -> None:
         self.method, self.x, self.points, self.nu, self.domain = method, x, points, nu, domain
         self.extrapolate, self.k, self.degree = extrapolate, k, degree
         self.monotone, self.robust, self.max_gap = monotone, robust, max_gap
+        self.cutoff, self.envelope = cutoff, envelope
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Checks the options against the columns of `X`. `y` is not used."""

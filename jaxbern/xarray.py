@@ -11,7 +11,7 @@ from ._arguments.accuracy import warn
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer
 from ._batches import arrays
 from ._methods.options import OPTIONS
-from ._methods.recipe import Recipe
+from ._methods.recipe import LENGTHS, Recipe
 
 try:
     import pandas as pd
@@ -36,8 +36,9 @@ def _settings(along: Along, method: str = "piecewise", datetime_unit: Any = None
     timed = kind_of(along.x) != "numbers"
     if datetime_unit is not None and (not timed or datetime_unit not in _TIME_UNITS):
         raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
-    if timed and isinstance(options.get("max_gap"), str):
-        options["max_gap"] = pd.Timedelta(options["max_gap"]).to_timedelta64()
+    for name in LENGTHS:
+        if timed and isinstance(options.get(name), str):
+            options[name] = pd.Timedelta(options[name]).to_timedelta64()
     unit = datetime_unit or "s"
     recipe = Recipe.read(method, **options).in_numbers(unit if timed else None)
     if recipe.max_gap and along.x.chunks is None:
@@ -144,8 +145,8 @@ class Accessor:
         extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent. Not for `integrate`.
         datetime_unit: With dates or durations, the unit of derivatives and integrals: "s" by default, or "D", "h"...
-        k, degree, monotone, robust, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth` takes them. With dates,
-            `max_gap` may be text such as "7D".
+        k, degree, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth` takes them.
+            `cutoff` is one for all curves. With dates, it and `max_gap` may be text such as "7D".
 
     >>> da = xr.DataArray([0, 1, np.nan, 9, 16], {"time": [0, 1, 2, 3, 4]})
     >>> da.jaxbern.fill("time").values.round(9), da.jaxbern.differentiate("time").values.round(9)[1:]

@@ -63,6 +63,16 @@ def check_max_gap(max_gap: float, spacing: float, time_unit: str | None) -> None
         warn(f"{message}, so there is no value between any two: {advice}", UserWarning)
 
 
+def check_cutoff(periods: np.ndarray, spacing: float, length: float) -> None:
+    """A cutoff that leaves every wave, or none, was most likely meant in another unit. All are in one unit here."""
+    advice = "it is in the units of x, or a duration for dates and times"
+    if periods.size and (periods < 1.01 * spacing).all():
+        warn(f"cutoff is no longer than the spacing of the samples, so nothing is smoothed: {advice}", UserWarning)
+    elif periods.size and (periods > 4 * length).all():
+        advice += "; without x, a curve runs over its domain, by default from 0 to 1"
+        warn(f"cutoff is over four times the length of the curves, so only a parabola is left: {advice}", UserWarning)
+
+
 def extrapolation_trouble(degree: int, t: np.ndarray, dtype: np.dtype) -> str | None:
     """What to tell the user if a polynomial on [0, 1] amplifies its rounding too far at `t`.
 

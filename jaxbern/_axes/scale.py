@@ -43,6 +43,18 @@ def _time_kind(array: np.ndarray) -> str:
     return array.dtype.kind if array.dtype.kind in _NAMES else ""
 
 
+def in_units(value: Any, time_unit: str | None, name: str) -> AnyArray:
+    """Distances along x as numbers. They may be durations if x has a `time_unit`."""
+    lengths = as_points(value, name)
+    if lengths.dtype.kind not in _NAMES:
+        return as_real(lengths, name)
+    if not time_unit:
+        raise TypeError(f"{name} must be a number, as x holds numbers, not {value!r}")
+    if lengths.dtype.kind == "M" or np.datetime_data(lengths.dtype)[0] in ("Y", "M"):
+        raise TypeError(f"{name} must be a duration in weeks or a finer unit, not {lengths.dtype}")
+    return lengths / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
+
+
 def _integer_parts(values: AnyArray, dtype: Any) -> tuple[Any, Any]:
     """Two floats that add up to integers of their width."""
     low = values % np.asarray(2**11 if values.dtype.itemsize > 1 else 2, values.dtype)
@@ -115,9 +127,7 @@ class Scale(NamedTuple):
 
     def length(self, value: Any, name: str) -> float:
         """A distance along x, as a number."""
-        if self.time and isinstance(value, np.timedelta64 | datetime.timedelta):
-            value = np.timedelta64(value) / np.timedelta64(1, self.base)  # type: ignore[call-overload]
-        return as_positive(value, name)
+        return as_positive(in_units(value, self.base, name) if self.time else value, name)
 
     def numbers(self, points: np.ndarray) -> Position:
         """Host points as float64 pairs, before the origin and the unit. A missing one is NaN."""

@@ -139,6 +139,8 @@ class Engine:
         arrays = {"x": self._beside(batch.x, rows, shape, np.nan)}
         if batch.weights is not None:
             arrays["weights"] = self._beside(batch.weights, rows, shape, 0)
+        if np.ndim(recipe.cutoff):
+            recipe = recipe._replace(cutoff=recipe.cutoff[repeating_last(rows, shape.rows)])
         result = _function(recipe)(y, **arrays, domain=recipe.domain)
         curves, info = result if recipe.with_info else (result, None)
         return curves if getattr(batch.x, "ndim", 2) == 1 else on_own_ranges(curves), info

@@ -12,9 +12,11 @@ from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floa
 from .._axes.scale import as_points
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
+from .._methods.abscissas import cutoff_of_each
 from .._methods.recipe import Recipe
 from .._results.collection import results_in
 from .._results.parts import check_bridges
+from .._runtime import xp
 from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
 from .engine import Batch, Engine
@@ -88,6 +90,8 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
     weights, domain = options.pop("weights", None), options.pop("domain")
     recipe = Recipe.read(method, **options)._replace(domain=domain, with_info=bool(return_info))
     samples = _rows(y, "y", _samples, lengths)
+    if recipe.cutoff is not None and (periods := cutoff_of_each(recipe.cutoff, (len(samples),))).ndim:
+        recipe = recipe._replace(cutoff=xp.broadcast_to(periods, (len(samples),)))
     even = x is None and recipe.takes_even and recipe.max_gap is None
     if recipe.needs_even and not even:
         raise ValueError(f"with curves that differ in length, k = {recipe.k} cannot go with x")

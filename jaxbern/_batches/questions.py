@@ -53,9 +53,8 @@ def operations(recipe: Recipe, rows: int, samples: int, points: int) -> float:
     if recipe.method != "smooth":
         return rows * (1e3 * samples + 2e3 * points)
     degree = 0 if recipe.degree == "auto" else recipe.degree
-    return rows * (
-        (4e3 + 4e4 * recipe.robust + 10 * degree**2 * (18 + degree)) * samples + (1e3 + 50 * degree) * points
-    )
+    each = 8e3 + 4e4 * recipe.robust + 10 * degree**2 * (18 + degree)
+    return rows * (each * samples + (1e3 + 50 * degree) * points)
 
 
 def _origins(question: Question) -> np.ndarray:

@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +13,7 @@ from .._tables.options import separator
 
 MAX_POINTS = 10_000_000
 MAX_DERIVATIVE = 64
+_WAYS = ("increasing", "decreasing")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -113,12 +114,31 @@ def _add_files(add: Callable[..., Any]) -> None:
 def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     parser.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto")
     parser.add_argument("--method", choices=methods, help="default: polynomial with -k, piecewise without")
-    parser.add_argument("--monotone", action="store_true", help="never overshoot between two samples")
+    _add_monotone(parser, "never overshoot between two samples", smooths="smooth" in methods)
     _add_max_gap(parser)
 
 
-def _add_robust(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--robust", action="store_true", help="in smoothing, leave out wild samples and pairs of them")
+def _add_monotone(parser: argparse.ArgumentParser, purpose: str, smooths: bool = True) -> None:
+    parser.add_argument("--monotone", action="store_true", help=purpose)
+    # As an optional value, the way would take the place of a FILE that follows the bare flag.
+    for way in _WAYS if smooths else ():
+        purpose = f"in smoothing, keep every curve {way}"
+        parser.add_argument(f"--monotone={way}", dest="monotone", action="store_const", const=way, help=purpose)
+
+
+def _add_smoothing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("smoothing").add_argument
+    add("--robust", action="store_true", help="leave out wild samples and pairs of them")
+    units = "in days for dates, in seconds for times"
+    add(
+        "--cutoff",
+        type=_positive,
+        metavar="PERIOD",
+        help=f"halve waves of this period, and remove shorter ones: {units}",
+    )
+    add(
+        "--envelope", choices=["lower", "upper"], help="with --cutoff: the baseline under peaks, or the curve over dips"
+    )
 
 
 def _add_max_gap(parser: argparse.ArgumentParser) -> None:
@@ -143,21 +163,21 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "follow the samples, however they are spaced")
     _add_method(fit, ["polynomial", "piecewise"])
-    fit.set_defaults(robust=False)
     _add_outputs(fit)
     _add_layout(fit)
 
     smooth = command("smooth", "smooth noisy samples, choosing how much at each place")
     smooth.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto (the default)")
-    smooth.set_defaults(method="smooth", monotone=False)
-    _add_robust(smooth)
+    smooth.set_defaults(method="smooth")
+    _add_monotone(smooth, "let each curve only rise or only fall")
+    _add_smoothing(smooth)
     _add_max_gap(smooth)
     _add_outputs(smooth)
     _add_layout(smooth)
 
     integrate = command("integrate", "integrate each curve, from its first sample to its last")
     _add_method(integrate, ["polynomial", "piecewise", "smooth"])
-    _add_robust(integrate)
+    _add_smoothing(integrate)
     integrate.add_argument("--between", nargs=2, metavar=("A", "B"), help="other limits, spelled as x is")
     integrate.add_argument("--cumulative", action="store_true", help="a table of the integral up to each point")
     _add_outputs(integrate, derivative=False)
@@ -166,7 +186,7 @@ def build_parser() -> argparse.ArgumentParser:
     roots = command("roots", "list every x at which each curve comes to a level")
     roots.add_argument("--level", type=_finite, default=0.0, metavar="VALUE", help="default: 0")
     _add_method(roots, ["polynomial", "piecewise", "smooth"])
-    _add_robust(roots)
+    _add_smoothing(roots)
     roots.set_defaults(points=None, at=None, extrapolate=False)
     _add_files(roots.add_argument_group("output").add_argument)
     _add_layout(roots)
@@ -189,6 +209,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("info", "show versions, devices and dtype")
     return parser
+
+
+def with_ways_joined(words: Sequence[str]) -> list[str]:
+    """`--monotone increasing` as the one word that the parser knows."""
+    joined: list[str] = []
+    for word in words:
+        joined.append(f"{joined.pop()}={word}" if word in _WAYS and joined[-1:] == ["--monotone"] else word)
+    return joined
 
 
 def suffix_of(path: str | None) -> str:

@@ -9,7 +9,7 @@ import shutil
 import sys
 
 from .._files import replacing
-from .._methods.options import Conflict, require_applies
+from .._methods.options import Conflict, require_compatible
 from .._tables.curves import Curves
 from .._tables.options import LAYOUT_FLAGS, InputError, Options, advise
 from .._tables.read import read_curves
@@ -24,6 +24,7 @@ _FORMATS = {
     "plot": (".png", ".svg", ".pdf"),
     "save": (),
 }
+_FOR_SMOOTHING = ("robust", "cutoff", "envelope")
 
 
 def _targets(arguments: argparse.Namespace) -> dict[str, str]:
@@ -91,18 +92,18 @@ def _read(arguments: argparse.Namespace) -> Curves | None:
 
 
 def _check_method(arguments: argparse.Namespace) -> None:
+    chosen = {name: value for name in ("monotone", *_FOR_SMOOTHING) if (value := getattr(arguments, name, None))}
     try:
-        for option in "monotone", "robust":
-            if getattr(arguments, option):
-                require_applies(option, method_of(arguments), arguments.k or "auto")
+        require_compatible(method_of(arguments), arguments.k or "auto", chosen)
     except Conflict as conflict:
         raise _in_flags(conflict, arguments.method) from None
 
 
 def _in_flags(conflict: Conflict, method: str | None) -> InputError:
-    if conflict.option == "robust":
-        ways = advise("to smooth", method="smooth", monotone=None), advise("to follow the samples", robust=None)
-        return InputError("--robust leaves samples out of a smoothing, and this is none", *ways)
+    if conflict.option in _FOR_SMOOTHING:
+        unset = dict.fromkeys(_FOR_SMOOTHING)
+        ways = advise("to smooth", method="smooth"), advise("to follow the samples", **unset)
+        return InputError(f"--{conflict.option} is for a smoothing, and this is none", *ways)
     if conflict.option == "monotone":
         other = "-k" if method in (None, "piecewise") else f"--method {method}"
         ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)

@@ -15,7 +15,7 @@ from pathlib import Path
 from .. import __version__
 from .._tables.options import InputError
 from .advice import command_line
-from .arguments import build_parser
+from .arguments import build_parser, with_ways_joined
 from .console import say
 from .imports import importing
 
@@ -86,7 +86,7 @@ def _run_without_file(arguments: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    typed = sys.argv[1:] if argv is None else argv
+    typed = with_ways_joined(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(typed)
     try:
         with warnings.catch_warnings():

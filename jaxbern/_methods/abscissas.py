@@ -1,4 +1,4 @@
-"""The arguments `x`, `domain` and `max_gap`, which `piecewise` and `smooth` share."""
+"""The arguments of `piecewise` and `smooth` that lie along x: `x` itself, `domain`, `max_gap` and `cutoff`."""
 
 from typing import Any
 
@@ -6,10 +6,11 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._arguments.inputs import as_domain, require_broadcast
+from .._arguments.accuracy import check_cutoff
+from .._arguments.inputs import as_domain, as_positive, require_broadcast
 from .._axes.frame import Frame
-from .._axes.position import Position
-from .._axes.scale import Scale, as_points
+from .._axes.position import Position, steps
+from .._axes.scale import Scale, as_points, in_units
 from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, is_traced, real_dtype, summary
 from .._runtime.cache import cached
@@ -70,3 +71,30 @@ def read_x(
             low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
     return position, Frame(scale, limits, None if max_gap is None else scale.length(max_gap, "max_gap"), extent)
+
+
+def cutoff_of_each(cutoff: Any, batch: tuple[int, ...]) -> AnyArray:
+    periods = as_points(cutoff, "cutoff")
+    if periods.dtype == bool:
+        raise TypeError(f"cutoff must be a period, not {cutoff!r}")
+    require_broadcast(periods.shape, batch, "cutoff")
+    return np.asarray(periods) if isinstance(periods, jax.Array) and is_known(periods) else periods
+
+
+def _spacing_and_length(x: Position) -> tuple[Any, Any]:
+    apart, (low, high) = xp.abs(steps(x)), extremes(x.high)
+    return apart.min(initial=np.inf, where=apart > 0), high - low
+
+
+def read_cutoff(cutoff: Any, x: Position, scale: Scale, batch: tuple[int, ...]) -> AnyArray:
+    """In coordinates, as [*#batch, 1]. A NaN among many, or any bad value that is traced, spoils only its curve."""
+    periods, dtype = cutoff_of_each(cutoff, batch), x.high.dtype
+    if not is_known(periods):
+        return periods.astype(dtype)[..., None] / dtype.type(scale.unit)
+    periods = in_units(periods, scale.base if scale.time else None, "cutoff")
+    for period in periods[periods <= 0] if periods.ndim else [periods]:
+        as_positive(period, "cutoff")
+    periods = np.asarray(periods / scale.unit, dtype)[..., None]
+    if is_known(x.high) and x.high.size and (measured := summary(_spacing_and_length, x))[1] > 0:
+        check_cutoff(periods, *measured)
+    return periods

@@ -136,7 +136,8 @@ def piecewise(
             )
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
-    form, position = Form(*stencil[:2], recipe.monotone, straight_ends=recipe.monotone), as_data(position, samples)
+    monotone = bool(recipe.monotone)
+    form, position = Form(*stencil[:2], monotone, straight_ends=monotone), as_data(position, samples)
     pieces, curves = _at_any_x(samples, position, frame, form, ends)
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, describe_uneven(pieces, samples, position)) if return_info else curves

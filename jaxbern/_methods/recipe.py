@@ -1,15 +1,15 @@
 """The options of the methods, and every rule on them, for the library, the adapters, the command and the service."""
 
-import datetime
-from typing import Any, NamedTuple, Self
-
-import numpy as np
+from typing import Any, NamedTuple, Self, cast
 
 from .._arguments.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
-from .options import OPTIONS, Method, needs_even, require_applies
+from .._axes.scale import in_units
+from .options import OPTIONS, Envelope, Method, Monotone, needs_even, require_compatible
 from .orders import is_auto, static_order
 
 MAX_SMOOTH_DEGREE = 64
+# The options that are distances along x.
+LENGTHS = ("max_gap", "cutoff")
 
 
 class Recipe(NamedTuple):
@@ -18,9 +18,11 @@ class Recipe(NamedTuple):
     method: Method
     k: Any = "auto"
     degree: Any = "auto"
-    monotone: bool = False
+    monotone: Monotone = False
     robust: bool = False
-    # As it was given, since a duration becomes a number only beside x.
+    envelope: Envelope = None
+    # These two are as they were given, since a duration becomes a number only beside x.
+    cutoff: Any = None
     max_gap: Any = None
     domain: Any = None
     with_info: bool = False
@@ -38,14 +40,15 @@ class Recipe(NamedTuple):
             method,
             k="auto" if is_auto(given.k) else static_order(given.k, method),
             degree="auto" if is_auto(given.degree) else as_integer(given.degree, "degree", 1, highest),
-            monotone=as_flag(given.monotone, "monotone"),
+            monotone=_way(given.monotone),
             robust=as_flag(given.robust, "robust"),
+            envelope=_side(given.envelope),
+            cutoff=given.cutoff,
             max_gap=given.max_gap,
         )
-        for name in options:
-            value, default = getattr(recipe, name), cls._field_defaults[name]
-            if type(value) is not type(default) or value != default:
-                require_applies(name, recipe.method, recipe.k)
+        values = {name: getattr(recipe, name) for name in options}
+        chosen = {name: value for name, value in values.items() if not _is_same(value, cls._field_defaults[name])}
+        require_compatible(recipe.method, recipe.k, chosen)
         return recipe
 
     @classmethod
@@ -72,11 +75,25 @@ class Recipe(NamedTuple):
         return self._replace(method="piecewise", k="auto") if self.needs_even else self
 
     def in_numbers(self, time_unit: str | None) -> Self:
-        """With `max_gap` as a number. It may have been a duration if x has a `time_unit`."""
-        if (gap := self.max_gap) is None:
-            return self
-        if isinstance(gap, np.timedelta64 | datetime.timedelta):
-            if not time_unit:
-                raise TypeError(f"max_gap must be a number, as x holds numbers, not {gap!r}")
-            gap = np.timedelta64(gap) / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
-        return self._replace(max_gap=as_positive(gap, "max_gap"))
+        """With `max_gap` and `cutoff` as numbers. They may have been durations if x has a `time_unit`."""
+        given = {name: value for name in LENGTHS if (value := getattr(self, name)) is not None}
+        numbers: dict[str, Any] = {name: as_positive(in_units(given[name], time_unit, name), name) for name in given}
+        return self._replace(**numbers)
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and value == default
+
+
+def _way(monotone: Any) -> Monotone:
+    if not isinstance(monotone, str):
+        return as_flag(monotone, "monotone")
+    if monotone not in ("increasing", "decreasing"):
+        raise ValueError(f'monotone must be True, False, "increasing" or "decreasing", not {monotone!r}')
+    return cast(Monotone, str(monotone))
+
+
+def _side(envelope: Any) -> Envelope:
+    if envelope is not None and not (isinstance(envelope, str) and envelope in ("lower", "upper")):
+        raise ValueError(f'envelope must be "lower", "upper" or None, not {envelope!r}')
+    return cast(Envelope, envelope)

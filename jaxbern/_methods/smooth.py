@@ -1,42 +1,31 @@
 """Smoothing of noisy samples, at any x, with weights and gaps."""
 
 import dataclasses
-import functools
 import math
-from typing import Any, Literal, NamedTuple, overload
+from typing import Any, Literal, overload
 
 import jax
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import as_real, as_samples
-from .._axes.axis import Uneven
-from .._axes.knots import line_up
+from .._arguments.inputs import as_real, as_samples, owned
 from .._axes.position import Position, steps
-from .._kernels.smoothing import outliers
-from .._kernels.smoothing.polynomial import smooth_polynomial
-from .._kernels.smoothing.run import HIGHEST_ORDER, Quality, smooth_spline
-from .._kernels.smoothing.samples import Arranged, Given, arrange_samples, close_gaps
+from .._kernels.smoothing.run import DEFAULT_ORDER, HIGHEST_ORDER, Plan
 from .._pieces.base import Pieces
-from .._pieces.bernstein import with_straight_ends
-from .._pieces.table import Table
 from .._results.smoothed import Smoothed
-from .._results.spline import Spline
+from .._results.spline import Spline, filtered
 from .._runtime import xp
-from .._runtime.arrays import epsilon, fill, is_known, is_traced, summary
-from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
-from .._runtime.fusion import larger, quotient
+from .._runtime.arrays import at_most, fill, is_known, is_traced, summary
 from .._runtime.kernels import kernel, rearranged
-from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray
-from .abscissas import along_samples, as_data, read_x
+from .abscissas import along_samples, as_data, read_cutoff, read_x
 from .info import SmoothInfo, order_array
+from .options import Envelope, Monotone
 from .recipe import Recipe
+from .smooth_program import smoothed
 
-_SPLINE_ORDER = 2
-# The bytes of cache that a sample is taken to need, and the fewest curves that make a step of a sweep worth its cost.
-_SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 64, 2**19
+# A product takes as many operations for each sample as a curve has samples, and the sweeps a fixed number.
+_MOST_IN_A_PRODUCT = 1024
 
 Degree = int | Literal["auto"]
 SmoothOrder = float | Literal["auto"]
@@ -51,6 +40,9 @@ def smooth(
     degree: Degree = ...,
     k: SmoothOrder = ...,
     robust: bool = ...,
+    cutoff: Any = ...,
+    monotone: Monotone = ...,
+    envelope: Envelope = ...,
     max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
@@ -67,6 +59,9 @@ def smooth(
     degree: Degree = ...,
     k: SmoothOrder = ...,
     robust: bool = ...,
+    cutoff: Any = ...,
+    monotone: Monotone = ...,
+    envelope: Envelope = ...,
     max_gap: Any = ...,
     domain: Any = ...,
     axis: int = ...,
@@ -82,12 +77,15 @@ def smooth(
     degree: Degree = "auto",
     k: SmoothOrder = "auto",
     robust: bool = False,
+    cutoff: Any = None,
+    monotone: Monotone = False,
+    envelope: Envelope = None,
     max_gap: Any = None,
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
 ) -> Spline | Smoothed | tuple[Spline | Smoothed, SmoothInfo]:
-    """Smooths noisy samples, choosing how much at each place along each curve.
+    """Smooths noisy samples, choosing how much at each place along each curve, or with a filter that you set.
 
     The result is a `Curve`, whose `batch_shape` is the shape of `y` without `axis`.
 
@@ -101,6 +99,11 @@ def smooth(
         k: The order of the iteration on the residual. For one polynomial it sets how closely the samples are followed,
             and `math.inf` is least squares. The spline takes 2 by default and 8 at most, and is made as stiff as suits.
         robust: Leave out wild samples, which stand alone or in pairs far from their neighbours.
+        cutoff: Use one linear filter, which halves the waves of this period, keeps longer ones and removes shorter
+            ones. It is in the units of x, or a duration. It may be one for each curve, and may be traced.
+        monotone: "increasing" or "decreasing" gives a curve that only goes that way. With True each curve takes the
+            way that fits it.
+        envelope: "lower" gives the baseline under peaks, and "upper" the curve over dips. It needs `cutoff`.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
@@ -109,40 +112,43 @@ def smooth(
     >>> s = jb.smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
     >>> print(f"{s(2.0):.4f}")
     5.0000
+    >>> wave = np.cos(2 * np.pi * np.arange(200) / 20)
+    >>> print(f"{jb.smooth(wave, np.arange(200), cutoff=20)(100):.2f}")
+    0.50
     """
     samples = as_samples(as_real(y, "y"), axis)
-    recipe = Recipe.read("smooth", k=k, degree=degree, robust=robust, max_gap=max_gap)
+    options = {"robust": robust, "cutoff": cutoff, "monotone": monotone, "envelope": envelope, "max_gap": max_gap}
+    recipe = Recipe.read("smooth", k=k, degree=degree, **options)
     order, fixed = (None if value == "auto" else value for value in (recipe.k, recipe.degree))
     located, frame = read_x(x, domain, max_gap, samples, axis, static_range=True)
     given = None if weights is None else _weights(weights, samples, axis)
-    plan = _Plan(
-        fixed,
-        0 if fixed else int(min(order or _SPLINE_ORDER, HIGHEST_ORDER)),
-        recipe.robust,
-        is_known(located.high) and bool(summary(_rises, located)),
-        "apart" if robust else _sharing(samples, located, given),
-        bool(return_info),
+    period = None if cutoff is None else read_cutoff(cutoff, located, frame.scale, samples.shape[:-1])
+    plan = Plan(
+        degree=fixed,
+        spline_order=0 if fixed else int(min(order or DEFAULT_ORDER, HIGHEST_ORDER)),
+        robust=recipe.robust,
+        monotone=recipe.monotone,
+        envelope=recipe.envelope,
+        increasing=is_known(located.high) and bool(summary(_rises, located)),
+        sharing="apart" if robust else _sharing(samples, located, given, is_filter=cutoff is not None),
+        with_info=bool(return_info),
     )
     stated = None if order is None else order_array(order if fixed else plan.spline_order)
-    pieces, info = _smooth(samples, as_data(located, samples), given, stated, plan=plan)
-    curves = (Spline if fixed is None else Smoothed)(pieces.with_axis(frame=frame))
+
+    def run(samples: AnyArray, plan: Plan = plan) -> tuple[Pieces, Any]:
+        pieces, info = smoothed(samples, as_data(located, samples), given, period, stated, plan=plan)
+        return pieces.with_axis(frame=frame), info
+
+    if period is not None and _is_one_matrix(samples, plan, located.high, given, period):
+        units = run(np.eye(samples.shape[-1], dtype=samples.dtype), plan._replace(sharing="together"))[0]
+        return filtered(owned(samples), units, lambda: run(samples)[0])
+    pieces, info = run(samples)
+    curves = (Spline if fixed is None else Smoothed)(pieces)
     if not return_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.
     moved = {name: rearranged(xp.moveaxis, getattr(info, name), -1, axis) for name in ("standard_error", "outliers")}
     return curves, dataclasses.replace(info, **moved)
-
-
-class _Plan(NamedTuple):
-    """What is known before the program runs, and so decides what compiles."""
-
-    degree: int | None
-    # For one polynomial, k is data.
-    spline_order: int
-    robust: bool
-    increasing: bool
-    sharing: str
-    with_info: bool
 
 
 def _least(weights: AnyArray) -> AnyArray:
@@ -175,109 +181,34 @@ def _rises(x: Position) -> AnyArray:
     return ((steps(x) > 0) | xp.isnan(x.high[..., 1:])).all()
 
 
-def _same_gaps(samples: AnyArray) -> AnyArray:
-    gaps, batch = xp.isnan(samples), tuple(range(samples.ndim - 1))
+def _same_gaps(samples: AnyArray, weights: AnyArray | None) -> AnyArray:
+    gaps, batch = xp.isnan(samples) | (weights is not None and weights == 0), tuple(range(samples.ndim - 1))
     return (gaps.all(batch) == gaps.any(batch)).all()
 
 
-def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None) -> str:
-    """Curves with the same x, weights and gaps share much of the work."""
-    if x.high.ndim > 1 or (weights is not None and weights.ndim > 1):
+def _sharing(samples: AnyArray, x: Position, weights: AnyArray | None, is_filter: bool) -> str:
+    """Curves with the same x and gaps share much of the work. To share the contrasts they need the same weights too."""
+    own_weights = weights if weights is not None and weights.ndim > 1 else None
+    if x.high.ndim > 1 or (own_weights is not None and not (is_filter and is_known(own_weights))):
         return "apart"
     if samples.ndim == 1:
         return "together"
     if not is_known(samples):
         return "either"
-    return "together" if not samples.size or summary(_same_gaps, samples) else "apart"
+    return "together" if not samples.size or summary(_same_gaps, samples, own_weights) else "apart"
 
 
-def _effort(samples: AnyArray, *_: Any, plan: _Plan) -> Effort:
-    extras = 1 + 0.5 * plan.with_info
-    if plan.degree is None:
-        # The sweeps take a step for each sample, however few curves a block has.
-        curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // samples.shape[-1])
-        seconds = 1e-6 + min(2.5e-5, 1.2e-4 / max(curves, 1))
-    else:
-        seconds = 2e-7 * (plan.degree + 1)
-    return Effort(3 * extras + 2 * plan.robust, (seconds * extras + 6e-6 * plan.robust) * samples.size)
+def _is_finite(samples: AnyArray) -> AnyArray:
+    return xp.isfinite(samples.sum())
 
 
-@kernel("plan", effort=_effort, many_loops=True)
-@automatic_sharding
-def _smooth(samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan) -> Any:
-    x, weights = jax.tree.map(lambda array: xp.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights))
-    row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
-    fewest = min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
-    block = functools.partial(_smooth_rows, k=k, plan=plan)
-    return in_blocks_of_curves(block, (samples, x, weights), samples.shape[:-1], row_bytes, fewest)
-
-
-def _smooth_rows(
-    samples: Array, x: Position, weights: Array | None, k: Array | None, plan: _Plan
-) -> tuple[Pieces, SmoothInfo | None]:
-    usable, good = ~xp.isnan(samples) & ~xp.isnan(x.high), xp.isfinite(x.high)
-    if weights is not None:
-        usable, good = usable & (weights != 0), good & xp.isfinite(weights) & (weights > 0)
-        weights = fill(good, weights, 1)
-    # A bad x or weight spoils its curve as an infinite sample does.
-    given = Given(fill(good, samples, np.inf), usable, x, weights)
-    wild = outliers.find(given) if plan.robust else xp.zeros_like(usable)
-    given = given._replace(present=usable & ~wild)
-
-    if plan.degree is None:
-        arranged, coefficients, quality = smooth_spline(
-            given, plan.increasing, plan.sharing, plan.spline_order, plan.with_info
-        )
-        order = xp.asarray(_SPLINE_ORDER, np.int32)
-    else:
-        shared = given._replace(present=given.present[:1]) if plan.sharing == "together" else given
-        arranged = arrange_samples(shared, plan.increasing)
-        coefficients, order, quality = smooth_polynomial(given, arranged, plan.degree, k, plan.with_info)
-
-    breaks = jax.tree.map(lambda part: xp.broadcast_to(part, (samples.shape[0], part.shape[1])), arranged.knots)
-    knots = breaks
-    if plan.robust:
-        knots = (close_gaps(usable, x) if plan.increasing else line_up(usable, x, ()))[-1]
-    enough = breaks.tally[:, 0] >= 2
-    sound = enough & xp.isfinite(arranged.scale)
-    coefficients = fill(xp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
-    curves: Pieces
-    if plan.degree is None:
-        # An outlier is no break, but still counts for the support.
-        axis = Uneven(samples=knots if plan.robust else None, knots=breaks)
-        curves = Table(coefficients=coefficients, axis=axis, wide_ends=True)
-    else:
-        curves = with_straight_ends(coefficients, breaks, knots)
-    if quality is None:
-        return curves, None
-    info = _describe(*xp.stop_gradient((curves, given, arranged, quality)), sound)
-    chosen = xp.clip(order, 1, 2**30).astype(np.int32) if k is None else k
-    degree = 3 if plan.degree is None else xp.where(order > 0, plan.degree, 1)
-    pieces = breaks.usable[:, 0] - 1 if plan.degree is None else 1
-    return curves, SmoothInfo(
-        k=xp.where(enough, chosen, 0),
-        degree=xp.where(enough, degree, 0).astype(np.int32),
-        windows=xp.where(enough, pieces, 0).astype(np.int32),
-        samples=given.present.sum(-1, dtype=np.int32),
-        outliers=wild,
-        **info,
-    )
-
-
-def _describe(curves: Pieces, given: Given, arranged: Arranged, quality: Quality, sound: Array) -> dict[str, Array]:
-    samples, present, x, weights = given
-    dtype, scale, placed = samples.dtype, arranged.scale, xp.isfinite(x.high)
-    x = jax.tree.map(lambda part: xp.broadcast_to(fill(placed, part, 0), samples.shape), x)
-    missed = fill(present, xp.abs(curves.values(x, 0) - samples), 0)
-    noise = scale * xp.sqrt(quotient(quality.noise * arranged.counted, arranged.weights.sum(0)))
-    errors = scale[:, None] * xp.sqrt(quality.variance)
-    own_noise = noise[:, None]
-    if weights is not None:
-        mean = quotient(fill(present, weights, 0).sum(-1), present.sum(-1, dtype=dtype))
-        own_noise = own_noise * xp.sqrt(quotient(mean[:, None], fill(present, weights, 1)))
-    # The largest of so many independent errors, and whatever of a residual the noise cannot explain.
-    worst = xp.sqrt(2 * xp.log(2 + 2 * quality.dof))[:, None] * errors + larger(missed - 3 * own_noise, 0)
-    worst = fill(present, worst + 4 * epsilon(dtype) * xp.abs(samples), 0)
-    figures = {"error": worst.max(-1), "residual": missed.max(-1), "dof": quality.dof, "noise": noise}
-    figures = {name: fill(sound, xp.broadcast_to(figure, sound.shape)) for name, figure in figures.items()}
-    return figures | {"standard_error": fill(sound[:, None] & placed, errors)}
+def _is_one_matrix(samples: AnyArray, plan: Plan, *beside: AnyArray | None) -> bool:
+    """Whether a cutoff is the same linear map for all the curves, and they are enough to repay finding it."""
+    if plan.robust or plan.monotone or plan.envelope or plan.with_info or jax.device_count() > 1:
+        return False
+    if any(array is not None and array.ndim > 1 for array in beside) or not at_most(samples.shape, math.inf):
+        return False
+    size = samples.shape[-1]
+    if size > _MOST_IN_A_PRODUCT or math.prod(samples.shape[:-1]) < 4 * size:
+        return False
+    return is_traced(samples) or bool(summary(_is_finite, samples))

@@ -3,7 +3,6 @@
 import functools
 from typing import TYPE_CHECKING, Any, cast
 
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -16,6 +15,7 @@ from .._pieces import evaluation
 from .._pieces.bernstein import Polynomial, PolynomialOfSamples
 from .._runtime.arrays import at_most, is_traced
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import as_outside
 from .curve import Curve
 from .encoded import Encoded
 
@@ -51,8 +51,7 @@ class Bernstein(Curve):
     def coefficients(self) -> Array:  # type: ignore[override]
         """Shape `batch + (degree + 1,)`."""
         source = cast(PolynomialOfSamples, self._of_samples)
-        # As they would have come out then, whatever the caller is in the middle of now.
-        with jax.core.eval_context(), jax.enable_x64(jax.enable_x64.value or source.real == np.float64):
+        with as_outside(source.real):
             return apply_schedule(source.schedule, source.coefficients)
 
     @property

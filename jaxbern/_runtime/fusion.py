@@ -16,7 +16,7 @@ import numpy as np
 from . import xp
 from .arrays import at_most
 from .shapes import AnyArray, Float, Inexact
-from .tracing import Function, is_tracing
+from .tracing import Function, is_tracing, standard_promotion
 
 
 def _in_numpy_as(plain: Function) -> Callable[[Function], Function]:
@@ -57,7 +57,7 @@ def _quotient(top: jax.Array, bottom: jax.Array) -> jax.Array:
     return top / bottom
 
 
-_quotient.defjvp(lambda primals, tangents: jax.jvp(ratio, primals, tangents))
+_quotient.defjvp(standard_promotion(lambda primals, tangents: jax.jvp(ratio, primals, tangents)))
 
 
 def _plain_quotient(top: Any, bottom: Any) -> Any:

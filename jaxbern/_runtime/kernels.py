@@ -66,7 +66,8 @@ class _Kernel:
         self._inner = self._outermost = compile(function)
         if many_loops and jax.__version_info__[:2] == (0, 10):
             # XLA's older code generator for a CPU takes two thirds of the time. Only a whole program can ask for it.
-            self._outermost = compile(function, compiler_options={"xla_cpu_use_fusion_emitters": False})
+            compile = functools.partial(compile, compiler_options={"xla_cpu_use_fusion_emitters": False})
+            self._outermost = compile(function)
         self._writing = result and compile(_writing_into_first(function), donate_argnums=0, keep_unused=True)
 
     def __call__(self, *args: Any, out: jax.Array | None = None, **kwargs: Any) -> Any:
@@ -111,8 +112,8 @@ def kernel(
     Args:
         effort: From the arguments, what each route would take.
         prepare: From the arguments, the positional ones that NumPy is given in their place.
-        result: From the arguments, the shape and dtype of the one result. A large one then gets memory that is quick
-            to write, and the kernel takes `out`, a buffer to use up.
+        result: From the arguments, the shape and dtype of the largest result. A large one then gets memory that is
+            quick to write, and the kernel takes `out`, a buffer to use up.
         many_loops: Whether the program consists of very many small loops.
     """
     return lambda function: _Kernel(function, static, effort, prepare, result, many_loops)

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -36,7 +36,7 @@ def _handed_over(leaf: Any) -> Any:
     """Under `disable_jit` nothing else would make a JAX array of it, and the formula would mix the two libraries."""
     if not isinstance(leaf, np.ndarray):
         return leaf
-    return jax.device_put(snapshot(leaf)) if jax.config.jax_disable_jit else snapshot(leaf)
+    return jax.device_put(snapshot(leaf)) if cast(Any, jax.config).jax_disable_jit else snapshot(leaf)
 
 
 def _forget_traces() -> None:

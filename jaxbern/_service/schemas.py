@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
+from .._methods.options import Envelope, Monotone
 from .._methods.recipe import MAX_SMOOTH_DEGREE
 from . import limits
 from .limits import Refusal
@@ -19,6 +20,7 @@ Domain = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 RULES = {
     "k": f"an integer from 1 to the limit of {limits.ORDER}, 'inf' or 'auto'",
     "degree": f"an integer from 1 to the limit of {MAX_SMOOTH_DEGREE}, or 'auto'",
+    "monotone": "true or false, or in smoothing 'increasing' or 'decreasing'",
 }
 
 
@@ -57,18 +59,25 @@ class Evaluate(Integrate, _Where):
     pass
 
 
-class Extremes(_Options):
+class _Smoothing(_Options):
+    monotone: Monotone = Field(
+        False, description="With piecewise: never overshoot. With smooth: only rise or only fall, or go the given way"
+    )
+    cutoff: FiniteFloat | None = Field(None, gt=0, description="With smooth: the period of the wave that is halved")
+    envelope: Envelope = Field(None, description="With cutoff: the baseline under peaks, or the curve over dips")
+
+
+class Extremes(_Smoothing):
     method: Literal["polynomial", "piecewise", "smooth"] = "polynomial"
     k: Order | None = Field(None, description="Required for one polynomial")
     x: Row | Table | None = _X
-    monotone: bool = Field(False, description="With piecewise: never overshoot")
 
 
 class Roots(Extremes):
     level: FiniteFloat = Field(0, description="The value whose crossings are wanted")
 
 
-class Smooth(_Where):
+class Smooth(_Smoothing, _Where):
     x: Row | Table | None = _X
     weights: Row | Table | None = None
     k: Order = "auto"

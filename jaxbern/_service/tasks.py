@@ -216,6 +216,8 @@ def _recipe(method: str, options: schemas.Options, k: float | str) -> Recipe:
     try:
         return Recipe.of(method, options, k=k)
     except Conflict as conflict:
+        if not conflict.option:
+            raise Refusal(422, str(conflict)) from None
         if method in (methods := OPTIONS[conflict.option]):
             raise Refusal(422, f"k = {k} needs even samples, with no {conflict.option}: leave k out") from None
         raise Refusal(422, f'{conflict.option} needs "method": "{methods[0]}"') from None

@@ -12,6 +12,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
+from smoothing import under_a_peak
 
 from jaxbern.sklearn import Resample
 
@@ -70,7 +71,9 @@ def test_data_frames_out_and_a_grid_search():
     [
         ({"method": "cubic"}, "method must be"),
         ({"robust": True}, "robust does not apply"),
-        ({"method": "smooth", "monotone": True}, "monotone does not apply"),
+        ({"method": "polynomial", "monotone": True}, "monotone does not apply"),
+        ({"cutoff": 1}, "cutoff does not apply"),
+        ({"monotone": "increasing"}, "only in smoothing"),
         ({"x": X[1:]}, "x has 20 values, but X has 21"),
         ({"x": X, "domain": (0, 1)}, "not both"),
         ({"x": X**2, "k": 3}, "k = 3 needs even x"),
@@ -92,3 +95,9 @@ def test_a_gap_narrower_than_every_spacing_warns():
 def test_tails(how, expected):
     resample = Resample(points=[-1, 5], x=np.arange(5.0), extrapolate=how)
     assert_allclose(resample.fit_transform([[0, 1, 4, 9, 16]]), [expected], atol=1e-12)
+
+
+@pytest.mark.slow
+def test_smoothing_can_be_steered():
+    baseline = Resample("smooth", domain=(0, 6), cutoff=3, envelope="lower", monotone="increasing")
+    assert_allclose(baseline.fit_transform([under_a_peak()]), [np.linspace(0, 1, 61)], atol=0.01)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from smoothing import under_a_peak
 from xarray.testing import assert_identical
 
 import jaxbern.xarray
@@ -173,7 +174,8 @@ def test_a_zarr_store_on_a_cluster(tmp_path):
         (lambda ask: ask.interp(y=[5], x=[0.1]), "x must be a DataArray"),
         (lambda ask: ask.interp(y=np.ones((2, 2))), "must be a DataArray"),
         (lambda ask: ask.interp(y=SCALE[0].drop_vars("y").assign_coords(x=[1, 2, 3])), "cannot align"),
-        (lambda ask: ask.smooth("time", monotone=True), "monotone does not apply"),
+        (lambda ask: ask.fill("time", method="polynomial", monotone=True), "monotone does not apply"),
+        (lambda ask: ask.smooth("time", cutoff=SCALE), "cutoff must be one number"),
         (lambda ask: ask.integrate("time", extrapolate=True), "'extrapolate' is not an option"),
         (lambda ask: ask.integrate("x", datetime_unit="D"), "datetime_unit is for dates"),
         (lambda ask: ask.fill("x", max_gap=DAY), "max_gap must be a number"),
@@ -187,3 +189,11 @@ def test_refusals(call, message):
 def test_a_fill_can_hold_the_last_value():
     levels = xr.DataArray([np.nan, 1, 2, 3, np.nan], coords={"t": np.arange(5.0)})
     assert_allclose(levels.jaxbern.fill("t", extrapolate="constant"), [1, 1, 2, 3, 3])
+
+
+@slow
+def test_smoothing_can_be_steered():
+    dips = xr.DataArray(-under_a_peak(), {"time": START + np.arange(61) * DAY})
+    for cutoff in {"cutoff": "30D"}, {"cutoff": 30 * DAY}, {"cutoff": 720, "datetime_unit": "h"}:
+        over = dips.jaxbern.smooth("time", envelope="upper", monotone=True, **cutoff)
+        assert_allclose(over, np.linspace(0, -1, 61), atol=0.01)

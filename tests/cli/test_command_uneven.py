@@ -6,6 +6,7 @@ import pytest
 import real_files
 from numpy.testing import assert_allclose
 from references import numbers
+from smoothing import under_a_peak
 
 import jaxbern as jb
 
@@ -119,3 +120,12 @@ def test_robust_smoothing_says_what_it_left_out_and_draws_it(run, tmp_path):
     assert all(label in (tmp_path / "p.svg").read_text() for label in ("95% band", "outliers"))
     assert run("eval m.jb")[0] == rows
     assert "--robust --method smooth`" in run("integrate in.csv --robust", status=1)[1]
+
+
+@pytest.mark.slow
+def test_smoothing_can_be_steered(run):
+    days = np.datetime64("2024-01-01") + np.arange(61)
+    rows, _ = run("smooth in.csv --cutoff 30 --envelope lower", table(zip(days, under_a_peak(), strict=True)))
+    assert_allclose(numbers(rows, 1), np.linspace(0, 1, 61), atol=0.01)
+    for flags, way in ("--monotone", 1), ("--monotone increasing", 1), ("--monotone=decreasing", -1):
+        assert (way * np.diff(numbers(run(f"smooth {flags} in.csv --cutoff 9")[0], 1)) > -1e-12).all()

@@ -34,6 +34,7 @@ KERNELS = {
     "own x": lambda y: jb.piecewise(y, x=X + y**2 / 10).antiderivative().integrate(0.3),
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
+    "steered": lambda y: jb.smooth(y, cutoff=0.5 + y[:, 1] / 9, envelope="lower", monotone=True)(T),
 }
 
 # A search goes on until every curve is done, so the devices share flags.
@@ -49,7 +50,14 @@ for kind in AxisType.Auto, AxisType.Explicit:
     mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
     y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
     for name, kernel in KERNELS.items():
-        if kind == AxisType.Auto and name in ("degrees", "qbernstein", "smooth", "piecewise between", "maximum"):
+        if kind == AxisType.Auto and name in (
+            "degrees",
+            "qbernstein",
+            "smooth",
+            "steered",
+            "piecewise between",
+            "maximum",
+        ):
             continue
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from servers import metric, npy, npz
+from smoothing import under_a_peak
 
 import jaxbern as jb
 
@@ -49,6 +50,13 @@ def test_monotone_a_finite_k_and_robust(client):
         assert_allclose(row, np.arange(len(row)), atol=1e-9)
 
 
+@pytest.mark.slow
+def test_smoothing_can_be_steered(client):
+    y, options = under_a_peak(), {"cutoff": 0.5, "envelope": "lower", "monotone": "increasing"}
+    assert_allclose(answer(client, "smooth", samples=y.tolist(), t=[0.25, 0.5], **options), [0.25, 0.5], atol=0.01)
+    assert_allclose(answer(client, "roots", method="smooth", samples=y.tolist(), level=0.6, **options), 0.6, atol=0.01)
+
+
 def test_callers_with_different_lengths_share_calls_and_nothing_hangs(client):
     def ask(i):
         x = np.sort(np.random.default_rng(i).uniform(i, i + 1, 10 + i % 90))
@@ -79,6 +87,12 @@ def test_long_x_in_an_archive_and_in_the_query(client):
     ("route", "fields", "message"),
     [
         ("evaluate", {"samples": [1, 2], "x": [1, 2], "k": 1, "t": T}, 'x needs "method": "piecewise"'),
+        ("smooth", {"samples": [1, 2], "envelope": "lower"}, "envelope needs cutoff"),
+        ("smooth", {"samples": [1, 2], "cutoff": 1, "degree": 2}, "cutoff cannot go with degree"),
+        ("smooth", {"samples": [1, 2], "cutoff": 0}, "cutoff: Input should be greater than 0"),
+        ("smooth", {"samples": [1, 2], "monotone": "up"}, "monotone must be true or false"),
+        ("roots", {"samples": [1, 2], "cutoff": 1, "k": 1}, 'cutoff needs "method": "smooth"'),
+        ("roots", {"samples": [1, 2], "method": "piecewise", "monotone": "increasing"}, "only in smoothing"),
         ("integrate", {"samples": [1, 2], "monotone": True, "k": 1}, "monotone needs"),
         ("integrate", {"samples": [1, 2]}, "k is required"),
         ("integrate", PIECEWISE | {"samples": [1, None, 2], "k": 3}, "k = 3 needs even samples"),

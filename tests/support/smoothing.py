@@ -37,3 +37,9 @@ _at_own_points = jax.jit(jax.vmap(lambda curve, t: curve(t)))
 
 def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
+
+
+def under_a_peak():
+    """61 samples of a line from 0 to 1, with a peak in its middle and a little noise."""
+    x = np.linspace(0, 1, 61)
+    return x + np.exp(-(((x - 0.5) / 0.04) ** 2)) + 0.005 * noise(61)

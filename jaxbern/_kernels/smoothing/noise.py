@@ -12,6 +12,7 @@ from ..._runtime.loops import scan
 from ..._runtime.shapes import Float
 from ..._runtime.tracing import recomputed
 from .contrasts import high_order
+from .discrete import Discreteness
 from .samples import Arranged
 
 # A square counts half at this multiple of the variance, which leaves this share of the variance of normal noise.
@@ -22,7 +23,9 @@ _GEOMETRIC, BOUNDED = 2 * math.exp(np.euler_gamma), 0.3443
 # and take over if they are lower by this factor, or by more where there are few.
 _MARGIN = 1.7
 # A stretch may be this much noisier than its curve. Without a bound, a run of sharp, clean peaks would pass for noise.
-_NOISIEST = 50.0
+NOISIEST = 50.0
+# Of discrete samples, a contrast counts as noise up to this many of their usual jumps.
+_MOST_JUMPS = 3.0
 _TINY = 1e-30
 
 
@@ -53,7 +56,7 @@ def _typical(
 
 
 def estimate(
-    arranged: Arranged, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"]
+    arranged: Arranged, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"], discrete: Discreteness
 ) -> tuple[Float[Array, "curve"], Float[Array, "knot curve"]]:
     """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
     count, order = arranged.distinct, high_order(arranged.distinct)
@@ -61,7 +64,9 @@ def estimate(
     exists = xp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
     rounding = epsilon(low.dtype) ** 2 * (arranged.weights * arranged.samples**2 + 1e-8)
     squares = xp.where(kind == 0, low, high)
-    steady, keen = both = _typical(squares, exists, rounding)
+    # Where most neighbours are equal, the noise is in the few that are not, which a typical square ignores.
+    flicker = smaller(low, arranged.weights * (_MOST_JUMPS * discrete.jump) ** 2)
+    steady, keen = both = larger(_typical(squares, exists, rounding), ratio(flicker.sum(0), larger(count - 3, 1)))
     margin = _MARGIN + ratio(200, larger(count - order, 1) ** 2)
     variance = xp.where(count > 3, smaller(steady, margin * keen), keen)
     # Samples at one x show the noise whatever the signal does. A few may agree by chance, and must not outvote many.
@@ -84,4 +89,5 @@ def estimate(
     )
     # A fast oscillation raises those of low order more than the others, and noise raises both alike.
     raised = by_low * smaller(ratio(1.8 * by_high, by_low), 1) ** 2
-    return variance, variance * clamped(raised / 1.45, 1, _NOISIEST) + rounding
+    nearby = xp.moving_sum(flicker[None], 29, (14, 14))[0] / 29
+    return variance, larger(variance * clamped(raised / 1.45, 1, NOISIEST), nearby / 1.45) + rounding

@@ -17,11 +17,14 @@ from ..._runtime.fusion import larger, quotient
 from ..._runtime.lookup import take
 from ..._runtime.loops import scan
 from ..._runtime.shapes import Bool, Float, Int
+from . import discrete
 from .samples import Given
 
 _WINDOW, _FEWEST = 11, 5
 # A wild sample lies this many times further from the line than the median sample of its curve, and of its window.
 _FAR, _FAR_NEARBY = 6.5, 4.0
+# Of discrete samples, it also lies this many of their units from the line.
+_FAR_UNITS = 4.5
 
 
 def _median(values: Float[Array, "*batch sample"], present: Bool[Array, "*batch sample"]) -> Float[Array, "*batch 1"]:
@@ -111,6 +114,8 @@ def _look(given: Given) -> Bool[Array, "curve sample"]:
     usual = _median(xp.abs(excess) * roots, index < count) / roots
     nearby = _median(around(xp.abs(excess)), inside)[..., 0]
     bound = larger(larger(_FAR * usual, _FAR_NEARBY * nearby), 64 * epsilon(own.dtype) * xp.abs(samples))
+    # Among sparse counts or rounded readings, the usual distance is zero.
+    bound = larger(bound, _FAR_UNITS * discrete.measure(samples.T, count[:, 0].astype(own.dtype)).unit[:, None])
     size, heights = xp.abs(own), heights * xp.sign(own)[..., None]
     summits = pad_last(fill(_summit(heights, inside, place, usual), own, 0), 2, 2)
     beneath = [summits[:, j : j + own.shape[1]] * xp.sign(own) >= size for j in range(5)]

@@ -18,7 +18,7 @@ from ..._runtime.loops import scan
 from ..._runtime.shapes import Float
 from ..._runtime.tracing import recomputed
 from ..basis import basis
-from .run import Quality
+from .quality import Quality
 from .samples import SPAN, Arranged, Given, widths
 
 # Order 0 is the straight line. High orders differ little, so their steps are larger.

@@ -7,28 +7,34 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..._axes.knots import Knots
-from ..._axes.position import distance
 from ..._runtime import xp
-from ..._runtime.arrays import epsilon, fill, pad_last
+from ..._runtime.arrays import fill, pad_last
 from ..._runtime.branches import either
-from ..._runtime.fusion import larger, quotient, ratio
-from ..._runtime.lookup import take
+from ..._runtime.fusion import quotient, ratio, smaller
 from ..._runtime.shapes import Float
 from ..._runtime.tracing import CustomDerivative
-from . import contrasts, flexibility, noise, spline
+from . import contrasts, cutoff, discrete, ends, envelope, flexibility, monotone, net, noise, quality, spline
+from .constants import FITTED, Constants
 from .samples import SPAN, Arranged, Given, arrange_samples, widths
 
 # The flexibility is chosen to suit the order, so higher orders differ from this one by far less than the noise does.
-HIGHEST_ORDER = 8
+DEFAULT_ORDER, HIGHEST_ORDER = 2, 8
 
 
-class Quality(NamedTuple):
-    """In the units of `Arranged`. The variance of the fit is at the samples as they were given."""
+class Plan(NamedTuple):
+    """What is known before the program runs, and so decides what compiles."""
 
-    dof: Float[Array, "curve"]
-    noise: Float[Array, "curve"]
-    variance: Float[Array, "curve sample"]
+    # That of one polynomial, for which k is data.
+    degree: int | None = None
+    spline_order: int = DEFAULT_ORDER
+    robust: bool = False
+    monotone: bool | str = False
+    envelope: str | None = None
+    # Whether x is known to rise.
+    increasing: bool = False
+    # "together" if all curves have the same x and gaps, "apart" if not, or "either".
+    sharing: str = "apart"
+    with_info: bool = False
 
 
 class _Evidence(NamedTuple):
@@ -38,9 +44,7 @@ class _Evidence(NamedTuple):
 
 
 def _examine(given: Given, increasing: bool, together: bool) -> _Evidence:
-    if together:
-        given = given._replace(present=given.present[:1])
-    arranged = arrange_samples(given, increasing)
+    arranged = arrange_samples(given, increasing, together)
     arrays = arranged.steps, arranged.weights, arranged.samples, arranged.distinct
     return _Evidence(arranged, contrasts.at_every_scale(*arrays), contrasts.of_high_order(*arrays))
 
@@ -85,58 +89,44 @@ def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 curve"]) -> Float[A
     return terms + fill(power == 0, arranged.offset[:, None, None], 0)
 
 
-def _variance_at(
-    given: Given, knots: Knots, values: Float[Array, "curve knot"], slopes: Float[Array, "curve knot"]
-) -> Float[Array, "curve sample"]:
-    """From the variances of f and f' at the knots to that of f at each given x."""
-    cell = knots.cell(given.x)
-    length = widths(knots)[1]
-    past, short = (
-        SPAN * quotient(apart, length).astype(values.dtype)
-        for apart in (distance(knots.at(cell), given.x), distance(given.x, knots.at(cell + 1)))
-    )
-    along = xp.clip(quotient(past, past + short), 0, 1)
-    early = (1 - along) * take(values, cell) + (past * (1 - along) ** 2) ** 2 * take(slopes, cell)
-    return early + along * take(values, cell + 1) + (short * along**2) ** 2 * take(slopes, cell + 1)
-
-
-def _assess(
-    given: Given,
-    arranged: Arranged,
-    factors: spline.Factors,
-    fitted: Float[Array, "knot curve"],
-    noises: tuple[Array, Array],
-    k: int,
-) -> Quality:
-    values, slopes = spline.variances(arranged.steps, factors)
-    leverage = xp.clip(arranged.weights * values, 0, 1)
-    # Beyond a parabola's three, iterating adds degrees of freedom by a nearly fixed factor.
-    gain = 1 + ((2 ** (1 / k) - 1) ** (-1 / 6) - 1) * 0.72 * (1 - 3 / larger(leverage.sum(0), 3))
-    leverage = -xp.expm1(gain * xp.log1p(-leverage * (1 - epsilon(values.dtype))))
-    dof = leverage.sum(0)
-    # Where the fit leaves little of the samples, its residuals say little of the noise.
-    trust, left = 1 + dof / 2, fill(arranged.weights > 0, (1 - leverage) ** (1 + leverage), 0).sum(0)
-    squares = (arranged.weights * (arranged.samples - fitted) ** 2).sum(0) + arranged.scatter
-    variance = (squares + trust * noises[0]) / (left + arranged.repeats + trust)
-    # With few samples the noise itself is unsure, which widens the band as Student's t does.
-    local = larger(noises[1], variance) * (1 + 3 / larger(arranged.counted - 3, 1))
-    values = xp.where(arranged.weights > 0, quotient(leverage, arranged.weights), 0)
-    return Quality(dof, variance, _variance_at(given, arranged.knots, (local * values).T, (local * xp.abs(slopes)).T))
+def _chosen(given: Given, plan: Plan, constants: Constants) -> tuple[Arranged, Array, quality.Noise]:
+    """The flexibility that suits the samples."""
+    if plan.sharing == "either":
+        arranged, scales, high = _examine_either(given, plan.increasing)
+    else:
+        arranged, scales, high = _examine(given, plan.increasing, plan.sharing == "together")
+    discreteness = discrete.measure(arranged.samples, arranged.distinct)
+    usual, nearby = noise.estimate(arranged, scales.squares[0], high, discreteness)
+    local = flexibility.choose(arranged.steps, arranged.distinct, scales, nearby, discreteness, constants)
+    # The rounding of one very heavy sample must not count for the whole curve.
+    mean = quotient(fill(arranged.weights > 0, smaller(nearby, noise.NOISIEST * usual), 0).sum(0), arranged.distinct)
+    secured, left = net.secured(local, arranged, mean, discreteness.rounding_of_stair, constants)
+    return arranged, secured, quality.Noise.within(left, usual, nearby, discreteness)
 
 
 def smooth_spline(
-    given: Given, increasing: bool, sharing: str, k: int, assess: bool
-) -> tuple[Arranged, Float[Array, "curve piece 4"], Quality | None]:
-    """`sharing` is "together" if all curves have the same x, weights and gaps, "apart" if not, or "either"."""
-    if sharing == "either":
-        arranged, scales, high = _examine_either(given, increasing)
+    given: Given, period: Float[Array, "#curve 1"] | None, plan: Plan, constants: Constants = FITTED
+) -> tuple[Arranged, Float[Array, "curve piece 4"], quality.Quality | None]:
+    """`period` is that of a cutoff, in the coordinates of x."""
+    k, aims, expected, kept = plan.spline_order, None, None, None
+    if period is None:
+        arranged, loose, expected = _chosen(given, plan, constants)
+        aims = ends.aims(arranged, loose)
     else:
-        arranged, scales, high = _examine(given, increasing, sharing == "together")
-    noises = noise.estimate(arranged, scales.squares[0], high)
-    # Each order is given the flexibility with which it halves the same frequency.
-    loose = flexibility.choose(arranged.steps, arranged.distinct, scales, noises[1]) * (2 ** (1 / k) - 1)
+        arranged = arrange_samples(given, plan.increasing, plan.sharing == "together")
+        loose = cutoff.flexibility(arranged, period)
     problem = spline.Problem(arranged.steps, arranged.weights, loose)
+    if plan.envelope:
+        kept = envelope.shares(problem, arranged.samples if plan.envelope == "lower" else -arranged.samples)
+        problem = problem._replace(weights=problem.weights * kept)
+    # Each order is given the flexibility with which it halves the same frequency.
+    problem = problem._replace(flexibility=loose * (2 ** (1 / k) - 1))
     factors = spline.factorise(xp.stop_gradient(problem))
-    taylor = spline.iterate(problem, factors, arranged.samples, k)
-    quality = _assess(*xp.stop_gradient((given, arranged, factors, taylor[:, 0], noises)), k) if assess else None
-    return arranged, _pieces(arranged, taylor), quality
+    taylor = spline.iterate(problem, factors, arranged.samples, k, aims)
+    fitted = taylor[:, 0]
+    if plan.monotone:
+        taylor = monotone.nearest(taylor, arranged, plan.monotone)
+    if not plan.with_info:
+        return arranged, _pieces(arranged, taylor), None
+    evidence = xp.stop_gradient((given, arranged, factors, fitted, kept, expected))
+    return arranged, _pieces(arranged, taylor), quality.assess(*evidence, k)

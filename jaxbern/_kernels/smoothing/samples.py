@@ -89,9 +89,9 @@ def close_gaps(present: Bool[Array, "curve sample"], x: Position) -> tuple[Int[A
     return source, Knots.of(jax.tree.map(lambda part: fill(count > 0, take(part, source), 0), x), count)
 
 
-def arrange_samples(given: Given, increasing: bool) -> Arranged:
-    """`increasing` promises that x is, which spares sorting it and looking for ties."""
-    samples, present, x, weights = given
+def arrange_samples(given: Given, increasing: bool, together: bool) -> Arranged:
+    """`increasing` promises that x is, which spares sorting it, and `together` that the curves share x and gaps."""
+    samples, present, x, weights = given._replace(present=given.present[:1]) if together else given
     dtype, index = samples.dtype, xp.iota(samples.dtype, (samples.shape[-1], 1), 0)
     counted, fixed = present.sum(-1, dtype=dtype), xp.stop_gradient(samples)
     low, high = fill(present, fixed, np.inf).min(-1), fill(present, fixed, -np.inf).max(-1)

@@ -1,7 +1,8 @@
 """A cubic smoothing spline whose stiffness differs from cell to cell, and the paper's iteration on it.
 
 The spline S y minimises  sum w (y - f)^2 + sum (bend - aim)^2 / flexibility,  where a cell's bend is the change of f''
-over it, and the aim is zero. Order k adds back, k - 1 times, the spline of what is still missed: I - (I - S)^k.
+over it, and the aim is zero but at the `ends`. Order k adds back, k - 1 times, the spline of what is still missed:
+I - (I - S)^k.
 
 One sweep along the knots carries all that the earlier samples say of f, f' and f'' as three weighted equations,
 
@@ -28,7 +29,7 @@ class Problem(NamedTuple):
     # The width of the cell after each knot. Past the last knot, it and the weight are zero.
     steps: Float[Array, "knot #curve"]
     weights: Float[Array, "knot #curve"]
-    flexibility: Float[Array, "knot curve"]
+    flexibility: Float[Array, "knot #curve"]
 
 
 class _Gains(NamedTuple):
@@ -60,31 +61,55 @@ class Factors(NamedTuple):
     last: tuple[Array, ...]
 
 
-def factorise(problem: Problem) -> Factors:
-    def advance(state: Any, knot: Any) -> tuple[Any, Any]:
-        (d0, d1, d2, a, b, c), (h, weight, stiffness) = state, knot
-        # The sample. An equation has no weight until enough samples have come.
-        s0, e = quotient(weight, d0 + weight), a * c - b
-        left = s0 * d0
-        d0, grown = d0 + weight, d1 + left * a * a
-        share = quotient(left, grown)
-        left, d1, s1 = share * d1, grown, -share * a
-        d2 = d2 + left * e * e
-        taken = s0, s1, quotient(left * e, d2), a, e
-        a, b, c = a - s0 * a, b - s0 * b, c + s1 * e
-        # The cell.
-        g0, g1 = b - h * (a / 2 - h / 6), c - h / 2
-        sum2 = stiffness + d2
-        sum1 = sum2 + d1 * g1 * g1
-        k2, part1, doubt = quotient(d2, sum2), quotient(d1, sum1), quotient(1, sum1 + d0 * g0 * g0)
-        k1, k0, c = part1 * g1, doubt * d0 * g0, c - h - g1 * k2
-        a, b = a - h - g0 * k1, b - h * (a - h / 2) - g0 * (k2 + k1 * c)
-        gains = _Gains(*taken, g0, g1, k0, k1, k2, k1 + k0 * a, k2 + k1 * c + k0 * b, doubt)
-        return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), gains
+def _rotate(equations: Any, h: Array, weight: Array, stiffness: Array) -> tuple[Any, _Gains, Array]:
+    """Takes in one knot. The last result is the weight that remains with the sample's misfit."""
+    d0, d1, d2, a, b, c = equations
+    # The sample. An equation has no weight until enough samples have come.
+    s0, e = quotient(weight, d0 + weight), a * c - b
+    left = s0 * d0
+    d0, grown = d0 + weight, d1 + left * a * a
+    share = quotient(left, grown)
+    left, d1, s1 = share * d1, grown, -share * a
+    grown = d2 + left * e * e
+    share = quotient(left, grown)
+    left, d2 = share * d2, grown
+    taken = s0, s1, share * e, a, e
+    a, b, c = a - s0 * a, b - s0 * b, c + s1 * e
+    # The cell.
+    g0, g1 = b - h * (a / 2 - h / 6), c - h / 2
+    sum2 = stiffness + d2
+    sum1 = sum2 + d1 * g1 * g1
+    k2, part1, doubt = quotient(d2, sum2), quotient(d1, sum1), quotient(1, sum1 + d0 * g0 * g0)
+    k1, k0, c = part1 * g1, doubt * d0 * g0, c - h - g1 * k2
+    a, b = a - h - g0 * k1, b - h * (a - h / 2) - g0 * (k2 + k1 * c)
+    gains = _Gains(*taken, g0, g1, k0, k1, k2, k1 + k0 * a, k2 + k1 * c + k0 * b, doubt)
+    return (d0 * (doubt * sum1), part1 * sum2, k2 * stiffness, a, b, c), gains, left
 
+
+def _carry(sides: Any, gains: Any, y: Array, aim: Array | None) -> tuple[Any, Array]:
+    """z0, z1 and z2 after one knot, and how far its sample lies from what the earlier ones foretold."""
+    (z0, z1, z2), (s0, s1, s2, a, e, g0, g1, _, k1, k2, *_) = sides, gains
+    missed = y - z0 + a * z1
+    surprise = missed - e * z2
+    z0, z1, z2 = z0 + s0 * (y - z0), z1 + s1 * missed, z2 + s2 * surprise
+    if aim is not None:
+        z0, z1, z2 = z0 + g0 * aim, z1 + g1 * aim, z2 + aim
+    z1 = z1 - g1 * k2 * z2
+    return (z0 - g0 * (k2 * z2 + k1 * z1), z1, z2), surprise
+
+
+def factorise(problem: Problem) -> Factors:
     knots = problem.steps, problem.weights, ratio(1, problem.flexibility)
-    last, gains = sweep(advance, (xp.zeros_like(problem.flexibility[0]),) * 6, knots)
+    start = (xp.zeros_like(problem.weights[0] * problem.flexibility[0]),) * 6
+    last, gains = sweep(lambda equations, knot: _rotate(equations, *knot)[:2], start, knots)
     return Factors(gains, last)
+
+
+def foretell(state: Any, h: Array, weight: Array, stiffness: Array, y: Array) -> tuple[Any, Array, Array]:
+    """A step of both forward sweeps, from nine zeros: how far `y` lies from its forecast, and one over its variance."""
+    equations, gains, precision = _rotate(state[:6], h, weight, stiffness)
+    sides, surprise = _carry(state[6:], gains, y, None)
+    return (*equations, *sides), surprise, precision
 
 
 def _bend(gains: _Gains, state: Any) -> Array:
@@ -106,14 +131,9 @@ def _substitute(
     # A gradient would otherwise first copy each gain out of their one array, in loops of its own.
     @recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, Any]:
-        (z0, z1, z2), ((s0, s1, s2, a, e, g0, g1, k0, k1, k2, *_), y, aim) = state, knot
-        missed = y - z0 + a * z1
-        z0, z1, z2 = z0 + s0 * (y - z0), z1 + s1 * missed, z2 + s2 * (missed - e * z2)
-        if aim is not None:
-            z0, z1, z2 = z0 + g0 * aim, z1 + g1 * aim, z2 + aim
-        z1 = z1 - g1 * k2 * z2
-        z0 = z0 - g0 * (k2 * z2 + k1 * z1)
-        return (z0, z1, z2), [k2 * z2 + k1 * z1 + k0 * z0 - (0 if aim is None else aim)]
+        gains, (y, aim) = _Gains(*knot[0]), knot[1:]
+        (z0, z1, z2), _ = _carry(state, gains, y, aim)
+        return (z0, z1, z2), [gains.k2 * z2 + gains.k1 * z1 + gains.k0 * z0 - (0 if aim is None else aim)]
 
     @recomputed
     def retreat(state: Any, knot: Any) -> tuple[Any, Any]:
@@ -157,14 +177,20 @@ _solve.defjvp(_solve_tangent, symbolic_zeros=True)
 
 
 def iterate(
-    problem: Problem, factors: Factors, samples: Float[Array, "knot curve"], k: int
+    problem: Problem,
+    factors: Factors,
+    samples: Float[Array, "knot curve"],
+    k: int,
+    aims: Float[Array, "knot curve"] | None = None,
 ) -> Float[Array, "knot 4 curve"]:
     """The value, f', f'' and the bend of the next cell, at order `k`. `factors` are those of `problem`."""
 
-    def correct(spline: Array, _: None) -> tuple[Array, None]:
-        return spline + _solve(problem, factors, samples - spline[:, 0], None), None
+    def correct(spline: Array, is_first: Array) -> tuple[Array, None]:
+        own_aims = None if aims is None else aims * is_first
+        return spline + _solve(problem, factors, samples - spline[:, 0], own_aims), None
 
-    return scan(correct, xp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1])), length=k)[0]
+    nothing = xp.zeros_like(samples, shape=(len(samples), 4, samples.shape[1]))
+    return scan(correct, nothing, xp.eye(1, k, dtype=samples.dtype)[0])[0]
 
 
 def variances(

@@ -1,0 +1,107 @@
+"""The net under the local choice: one level of flexibility for a whole curve, by generalised cross-validation.
+
+Contrasts can miss a signal that is everywhere, such as a fast wave, and can take noise with long tails for peaks. So
+single levels are scored beside the local choice, and the best of them takes its place as far as it scores better.
+
+A score needs the residuals and the degrees of freedom, and forward sweeps give both. With S for the spline, the
+weighted squares of a sweep's surprises sum to y (I - S) y, and their precisions multiply to the determinant of I - S.
+How these two change with the flexibility gives the squared residuals and the trace of S. So a fit is scored by two
+sweeps, one on either side of it, and neighbouring levels share one.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ..._runtime import xp
+from ..._runtime.arrays import epsilon, fill
+from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
+from ..._runtime.loops import scan
+from ..._runtime.shapes import Float
+from ..._runtime.tracing import recomputed
+from . import spline
+from .constants import Constants
+from .samples import Arranged
+
+# A level's width is one over the frequency that it halves, in samples. These are the least, the most as a share of the
+# curve, and the factor between the widths of neighbours.
+_FINEST, _WIDEST, _RUNG = 0.4, 0.2, 1.6
+_STEP = _RUNG**6
+# A cell counts as at most this many usual ones, so that a long gap does not hide the spacing of the samples.
+_LONGEST = 4
+
+
+class _Scores(NamedTuple):
+    squares: Float[Array, "fit curve"]
+    dof: Float[Array, "fit curve"]
+
+
+def _widths(size: int) -> Float[np.ndarray, "level"]:
+    return _FINEST * _RUNG ** np.arange(1 + int(math.log(max(_WIDEST * size / _FINEST, 1), _RUNG)))
+
+
+def _of_width_one(arranged: Arranged) -> Float[Array, "knot #curve"]:
+    """The flexibility of the level that is one sample wide."""
+    steps, weights, cells = arranged.steps, arranged.weights, larger(arranged.distinct - 1, 1)
+    spacing = steps.sum(0) / cells
+    for _ in range(3):
+        spacing = smaller(steps, _LONGEST * spacing).sum(0) / cells
+    weight = xp.exp(xp.log(fill(weights > 0, weights, 1)).sum(0) / (cells + 1))
+    return quotient(steps, weight * spacing**5)
+
+
+def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) -> tuple[_Scores, _Scores]:
+    """Those of the local choice, and of each level."""
+    dtype = local.dtype
+    sides = np.append(widths, widths[-1] * _RUNG) ** 6 / math.sqrt(_STEP)
+    factors = np.array([_STEP**-0.5, _STEP**0.5, *sides], dtype)[:, None]
+    is_local = np.arange(len(factors))[:, None] < 2
+
+    @recomputed
+    def advance(state: Any, knot: Any) -> tuple[Any, None]:
+        (*state, squares, logs), (h, weight, y, own, level) = state, knot
+        state, surprise, precision = spline.foretell(state, h, weight, factors * xp.where(is_local, own, level), y)
+        logs = logs + xp.log(fill(precision > 0, quotient(precision, weight), 1))
+        return (*state, squares + precision * surprise**2, logs), None
+
+    stiffness = (ratio(1, larger(each, 1e-18)) for each in (local, unit))
+    knots = arranged.steps, arranged.weights, arranged.samples, *stiffness
+    start = (xp.zeros_like(local, shape=(len(factors), local.shape[1])),) * 11
+    *_, squares, logs = scan(advance, start, knots)[0]
+    squares = larger((_STEP * squares[:-1] - squares[1:]) / (_STEP - 1), 0) + arranged.scatter
+    dof = 3 + (logs[1:] - logs[:-1]) / math.log(_STEP)
+    return _Scores(squares[0], dof[0]), _Scores(squares[2:], dof[2:])
+
+
+def secured(
+    local: Float[Array, "knot curve"],
+    arranged: Arranged,
+    noise: Float[Array, "curve"],
+    rounding_of_stair: Float[Array, "curve"],
+    constants: Constants,
+) -> tuple[Float[Array, "knot curve"], Float[Array, "curve"]]:
+    """The flexibility to use in place of the `local` one, and the variance of the noise as the best level finds it."""
+    unit, widths, eps = _of_width_one(arranged), _widths(len(local)), epsilon(local.dtype)
+    own, levels = _score(arranged, constants.trial_gain * local, unit, widths)
+    count, widths = larger(arranged.distinct + arranged.repeats, 4), widths.astype(local.dtype)[:, None]
+    squares, dof = larger(levels.squares, count * eps**2), larger(levels.dof, 3)
+    # The error of rounding is alike all along a stair, so a fit gains more by following it than by following noise.
+    stair_cost = constants.stair_cost * rounding_of_stair * arranged.weights.sum(0) / count
+    spare = larger(1 - dof / count, 0.01)
+    # Plain cross-validation now and then chases noise. The last term goes with the size of such luck.
+    scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * xp.sqrt(dof / spare)
+    allowed = widths <= larger(_WIDEST * arranged.distinct, _FINEST)
+    behind = fill(allowed, scores - fill(allowed, scores, np.inf).min(0), 1e6)
+    shares = xp.softmax(-(behind / (constants.blend * xp.sqrt(dof))).T).T
+    squares, dof, log_width = ((shares * each).sum(0) for each in (squares, dof, np.log(widths)))
+
+    # Mallows' rule compares the two. No level can follow a clean step, and what it misses there is not noise.
+    left = squares / (count * larger(1 - dof / count, 0.01) ** 1.5)
+    noise = larger(smaller(left, constants.most_noise * noise), eps**2)
+    lead = ratio(own.squares - squares + (2 * noise + stair_cost) * (own.dof - dof), noise)
+    lead = lead / (xp.sqrt(dof) + eps * count**1.5)
+    share = clamped((lead - constants.least_lead) / constants.lead_span)
+    level = clamped(constants.level_gain * unit * xp.exp(-6 * log_width), 1e-30, 1e30)
+    return xp.where(share > 0, xp.exp((1 - share) * xp.log(local) + share * xp.log(level)), local), left
