@@ -18,10 +18,10 @@ from .measure import Size
 
 USUAL = ("peers", "eager", "floor", "uneven", "search", "cubes")
 FIRST = ("first_answers", "startup")
-LONG = ("smoothing", "accuracy", "batches", "scaling", "service", "files")
+LONG = ("smoothing", "steering", "accuracy", "batches", "scaling", "service", "files")
 ALL = USUAL + FIRST + LONG
 # These time later calls. They compile at once what a loop would after some seconds.
-COMPILED = (*USUAL, "smoothing", "accuracy", "scaling")
+COMPILED = (*USUAL, "smoothing", "steering", "accuracy", "scaling")
 
 
 def main() -> None:

@@ -91,6 +91,9 @@ WORKS = [
     Work("smooth", lambda y, t: jb.smooth(y)(t), *_SMOOTHED),
     Work("smooth, own x", lambda y, t, x: jb.smooth(y, x)(t), *_SMOOTHED, own_x=True),
     Work("smooth, robust", lambda y, t: jb.smooth(y, robust=True)(t), *_SMOOTHED),
+    Work("smooth, cutoff", lambda y, t: jb.smooth(y, cutoff=0.2)(t), *_SMOOTHED),
+    Work("smooth, envelope", lambda y, t: jb.smooth(y, cutoff=0.2, envelope="lower")(t), *_SMOOTHED),
+    Work("smooth, monotone", lambda y, t: jb.smooth(y, monotone=True)(t), *_SMOOTHED),
     Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),
 ]
 

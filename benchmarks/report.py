@@ -16,7 +16,10 @@ from .measure import FASTER, Question, Row
 
 Tables = dict[Question, list[Row]]
 
-_PACKAGES = "jax numpy scipy polars pyarrow xarray convinterp interpax orthax quadax whittaker-eilers whitsmooth-rust"
+_PACKAGES = (
+    "jax numpy scipy polars pyarrow xarray convinterp interpax orthax pybaselines quadax whittaker-eilers "
+    "whitsmooth-rust"
+)
 _USUAL = """# Benchmarks
 
     python -m benchmarks                  # about five minutes; it needs the extra dev

@@ -13,7 +13,7 @@ from whittaker_eilers import WhittakerSmoother
 import jaxbern as jb
 
 from .measure import ERROR, FASTER, Program, Question, Row, Size, checked, compare, waves
-from .signals import SHARP, SLOW, best_single_level
+from .signals import SHARP, SLOW, best_single_level, held_out
 
 _SPEED = Question(
     "Smoothing",
@@ -33,6 +33,13 @@ _BAND = Question(
     "The error band of smoothing",
     "Share",
     "How often the truth lies within 1.96 standard errors of the fit, for the slow signals. It should be 95%.",
+)
+_HARD = Question(
+    "Smoothing fast waves and discrete samples",
+    ERROR,
+    "Waves have periods of 5 to 35 samples, and are 2 to 100 times as high as the noise. Counts have means from 0.1, "
+    "and readings have noise of 0 to 0.3 of their unit before they are rounded. None was used in tuning. The peer is "
+    "the best Whittaker smoother of order 3. A row also says how often the truth lies within 1.96 standard errors.",
 )
 _LONG = Question(
     "Smoothing one long curve",
@@ -85,6 +92,20 @@ def _against_one_level(size: Size) -> Iterator[Question | Row]:
         for name, share, target in ("least", 1 - covered.min(), 0.12), ("most", covered.max(), 0.99):
             side = "outside" if name == "least" else "inside"
             yield Row(f"{samples} samples: the largest share {side} the band", "", share, target)
+
+
+def _hard_signals(size: Size) -> Iterator[Row]:
+    targets = {"Fast waves": 1.3, "Counts": 1.5, "Outcomes of 0 or 1": 1.5, "Rounded readings": 2}
+    for samples in 100, 400:
+        x, families = np.linspace(0, 1, samples), held_out(samples, 60)
+        for family, target in targets.items():
+            y, truth = families[family]
+            curves, info = jb.smooth(y.astype(size.widest), x, return_info=True)
+            errors = np.asarray(curves(x)) - truth
+            ratios = _rms(errors) / np.sqrt(best_single_level(y, truth, 3).mean(-1))
+            covered = (np.abs(errors) < 1.96 * np.asarray(info.standard_error)).mean((-2, -1))
+            work = f"{family}, {samples} samples, worst signal; {covered.min():.0%} to {covered.max():.0%} in the band"
+            yield Row(work, "", float(ratios.max()), target)
 
 
 def _derivatives(size: Size) -> Iterator[Row]:
@@ -163,5 +184,7 @@ def run(size: Size) -> Iterator[Question | Row]:
         yield _ERRORS
         yield from _derivatives(size)
         yield from _wild_samples(size)
+        yield _HARD
+        yield from _hard_signals(size)
         yield _LONG
         yield from _long_curve(size)

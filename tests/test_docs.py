@@ -34,8 +34,9 @@ def run(command, folder, **variables):
     "page", [page for page in PAGES if blocks(page, "python") and page.stem != "service"], ids=lambda page: page.name
 )
 def test_python_examples(page, tmp_path, request):
-    if "tecator.csv" in page.read_text():
-        shutil.copy(request.getfixturevalue("data") / "tecator.csv", tmp_path)
+    for name in "tecator.csv", "canadian_weather.csv":
+        if name in page.read_text():
+            shutil.copy(request.getfixturevalue("data") / name, tmp_path)
     code = "\n".join(blocks(page, "python"))
     assert "assert " in code
     run([sys.executable, "-c", code], tmp_path)

@@ -152,14 +152,14 @@ def smooth(
 
 
 def _least(weights: AnyArray) -> AnyArray:
-    return fill(weights < 0, weights, 0).min(initial=0)
+    return weights.min(initial=0, where=weights < 0)
 
 
 def _scaled(weights: AnyArray, dtype: np.dtype) -> AnyArray:
     """Scaled before the cast, as inverse variances can lie outside float32's range."""
     weights = weights if weights.dtype == np.float64 else weights.astype(dtype)
-    largest = fill(xp.isfinite(weights), weights, 0).max(-1, keepdims=True)
-    return (weights / fill(largest > 0, largest, 1)).astype(dtype)
+    largest = weights.max(-1, keepdims=True, initial=0, where=xp.isfinite(weights))
+    return (weights / fill(largest > 0, largest, 1)).astype(dtype, copy=False)
 
 
 _scaled_on_device = kernel("dtype")(_scaled)
@@ -172,7 +172,7 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     if is_known(array) and (least := summary(_least, array)) < 0:
         raise ValueError(f"weights must not be negative, but one is {float(least)}")
     if isinstance(array, np.ndarray):
-        return _scaled(array.astype(np.float64), samples.dtype)
+        return _scaled(array.astype(np.float64, copy=False), samples.dtype)
     return _scaled_on_device(array, samples.dtype)
 
 

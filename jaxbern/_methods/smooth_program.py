@@ -29,18 +29,21 @@ from .._runtime.shapes import AnyArray
 from .info import SmoothInfo
 
 # The bytes of cache that a sample is taken to need, and the fewest curves that make a step of a sweep worth its cost.
-_SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 256, 2**19
+_SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 64, 2**19
+# With a cutoff, nearly all the work is such steps.
+_FEWEST_FILTERED = 512
 
 
-def _effort(samples: AnyArray, *_: Any, plan: Plan) -> Effort:
-    extras = 1 + 0.5 * plan.with_info
+def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any, plan: Plan) -> Effort:
+    extras = 1 + 0.3 * plan.with_info
     if plan.degree is None:
         # The sweeps take a step for each sample, however few curves a block has.
         curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // samples.shape[-1])
-        seconds = 1e-6 + min(2.5e-5, 1.2e-4 / max(curves, 1))
+        fits = (2.5 if period is None else 0.7) + 4 * bool(plan.envelope) + bool(plan.monotone)
+        compiling, seconds = 6 if period is None else 2.5, fits * (8e-7 + min(5e-5, 1e-4 / max(curves, 1)))
     else:
-        seconds = 2e-7 * (plan.degree + 1)
-    return Effort(3 * extras + 2 * plan.robust, (seconds * extras + 6e-6 * plan.robust) * samples.size)
+        compiling, seconds = 3, 2e-7 * (plan.degree + 1)
+    return Effort(compiling * extras + 2 * plan.robust, (seconds * extras + 6e-6 * plan.robust) * samples.size)
 
 
 def _coefficients(samples: AnyArray, *_: Any, plan: Plan) -> tuple[tuple[int, ...], np.dtype]:
@@ -56,7 +59,7 @@ def smoothed(
 ) -> Any:
     beside = jax.tree.map(lambda array: xp.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights, period))
     row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
-    fewest = min(_FEWEST_CURVES, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
+    fewest = min(_FEWEST_CURVES if period is None else _FEWEST_FILTERED, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
     block = functools.partial(_smooth_rows, k=k, plan=plan)
     return in_blocks_of_curves(block, (samples, *beside), samples.shape[:-1], row_bytes, fewest)
 

@@ -179,6 +179,7 @@ expand_dims = by_library(lambda array, axes: np.expand_dims(array, tuple(axes)),
 expm1 = by_library(np.expm1, jnp.expm1)
 flip = by_library(np.flip, jnp.flip)
 floor = by_library(np.floor, jnp.floor)
+frexp = by_library(np.frexp, jnp.frexp)
 integer_power = by_library(_integer_power, lax.integer_pow)
 isfinite = by_library(np.isfinite, jnp.isfinite)
 isinf = by_library(np.isinf, jnp.isinf)

@@ -6,7 +6,6 @@ import pickle
 import jax
 import numpy as np
 import pytest
-import real_files
 from numpy.testing import assert_allclose, assert_array_equal
 from pybaselines import Baseline
 from references import rms
@@ -119,13 +118,6 @@ def test_many_curves_take_one_product_with_the_same_answers(dtype):
     expected = few(t, extrapolate=False), few(t, 1), few(t), few.integrate(), *[fit(gappy[:, :3])(t)] * 2
     for one, other in zip(answers, expected, strict=True):
         assert_allclose(one[:, :3], other, atol=tolerance)
-
-
-@pytest.mark.slow
-def test_the_canadian_year_has_two_turning_points(data):
-    days, heat = real_files.load(data, "weather")
-    _, counts = jb.smooth(heat, days, cutoff=120).derivative().roots(return_count=True)
-    assert np.median(counts) == 2 and counts.max() <= 3
 
 
 RISING = [1 / (1 + np.exp(10 - 20 * X)), X > 0.4, np.minimum(3 * X, 1), 1 - np.exp(-30 * X), 0.2 * X, 0 * X]

@@ -10,13 +10,14 @@ sweeps, one on either side of it, and neighbouring levels share one.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from ..._runtime import xp
-from ..._runtime.arrays import epsilon, fill
+from ..._runtime.arrays import at_most, epsilon, fill
 from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
 from ..._runtime.loops import scan
 from ..._runtime.shapes import Float
@@ -31,6 +32,7 @@ _FINEST, _WIDEST, _RUNG = 0.4, 0.2, 1.6
 _STEP = _RUNG**6
 # A cell counts as at most this many usual ones, so that a long gap does not hide the spacing of the samples.
 _LONGEST = 4
+_FEW_CURVES = 64
 
 
 class _Scores(NamedTuple):
@@ -52,24 +54,39 @@ def _of_width_one(arranged: Arranged) -> Float[Array, "knot #curve"]:
     return quotient(steps, weight * spacing**5)
 
 
-def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) -> tuple[_Scores, _Scores]:
-    """Those of the local choice, and of each level."""
-    dtype = local.dtype
-    sides = np.append(widths, widths[-1] * _RUNG) ** 6 / math.sqrt(_STEP)
-    factors = np.array([_STEP**-0.5, _STEP**0.5, *sides], dtype)[:, None]
-    is_local = np.arange(len(factors))[:, None] < 2
+def _sweeps(
+    arranged: Arranged, stiffness_at: Callable[..., Float[Array, "sweep #curve"]], *by_knot: Array
+) -> Float[Array, "2 sweep curve"]:
+    """For each sweep, y (I - S) y and the log of the determinant."""
 
     @recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, None]:
-        (*state, squares, logs), (h, weight, y, own, level) = state, knot
-        state, surprise, precision = spline.foretell(state, h, weight, factors * xp.where(is_local, own, level), y)
-        logs = logs + xp.log(fill(precision > 0, quotient(precision, weight), 1))
-        return (*state, squares + precision * surprise**2, logs), None
+        (*state, squares, product, exponent), (h, weight, y, *here) = state, knot
+        state, surprise, precision = spline.foretell(state, h, weight, stiffness_at(*here), y)
+        # A log at each knot would take a third of the time.
+        product, more = xp.frexp(product * fill(precision > 0, larger(quotient(precision, weight), 1e-30), 1))
+        return (*state, squares + precision * surprise**2, product, exponent + more), None
 
-    stiffness = (ratio(1, larger(each, 1e-18)) for each in (local, unit))
-    knots = arranged.steps, arranged.weights, arranged.samples, *stiffness
-    start = (xp.zeros_like(local, shape=(len(factors), local.shape[1])),) * 11
-    *_, squares, logs = scan(advance, start, knots)[0]
+    shared = xp.zeros_like(stiffness_at(*(each[0] for each in by_knot)) * arranged.weights[0])
+    own = xp.zeros_like(shared * arranged.samples[0])
+    start = *(shared,) * 6, *(own,) * 4, shared + 1, shared.astype(np.int32)
+    knots = arranged.steps, arranged.weights, arranged.samples, *by_knot
+    *_, squares, product, exponent = scan(advance, start, knots)[0]
+    return xp.stack([squares, own + xp.log(product) + math.log(2) * exponent.astype(own.dtype)])
+
+
+def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) -> tuple[_Scores, _Scores]:
+    """Those of the local choice, and of each level."""
+    sides = np.append(widths, widths[-1] * _RUNG) ** 6 / math.sqrt(_STEP)
+    factors = np.array([_STEP**-0.5, _STEP**0.5, *sides], local.dtype)[:, None]
+    own, level = (ratio(1, larger(each, 1e-18)) for each in (local, unit))
+    if unit.shape[1] == 1 and not at_most(local.shape[1:], _FEW_CURVES):
+        # The curves then share most of the work on the levels.
+        apart = _sweeps(arranged, lambda own: own * factors[:2], own)
+        squares, logs = xp.concatenate([apart, _sweeps(arranged, lambda level: level * factors[2:], level)], 1)
+    else:
+        is_own = np.arange(len(factors))[:, None] < 2
+        squares, logs = _sweeps(arranged, lambda *both: xp.where(is_own, *both) * factors, own, level)
     squares = larger((_STEP * squares[:-1] - squares[1:]) / (_STEP - 1), 0) + arranged.scatter
     dof = 3 + (logs[1:] - logs[:-1]) / math.log(_STEP)
     return _Scores(squares[0], dof[0]), _Scores(squares[2:], dof[2:])
