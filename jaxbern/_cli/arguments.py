@@ -14,6 +14,7 @@ from .._tables.options import separator
 MAX_POINTS = 10_000_000
 MAX_DERIVATIVE = 64
 _WAYS = ("increasing", "decreasing")
+_UNITS = "in days for dates, in seconds for times"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -129,16 +130,8 @@ def _add_monotone(parser: argparse.ArgumentParser, purpose: str, smooths: bool =
 def _add_smoothing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("smoothing").add_argument
     add("--robust", action="store_true", help="leave out wild samples and pairs of them")
-    units = "in days for dates, in seconds for times"
-    add(
-        "--cutoff",
-        type=_positive,
-        metavar="PERIOD",
-        help=f"halve waves of this period, and remove shorter ones: {units}",
-    )
-    add(
-        "--envelope", choices=["lower", "upper"], help="with --cutoff: the baseline under peaks, or the curve over dips"
-    )
+    add("--cutoff", type=_positive, metavar="PERIOD", help=f"halve waves of this period, remove faster ones: {_UNITS}")
+    add("--envelope", choices=["lower", "upper"], help="with --cutoff: a baseline under peaks, or a curve over dips")
 
 
 def _add_max_gap(parser: argparse.ArgumentParser) -> None:
@@ -146,7 +139,7 @@ def _add_max_gap(parser: argparse.ArgumentParser) -> None:
         "--max-gap",
         type=_positive,
         metavar="WIDTH",
-        help="leave cells empty between samples further apart than this: in days for dates, in seconds for times",
+        help=f"leave cells empty between samples further apart than this: {_UNITS}",
     )
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, Self, cast
 
+import numpy as np
+
 from .._arguments.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
 from .._axes.scale import in_units
 from .options import OPTIONS, Envelope, Method, Monotone, needs_even, require_compatible
@@ -86,11 +88,12 @@ def _is_same(value: Any, default: Any) -> bool:
 
 
 def _way(monotone: Any) -> Monotone:
-    if not isinstance(monotone, str):
-        return as_flag(monotone, "monotone")
-    if monotone not in ("increasing", "decreasing"):
-        raise ValueError(f'monotone must be True, False, "increasing" or "decreasing", not {monotone!r}')
-    return cast(Monotone, str(monotone))
+    if isinstance(monotone, bool | np.bool_):
+        return bool(monotone)
+    if isinstance(monotone, str) and monotone in ("increasing", "decreasing"):
+        return cast(Monotone, str(monotone))
+    ways = 'True or False, or in smoothing "increasing" or "decreasing"'
+    raise TypeError(f"monotone must be {ways}, and static under jit, not {monotone!r}")
 
 
 def _side(envelope: Any) -> Envelope:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import as_real, as_samples, owned
+from .._arguments.inputs import as_real, as_samples
 from .._axes.position import Position, steps
 from .._kernels.smoothing.run import DEFAULT_ORDER, HIGHEST_ORDER, Plan
 from .._pieces.base import Pieces
@@ -141,7 +141,7 @@ def smooth(
 
     if period is not None and _is_one_matrix(samples, plan, located.high, given, period):
         units = run(np.eye(samples.shape[-1], dtype=samples.dtype), plan._replace(sharing="together"))[0]
-        return filtered(owned(samples), units, lambda: run(samples)[0])
+        return filtered(samples, units, lambda: run(samples)[0])
     pieces, info = run(samples)
     curves = (Spline if fixed is None else Smoothed)(pieces)
     if not return_info:

@@ -42,7 +42,7 @@ class Spline(Curve):
     def coefficients(self) -> Array:  # type: ignore[override]
         """Shape `batch + (piece, power)`."""
         source = cast(Filtered, self._filtered)
-        with as_outside(source.samples.dtype):
+        with as_outside(source.terms.dtype):
             return source.coefficients()
 
     @property
@@ -57,7 +57,7 @@ class Spline(Curve):
         if with_gaps is None:
             return product()
         return either(
-            ~xp.isfinite(source.samples.sum()), lambda: evaluation.values(with_gaps(), t, nu, extrapolate), product
+            ~xp.isfinite(source.terms.sum()), lambda: evaluation.values(with_gaps(), t, nu, extrapolate), product
         )
 
     def _encode(self, common: Encoded) -> Encoded:
@@ -77,9 +77,9 @@ class Spline(Curve):
         return cls(Table(coefficients=encoded.coefficients, axis=axis, wide_ends=wide_ends, integrated=integrated))
 
 
-def filtered(samples: Array, units: Any, general: Callable[[], Pieces]) -> Spline:
-    """The `samples` must be traced, or a finite copy that nobody else has. `general` takes any samples."""
-    source = Filtered(samples, units)
+def filtered(samples: AnyArray, units: Any, general: Callable[[], Pieces]) -> Spline:
+    """The `samples` must be traced, or known to be finite. `general` takes any samples."""
+    source = Filtered.of(samples, units)
     if is_traced(samples):
         return Spline._of(**vars(Spline(general())), _filtered=source, _with_gaps=general)
     now = {"coefficients": source.coefficients()} if is_tracing() else {}

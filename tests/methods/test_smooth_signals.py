@@ -90,8 +90,14 @@ def test_counts_are_no_outliers_but_a_wild_one_among_them_is():
 
 def test_clean_curves_with_flat_runs_are_still_followed():
     blocks = np.repeat([0, 4, -1, 2, -2, 3, -1.2, 0.9, 5.2, 2.1], 20)
-    y = np.array([blocks, np.floor(3.9 * X), np.sin(40 * X) > 0, np.isin(INDEX, [50, 120]), np.maximum(X - 0.5, 0)])
+    equal_tops = np.tile(np.cos(np.pi * np.abs(np.arange(20) - 9.5) / 10), 10)
+    y = np.array([blocks, np.floor(3.9 * X), np.sin(40 * X) > 0, np.isin(INDEX, [50, 120]), X.clip(0.5), equal_tops])
     assert_allclose(smoothed(y, X).values, y, atol=1e-6)
+
+
+def test_rounded_readings_give_the_same_from_either_end():
+    y = np.round(6.3 * X**2 + np.linspace(0, 1, 8)[:, None] + 0.05 * noise(8, 200))
+    assert_allclose(smoothed(y, -X).values, smoothed(y, X).values, atol=1e-9)
 
 
 @pytest.mark.parametrize("count", [21, 40, 150])

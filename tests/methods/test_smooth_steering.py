@@ -196,7 +196,7 @@ def test_all_options_together_and_a_corrected_spectrum():
     [
         ({"envelope": "lower"}, ValueError, "envelope needs cutoff"),
         ({"envelope": True, "cutoff": 1}, ValueError, "envelope must be"),
-        ({"monotone": "up"}, ValueError, "monotone must be"),
+        ({"monotone": "up"}, TypeError, "monotone must be"),
         ({"monotone": 1}, TypeError, "monotone must be"),
         ({"cutoff": 1, "degree": 2}, ValueError, "cutoff cannot go with degree"),
         ({"monotone": True, "degree": 2}, ValueError, "monotone cannot go with degree"),

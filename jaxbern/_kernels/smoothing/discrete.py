@@ -40,24 +40,28 @@ class Discreteness(NamedTuple):
 
 def _flickers(jumps: Float[Array, "knot curve"], flat: Bool[Array, "knot curve"]) -> Bool[Array, "knot curve"]:
     """The jumps that turn back after one sample or two, beside a run."""
-    after_one = (jumps * padded_rows(jumps, 1, -1) < 0) & (padded_rows(flat, 2, -2) | padded_rows(flat, -1, 1))
-    return after_one | ((jumps * padded_rows(jumps, 2, -2) < 0) & padded_rows(flat, 1, -1))
 
+    def earlier(array: Array, knots: int) -> Array:
+        return padded_rows(array, knots, -knots)
 
-def _runs(jumps: Float[Array, "knot curve"], flat: Bool[Array, "knot curve"]) -> tuple[Array, Array, Array]:
-    """At the last knot of each run: its length, and the length of the run before it and the jump from that."""
-    knot = xp.iota(np.int32, jumps.shape, 0)
-    before = padded_rows(xp.cummax(fill(~flat, knot + 1, 0), 0), 1, -1)
-    length = fill(~flat, knot + 1 - before, 0).astype(jumps.dtype)
-    previous, entry = (fill(before > 0, take(each.T, before.T - 1).T, 0) for each in (length, jumps))
-    return length, previous, entry
+    def turns_after(samples: int) -> Array:
+        return (jumps * earlier(jumps, samples) < 0) & (earlier(flat, samples + 1) | earlier(flat, -1))
+
+    return turns_after(1) | (turns_after(2) & earlier(flat, 1))
 
 
 def measure(samples: Float[Array, "knot curve"], count: Float[Array, "#curve"]) -> Discreteness:
-    knot = xp.iota(samples.dtype, (len(samples), 1), 0)
-    jumps = fill(knot + 1 < count, padded_rows(samples, -1, 1) - samples, 0)
-    flat = (jumps == 0) & (knot + 1 < count)
-    length, previous, entry = _runs(jumps, flat)
+    knot, last = xp.iota(np.int32, samples.shape, 0), count.astype(np.int32) - 1
+    jumps = fill(knot < last, padded_rows(samples, -1, 1) - samples, 0)
+    flat = (jumps == 0) & (knot < last)
+    # What is known of a run stands at its last knot.
+    start = padded_rows(xp.cummax(fill(~flat, knot + 1, 0), 0), 1, -1)
+    length = fill(~flat, knot + 1 - start, 0).astype(samples.dtype)
+
+    def of_run_before(array: Array) -> Array:
+        return fill(start > 0, take(array.T, start.T - 1).T, 0)
+
+    entry = of_run_before(jumps)
     stairs = (length > 1) & (xp.abs(jumps - entry) < _ALIKE * xp.abs(jumps))
     signs = stairs | _flickers(jumps, flat)
 
@@ -68,8 +72,10 @@ def measure(samples: Float[Array, "knot curve"], count: Float[Array, "#curve"]) 
     evidence = fill(~stairs, signs.astype(samples.dtype), _STAIR)
     has_unit = clamped(fill(alike, evidence, 0).sum(0) - _FEW_ALIKE)
     sure = larger(has_unit, clamped(evidence.sum(0) - _FEW))
-    # A run at either end is a part of a stair, unless it is longer than the one beside it.
-    first, last = (length + previous == knot + 1) & stairs, (knot + 1 == count) & (previous > 1)
-    climbed = fill(stairs, length, 0) + fill(first | last, xp.minimum(length, previous), 0)
+
+    # A run at either end goes on from the stair beside it, for at most the length of that.
+    stair, before = fill(stairs, length, 0), of_run_before(length)
+    stair = xp.where(knot == last, of_run_before(stair), stair)
+    climbed = xp.minimum(length, stair) + fill((before == start) & (knot < last), xp.minimum(before, stair), 0)
     errors = quotient(sure * climbed * xp.minimum(xp.abs(entry), jump) ** 2 / 12, count)
-    return Discreteness(jump * sure, unit * has_unit, errors.sum(0), (errors * length).sum(0))
+    return Discreteness(jump * sure, unit * has_unit, errors.sum(0), (errors * stair).sum(0))

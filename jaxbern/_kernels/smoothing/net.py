@@ -20,7 +20,7 @@ from ..._runtime import xp
 from ..._runtime.arrays import at_most, epsilon, fill
 from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
 from ..._runtime.loops import scan
-from ..._runtime.shapes import Float
+from ..._runtime.shapes import Bool, Float
 from ..._runtime.tracing import recomputed
 from . import spline
 from .constants import Constants
@@ -29,9 +29,11 @@ from .samples import Arranged
 # A level's width is one over the frequency that it halves, in samples. These are the least, the most as a share of the
 # curve, and the factor between the widths of neighbours.
 _FINEST, _WIDEST, _RUNG = 0.4, 0.2, 1.6
+# The factor between their flexibilities.
 _STEP = _RUNG**6
 # A cell counts as at most this many usual ones, so that a long gap does not hide the spacing of the samples.
 _LONGEST = 4
+# Up to this many curves, a second loop costs more than sharing saves.
 _FEW_CURVES = 64
 
 
@@ -92,6 +94,18 @@ def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) ->
     return _Scores(squares[0], dof[0]), _Scores(squares[2:], dof[2:])
 
 
+def _shares(
+    levels: _Scores, allowed: Bool[Array, "level #curve"], count: Array, stair_cost: Array, constants: Constants
+) -> Float[Array, "level curve"]:
+    """The best level takes nearly all. Blending those that are close keeps the result continuous in the samples."""
+    squares, dof = levels
+    spare = larger(1 - dof / count, 0.01)
+    # Plain cross-validation now and then chases noise. The last term goes with the size of such luck.
+    scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * xp.sqrt(dof / spare)
+    behind = fill(allowed, scores - fill(allowed, scores, np.inf).min(0), 1e6)
+    return xp.softmax(-(behind / (constants.blend * xp.sqrt(dof))).T).T
+
+
 def secured(
     local: Float[Array, "knot curve"],
     arranged: Arranged,
@@ -103,22 +117,18 @@ def secured(
     unit, widths, eps = _of_width_one(arranged), _widths(len(local)), epsilon(local.dtype)
     own, levels = _score(arranged, constants.trial_gain * local, unit, widths)
     count, widths = larger(arranged.distinct + arranged.repeats, 4), widths.astype(local.dtype)[:, None]
-    squares, dof = larger(levels.squares, count * eps**2), larger(levels.dof, 3)
+    levels = _Scores(larger(levels.squares, count * eps**2), larger(levels.dof, 3))
     # The error of rounding is alike all along a stair, so a fit gains more by following it than by following noise.
     stair_cost = constants.stair_cost * rounding_of_stair * arranged.weights.sum(0) / count
-    spare = larger(1 - dof / count, 0.01)
-    # Plain cross-validation now and then chases noise. The last term goes with the size of such luck.
-    scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * xp.sqrt(dof / spare)
-    allowed = widths <= larger(_WIDEST * arranged.distinct, _FINEST)
-    behind = fill(allowed, scores - fill(allowed, scores, np.inf).min(0), 1e6)
-    shares = xp.softmax(-(behind / (constants.blend * xp.sqrt(dof))).T).T
-    squares, dof, log_width = ((shares * each).sum(0) for each in (squares, dof, np.log(widths)))
+    shares = _shares(levels, widths <= larger(_WIDEST * arranged.distinct, _FINEST), count, stair_cost, constants)
+    squares, dof, log_width = ((shares * each).sum(0) for each in (*levels, np.log(widths)))
+    level = clamped(constants.level_gain * unit * xp.exp(-6 * log_width), 1e-30, 1e30)
+    left = squares / (count * larger(1 - dof / count, 0.01) ** 1.5)
 
     # Mallows' rule compares the two. No level can follow a clean step, and what it misses there is not noise.
-    left = squares / (count * larger(1 - dof / count, 0.01) ** 1.5)
     noise = larger(smaller(left, constants.most_noise * noise), eps**2)
     lead = ratio(own.squares - squares + (2 * noise + stair_cost) * (own.dof - dof), noise)
+    # A lead can come from luck, and in a long curve from the rounding of the sums.
     lead = lead / (xp.sqrt(dof) + eps * count**1.5)
     share = clamped((lead - constants.least_lead) / constants.lead_span)
-    level = clamped(constants.level_gain * unit * xp.exp(-6 * log_width), 1e-30, 1e30)
     return xp.where(share > 0, xp.exp((1 - share) * xp.log(local) + share * xp.log(level)), local), left
