@@ -40,9 +40,8 @@ class Constants(NamedTuple):
     blend: float = 0.734
     # The noise by which the best level is set against the local choice is at most this times the local estimate.
     most_noise: float = 1.4
-    # The lead over the local choice, in those roots, at which the level begins to count, and how much more it takes.
-    least_lead: float = 0.0625
-    lead_span: float = 0.883
+    # The lead over the local choice, in those roots, at which the level counts as much as that does.
+    even_lead: float = 0.55
     # Fits are scored without the iteration. So the local choice is scored with this times its flexibility, and the
     # best level is used with this times its own.
     trial_gain: float = 0.223

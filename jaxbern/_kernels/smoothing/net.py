@@ -33,6 +33,9 @@ _FINEST, _WIDEST, _RUNG = 0.4, 0.2, 1.6
 _STEP = _RUNG**6
 # A cell counts as at most this many usual ones, so that a long gap does not hide the spacing of the samples.
 _LONGEST = 4
+# The level takes over within this range of its lead. A fit would narrow it, and small changes of the samples would then
+# make large ones of the curve.
+_HANDOVER = 1.8
 # Up to this many curves, a second loop costs more than sharing saves.
 _FEW_CURVES = 64
 
@@ -130,5 +133,5 @@ def secured(
     lead = ratio(own.squares - squares + (2 * noise + stair_cost) * (own.dof - dof), noise)
     # A lead can come from luck, and in a long curve from the rounding of the sums.
     lead = lead / (xp.sqrt(dof) + eps * count**1.5)
-    share = clamped((lead - constants.least_lead) / constants.lead_span)
+    share = clamped(0.5 + (lead - constants.even_lead) / _HANDOVER)
     return xp.where(share > 0, xp.exp((1 - share) * xp.log(local) + share * xp.log(level)), local), left
