@@ -111,7 +111,7 @@ def test_many_curves_take_one_product_with_the_same_answers(dtype):
         return jb.smooth(y, x, weights=weights, cutoff=0.6)
 
     many, few, tolerance = fit(y), fit(y[:, :3]), 3e3 * np.finfo(dtype).eps
-    answers = [many(t, extrapolate=False), many(t, 1), jax.jit(lambda y: fit(y)(t))(y)]
+    answers = [many(t, extrapolate=False), many(t, 1), jax.jit(lambda y: fit(y)(t))(y.copy())]
     gappy, y[...] = np.where(np.arange(25)[:, None] + np.arange(10) == 4, np.nan, y), 0
     assert "coefficients" not in vars(many) and (many.batch_shape, many.dtype) == ((2, 25), dtype)
     answers += [pickle.loads(pickle.dumps(many)).integrate(), jax.jit(lambda y: fit(y)(t))(gappy), fit(gappy)(t)]

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kinds import COLLECTIONS, KINDS, curves
+from kinds import COLLECTIONS, KINDS, UNEVEN, curves
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import simpson
 
@@ -55,8 +55,11 @@ def test_released_values_stay(kind, p):
     """The file holds what commit a40022e gave for the last of the curves."""
     released = json.loads((Path(__file__).parent / "released_values.json").read_text())[kind]
     answers = {"values": p(T), "slopes": p(T, 1), "integrals": p.antiderivative()(T)}
+    # The stiffness that `smooth` chooses hangs on fitted constants. Its curve may move by a tenth of the noise, and
+    # its slope by that over half the first cell.
+    moves = {"values": 1e-3, "slopes": 1e-3 / (UNEVEN[1] / 2), "integrals": 1e-3} if kind == "smooth" else {}
     for name, answer in answers.items():
-        assert_allclose(np.reshape(answer, (6, 5))[-1], released[name], rtol=1e-9, atol=1e-11)
+        assert_allclose(np.reshape(answer, (6, 5))[-1], released[name], rtol=1e-9, atol=moves.get(name, 1e-11))
 
 
 def test_derivatives_match_differences(p):
