@@ -150,7 +150,7 @@ def test_the_values_are_the_nearest_monotone_ones(way):
 @pytest.mark.slow
 def test_a_fit_that_rises_already_is_left_alone_and_noisy_ones_get_an_inverse(dtype):
     y = np.exp(X) + 0.01 * noise(48, 200)
-    assert_allclose(*(smoothed(y, X, 1, dtype, monotone=each).curves(T, 2) for each in (True, False)), rtol=1e-3)
+    assert_allclose(*(smoothed(y, X, 1, dtype, monotone=each).curves(T, 2) for each in (True, False)), atol=1e-3)
     curves = smoothed(RISING[0] + 0.05 * noise(48, 200), X, 1, dtype, monotone=True).curves
     assert_allclose(curves.inverse([0.2, 0.5]), [[0.5 - np.log(4) / 20, 0.5]] * 48, atol=0.02)
 
