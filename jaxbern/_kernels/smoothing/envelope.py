@@ -29,8 +29,7 @@ def shares(problem: spline.Problem, samples: Float[Array, "knot curve"]) -> Floa
 
     @recomputed
     def reweigh(kept: Array, _: None) -> tuple[Array, None]:
-        weighed = problem._replace(weights=problem.weights * kept)
-        fitted = spline.iterate(weighed, spline.factorise(xp.stop_gradient(weighed)), samples, 1)[:, 0]
+        fitted = spline.values(problem._replace(weights=problem.weights * kept), samples)
         heights = (samples - fitted) * roots
         below = heights < 0
         variance = quotient(fill(below, heights**2, 0).sum(0), below.sum(0, dtype=samples.dtype))

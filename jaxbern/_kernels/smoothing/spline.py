@@ -116,6 +116,17 @@ def _bend(gains: _Gains, state: Any) -> Array:
     return gains.k0 * state[0] + gains.p1 * state[1] + gains.p2 * state[2]
 
 
+def _offset(gains: _Gains, sides: Any) -> Array:
+    """The part of a cell's bend that comes from the earlier samples."""
+    return gains.k2 * sides[2] + gains.k1 * sides[1] + gains.k0 * sides[0]
+
+
+def _at_last_knot(equations: Any, sides: Any) -> tuple[Array, Array, Array]:
+    """f, f' and f''."""
+    (a, b, c), (z0, z1, z2) = equations[3:], sides
+    return z0 - a * (z1 - c * z2) - b * z2, z1 - c * z2, z2
+
+
 def _back(state: Any, h: Array, bend: Any) -> tuple[Array, Array, Array]:
     """f, f' and f'' at the start of a cell, from those at its end."""
     f, slope, curvature = state
@@ -132,8 +143,8 @@ def _substitute(
     @recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, Any]:
         gains, (y, aim) = _Gains(*knot[0]), knot[1:]
-        (z0, z1, z2), _ = _carry(state, gains, y, aim)
-        return (z0, z1, z2), [gains.k2 * z2 + gains.k1 * z1 + gains.k0 * z0 - (0 if aim is None else aim)]
+        sides, _ = _carry(state, gains, y, aim)
+        return sides, [_offset(gains, sides) - (0 if aim is None else aim)]
 
     @recomputed
     def retreat(state: Any, knot: Any) -> tuple[Any, Any]:
@@ -142,10 +153,27 @@ def _substitute(
         state = _back(state, h, bend)
         return state, (*state, bend)
 
-    (z0, z1, z2), offsets = sweep(advance, (xp.zeros_like(samples[0]),) * 3, (factors.gains, samples, aims))
-    a, b, c = factors.last[3:]
-    last = z0 - a * (z1 - c * z2) - b * z2, z1 - c * z2, z2
-    return sweep(retreat, last, (steps, factors.gains, offsets), reverse=True)[1]
+    sides, offsets = sweep(advance, (xp.zeros_like(samples[0]),) * 3, (factors.gains, samples, aims))
+    return sweep(retreat, _at_last_knot(factors.last, sides), (steps, factors.gains, offsets), reverse=True)[1]
+
+
+def values(problem: Problem, samples: Float[Array, "knot curve"]) -> Float[Array, "knot curve"]:
+    """S y at the knots, for a problem that is solved only once. It stores a third of what `factorise` does."""
+
+    @recomputed
+    def advance(state: Any, knot: Any) -> tuple[Any, Any]:
+        equations, gains, _ = _rotate(state[:6], *knot[:3])
+        sides, _ = _carry(state[6:], gains, knot[3], None)
+        return (*equations, *sides), (gains.k0, gains.p1, gains.p2, _offset(gains, sides))
+
+    def retreat(state: Any, knot: Any) -> tuple[Any, Any]:
+        h, (k0, p1, p2, offset) = knot
+        state = _back(state, h, k0 * state[0] + p1 * state[1] + p2 * state[2] - offset)
+        return state, state[:1]
+
+    knots = problem.steps, problem.weights, ratio(1, problem.flexibility), samples
+    last, bends = sweep(advance, (xp.zeros_like(samples[0]),) * 9, knots)
+    return sweep(retreat, _at_last_knot(last[:6], last[6:]), (problem.steps, bends), reverse=True)[1][:, 0]
 
 
 @CustomDerivative
