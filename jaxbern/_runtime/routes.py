@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple, cast
 
 import jax
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import NamedSharding
 
 from .forks import can_compile
 from .tracing import is_tracing
@@ -65,9 +65,9 @@ def _is_on_host(leaves: Iterable[Any]) -> bool:
     committed: set[Any] = set()
     for leaf in leaves:
         if isinstance(leaf, jax.Array):
-            if isinstance(leaf, jax.core.Tracer) or not isinstance(leaf.sharding, SingleDeviceSharding):
+            if isinstance(leaf, jax.core.Tracer) or isinstance(leaf.sharding, NamedSharding):
                 return False
-            if cast(Any, leaf.device).platform != "cpu":
+            if len(leaf.sharding.device_set) > 1 or cast(Any, leaf.device).platform != "cpu":
                 return False
             committed |= leaf.sharding.device_set if leaf.committed else set()
     return len(committed) < 2 and jax.sharding.get_abstract_mesh().empty
