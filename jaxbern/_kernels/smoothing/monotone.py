@@ -30,6 +30,7 @@ class _Pool(NamedTuple):
 def _pools(values: Float[Array, "curve knot"], weights: Float[Array, "curve knot"]) -> Int[Array, "curve knot"]:
     """The first knot of each knot's pool. A pool joins the one before it for as long as that is higher."""
     size = values.shape[-1]
+    # No weight is negative. The last term is there so that, on a mesh, the loop's state varies as its inputs do.
     single = _Pool(fill(weights > 0, values, np.inf), weights, xp.iota(np.int32, values.shape, 1) + (weights < 0))
 
     def at(pools: _Pool, knot: Array) -> _Pool:
