@@ -208,8 +208,8 @@ class Uneven(Axis):
     @property
     def breaks(self) -> Position:
         if self.samples is None or self.measures.max_gap is None:
-            return self.knots.every
-        return in_order(joined(self.knots.every, self.samples.every))
+            return self.knots.x
+        return in_order(joined(self.knots.x, self.samples.x))
 
     def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Array:
         axis, t = xp.stop_gradient((self, t))
@@ -224,7 +224,7 @@ class Uneven(Axis):
         knots, (_, _, max_gap, rounding) = self.samples or self.knots, self.measures
         # A cell as wide as the limit, but for rounding, is not wider.
         reach = xp.maximum(*(xp.abs(end.high) for end in knots.ends))
-        wide = steps(knots.every) > max_gap + 4 * (rounding[0] * reach + rounding[1] + epsilon(reach.dtype) * max_gap)
+        wide = steps(knots.x) > max_gap + 4 * (rounding[0] * reach + rounding[1] + epsilon(reach.dtype) * max_gap)
         in_turn = xp.stack([wide, xp.zeros_like(wide)], -1).reshape(*wide.shape[:-1], 2 * wide.shape[-1])
         return knots, pad_last(in_turn, 1, 0)
 
@@ -237,4 +237,4 @@ def _known_ends(knots: Knots) -> Position:
     def ends(_: Array, knots: Knots) -> Position:
         return jax.tree.map(lambda part: fill(knots.usable > 0, part), joined(*knots.ends))
 
-    return automatic_sharding(ends)(knots.tally, knots)
+    return automatic_sharding(ends)(knots.x.high, knots)

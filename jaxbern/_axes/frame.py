@@ -7,7 +7,8 @@ from jax import Array
 
 from .._arguments.inputs import Domain
 from .._runtime import xp
-from .._runtime.cache import cached
+from .._runtime.cache import cached, numbers
+from .._runtime.exports import exportable
 from .position import Position
 from .scale import Scale
 
@@ -36,13 +37,18 @@ class Measures(NamedTuple):
     rounding: Any = None
 
 
+@exportable
 class Frame(NamedTuple):
     scale: Scale
     # A domain given beside x, which then stands in for the support.
     limits: Domain | None = None
     max_gap: float | None = None
-    # The range of x, if it is static. Each new one traces anew any function that takes the result.
+    # The range of x, if it is known.
     extent: Domain | None = None
+    # Whether the scale and the extent were read from x. They are then data, and those of a `domain` are static.
+    from_x: bool = False
+    # Whether x was traced, so that a gradient is to reach the knots. Of a traced result, this is traced too.
+    free: Any = False
 
     @classmethod
     def spanning(cls, domain: Domain, cells: int = 1) -> Self:
@@ -60,11 +66,19 @@ class Frame(NamedTuple):
         return self._replace(scale=self.scale._replace(kind="float64")) if self.scale.time else self
 
 
-@cached
 def measures_of(frame: Frame, coordinates: np.dtype, real: np.dtype) -> Measures:
-    scale, limits, max_gap, _ = frame
+    measure = _measures if frame.scale.has_traced_origin else _known_measures
+    return measure(frame.scale, frame.limits, frame.max_gap, coordinates, real)
+
+
+def _measures(
+    scale: Scale, limits: Domain | None, max_gap: float | None, coordinates: np.dtype, real: np.dtype
+) -> Measures:
     measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
     if max_gap is None:
         return measures
-    rounding = np.array(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)
+    rounding = numbers(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)
     return measures._replace(max_gap=np.asarray(max_gap / scale.unit, coordinates), rounding=rounding)
+
+
+_known_measures = cached(_measures)

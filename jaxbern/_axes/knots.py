@@ -9,40 +9,25 @@ from jax import Array
 from .._runtime import xp
 from .._runtime.arrays import fill, pad_last
 from .._runtime.branches import either
+from .._runtime.exports import exportable
 from .._runtime.lookup import add_by_slot, take
 from .._runtime.loops import scan
-from .._runtime.shapes import AnyArray, Bool, Float, Inexact, Int
+from .._runtime.shapes import AnyArray, Bool, Inexact, Int
 from .position import Position, distance, steps
 
 
+@exportable
 class Knots(NamedTuple):
-    """`x` is [*batch, sample], with the last usable x repeated to fill it.
-
-    `x` and `tally`, the number of usable x, are stored times `unit`, which is one. Weight decay, or any other scaling
-    of every leaf of a result, then scales its curves and leaves their x in place.
-    """
+    """`x` is [*batch, sample], with the last usable x repeated to fill it."""
 
     x: Position
-    tally: Float[Array, "*batch 1"]
-    unit: Float[Array, "*batch 1"]
+    # How many distinct x each curve has.
+    usable: Int[Array, "*batch 1"]
 
     @classmethod
     def of(cls, x: Position, count: Any = None) -> "Knots":
-        unit = xp.ones((*x.high.shape[:-1], 1), x.high.dtype, like=x.high)
-        return cls(x, unit * x.high.shape[-1] if count is None else count.astype(unit.dtype), unit)
-
-    @property
-    def inverse(self) -> Array:
-        return 1 / xp.where(self.unit == 0, 1, self.unit)
-
-    @property
-    def usable(self) -> Int[Array, "*batch 1"]:
-        """How many distinct x each curve has."""
-        return xp.round(xp.stop_gradient(self.tally * self.inverse)).astype(np.int32)
-
-    @property
-    def every(self) -> Position:
-        return jax.tree.map(lambda part: part * self.inverse, self.x)
+        rows, size = (*x.high.shape[:-1], 1), x.high.shape[-1]
+        return cls(x, xp.full(rows, size, np.int32, like=x.high) if count is None else count.astype(np.int32))
 
     @property
     def ends(self) -> tuple[Position, Position]:
@@ -57,11 +42,8 @@ class Knots(NamedTuple):
 
     def within(self, index: Int[Array, "*#batch point"]) -> Position:
         """`at` for an index that is in range."""
-        high, low = (
-            None if part is None else take(part, index, i) * self.inverse
-            for i, part in zip((0, 2), self.x, strict=True)
-        )
-        return Position(high, low)
+        high, low = self.x
+        return Position(take(high, index, 0), None if low is None else take(low, index, 2))
 
     def cell(self, t: Position) -> Int[Array, "*batch point"]:
         """The last knot at or before each point, held to those that begin a cell."""

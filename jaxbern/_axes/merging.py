@@ -18,13 +18,15 @@ _SECONDS = {"D": 86400, "s": 1}
 
 def _in_base(frame: Frame, base: str) -> Frame:
     """With times counted in `base`."""
-    (scale, limits, max_gap, extent), factor = frame, _SECONDS[frame.scale.base] / _SECONDS[base]
+    (scale, limits, max_gap, extent, *_), factor = frame, _SECONDS[frame.scale.base] / _SECONDS[base]
 
     def longer(ends: Domain | None) -> Domain | None:
         return ends and (ends[0] * factor, ends[1] * factor)
 
     scale = scale._replace(origin=scale.origin * factor, unit=scale.unit * factor)
-    return Frame(scale, longer(limits), max_gap and max_gap * factor, longer(extent))
+    return frame._replace(
+        scale=scale, limits=longer(limits), max_gap=max_gap and max_gap * factor, extent=longer(extent)
+    )
 
 
 def in_common_units(one: Frame, other: Frame) -> tuple[Frame, Frame, Scale]:
@@ -36,12 +38,21 @@ def in_common_units(one: Frame, other: Frame) -> tuple[Frame, Frame, Scale]:
     if one.scale.time:
         one, other = (_in_base(frame, Scale(kind).base) for frame in (one, other))
     # A scale that was fitted to its curves keeps their digits, and serves the others too.
-    scale = max(one.scale, other.scale, key=lambda scale: (scale.unit != 1, scale.origin != 0))
+    scale = max(
+        one.scale, other.scale, key=lambda scale: (scale.unit != 1, scale.has_traced_origin or scale.origin != 0)
+    )
     return one, other, scale._replace(kind=kind)
 
 
 def conversion(old: Scale, new: Scale, dtype: np.dtype) -> Position | None:
     """The factor, the shift and the second factor that take a coordinate from one scale to another."""
+    if old.has_traced_origin or new.has_traced_origin:
+        start, end = (
+            Position(each.origin.astype(dtype)[None]) if each.has_traced_origin else Position.of([each.origin], dtype)
+            for each in (old, new)
+        )
+        shift = moved(moved(start, -end.high), -(0 * end.high if end.low is None else end.low))
+        return joined(Position.of([old.unit], dtype), shift, Position.of([1 / new.unit], dtype))
     if (old.origin, old.unit) == (new.origin, new.unit):
         return None
     return Position.of(np.array([old.unit, old.origin - new.origin, 1 / new.unit]), dtype)
@@ -51,7 +62,7 @@ def converted(axis: Axis, conversion: Position | None, dtype: np.dtype) -> Uneve
     """The same knots as coordinates of `dtype` on another scale. It has neither a frame nor measures."""
 
     def convert(knots: Knots) -> Knots:
-        x = jax.tree.map(lambda part: part.astype(dtype), knots.every)
+        x = jax.tree.map(lambda part: part.astype(dtype), knots.x)
         if conversion is not None:
             before, shift, after = map(conversion.sliced, range(3))
             x = times(moved(moved(times(x, before), shift.high), shift.low), after)
@@ -71,7 +82,8 @@ def _shared(one: Domain | None, other: Domain | None) -> Domain | None:
 
 def frame_of_sum(one: Frame, other: Frame, scale: Scale) -> Frame:
     limits = _shared(one.limits, other.limits)
-    return Frame(scale, limits, extent=None if limits else _shared(one.domain, other.domain))
+    extent = None if limits else _shared(one.domain, other.domain)
+    return Frame(scale, limits, None, extent, one.from_x or other.from_x, one.free | other.free)
 
 
 def _overlap(axes: tuple[Uneven, Uneven], of_samples: bool) -> Knots:

@@ -6,10 +6,12 @@ import jax
 import numpy as np
 
 from .._runtime import xp
+from .._runtime.exports import exportable
 from .._runtime.lookup import take
 from .._runtime.shapes import AnyArray, Same
 
 
+@exportable
 class Position(NamedTuple, Generic[Same]):
     """A coordinate as a sum of two floats: float32 alone cannot place a point among a million samples.
 

@@ -14,9 +14,10 @@ from .._arguments.inputs import Domain, as_positive, as_real, in_native_order, u
 from .._runtime import xp
 from .._runtime.arrays import epsilon, is_known
 from .._runtime.cache import numbers
+from .._runtime.exports import exportable
 from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray, Same
-from .position import Position, exact_sum
+from .position import Position, chosen, exact_sum, moved
 
 _LETTERS = {"datetime64": "M", "timedelta64": "m"}
 _NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
@@ -77,6 +78,15 @@ def _locate_on_device(t: Array, origin: Position, unit: Array, dtype: np.dtype, 
 
 
 @kernel()
+def _from_origin(parts: Array, origin: Array) -> Position:
+    """Points that are the sum of three floats, less the origin."""
+    # XLA would add up the constants first, and lose what the sums are there to keep.
+    first, second, third = jax.lax.optimization_barrier(parts)
+    position = moved(moved(Position(*exact_sum(first, -origin.astype(first.dtype))), second), third)
+    return chosen(xp.isfinite(first), position, Position(first))
+
+
+@kernel()
 def _as_x(position: Position, terms: Array) -> Array:
     origin, unit, low, high = terms
     x = origin + position.rounded * unit
@@ -84,12 +94,14 @@ def _as_x(position: Position, terms: Array) -> Array:
     return xp.clip(fixed, low, high) + (x - fixed)
 
 
+@exportable
 class Scale(NamedTuple):
     """A coordinate is `(x - origin) / unit`. Dates count from 1970, in days, or in seconds if they are finer."""
 
     # The dtype in which x was given.
     kind: str = "float64"
-    origin: float = 0.0
+    # That of a traced result can be a traced float32, and the unit is then one.
+    origin: Any = 0.0
     unit: float = 1.0
 
     @classmethod
@@ -99,14 +111,27 @@ class Scale(NamedTuple):
 
     @classmethod
     def for_samples(cls, x: AnyArray, dtype: np.dtype) -> Self:
-        """In float32, host x far from zero is measured from nearby. Other x needs no origin, and so no new trace."""
+        """In float32, host x far from zero is measured from nearby. Other x, and a count of days, needs no origin."""
         scale = cls(str(x.dtype))
         if scale.time == "m" and np.datetime_data(x.dtype)[0] in ("Y", "M"):
             raise ValueError(f"x is {x.dtype}, but months and years differ in length: give dates, or days")
-        if isinstance(x, jax.Array) or dtype == np.float64 or x.dtype == np.float32:
+        if isinstance(x, jax.Array) or dtype == np.float64 or x.dtype == np.float32 or scale.counts_days:
             return scale
         low, high = scale.range_of(x)
         return scale._replace(origin=float(np.float32(low))) if abs(low) > 16 * (high - low) else scale
+
+    @property
+    def has_traced_origin(self) -> bool:
+        return isinstance(self.origin, jax.Array)
+
+    @property
+    def has_own_origin(self) -> bool:
+        """Whether it is one that `for_samples` can give."""
+        return self.unit == 1 and not self.counts_days and float(np.float32(self.origin)) == self.origin
+
+    @property
+    def counts_days(self) -> bool:
+        return bool(self.time) and self.base == "D"
 
     @property
     def time(self) -> str:
@@ -155,11 +180,17 @@ class Scale(NamedTuple):
         if isinstance(t, jax.Array):
             working = np.dtype(np.float64 if t.dtype.itemsize == 8 else dtype)
             nearest = numbers(self.origin, working)
-            origin = Position(nearest, numbers(self.origin - float(nearest), working))
+            origin = Position(
+                nearest, numbers(0.0 if self.has_traced_origin else self.origin - float(nearest), working)
+            )
             scaled = self.unit != 1 or origin.low != 0
             return _locate_on_device(t, origin, numbers(self.unit, working), dtype, bool(scaled))
         high, low = self.numbers(t)
         with np.errstate(over="ignore", invalid="ignore"):
+            if self.has_traced_origin:
+                first, second = Position.of(high, dtype)
+                third = high - first - second + (0 if low is None else low)
+                return _from_origin(np.array([first, second, third], dtype), self.origin)
             if self.origin:
                 high, low = (high - self.origin, None) if low is None else exact_sum(high - self.origin, low)
             if self.unit != 1:
@@ -205,8 +236,8 @@ class Scale(NamedTuple):
         finer, and in float64 if float32 would blur them.
         """
         dtype, limits = position.high.dtype, ends if ends and clip else (-math.inf, math.inf)
-        distant = dtype == np.float32 and abs(self.origin) > 16 * (ends[1] - ends[0] if ends else 0)
-        if not is_known(position.high) or not (self.time or distant):
+        length = ends[1] - ends[0] if ends else 0
+        if not is_known(position.high) or not (self.time or (dtype == np.float32 and abs(self.origin) > 16 * length)):
             terms = self.origin, self.unit, *limits
             return _as_x(position, numbers(terms, dtype))
         x = np.clip(self.as_numbers(position := jax.device_get(position)), *limits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arguments.inputs import Extrapolate
 from .._results.collection import Collection, parts_of
-from .._results.parts import Part, gathered
+from .._results.parts import Part, gathered, with_arrays
 from .padding import Planner, device_memory, repeating_last, widened
 
 # The most points in one call: where shapes are coarse, otherwise, and times the size of a basis.
@@ -56,7 +56,7 @@ def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: Extr
 def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: Extrapolate, planner: Planner) -> np.ndarray:
     if nu < 0:
         with device_memory("an integral"):
-            part = part._replace(curves=jax.block_until_ready(part.curves.antiderivative()))
+            part = part._replace(curves=with_arrays(jax.block_until_ready, part.curves.antiderivative()))
     x, nu = _for_part(part, x, planner), max(nu, 0)
     count = x.shape[-1]
     most = min(COARSE_POINTS if planner.always_coarse else _POINTS, _BASIS_VALUES // min(part.basis_size, 2**11))

@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._arguments.inputs import MAX_DEGREE
+from .._results.parts import pieces_in, with_arrays
 from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.checkpoints import checkpoint
@@ -120,7 +121,7 @@ class Planner:
                 block = rows[group[: shape.rows]]
                 try:
                     with device_memory(f"one curve of {longest} samples"):
-                        result = jax.block_until_ready(work(block, shape))
+                        jax.block_until_ready(pieces_in(result := work(block, shape)))
                 except MemoryError:
                     if shape.rows <= device_count():
                         raise
@@ -165,9 +166,10 @@ def device_count() -> int:
 
 def on_devices(tree: Result) -> Result:
     """Splits the rows of every array among the local devices."""
-    if device_count() == 1 or any(map(is_traced, jax.tree.leaves(tree))):
+    if device_count() == 1 or any(map(is_traced, jax.tree.leaves(pieces_in(tree)))):
         return tree
-    return jax.device_put(tree, NamedSharding(Mesh(jax.local_devices(), ("curves",)), PartitionSpec("curves")))
+    by_rows = NamedSharding(Mesh(jax.local_devices(), ("curves",)), PartitionSpec("curves"))
+    return with_arrays(lambda arrays: jax.device_put(arrays, by_rows), tree)
 
 
 def repeating_last(rows: np.ndarray, count: int) -> np.ndarray:

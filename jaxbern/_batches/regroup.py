@@ -11,7 +11,7 @@ from .._arguments.inputs import as_domain
 from .._results.collection import Collection
 from .._results.curve import Curve
 from .._results.own_grids import family, on_own_grids
-from .._results.parts import Part, stretched
+from .._results.parts import Part, pieces_in, stretched, with_arrays
 from .padding import Planner, Shape, on_devices, padded, repeating_last
 
 
@@ -50,8 +50,8 @@ def _rows(curves: Curve, rows: np.ndarray, shape: Shape) -> Curve:
 
 
 def _kind(curves: Curve) -> Hashable:
-    leaves, structure = jax.tree.flatten(curves)
-    return structure, *((leaf.shape[1:], leaf.dtype) for leaf in leaves)
+    leaves, structure = jax.tree.flatten(pieces_in(curves))
+    return type(curves), structure, *((leaf.shape[1:], leaf.dtype) for leaf in leaves)
 
 
 def _merged(parts: Iterable[Part]) -> list[Part]:
@@ -60,7 +60,10 @@ def _merged(parts: Iterable[Part]) -> list[Part]:
         alike.setdefault(_kind(part.curves), []).append(part)
     return [
         Part(
-            jax.tree.map(lambda *leaves: np.concatenate(leaves), *(part.curves for part in group)),
+            with_arrays(
+                functools.partial(jax.tree.map, lambda *leaves: np.concatenate(leaves)),
+                *(part.curves for part in group),
+            ),
             np.concatenate([part.rows for part in group]),
         )
         for group in alike.values()

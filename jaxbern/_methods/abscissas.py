@@ -46,7 +46,7 @@ def read_x(
 ) -> tuple[Position, Frame]:
     """Where the samples lie. Without `x` they are evenly spaced over the domain.
 
-    The range of a shared x on the host becomes static, and with `static_range` that of any known x.
+    The frame gets the range of a shared x on the host, and with `static_range` that of any known x.
     """
     dtype, size, limits, extent = real_dtype(samples.dtype), samples.shape[-1], None, None
     if x is None:
@@ -70,7 +70,10 @@ def read_x(
         elif static_range and is_known(points) and points.size:
             low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
-    return position, Frame(scale, limits, None if max_gap is None else scale.length(max_gap, "max_gap"), extent)
+    max_gap = None if max_gap is None else scale.length(max_gap, "max_gap")
+    return position, Frame(
+        scale, limits, max_gap, extent, from_x=x is not None, free=x is not None and is_traced(points)
+    )
 
 
 def cutoff_of_each(cutoff: Any, batch: tuple[int, ...]) -> AnyArray:

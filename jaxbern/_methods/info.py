@@ -8,8 +8,10 @@ from jax import Array
 
 from .._runtime.arrays import default_float
 from .._runtime.cache import numbers
+from .._runtime.exports import exportable
 
 
+@exportable
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Info:
@@ -30,6 +32,7 @@ class Info:
     residual: Array
 
 
+@exportable
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class SmoothInfo(Info):

@@ -90,7 +90,7 @@ def _smooth_rows(
     knots = breaks
     if plan.robust:
         knots = (close_gaps(usable, x) if plan.increasing else line_up(usable, x, ()))[-1]
-    enough = breaks.tally[:, 0] >= 2
+    enough = breaks.usable[:, 0] >= 2
     sound = enough & xp.isfinite(arranged.scale)
     coefficients = fill(xp.expand_dims(sound, range(1, coefficients.ndim)), coefficients)
     curves: Pieces

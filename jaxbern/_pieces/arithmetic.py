@@ -90,7 +90,7 @@ def _add_at_any_x(one: Pieces, other: Pieces) -> Table:
     axis = _merged(terms, dtype, frame.limits is not None, scale.unit != 1)
     # Curves at the same x would otherwise double their padding with every sum.
     size = max(one.axis.size, other.axis.size)
-    if is_known(tally := axis.knots.tally) and tally.size and summary(extremes, tally)[1] <= size:
+    if is_known(axis.count) and axis.count.size and summary(extremes, axis.count)[1] <= size:
         axis = replace(axis, knots=rearranged(Knots.narrowed, axis.knots, size))
     return _sum(terms, axis, dtype).with_axis(frame=frame)
 

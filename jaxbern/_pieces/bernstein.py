@@ -119,8 +119,8 @@ class OwnPolynomials(InBernsteinForm, OnePiece):
     """Each curve has its own two ends and its own degree. Zeros follow its coefficients."""
 
     axis: Uneven
-    # How many coefficients each had before any calculus, stored as its knots are.
-    tally: Float[Any, "curve 1"]
+    # How many coefficients each had before any calculus.
+    count: Int[Any, "curve 1"]
     order: int = static(0)
     integrated: int = static(0)
 
@@ -139,7 +139,7 @@ class OwnPolynomials(InBernsteinForm, OnePiece):
 
     @property
     def _degrees(self) -> Int[Array, "curve 1"]:
-        return self.degree_from(self.axis.knots._replace(tally=self.tally).usable)
+        return self.degree_from(self.count)
 
     @property
     def _width(self) -> Float[Array, "curve 1"]:

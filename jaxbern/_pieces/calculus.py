@@ -52,7 +52,7 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> 
         return in_rows(limit, own, own_rank, len(batch))
 
     a, b = map(in_row, limits, axis.ends)
-    keep = xp.isfinite(a.at.high) & xp.isfinite(b.at.high)
+    keep = xp.isfinite(a.at.high) & xp.isfinite(b.at.high) & (axis.count > 1)
     if not any(limits) and axis.spans_its_knots:
         total = pieces.total()
     else:

@@ -34,10 +34,9 @@ def _breaks(table: Pieces) -> Float[np.ndarray, "any"]:
         return np.linspace(start, end, axis.size)
 
     def as_x(knots: Knots) -> np.ndarray:
-        x, tally, unit = jax.device_get(knots)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            numbers = axis.frame.scale.as_numbers(jax.tree.map(lambda part: part / unit, x))
-            return numbers[(tally / unit).round()[..., 0] >= 2].ravel()
+        x, count = jax.device_get(knots)
+        with np.errstate(invalid="ignore"):
+            return axis.frame.scale.as_numbers(x)[count[..., 0] >= 2].ravel()
 
     # A gap begins at a sample, which need not be a knot.
     return np.r_[as_x(axis.knots), as_x(axis.samples)] if axis.samples and axis.frame.max_gap else as_x(axis.knots)

@@ -89,7 +89,7 @@ class Bernstein(Curve):
 
 def fitted_polynomial(coefficients: AnyArray, domain: Domain) -> Bernstein:
     """From coefficients that need no check and no copy."""
-    return Bernstein._of(coefficients=coefficients, _form=Polynomial(coefficients=None, axis=Even.spanning(domain)))
+    return Bernstein._of(coefficients=coefficients, _held=Polynomial(coefficients=None, axis=Even.spanning(domain)))
 
 
 def polynomial_of_samples(samples: Array, schedule: Schedule, domain: Domain) -> Bernstein:
@@ -97,4 +97,4 @@ def polynomial_of_samples(samples: Array, schedule: Schedule, domain: Domain) ->
     form = Polynomial(coefficients=None, axis=Even.spanning(domain))
     of_samples = PolynomialOfSamples(coefficients=samples, axis=form.axis, schedule=schedule)
     now = {"coefficients": apply_schedule(schedule, samples)} if is_traced(samples) else {}
-    return Bernstein._of(_form=form, _of_samples=of_samples, **now)
+    return Bernstein._of(_held=form, _of_samples=of_samples, **now)

@@ -1,11 +1,11 @@
 """Curves that one result cannot hold, as they differ in method, length or domain."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self, overload
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -13,12 +13,12 @@ from jax.typing import ArrayLike
 from .._arguments.inputs import Domain, Extrapolate, as_integer, owned
 from .._pieces.export import as_ppoly
 from .._runtime import xp
-from .._runtime.arrays import is_known
-from .._runtime.kernels import kernel, rearranged
+from .._runtime.arrays import is_known, is_traced
+from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
-from .parts import Part, gathered, narrowed
+from .parts import Part, gathered, narrowed, pieces_in
 from .tree import Tree
 from .where import Where
 
@@ -66,13 +66,15 @@ class Collection(Tree, Where, Arithmetic):
     @property
     def coefficients(self) -> list[Array]:
         """Those of each curve, as `c[i].coefficients` has them."""
-        curves = on_host(self) if all(map(is_known, jax.tree.leaves(self))) else self
+        curves = on_host(self) if all(map(is_known, jax.tree.leaves(pieces_in(self._curves)))) else self
         return [owned(curves[row].coefficients) for row in range(self.batch_shape[0])]
 
     @property
     def domain(self) -> Domain:
         """The smallest interval that holds every curve's own."""
         starts, ends = zip(*(curves.domain for curves in self._curves), strict=True)
+        if any(map(is_traced, starts)):
+            return jnp.nanmin(jnp.array(starts)), jnp.nanmax(jnp.array(ends))  # type: ignore[return-value]
         # A part whose curves are all empty has NaN, which differs from itself.
         return tuple(pick([end for end in each if end == end] or each) for pick, each in ((min, starts), (max, ends)))
 
@@ -210,8 +212,8 @@ def parts_of(result: Curve | Collection) -> list[Part]:
     if isinstance(result, Collection):
         return result._parts
     rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
-    in_rows = functools.partial(jax.tree.map, lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]))
-    return [Part(result if rank == 1 else rearranged(in_rows, result), np.arange(curves))]
+    in_rows = result if rank == 1 else result._rearranged(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]))
+    return [Part(in_rows, np.arange(curves))]
 
 
 def results_in(result: Curve | Collection) -> Sequence[Curve]:

@@ -1,15 +1,18 @@
 """What every result type does. It reads the caller's arguments, and asks its pieces."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_extrapolation, as_integer
+from .._axes.axis import Uneven
 from .._axes.frame import Frame
 from .._pieces import arithmetic, calculus, evaluation
 from .._pieces.base import Pieces
@@ -25,6 +28,7 @@ from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
+from .leaves import Packed, Unpacked, packed, unpacked
 from .tree import Tree, brief
 from .where import Where
 
@@ -51,19 +55,19 @@ class Curve(Tree, Where, Arithmetic):
     [0. 2.]
     """
 
-    _leaves: ClassVar[tuple[str, ...]] = ("coefficients", "_form")
+    _leaves: ClassVar[tuple[str, ...]] = ("coefficients", "_held")
     _shown: ClassVar[tuple[str, ...]] = ("coefficients",)
     coefficients: Array
-    # The pieces without their coefficients, which are a leaf under their public name.
-    _form: Any
+    # The form, which is the pieces without their coefficients. If JAX has rebuilt the result, it may be `Packed`.
+    _held: Any
 
     def __init__(self, pieces: Pieces) -> None:
-        self._set(coefficients=pieces.coefficients, _form=replace(pieces, coefficients=None))
+        self._set(coefficients=pieces.coefficients, _held=replace(pieces, coefficients=None))
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """One curve has `()`, and a row of them `(curves,)`."""
-        return self._outline.shape[: self._outline.ndim - self._form.core_rank]
+        return self._outline.shape[: self._outline.ndim - self._kind.core_rank]
 
     @property
     def dtype(self) -> np.dtype:
@@ -73,7 +77,7 @@ class Curve(Tree, Where, Arithmetic):
     @property
     def degree(self) -> int:
         """The degree of the pieces."""
-        return self._pieces.degree
+        return replace(self._kind, coefficients=self._outline).degree
 
     @property
     def support(self) -> AnyArray:
@@ -82,15 +86,21 @@ class Curve(Tree, Where, Arithmetic):
 
     @property
     def domain(self) -> Any:
-        """The domain that was given, or else the range of x, ascending. Traced x has none, and gives an endless one."""
-        scale, limits, static = self._frame.scale, self._frame.limits, self._frame.domain
-        if static and not scale.time:
-            return static
-        if limits:
-            return tuple(scale.as_given(scale.locate(np.array(limits), np.dtype(float))))
-        if not all(map(is_known, jax.tree.leaves(self))):
+        """The domain that was given, or else the range of x, ascending.
+
+        Traced x has none, and gives an endless one. In a result that was passed into a trace, the range is traced.
+        """
+        frame = self._kind.axis.frame
+        frame = frame if frame.domain else self._frame
+        scale = frame.scale
+        if frame.domain and not scale.time:
+            return frame.domain
+        if frame.limits:
+            return tuple(scale.as_given(scale.locate(np.array(frame.limits), np.dtype(float))))
+        if frame.free is True and not is_known(self._form.axis.count):
             return -math.inf, math.inf
-        support = self.support.ravel()
+        if not is_known(support := self.support.ravel()):
+            return jnp.nanmin(support, initial=math.inf), jnp.nanmax(support, initial=-math.inf)
         low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
         return (low, high) if scale.time else (float(low), float(high))
 
@@ -107,7 +117,7 @@ class Curve(Tree, Where, Arithmetic):
         >>> print(p([0.5, 2], nu=1, extrapolate=False), p(2.0, extrapolate="linear"))
         [ 1. nan] 3.0
         """
-        return self._values(self._frame.scale.read(t, "t"), as_integer(nu, "nu", 0), as_extrapolation(extrapolate))
+        return self._values(self._read(t, "t"), as_integer(nu, "nu", 0), as_extrapolation(extrapolate))
 
     def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
         """The integral from `a` to `b`, by default the ends of the support.
@@ -172,7 +182,7 @@ class Curve(Tree, Where, Arithmetic):
         def select(leaf: Array) -> Array:
             return leaf[(*parts, *[slice(None)] * (leaf.ndim - len(self.batch_shape)))]
 
-        return rearranged(lambda curves: jax.tree.map(select, curves), self)
+        return self._rearranged(select)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={brief(getattr(self, name))}' for name in self._shown)})"
@@ -182,9 +192,28 @@ class Curve(Tree, Where, Arithmetic):
         """An array with the shape and dtype of the coefficients, which a type may not have worked out yet."""
         return self.coefficients
 
+    def _child(self, name: str) -> Any:
+        if name == "_held" and isinstance(getattr(self._held, "axis", None), Uneven):
+            return self._once("_as_leaves", packed, self._held)
+        return getattr(self, name)
+
+    @property
+    def _unpacked(self) -> Unpacked:
+        is_packed = isinstance(self._held, Packed)
+        return self._once("_from_leaves", unpacked, self._held) if is_packed else Unpacked(self._held)
+
+    @property
+    def _form(self) -> Any:
+        return self._unpacked.form
+
+    @property
+    def _kind(self) -> Any:
+        """The form, for its static fields alone. It reads no leaf, which may be a placeholder."""
+        return self._held.form if isinstance(self._held, Packed) else self._held
+
     @property
     def _pieces(self) -> Any:
-        return replace(self._form, coefficients=self.coefficients)
+        return self._unpacked.holding(self.coefficients)
 
     @property
     def _frame(self) -> Frame:
@@ -192,7 +221,15 @@ class Curve(Tree, Where, Arithmetic):
 
     def _holding(self, pieces: Pieces) -> Self:
         """This type, with other pieces of its kind."""
-        return self._with(coefficients=pieces.coefficients, _form=replace(pieces, coefficients=None))
+        static = {name: getattr(self, name) for name in self._static}
+        return self._of(coefficients=pieces.coefficients, _held=replace(pieces, coefficients=None), **static)
+
+    def _rearranged(self, move: Callable[[Array], Array]) -> Self:
+        """With `move` applied to each of its arrays."""
+        return self._holding(rearranged(functools.partial(jax.tree.map, move), self._pieces))
+
+    def _read(self, points: Any, name: str) -> AnyArray:
+        return self._kind.axis.frame.scale.read(points, name)
 
     def _holding_any(self, pieces: Pieces) -> Any:
         from .spline import Spline
@@ -200,9 +237,7 @@ class Curve(Tree, Where, Arithmetic):
         return Spline(pieces) if isinstance(pieces, Table) else self._holding(pieces)
 
     def _limits(self, a: Any, b: Any) -> tuple[AnyArray | None, AnyArray | None]:
-        lower, upper = (
-            None if end is None else self._frame.scale.read(end, name) for end, name in ((a, "a"), (b, "b"))
-        )
+        lower, upper = (None if end is None else self._read(end, name) for end, name in ((a, "a"), (b, "b")))
         try:
             xp.broadcast_shapes(*(shapes := [end.shape for end in (lower, upper) if end is not None]))
         except ValueError:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
+import jax
 import numpy as np
 
 from .._arguments.inputs import (
@@ -9,6 +10,7 @@ from .._arguments.inputs import (
     MAX_WINDOW_DEGREE,
     Domain,
     as_domain,
+    as_flag,
     as_integer,
     as_number,
     as_positive,
@@ -27,13 +29,19 @@ Arrays = dict[str, Any]
 
 
 def knot_arrays(knots: Knots, prefix: str = "") -> Arrays:
-    parts = zip(("x", "x_low", "count", "scale"), (*knots.x, knots.tally, knots.unit), strict=True)
+    count = np.asarray(knots.usable, knots.x.high.dtype)
+    parts = zip(("x", "x_low", "count", "scale"), (*knots.x, count, np.ones_like(count)), strict=True)
     return {prefix + name: part for name, part in parts if part is not None}
+
+
+def unscaled(array: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return array / np.where(scale == 0, 1, scale)
 
 
 def frame_fields(frame: Frame) -> dict[str, Any]:
     scale = {"x_dtype": frame.scale.kind, "origin": frame.scale.origin, "unit": frame.scale.unit}
-    return scale | {"limits": frame.limits, "extent": frame.extent, "max_gap": frame.max_gap}
+    return scale | {"limits": frame.limits, "extent": frame.extent, "max_gap": frame.max_gap, "from_x": frame.from_x}
 
 
 def axis_of(axis: Uneven) -> tuple[dict[str, Any], Arrays]:
@@ -76,8 +84,9 @@ class Encoded(NamedTuple):
     def knots(self, shape: tuple[int, ...], prefix: str = "") -> Knots:
         dtype = real_dtype(self.arrays["x"].dtype)
         low = self.array(f"{prefix}x_low", shape, dtype) if f"{prefix}x_low" in self.arrays else None
-        counts = (self.array(prefix + name, (*shape[:-1], 1), dtype) for name in ("count", "scale"))
-        return Knots(Position(self.array(f"{prefix}x", shape, dtype), low), *counts)
+        count, scale = (self.array(prefix + name, (*shape[:-1], 1), dtype) for name in ("count", "scale"))
+        x = jax.tree.map(lambda part: unscaled(part, scale), Position(self.array(f"{prefix}x", shape, dtype), low))
+        return Knots.of(x, np.clip(np.nan_to_num(unscaled(count, scale)).round(), 0, shape[-1]))
 
     def frame(self) -> Frame:
         header = self.header
@@ -86,14 +95,14 @@ class Encoded(NamedTuple):
         scale = Scale(str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"))
         max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
         limits, extent = (None if header[name] is None else self.domain(name) for name in ("limits", "extent"))
-        return Frame(scale, limits, max_gap, extent)
+        return Frame(scale, limits, max_gap, extent, as_flag(header.get("from_x", scale.unit == 1), "from_x"))
 
     def axis(self, batch: list[int], size: int) -> Uneven:
         """With `size` knots."""
         if "kept_x" not in self.arrays:
             return Uneven(frame=self.frame(), knots=self.knots((*batch, size)))
         samples = self.knots((*batch, as_integer(self.arrays["x"].shape[-1], "the number of x", 2)))
-        gaps = self.array("gaps", (*batch, 2 * size - 1), samples.unit.dtype) if "gaps" in self.arrays else None
+        gaps = self.array("gaps", (*batch, 2 * size - 1), samples.x.high.dtype) if "gaps" in self.arrays else None
         return Uneven(frame=self.frame(), samples=samples, knots=self.knots((*batch, size), "kept_"), gaps=gaps)
 
     def integrations(self) -> int:

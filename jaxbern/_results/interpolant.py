@@ -51,7 +51,7 @@ class Interpolant(Curve):
     @property
     def degree(self) -> int:
         """The highest degree of the windows."""
-        return min(self._form.form.degree, self.coefficients.shape[-1] - 1)
+        return min(self._kind.form.degree, self.coefficients.shape[-1] - 1)
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         if self._shared is None:
@@ -79,4 +79,4 @@ class Interpolant(Curve):
         form = Form(*encoded.window_degrees(), *(as_flag(encoded.header[name], name) for name in flags))
         axis = Uneven(frame=encoded.frame(), knots=encoded.knots(samples.shape))
         pieces = Windows(coefficients=None, axis=axis, form=form, **encoded.calculus(samples.shape[-1]))
-        return cls._of(coefficients=samples, _form=pieces)
+        return cls._of(coefficients=samples, _held=pieces)

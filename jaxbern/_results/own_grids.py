@@ -43,7 +43,7 @@ def grid_axis(grids: np.ndarray, size: int, dtype: np.dtype) -> Uneven:
 
 def own_polynomials(coefficients: AnyArray, grids: np.ndarray) -> OwnPolynomials:
     axis = grid_axis(grids, 2, coefficients.dtype)
-    return OwnPolynomials(coefficients=coefficients, axis=axis, tally=grids[:, 2:].astype(axis.knots.tally.dtype))
+    return OwnPolynomials(coefficients=coefficients, axis=axis, count=grids[:, 2:].astype(np.int32))
 
 
 class OwnGrids(Curve):
@@ -63,7 +63,7 @@ class OwnGrids(Curve):
 
     @property
     def are_polynomials(self) -> bool:
-        return isinstance(self._form, OwnPolynomials)
+        return isinstance(self._kind, OwnPolynomials)
 
     @property
     def support(self) -> np.ndarray:
@@ -77,24 +77,27 @@ class OwnGrids(Curve):
     def degree(self) -> int:
         """The highest that one of its curves has alone."""
         count = int(self.grids[:, 2].max())
-        return self._form.degree_from(count) if self.are_polynomials else min(self._form.stencil.degree, count - 1)
+        return self._form.degree_from(count) if self.are_polynomials else min(self._kind.stencil.degree, count - 1)
 
     def __getitem__(self, index: Any) -> Any:
         grids = self.grids[index]
         if grids.ndim == 1:
-            return rearranged(OwnGrids.ordinary, self, index, int(grids[2]), tuple(grids[:2].tolist()))
-        return super().__getitem__(index)._with(_grids=grids.tobytes())
+            return self.ordinary(index, int(grids[2]), tuple(grids[:2].tolist()))
+        return OwnGrids(super().__getitem__(index)._pieces, grids)
 
     def ordinary(self, index: Any, count: int, domain: Domain) -> Curve:
         """The curves at `index`, which have `count` samples, without their padding."""
+        form = self._form
+
+        def cut(array: AnyArray, size: int) -> AnyArray:
+            return rearranged(lambda whole: whole[index, :size], array)
+
         if self.are_polynomials:
-            return fitted_polynomial(self.coefficients[index, : self._form.degree_from(count) + 1], domain)
-        samples, constants = (
-            self.coefficients[index, :count],
-            [each[index, : count - 1] for each in self._form.constants],
+            return fitted_polynomial(cut(self.coefficients, form.degree_from(count) + 1), domain)
+        samples, constants = cut(self.coefficients, count), tuple(cut(each, count - 1) for each in form.constants)
+        return Piecewise(
+            replace(form, coefficients=samples, axis=Even.spanning(domain, count - 1), constants=constants)
         )
-        axis = Even.spanning(domain, count - 1)
-        return Piecewise(replace(self._form, coefficients=samples, axis=axis, constants=tuple(constants)))
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         """Warns about the curve that rounding spoils most."""
@@ -112,7 +115,7 @@ class OwnGrids(Curve):
 def family(curves: Curve) -> Hashable:
     """Even curves of one family can share a block, whatever their lengths and domains. Other curves have none."""
     if isinstance(curves, Piecewise):
-        return curves.dtype, curves._form.stencil, curves._form.order, curves._form.integrations
+        return curves.dtype, curves._kind.stencil, curves._kind.order, curves._kind.integrations
     return (curves.dtype,) if isinstance(curves, Bernstein) and curves.degree else None
 
 

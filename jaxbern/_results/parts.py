@@ -1,6 +1,6 @@
 """The parts of a collection, and what the engine may ask of one without knowing its type."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -97,7 +97,7 @@ class Part(NamedTuple):
 
     def on_host(self) -> "Part":
         """With NumPy leaves, and no rows of padding."""
-        return self._replace(curves=jax.tree.map(np.asarray, self.curves)[: len(self.rows)])
+        return self._replace(curves=with_arrays(jax.device_get, self.curves)[: len(self.rows)])
 
     def in_numbers(self) -> "Part":
         """Taking numbers in place of dates or durations."""
@@ -123,6 +123,21 @@ def gathered(parts: Sequence[Part], arrays: Sequence[AnyArray]) -> Any:
     rows = np.concatenate([part.rows for part in parts])
     whole = used[0] if len(used) == 1 else xp.concatenate(used)
     return whole if (np.diff(rows) > 0).all() else whole[np.argsort(rows)]
+
+
+def _is_curve(node: Any) -> bool:
+    return isinstance(node, Curve)
+
+
+def pieces_in(tree: Any) -> Any:
+    """With its pieces in the place of each result. Those hold the arrays that it computes with, unlike its leaves."""
+    return jax.tree.map(lambda node: node._pieces if _is_curve(node) else node, tree, is_leaf=_is_curve)
+
+
+def with_arrays(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
+    """`function`, which keeps the structure of a pytree, applied to the `pieces_in` these."""
+    changed = function(*map(pieces_in, (tree, *others)))
+    return jax.tree.map(lambda old, new: old._holding(new) if _is_curve(old) else new, tree, changed, is_leaf=_is_curve)
 
 
 def _in_frame(curves: Curve, frame: Frame) -> Curve:
@@ -151,7 +166,7 @@ def stretched(curves: Curve, domain: Domain) -> Curve:
 
 def check_bridges(results: Sequence[Curve]) -> None:
     """Warns if the `max_gap` that these curves share leaves every cell a gap."""
-    (scale, _, max_gap, _), axes = results[0]._frame, [curves._form.axis for curves in results]
+    (scale, _, max_gap, *_), axes = results[0]._frame, [curves._form.axis for curves in results]
     if max_gap and all(map(is_known, jax.tree.leaves(axes))):
         spacings = [least_spacing(scale.as_numbers(jax.device_get((axis.samples or axis.knots).x))) for axis in axes]
         check_max_gap(max_gap, np.fmin.reduce(spacings), scale.base if scale.time else None)

@@ -26,10 +26,10 @@ class Piecewise(Curve):
     @property
     def degree(self) -> int:
         """The degree of the windows."""
-        return min(self._form.stencil.degree, self.coefficients.shape[-1] - 1)
+        return min(self._kind.stencil.degree, self.coefficients.shape[-1] - 1)
 
     def _encode(self, common: Encoded) -> Encoded:
-        degree, end_degree, k, blended = self._form.stencil
+        degree, end_degree, k, blended = self._kind.stencil
         stencil = {"degree": degree, "end_degree": end_degree, "k": "inf" if k == math.inf else k, "blended": blended}
         return common.adding({"domain": self.domain, **stencil}).adding(*calculus_of(self._form))
 

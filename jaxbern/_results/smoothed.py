@@ -12,9 +12,8 @@ from .._axes.position import Position, moved
 from .._axes.scale import Scale
 from .._pieces.bernstein import BernsteinTable
 from .._runtime.arrays import epsilon, real_dtype
-from .._runtime.shapes import AnyArray
 from .curve import Curve
-from .encoded import Encoded, axis_of
+from .encoded import Encoded, axis_of, unscaled
 
 
 class Smoothed(Curve):
@@ -42,20 +41,16 @@ class Smoothed(Curve):
         return cls(BernsteinTable(coefficients=coefficients, axis=axis, straight_ends=straight_ends, integrated=done))
 
 
-def _unscaled(array: np.ndarray, divisor: AnyArray) -> np.ndarray:
-    return array / np.where(divisor == 0, 1, divisor)
-
-
 def _axis_before_version_4(encoded: Encoded, batch: list[int], cells: int) -> Uneven:
     stored = encoded.array("breaks", (*batch, cells + 2), real_dtype(encoded.coefficients.dtype))
-    breaks = _unscaled(stored[..., 1:], stored[..., :1])
+    breaks = unscaled(stored[..., 1:], stored[..., :1])
     if "domain" in encoded.header:
         frame, samples = Frame(Scale.spanning(encoded.domain()), encoded.domain()), _version_1_samples(breaks[..., 1:])
     else:
         frame, samples = encoded.frame(), encoded.knots((*batch, encoded.arrays["x"].shape[-1]))
-    dtype, origin = samples.unit.dtype, np.zeros_like(samples.unit)
+    dtype, origin = samples.x.high.dtype, np.zeros_like(samples.x.high[..., :1])
     if "breaks_origin" in encoded.arrays:
-        origin = _unscaled(encoded.array("breaks_origin", (*batch, 1), dtype), samples.unit)
+        origin = unscaled(encoded.array("breaks_origin", (*batch, 1), dtype), encoded.arrays["scale"])
     # The breaks were rounded, and each belonged to the piece before it, but for the one at the first sample.
     widening = epsilon(breaks.dtype) * np.abs(breaks) * np.where(np.arange(cells + 1) < 2, -1, 1)
     with np.errstate(invalid="ignore"):

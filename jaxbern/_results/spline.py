@@ -83,4 +83,4 @@ def filtered(samples: AnyArray, units: Any, general: Callable[[], Pieces]) -> Sp
     if is_traced(samples):
         return Spline._of(**vars(Spline(general())), _filtered=source, _with_gaps=general)
     now = {"coefficients": source.coefficients()} if is_tracing() else {}
-    return Spline._of(_form=source.form(), _filtered=source, **now)
+    return Spline._of(_held=source.form(), _filtered=source, **now)

@@ -1,9 +1,14 @@
 """How a public type becomes a pytree."""
 
+from collections.abc import Callable
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self
 
 import jax
+
+from .._runtime.arrays import is_traced
+from .._runtime.exports import exportable
+from .._runtime.tracing import as_outside
 
 
 class Tree:
@@ -15,13 +20,19 @@ class Tree:
 
     def __init_subclass__(cls) -> None:
         def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
-            leaves = [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in cls._leaves]
+            leaves = [(jax.tree_util.GetAttrKey(name), tree._child(name)) for name in cls._leaves]
             return leaves, tuple(getattr(tree, name) for name in cls._static)
 
         def unflatten(static: tuple[Any, ...], leaves: Any) -> Tree:
             return cls._of(**dict(zip((*cls._leaves, *cls._static), (*leaves, *static), strict=True)))
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        if cls.__module__.startswith("jaxbern."):
+            exportable(cls)
+
+    def _child(self, name: str) -> Any:
+        """What JAX is given for one of the `_leaves`."""
+        return getattr(self, name)
 
     def _set(self, **fields: Any) -> None:
         """For constructors."""
@@ -35,6 +46,16 @@ class Tree:
 
     def _with(self, **changes: Any) -> Self:
         return self._of(**{name: getattr(self, name) for name in (*self._leaves, *self._static)} | changes)
+
+    def _once(self, name: str, work: Callable[[Any], Any], source: Any) -> Any:
+        """`work(source)`, which is kept under `name` unless the source is traced: it could then outlive its trace."""
+        if name not in vars(self):
+            arrays = jax.tree.leaves(source)
+            if any(map(is_traced, arrays)):
+                return work(source)
+            with as_outside("float64" if any(array.dtype == "float64" for array in arrays) else "float32"):
+                self._set(**{name: work(source)})
+        return vars(self)[name]
 
     def __setattr__(self, name: str, value: object) -> None:
         raise _frozen(self, name)

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_extrapolation, as_flag, as_integer, as_operand, require_broadcast
 from .._runtime.arrays import extremes, is_known, summary
+from .._runtime.exports import exportable
 from .._runtime.kernels import kernel
 from .._runtime.routes import expects_to_compile
 from .._runtime.shapes import AnyArray
@@ -17,6 +18,7 @@ from .._runtime.shapes import AnyArray
 _USUAL_ROOTS, _FREE_ROOTS = 8, 2**11
 
 
+@exportable
 class Extremum(NamedTuple):
     """What `minimum` and `maximum` give: the `x` of each curve's extreme, and its `value`. Both have the batch's shape.
 

@@ -15,7 +15,7 @@ from . import xp
 from .arrays import at_most
 from .checkpoints import checkpoint
 from .host_memory import aligned_empty
-from .loops import mapped
+from .loops import mapped, scan
 from .tracing import is_tracing
 
 # A CPU is fastest when a block's intermediates stay in its cache; an accelerator needs far more to be busy.
@@ -154,7 +154,7 @@ def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
         return jnp.zeros((block, steps, *[math.prod(part.shape[1:])] * (part.ndim > 1)), part.dtype)
 
     shapes = jax.eval_shape(function, *(array[:, 0] for array in folded))
-    done, _ = lax.scan(step, jax.tree.map(room, shapes), jnp.arange(steps, dtype=jnp.int32))
+    done, _ = scan(step, jax.tree.map(room, shapes), jnp.arange(steps, dtype=jnp.int32))
     return jax.tree.map(lambda whole, part: whole.reshape(block * steps, *part.shape[1:])[:count], done, shapes)
 
 

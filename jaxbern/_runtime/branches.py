@@ -8,6 +8,7 @@ import jax
 from . import xp
 from .arrays import is_traced
 from .shapes import AnyArray, Bool
+from .varying import alike
 
 
 def _largest(flags: AnyArray) -> AnyArray:
@@ -23,7 +24,7 @@ largest_anywhere = xp.by_library(_largest, _largest_of_batch)
 
 def branch(which: AnyArray, if_true: Callable[..., Any], if_false: Callable[..., Any], *operands: Any) -> Any:
     if is_traced(which):
-        return jax.lax.cond(which, if_true, if_false, *operands)
+        return jax.lax.cond(which, *alike(if_true, if_false, *operands), *operands)
     known = jax.device_get(which) if isinstance(which, jax.Array) else which
     return (if_true if known else if_false)(*operands)
 

@@ -10,6 +10,8 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
+from . import xp
+
 Result = TypeVar("Result")
 
 MAX_BYTES = 256 * 2**20
@@ -58,10 +60,12 @@ def cached(build: Callable[..., Result]) -> Callable[..., Result]:
     return lookup
 
 
-@cached
-def numbers(value: Any, dtype: Any) -> np.ndarray:
+_on_host = cached(np.asarray)
+
+
+def numbers(value: Any, dtype: Any) -> Any:
     """A number, or a tuple of them, as data: a new one compiles nothing, and an old one is on the device already."""
-    return np.asarray(value, dtype)
+    return xp.asarray(value, dtype) if xp.holds_jax([value]) else _on_host(value, dtype)
 
 
 def is_cached(array: Any) -> bool:

@@ -10,10 +10,16 @@ from jax import lax
 from . import xp
 from .checkpoints import checkpoint
 from .tracing import Function, is_tracing
+from .varying import settled
 
 _FEW_CURVES = 10
 # In NumPy, `stack` would take as long as twenty operations.
 _as_one = xp.by_library(np.array, xp.stack)
+
+
+def _first(items: Any) -> Any:
+    """An array of the type of their first, even if there is none."""
+    return items.sum(0).astype(items.dtype)
 
 
 def scan(
@@ -21,6 +27,7 @@ def scan(
 ) -> tuple[Any, Any]:
     """As `lax.scan`."""
     if is_tracing():
+        state = settled(lambda state: step(state, jax.tree.map(_first, items))[0], state)
         return lax.scan(step, state, items, length, reverse, unroll)
     leaves, structure = jax.tree.flatten(items)
     if leaves and not len(leaves[0]):
@@ -42,7 +49,7 @@ def in_turn(function: Function, items: Any) -> Any:
 
 def while_loop(goes_on: Function, step: Function, state: Any) -> Any:
     if is_tracing():
-        return lax.while_loop(goes_on, step, state)
+        return lax.while_loop(goes_on, step, settled(step, state))
     while goes_on(state):
         checkpoint()
         state = step(state)

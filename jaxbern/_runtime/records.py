@@ -5,6 +5,8 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 
+from .exports import exportable
+
 Class = TypeVar("Class", bound=type)
 Record = TypeVar("Record")
 
@@ -25,4 +27,4 @@ def replace(original: Record, **changes: Any) -> Record:
 def record(cls: Class) -> Class:
     """Its fields are given by keyword. `replace` makes a changed copy."""
     jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls))
-    return cls
+    return exportable(cls)

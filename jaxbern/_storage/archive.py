@@ -21,7 +21,7 @@ from .._results.collection import Collection, ordinary_parts
 from .._results.curve import Curve
 from .._results.encoded import Arrays, Encoded
 from .._results.encoding import decode, encode
-from .._results.parts import Part
+from .._results.parts import Part, pieces_in, with_arrays
 
 FORMAT, VERSION = "jaxbern", 4
 _HEADER = "header.json"
@@ -159,8 +159,9 @@ def load(path: Path) -> Curve | Collection:
     """
     with open(path, "rb") as file:
         stored = Archive(file, path).read_parts()
-    leaves = jax.tree.leaves([part.curves for part in stored] if isinstance(stored, list) else stored)
-    dtype = max((leaf.dtype for leaf in leaves), key=lambda dtype: np.finfo(dtype).bits)
+    leaves = jax.tree.leaves(pieces_in([part.curves for part in stored] if isinstance(stored, list) else stored))
+    dtype = max((leaf.dtype for leaf in leaves if leaf.dtype.kind != "i"), key=lambda dtype: np.finfo(dtype).bits)
     if jax.dtypes.canonicalize_dtype(dtype) != dtype:
         warn(f"{path} holds {dtype}, which loses half its digits here: set jax_enable_x64 to keep them")
-    return jax.device_put((as_one_result(stored) or as_collection(stored)) if isinstance(stored, list) else stored)
+    result = (as_one_result(stored) or as_collection(stored)) if isinstance(stored, list) else stored
+    return with_arrays(jax.device_put, result)

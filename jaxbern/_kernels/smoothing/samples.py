@@ -111,7 +111,7 @@ def arrange_samples(given: Given, increasing: bool, together: bool) -> Arranged:
         )
         samples, weights, scatter, repeats = _merge_ties(arrays[0], arrays[1], slot, source)
 
-    (steps, length), count = widths(knots), knots.tally[:, 0].astype(dtype)
+    (steps, length), count = widths(knots), knots.usable[:, 0].astype(dtype)
     # Knots closer than this are moved apart, by less than the rounding of the length.
     steps = larger(ratio(steps, fill(length > 0, length, 1)).astype(dtype), float(np.finfo(dtype).max) ** -0.2)
     steps = fill(index + 1 < count, SPAN * steps.T, 0)

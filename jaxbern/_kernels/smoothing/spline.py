@@ -188,7 +188,9 @@ def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     (problem, factors, samples, aims), (moved, _, *rest) = primals, tangents
     fixed = all(isinstance(part, SymbolicZero) for part in (moved.steps, moved.weights))
     moved, samples_dot, aims_dot = jax.tree.map(
-        lambda dot: xp.zeros(dot.shape, dot.dtype) if isinstance(dot, SymbolicZero) else dot, (moved, *rest)
+        lambda dot, value: xp.zeros_like(value) if isinstance(dot, SymbolicZero) else dot,
+        (moved, *rest),
+        (problem, samples, aims),
     )
     if not fixed:
 

@@ -20,6 +20,7 @@ from ..._kernels.iteration import prepare
 from ..._runtime import xp
 from ..._runtime.arrays import fill, matmul, pad_last
 from ..._runtime.cache import cached
+from ..._runtime.exports import exportable
 from ..._runtime.shapes import AnyArray, Float, Inexact, Int
 
 # 3 s^2 - 2 s^3, in powers of s and of s - 1.
@@ -29,6 +30,7 @@ _STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])
 Places = list[tuple[Array, float]]
 
 
+@exportable
 class Stencil(NamedTuple):
     """Windows have `degree`, which narrows towards `end_degree` at the ends, where they become one-sided."""
 

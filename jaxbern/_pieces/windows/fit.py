@@ -25,6 +25,7 @@ from ..._axes.knots import Knots
 from ..._axes.position import Position, distance
 from ..._runtime import xp
 from ..._runtime.arrays import once_if_alike
+from ..._runtime.exports import exportable
 from ..._runtime.fusion import divided_difference, larger, ratio, smaller
 from ..._runtime.shapes import Int
 from ..._runtime.tracing import traced_once
@@ -34,6 +35,7 @@ from .trust import Window, evenness, pair_weights
 Reader = Callable[[Array], Array]
 
 
+@exportable
 class Form(NamedTuple):
     """Windows have at most `degree`. On even x that narrows towards `end_degree` at the ends."""
 

@@ -57,7 +57,7 @@ def shared_axis(pieces: Windows, x: Position, even: Domain | None) -> Axis | Non
 def _first_row(knots: Knots) -> tuple[Position, Any]:
     """And whether every curve has just those knots."""
     rows = jax.tree.map(lambda part: part.reshape(-1, part.shape[-1]), knots.x)
-    alike = (knots.tally == rows.high.shape[1]).all() & (knots.unit == 1).all()
+    alike = (knots.usable == rows.high.shape[1]).all()
     for part in jax.tree.leaves(rows):
         alike = alike & (part == part[0]).all()
     return jax.tree.map(lambda part: part[0], rows), alike
@@ -66,7 +66,7 @@ def _first_row(knots: Knots) -> tuple[Position, Any]:
 def shared_axis_of(pieces: Windows) -> Axis | None:
     """`shared_axis`, found from knots that can be read now."""
     knots = pieces.axis.knots
-    if not all(map(is_known, jax.tree.leaves(knots))) or not knots.tally.size:
+    if not all(map(is_known, jax.tree.leaves(knots))) or not knots.usable.size:
         return None
     x, alike = summary(_first_row, knots)
     if not alike:
