@@ -40,7 +40,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
         extrapolate: Give values beyond a row's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent.
-        k, degree, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or
+        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or
             `jaxbern.fit` takes them. `cutoff` is one number for all rows.
 
     Attributes:
@@ -62,6 +62,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         extrapolate: Extrapolate = False,
         k: Any = "auto",
         degree: Any = "auto",
+        adaptive: bool = True,
         monotone: Monotone = False,
         robust: bool = False,
         cutoff: float | None = None,
@@ -71,7 +72,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.method, self.x, self.points, self.nu, self.domain = method, x, points, nu, domain
         self.extrapolate, self.k, self.degree = extrapolate, k, degree
         self.monotone, self.robust, self.max_gap = monotone, robust, max_gap
-        self.cutoff, self.envelope = cutoff, envelope
+        self.cutoff, self.envelope, self.adaptive = cutoff, envelope, adaptive
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Checks the options against the columns of `X`. `y` is not used."""

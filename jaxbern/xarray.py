@@ -145,8 +145,8 @@ class Accessor:
         extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent. Not for `integrate`.
         datetime_unit: With dates or durations, the unit of derivatives and integrals: "s" by default, or "D", "h"...
-        k, degree, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth` takes them.
-            `cutoff` is one for all curves. With dates, it and `max_gap` may be text such as "7D".
+        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth`
+            takes them. `cutoff` is one for all curves. With dates, it and `max_gap` may be text such as "7D".
 
     >>> da = xr.DataArray([0, 1, np.nan, 9, 16], {"time": [0, 1, 2, 3, 4]})
     >>> da.jaxbern.fill("time").values.round(9), da.jaxbern.differentiate("time").values.round(9)[1:]

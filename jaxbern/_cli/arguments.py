@@ -116,6 +116,8 @@ def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     parser.add_argument("-k", type=_order, help="the order: an integer from 1, inf or auto")
     parser.add_argument("--method", choices=methods, help="default: polynomial with -k, piecewise without")
     _add_monotone(parser, "never overshoot between two samples", smooths="smooth" in methods)
+    purpose = "let the samples choose the degree at uneven x; without that, the result is linear in them"
+    parser.add_argument("--adaptive", action=argparse.BooleanOptionalAction, default=True, help=purpose)
     _add_max_gap(parser)
 
 

@@ -93,6 +93,7 @@ def _read(arguments: argparse.Namespace) -> Curves | None:
 
 def _check_method(arguments: argparse.Namespace) -> None:
     chosen = {name: value for name in ("monotone", *_FOR_SMOOTHING) if (value := getattr(arguments, name, None))}
+    chosen |= {} if getattr(arguments, "adaptive", True) else {"adaptive": False}
     try:
         require_compatible(method_of(arguments), arguments.k or "auto", chosen)
     except Conflict as conflict:
@@ -108,4 +109,8 @@ def _in_flags(conflict: Conflict, method: str | None) -> InputError:
         other = "-k" if method in (None, "piecewise") else f"--method {method}"
         ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)
         return InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}", *ways)
+    if conflict.option == "adaptive":
+        return InputError(
+            "--no-adaptive is for following the samples piecewise: leave it out, or add --method piecewise"
+        )
     return InputError(str(conflict))

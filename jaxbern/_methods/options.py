@@ -12,6 +12,7 @@ Envelope = Literal["lower", "upper"] | None
 OPTIONS: dict[str, tuple[Method, ...]] = {
     "k": ("polynomial", "piecewise", "smooth"),
     "degree": ("piecewise", "smooth"),
+    "adaptive": ("piecewise",),
     "monotone": ("piecewise", "smooth"),
     "robust": ("smooth",),
     "cutoff": ("smooth",),
@@ -53,5 +54,7 @@ def require_compatible(method: Method, k: Any, chosen: Mapping[str, Any]) -> Non
             raise Conflict(f"{option} cannot go with degree, which fits one polynomial: leave degree out")
     if method != "smooth" and isinstance(way := chosen.get("monotone"), str):
         raise Conflict(f"monotone can be {way!r} only in smoothing: following keeps the way of each pair of samples")
+    if "adaptive" in chosen and "monotone" in chosen:
+        raise Conflict("adaptive=False cannot go with monotone, which adapts each piece to its samples: leave one out")
     if "envelope" in chosen and "cutoff" not in chosen:
         raise Conflict("envelope needs cutoff, to tell the baseline from the peaks: try ten times a peak's width")

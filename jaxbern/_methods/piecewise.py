@@ -50,6 +50,7 @@ def piecewise(
     k: WindowOrder = ...,
     *,
     x: Any = ...,
+    adaptive: bool = ...,
     monotone: bool = ...,
     max_gap: Any = ...,
     domain: Any = ...,
@@ -65,6 +66,7 @@ def piecewise(
     k: WindowOrder = ...,
     *,
     x: Any = ...,
+    adaptive: bool = ...,
     monotone: bool = ...,
     max_gap: Any = ...,
     domain: Any = ...,
@@ -79,6 +81,7 @@ def piecewise(
     k: WindowOrder = math.inf,
     *,
     x: Any = None,
+    adaptive: bool = True,
     monotone: bool = False,
     max_gap: Any = None,
     domain: Any = None,
@@ -99,6 +102,8 @@ def piecewise(
             safe, so "auto" means the same. A finite order needs even samples with no gaps.
         x: Where the samples were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
             integers, dates or durations. NaN is a gap, and samples at one x are averaged.
+        adaptive: With False the samples decide nothing, so the result is linear in `y`, as training needs. A given
+            `degree` is then used whole. On uneven x, "auto" is 4, and less where unequal steps would amplify noise.
         monotone: Rise or fall steadily from each sample to the next, and so never overshoot.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
@@ -112,7 +117,7 @@ def piecewise(
     >>> print(f"{s(2.5):.4f}", s.support)
     6.2500 [0. 7.]
     """
-    recipe = Recipe.read("piecewise", k=k, degree=degree, monotone=monotone, max_gap=max_gap)
+    recipe = Recipe.read("piecewise", k=k, degree=degree, adaptive=adaptive, monotone=monotone, max_gap=max_gap)
     stencil = stencil_of(recipe)
     order = stencil.k
     if x is None and not monotone and max_gap is None:
@@ -137,7 +142,10 @@ def piecewise(
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
     monotone = bool(recipe.monotone)
-    form, position = Form(*stencil[:2], monotone, straight_ends=monotone), as_data(position, samples)
+    form, position = (
+        Form(*stencil[:2], monotone, straight_ends=monotone, adaptive=recipe.adaptive),
+        as_data(position, samples),
+    )
     pieces, curves = _at_any_x(samples, position, frame, form, ends)
     check_rounding(order, curves.degree, curves.dtype)
     return (curves, describe_uneven(pieces, samples, position)) if return_info else curves

@@ -20,6 +20,7 @@ class Recipe(NamedTuple):
     method: Method
     k: Any = "auto"
     degree: Any = "auto"
+    adaptive: bool = True
     monotone: Monotone = False
     robust: bool = False
     envelope: Envelope = None
@@ -42,6 +43,7 @@ class Recipe(NamedTuple):
             method,
             k="auto" if is_auto(given.k) else static_order(given.k, method),
             degree="auto" if is_auto(given.degree) else as_integer(given.degree, "degree", 1, highest),
+            adaptive=as_flag(given.adaptive, "adaptive"),
             monotone=_way(given.monotone),
             robust=as_flag(given.robust, "robust"),
             envelope=_side(given.envelope),

@@ -32,8 +32,6 @@ class Pieces(abc.ABC):
 
     # How many axes of the coefficients follow the batch axes.
     core_rank: ClassVar[int] = 1
-    # Whether the curves are linear in the arrays that are not the axis's.
-    is_linear: ClassVar[bool] = True
     # Whether calculus leaves the coefficients as they are, so that a derivative needs no program.
     keeps_coefficients: ClassVar[bool] = False
 
@@ -54,6 +52,11 @@ class Pieces(abc.ABC):
     def integrations(self) -> int:
         """How many are not yet undone. Such a curve has no value after its first gap."""
         return 0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the curves are linear in the arrays that are not the axis's."""
+        return True
 
     @property
     def is_product(self) -> bool:

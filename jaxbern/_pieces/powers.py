@@ -1,5 +1,6 @@
 """Polynomials as lists of the coefficients of 1, s, s^2, ... Each is an array with an entry for every point."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +22,13 @@ def value_at(series: Sequence[Any], s: Array) -> Array:
     for term in reversed(series[:-1]):
         total = total * s + term
     return total
+
+
+def times_line(series: Series, value: Any, slope: Any, terms: int) -> Series:
+    """The first `terms` of its product with `value + slope s`."""
+    middle = (now * value + before * slope for before, now in itertools.pairwise(series))
+    product = [series[0] * value, *middle]
+    return product if len(product) == terms else [*product, series[-1] * slope]
 
 
 def mean_over(series: Series, start: Array, size: Array) -> Array:

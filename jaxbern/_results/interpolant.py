@@ -68,15 +68,16 @@ class Interpolant(Curve):
         return self._pieces
 
     def _encode(self, common: Encoded) -> Encoded:
-        degree, end_degree, monotone, straight_ends, _ = self._form.form
+        degree, end_degree, monotone, straight_ends, _, adaptive = self._form.form
         form = {"degree": degree, "end_degree": end_degree, "monotone": monotone, "straight_ends": straight_ends}
-        common = common.adding(form).adding(*calculus_of(self._form))
+        common = common.adding(form | {"adaptive": adaptive}).adding(*calculus_of(self._form))
         return common.adding(frame_fields(self._frame), knot_arrays(self._form.axis.knots))
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
         samples, flags = encoded.coefficients, ("monotone", "straight_ends")
         form = Form(*encoded.window_degrees(), *(as_flag(encoded.header[name], name) for name in flags))
+        form = form._replace(adaptive=as_flag(encoded.header.get("adaptive", True), "adaptive"))
         axis = Uneven(frame=encoded.frame(), knots=encoded.knots(samples.shape))
         pieces = Windows(coefficients=None, axis=axis, form=form, **encoded.calculus(samples.shape[-1]))
         return cls._of(coefficients=samples, _held=pieces)

@@ -128,6 +128,25 @@ def take_runs(
     return lax.platform_dependent(array, first, tpu=whole, default=singly)
 
 
+def take_stacked(
+    array: Shaped[Array, "*batch size"], first: Int[Array, "*#batch point"], length: int
+) -> Shaped[Array, "length *batch point"]:
+    """As `take_runs`, with places of each row's own. A gradient adds a run at a time, three times as fast as singly."""
+    batch = tuple(range(array.ndim - 1))
+
+    def singly(array: Array, first: Array) -> Array:
+        return take(array[None], first + xp.arange(length, dtype=np.int32).reshape(-1, *(1,) * first.ndim))
+
+    def whole(array: Array, first: Array) -> Array:
+        axes = lax.GatherDimensionNumbers((0,), (), (len(batch),), batch, batch)
+        starts = jnp.broadcast_to(first, array.shape[:-1] + first.shape[-1:])[..., None]
+        return lax.gather(array, starts, axes, (*(1,) * len(batch), length), mode="clip")
+
+    if not is_tracing() or not array.size:
+        return singly(array, first)
+    return lax.platform_dependent(array, first, tpu=singly, default=whole)
+
+
 def add_by_slot(
     values: Shaped[Array, "*batch sample"], slot: Int[Array, "*#batch sample"]
 ) -> Shaped[Array, "*batch sample"]:

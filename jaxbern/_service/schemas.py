@@ -25,6 +25,7 @@ RULES = {
 
 
 ROW, TABLE = TypeAdapter(Row), TypeAdapter(Table)
+_ADAPTIVE = Field(True, description="With piecewise: false makes the result linear in the samples at any x")
 _X = Field(
     None, description="Where the samples were taken, for all curves or for each; by default evenly over the domain"
 )
@@ -47,6 +48,7 @@ class Integrate(_Options):
     k: Order | None = Field(None, description="Required for one polynomial")
     x: Row | Table | None = _X
     monotone: bool = Field(False, description="With piecewise: never overshoot")
+    adaptive: bool = _ADAPTIVE
 
 
 class _Where(_Options):
@@ -71,6 +73,7 @@ class Extremes(_Smoothing):
     method: Literal["polynomial", "piecewise", "smooth"] = "polynomial"
     k: Order | None = Field(None, description="Required for one polynomial")
     x: Row | Table | None = _X
+    adaptive: bool = _ADAPTIVE
 
 
 class Roots(Extremes):

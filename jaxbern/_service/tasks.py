@@ -161,8 +161,13 @@ _NO_POINTS = "t is required: a list of points, or else points: how many to space
 def _require_polynomial(route: str, request: Decoded, k: float | str | None) -> None:
     options, samples = request.options, request.arrays["samples"]
     other = '"method": "piecewise"' + " on /v1/evaluate or /v1/integrate" * (route == "fit")
-    if "x" in request.arrays or getattr(options, "monotone", False):
-        raise Refusal(422, f"{'x' if 'x' in request.arrays else 'monotone'} needs {other}")
+    chosen = {
+        "x": "x" in request.arrays,
+        "monotone": getattr(options, "monotone", False),
+        "adaptive": not getattr(options, "adaptive", True),
+    }
+    if name := next(filter(chosen.get, chosen), None):
+        raise Refusal(422, f"{name} needs {other}")
     if k is None:
         raise Refusal(422, f"k is required for one polynomial: {schemas.RULES['k']}; or else use {other}")
     if samples.lengths is not None:

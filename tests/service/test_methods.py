@@ -150,3 +150,11 @@ def test_a_search_refuses_what_it_cannot_honour(client):
     for message, fields in wrong.items():
         response = client.post("/v1/roots", json={"samples": [0, 1]} | fields)
         assert response.status_code == 422 and message in response.text
+
+
+def test_windows_that_do_not_adapt(client):
+    fields = {"samples": [0, 1, 0, 3, 1, 4], "x": [0, 0.1, 0.3, 0.35, 0.8, 1], "t": T, "adaptive": False}
+    linear = jb.piecewise(fields["samples"], x=fields["x"], adaptive=False)
+    assert_allclose(answer(client, "evaluate", **PIECEWISE, **fields), linear(T))
+    refusal = client.post("/v1/evaluate", json={"samples": [0, 1], "k": 1, "t": T, "adaptive": False})
+    assert refusal.status_code == 422 and "adaptive needs" in refusal.text

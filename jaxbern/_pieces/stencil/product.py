@@ -43,7 +43,15 @@ def evaluate(
     samples = samples if taps == stencil.taps(count) else xp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
     weights = matmul(xp.eye(taps, dtype=weights.dtype), weights.T)
-    if count > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
+    return applied(samples, first, weights)
+
+
+def applied(
+    samples: Inexact[Array, "*batch sample"], first: Int[Array, "point"], weights: Float[Array, "tap point"]
+) -> Inexact[Array, "*batch point"]:
+    """The weighted sum of the samples from each `first` on."""
+    taps = len(weights)
+    if samples.shape[-1] > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
         values = [take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps)]
         return weighted_sum(values, weights)
     sample = xp.arange(samples.shape[-1], dtype=first.dtype)[:, None]

@@ -1,6 +1,6 @@
 """A cell's polynomial: a cubic step across it moves from the fit of its left window to that of its right one."""
 
-import itertools
+import functools
 from typing import Any
 
 from jax import Array
@@ -9,6 +9,7 @@ from ..._axes.position import Position
 from ..._runtime import xp
 from ..._runtime.fusion import ratio
 from ..._runtime.shapes import Bool, Inexact
+from .. import powers
 from ..powers import Series
 from .fit import Cell
 
@@ -24,12 +25,7 @@ def expand(
 
     Where `outside`, `t` is beyond that sample and only its own window counts.
     """
-
-    def times_line(series: Series, value: Array, slope: Any) -> Series:
-        middle = (now * value + before * slope for before, now in itertools.pairwise(series))
-        product = [series[0] * value, *middle]
-        return product if len(product) == terms else [*product, series[-1] * slope]
-
+    times_line = functools.partial(powers.times_line, terms=terms)
     offsets, right, near = cell.place(t)
     pace: Any = 1
     if straight_ends:

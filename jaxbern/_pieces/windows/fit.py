@@ -29,6 +29,8 @@ from ..._runtime.exports import exportable
 from ..._runtime.fusion import divided_difference, larger, ratio, smaller
 from ..._runtime.shapes import Int
 from ..._runtime.tracing import traced_once
+from . import spacing
+from .spacing import Kept
 from .trust import Window, evenness, pair_weights
 
 # From indices along the curves to the samples there.
@@ -46,6 +48,17 @@ class Form(NamedTuple):
     straight_ends: bool = False
     # Keeps one pair of terms fewer, for an estimate of the error.
     rival: bool = False
+    # Whether the samples decide how much of each window is kept.
+    adaptive: bool = True
+
+    @property
+    def follows_spacing(self) -> bool:
+        """Whether x alone decides that, as it does for the default degree. Otherwise all is kept."""
+        return not self.adaptive and self.end_degree < self.degree
+
+    def degree_at(self, node: Array, count: Array) -> Array:
+        """That of the window around a sample, on even x."""
+        return xp.clip(2 * xp.minimum(node, count - 1 - node), self.end_degree, self.degree)
 
     @property
     def cell_degree(self) -> int:
@@ -106,6 +119,8 @@ class Neighbours(NamedTuple):
     # Of the whole curve: how many samples it has, and how far they reach.
     usable: Array
     span: Array
+    # For a form that follows the spacing: the curve's evenness, and what the window at each end of the cell keeps.
+    spacing: tuple[Array, Kept, Kept] | None = None
 
 
 def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: Form) -> Neighbours:
@@ -120,19 +135,35 @@ def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: 
         around.xs.append(x._replace(high=xp.where(m < count, x.high, (m + 2) * beyond)))
         around.ys.append(read(index))
         around.indices.append(index)
+    if form.follows_spacing:
+        left, right = (spacing.kept_at(knots, cell + end) for end in (0, 1))
+        return around._replace(spacing=(spacing.evenness(knots), left, right))
     return around
+
+
+def _judged(window: Window, allowed: tuple[Array, Kept] | None, form: Form) -> tuple[Any, list[Any]]:
+    """How far the window counts as even, and the share of each pair of its terms if it does not."""
+    pairs, dtype = (form.degree + 1) // 2, window.terms[0].dtype
+    if form.adaptive:
+        return evenness(window, form.degree), pair_weights(window, pairs)
+    if allowed is None:
+        return xp.ones_like(window.terms[0]), [0] * pairs
+    return allowed[0].astype(dtype), [*(share.astype(dtype) for share in allowed[1]), *[0] * (pairs - 2)]
 
 
 @traced_once("form")
 def _shares(
-    window: Window, node: Int[Array, "*#batch point"], count: Int[Array, "*#batch 1"], form: Form
+    window: Window,
+    node: Int[Array, "*#batch point"],
+    count: Int[Array, "*#batch 1"],
+    allowed: tuple[Array, Kept] | None,
+    form: Form,
 ) -> list[Array]:
     """How much is kept of each of the window's terms from the second on."""
     if form.degree == 1:
         return []
-    pairs, even = (form.degree + 1) // 2, evenness(window, form.degree)
-    shares: list[Any] = pair_weights(window, pairs)
-    even_degree = xp.clip(2 * xp.minimum(node, count - 1 - node), form.end_degree, form.degree) - 2 * form.rival
+    even, shares = _judged(window, allowed, form)
+    even_degree = form.degree_at(node, count) - 2 * form.rival
     shares = [*shares[1:], 0] if form.rival else shares
     always = form.end_degree - 2 * form.rival
     kept = [
@@ -173,7 +204,7 @@ def _straddles(around: Neighbours, pair: int) -> Array:
 
 def _window(around: Neighbours, end: int, differences: _Differences, length: Array, height: Array) -> Window:
     """Of the cell's left sample for `end` 0, and of its right one for 1."""
-    xs, ys, indices, count, _ = around
+    xs, ys, indices, count, *_ = around
     dtype, terms = length.dtype, list(differences.terms)
 
     def as_added(items: Sequence[Array]) -> list[Array]:
@@ -201,7 +232,7 @@ def _side(around: Neighbours, end: int, window: Window, form: Form) -> Side:
         # A window of odd degree has one more sample on its right, which the right end meets second.
         has_right = _straddles(around, last_pair) & (cell < count - last_pair - 2)
         terms[-1] = xp.where(has_right, window.swapped(last_pair), terms[-1])
-    shares = _shares(window, cell + end, count, form)
+    shares = _shares(window, cell + end, count, around.spacing and (around.spacing[0], around.spacing[1 + end]), form)
     newton = [xp.where(share > 0, term, 0) * share for share, term in zip(shares, terms[1:], strict=True)]
     newton = newton or [xp.zeros_like(terms[0])]
     behind = xp.where(window.is_inner, ratio(window.rises[1], window.offsets[1]), terms[0]) if form.monotone else None

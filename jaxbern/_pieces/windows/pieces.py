@@ -28,6 +28,7 @@ from ..base import FromSamples, Pieces
 from ..powers import Series
 from ..programs import few_curves_at_a_time, in_tiles
 from ..table import Table
+from . import taps
 from .blend import expand
 from .fit import Cell, Form, Neighbours, fit_cell, gather
 from .monotone import expand_monotone
@@ -96,8 +97,9 @@ class Windows(FromSamples):
     # The coefficients of their `Table`, if `for_numpy` has made it.
     rows: Inexact[Any, "*batch row power"] | None = None
 
-    # The samples decide how much of each window is kept.
-    is_linear = False
+    @property
+    def is_linear(self) -> bool:
+        return not self.form.adaptive
 
     @property
     def fit_degree(self) -> int:
@@ -152,6 +154,9 @@ class Windows(FromSamples):
         # A table's rounding could take a monotone curve past a sample.
         if pieces.table_pays(t.high.shape[-1]) and not self.form.monotone:
             return few_curves_at_a_time(_through_table, pieces, t)
+        if self.is_linear and is_tracing() and not pieces.constants:
+            weighted = functools.partial(taps.values, self.coefficients, self.axis, form=self.form, nu=pieces.order)
+            return fill(self.axis.count >= 2, by_points(weighted, t, self.batch_shape))
         return _over_points(at, pieces, t)
 
     def table_pays(self, points: Any) -> bool:
