@@ -1,5 +1,7 @@
 """Each curve's usable x, in ascending order."""
 
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -7,13 +9,16 @@ import numpy as np
 from jax import Array
 
 from .._runtime import xp
-from .._runtime.arrays import fill, pad_last
+from .._runtime.arrays import at_most, fill, pad_last
 from .._runtime.branches import either
 from .._runtime.exports import exportable
 from .._runtime.lookup import add_by_slot, take
 from .._runtime.loops import scan
 from .._runtime.shapes import AnyArray, Bool, Inexact, Int
+from .._runtime.tracing import is_tracing
 from .position import Position, distance, steps
+
+_FEW_POINTS, _MOST_TRIALS = 256, 32
 
 
 @exportable
@@ -47,15 +52,45 @@ class Knots(NamedTuple):
 
     def cell(self, t: Position) -> Int[Array, "*batch point"]:
         """The last knot at or before each point, held to those that begin a cell."""
-        knots, t = xp.stop_gradient((self, t))
-        last = xp.maximum(knots.usable - 2, 0)
+        shape = xp.broadcast_shapes(self.usable.shape, t.high.shape)
+        if not at_most(shape, _FEW_POINTS):
+            return _by_halving(*xp.stop_gradient((self, t)))
+        arrays = jax.tree.map(lambda part: xp.expand_dims(part, range(len(shape) - part.ndim)), (self, t))
+        return (_for_few_points if is_tracing() else _in_few_steps)(*xp.stop_gradient(arrays))
 
-        def bisect(known: Array, stride: Array) -> tuple[Array, None]:
-            trial = xp.minimum(known + stride, last)
-            return xp.where(distance(knots.within(trial), t) >= 0, trial, known), None
 
-        strides = 2 ** xp.arange((self.x.high.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
-        return scan(bisect, xp.zeros(xp.broadcast_shapes(last.shape, t.high.shape), np.int32), strides)[0]
+def _reached(knots: Knots, t: Position, known: Array, stride: Array) -> Array:
+    """The cell a `stride` further on if the point has reached it, and else the `known` one."""
+    trial = xp.minimum(known + stride, xp.maximum(knots.usable - 2, 0))
+    return xp.where(distance(knots.within(trial), t) >= 0, trial, known)
+
+
+def _by_halving(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
+    strides = 2 ** xp.arange((knots.x.high.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
+    start = xp.zeros(xp.broadcast_shapes(knots.usable.shape, t.high.shape), np.int32)
+    return scan(lambda known, stride: (_reached(knots, t, known, stride), None), start, strides)[0]
+
+
+def _in_few_steps(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
+    """For few points, such as the one of a solver's step, each step of a search costs more than the work in it."""
+    cells = max(knots.x.high.shape[-1] - 1, 2)
+    levels = math.ceil(math.log(cells, _MOST_TRIALS))
+    ways = next(ways for ways in itertools.count(2) if ways**levels >= cells)
+    trials = xp.arange(1, ways, dtype=np.int32).reshape(-1, *(1,) * t.high.ndim)
+    known = xp.zeros_like(knots.usable)
+    for level in reversed(range(levels)):
+        known = _reached(knots, t, known, ways**level * trials).max(0)
+    return known
+
+
+_for_few_points = jax.custom_batching.custom_vmap(_in_few_steps)
+
+
+@_for_few_points.def_vmap
+def _for_mapped_points(_size: int, mapped: Any, *arrays: Any) -> tuple[Array, bool]:
+    """They may no longer be few."""
+    knots, t = jax.tree.map(lambda part, has_axis: part if has_axis else part[None], arrays, tuple(mapped))
+    return knots.cell(t), True
 
 
 def needs_arranging(samples: Inexact[AnyArray, "*batch sample"], x: Position) -> Bool[AnyArray, ""]:

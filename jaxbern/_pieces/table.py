@@ -80,8 +80,9 @@ class Table(Pieces):
 
     def values(self, t: Position, nu: int) -> Array:
         cell = self.find(t)
-        series = powers.differentiated(self.series(cell), nu, self._length(cell)) if nu else self.series(cell)
-        return powers.value_at(series, (distance(self.axis.knot(cell), t) / self.width(cell)).astype(self.real))
+        series, width = self.series(cell), self.width(cell)
+        series = powers.differentiated(series, nu, width.astype(self.real) * self.axis.unit) if nu else series
+        return powers.value_at(series, (distance(self.axis.knot(cell), t) / width).astype(self.real))
 
     def areas(self, cell: Array, start: Array, size: Array) -> Array:
         shares = ((each / self.width(cell)).astype(self.real) for each in (start, size))

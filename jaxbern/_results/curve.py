@@ -213,7 +213,8 @@ class Curve(Tree, Where, Arithmetic):
 
     @property
     def _pieces(self) -> Any:
-        return self._unpacked.holding(self.coefficients)
+        held = self._unpacked
+        return replace(held.form, coefficients=held.masked(self.coefficients))
 
     @property
     def _frame(self) -> Frame:
@@ -257,7 +258,9 @@ class Curve(Tree, Where, Arithmetic):
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         """For a type that may know quicker pieces than its own."""
-        return question(self._pieces)
+        # The answer is masked, and not the coefficients: in a loop, their gradient is then added up in place.
+        held = self._unpacked
+        return held.masked(question(replace(held.form, coefficients=self.coefficients)))
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         """Warns about points so far outside that rounding spoils the values."""

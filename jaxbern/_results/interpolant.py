@@ -55,7 +55,7 @@ class Interpolant(Curve):
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         if self._shared is None:
-            return question(self._pieces)
+            return super()._ask(question)
         if (given := self._as_given) is None:
             return question(on_axis(self._pieces, self._shared))
         quick = on_axis(replace(self._form, coefficients=given.samples), self._shared)

@@ -137,10 +137,9 @@ class Unpacked(NamedTuple):
     # False for a curve whose knots have crossed, or whose digits were changed. None if all are known to be sound.
     sound: Bool[Array, "*batch 1"] | None = None
 
-    def holding(self, coefficients: Any) -> Pieces:
-        """A curve that is not sound is NaN."""
-        kept = coefficients if self.sound is None else _where_sound(self.sound, coefficients)
-        return replace(self.form, coefficients=kept)
+    def masked(self, array: Any) -> Any:
+        """NaN for each curve that is not sound. The `array` leads with the batch axes."""
+        return array if self.sound is None else _where_sound(self.sound, array)
 
 
 def unpacked(leaves: Packed) -> Unpacked:
@@ -161,8 +160,8 @@ def _widest(extents: np.ndarray) -> tuple[float, float] | None:
 
 
 @kernel()
-def _where_sound(sound: Array, coefficients: Array) -> Array:
-    return fill(xp.expand_dims(sound, range(sound.ndim, coefficients.ndim)), coefficients)
+def _where_sound(sound: Array, array: Array) -> Array:
+    return fill(xp.expand_dims(sound[..., 0], range(sound.ndim - 1, array.ndim)), array)
 
 
 @kernel()

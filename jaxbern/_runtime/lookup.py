@@ -95,11 +95,24 @@ def _rows_in_jax(table: Array, index: Array) -> Array:
 take_rows = xp.by_library(_gather_rows, _rows_in_jax)
 
 
+def _one_row(table: Shaped[Array, "*batch row column"], row: Int[Array, "*#batch 1"]) -> Shaped[Array, "column *batch 1"]:
+    """In one read, whose gradient is one write."""
+    *batch, _, size = table.shape
+    if all(length == 1 for length in row.shape):
+        return jnp.moveaxis(lax.dynamic_slice_in_dim(table, row.reshape(()), 1, -2 % table.ndim), -1, 0)
+    axes = tuple(range(len(batch)))
+    numbers = lax.GatherDimensionNumbers((0,), (len(batch),), (len(batch),), axes, axes)
+    starts = jnp.broadcast_to(row, (*batch, 1))[..., None]
+    return lax.gather(table, starts, numbers, (*(1,) * len(batch), 1, size), mode="clip")
+
+
 def take_columns(
     table: Shaped[Array, "*batch row column"], row: Int[Array, "*#batch point"]
 ) -> list[Shaped[Array, "*batch point"]]:
     """Each entry of the given rows, which must be in range. NumPy reads a row at once."""
     *batch, rows, size = table.shape
+    if xp.holds_jax((table, row)) and row.shape[-1] == 1 and table.size:
+        return list(_one_row(table, row))
     if xp.holds_jax((table, row)):
         flat = table.reshape(*batch, rows * size)
         return [take(flat, row * size + column) for column in range(size)]

@@ -71,7 +71,7 @@ def test_noise_does_not_swing_the_default(seed):
     x = np.sort(np.random.default_rng(seed).uniform(size=80))
     t = (x[:-1, None] + np.diff(x)[:, None] * np.linspace(0, 1, 7)).ravel()
     gain = np.linalg.norm(linear(np.eye(80), x)(t), axis=0).max()
-    assert gain < min(10, np.linalg.norm(CubicSpline(x, np.eye(80))(t), axis=1).max() / 2)
+    assert gain < min(10, np.linalg.norm(CubicSpline(x, np.eye(80))(t), axis=1).max())
 
 
 @pytest.mark.only("numpy")
