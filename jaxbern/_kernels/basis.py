@@ -92,6 +92,13 @@ def _basis_tangent(n: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]
     return values, slopes * tangents[0][..., None]
 
 
+def basis_by_powers(n: int, t: Float[Same, "*point"]) -> Float[Same, "*point n+1"]:
+    """`basis` as it is written, for a degree whose binomials are small. It is right to about n roundings."""
+    rest = 1 - t
+    terms = [float(math.comb(n, i)) * xp.integer_power(t, i) * xp.integer_power(rest, n - i) for i in range(n + 1)]
+    return xp.stack(terms, -1)
+
+
 def raise_derivative(lower: Float[Same, "*point n"]) -> Float[Same, "*point n+1"]:
     """From a derivative of the basis of degree n - 1, the next derivative of the basis of degree n."""
     return cast(Same, lower.shape[-1] * (pad_last(lower, 1, 0) - pad_last(lower, 0, 1)))

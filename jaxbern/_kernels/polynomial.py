@@ -17,7 +17,7 @@ from .._runtime.tracing import recomputed
 from .basis import basis
 from .derivatives import with_derivatives
 
-_UNROLLED_DEGREE = 40
+UNROLLED_DEGREE = 40
 # Up to this many curves, building the basis costs more than it saves.
 _FEW_CURVES, _FEW_UNROLLED_CURVES = 4, 16
 # Eight ratios of at most the degree each multiply to well within float32's range.
@@ -123,7 +123,7 @@ def evaluate(
 
 def _are_few(coefficients: Array) -> bool:
     *batch, size = coefficients.shape
-    return at_most(tuple(batch), _FEW_UNROLLED_CURVES if size <= _UNROLLED_DEGREE + 1 else _FEW_CURVES)
+    return at_most(tuple(batch), _FEW_UNROLLED_CURVES if size <= UNROLLED_DEGREE + 1 else _FEW_CURVES)
 
 
 def evaluate_own_degrees(
@@ -140,14 +140,35 @@ def _headroom(coefficients: Inexact[Array, "*batch coefficient"]) -> Float[Array
     return xp.where(size > 2.0**40, size.dtype.type(2.0**88), 1)
 
 
-@with_derivatives
-def _evaluate(
+def _values(
     coefficients: Inexact[Array, "*batch coefficient"], t: Float[Array, "*#batch point"], order: int, few: bool
 ) -> Inexact[Array, "*batch point"]:
     coefficients = differentiate(coefficients, order)
     n = coefficients.shape[-1] - 1
     if not few:
         return matmul(coefficients, basis(n, t).T)
-    if n <= _UNROLLED_DEGREE:
+    if n <= UNROLLED_DEGREE:
         return horner([coefficients[..., i : i + 1] for i in range(n + 1)], t)
     return by_points(functools.partial(_rescaled_horner, coefficients), t, coefficients.shape[:-1])
+
+
+def _powers(base: Float[Array, "*#batch 1"], exponents: Int[np.ndarray, "term"]) -> Float[Array, "*#batch term"]:
+    """By squaring, in one loop."""
+    power = xp.where(exponents % 2 == 1, base, 1)
+    for bit in range(1, int(exponents.max()).bit_length()):
+        base = base * base
+        power = power * xp.where(exponents >> bit & 1 == 1, base, 1)
+    return power
+
+
+def _of_tangent(coefficients: Array, t: Array, order: int, few: bool) -> Array:
+    """At one point, the gradient of Horner's rule would pad each coefficient's share to a whole row."""
+    n = coefficients.shape[-1] - 1 - order
+    if not few or t.shape[-1] != 1 or not 0 < n <= UNROLLED_DEGREE:
+        return _values(coefficients, t, order, few)
+    i = np.arange(n + 1, dtype=np.int32)
+    weights = np.array([math.comb(n, each) for each in i], t.dtype) * _powers(t, i) * _powers(1 - t, n - i)
+    return (differentiate(coefficients, order) * weights).sum(-1, keepdims=True)
+
+
+_evaluate = with_derivatives(_values, _of_tangent)

@@ -38,9 +38,13 @@ _FEW_STEPS, _MANY_SAMPLES = 16, 2**17
 _Result = tuple[Bernstein, Info | None]
 
 
+# Up to here the plain formula is as accurate as any, and several times as fast.
+_PLAIN_DEGREE = 16
+
+
 @kernel("n")
 def _basis(n: int, t: Array) -> Array:
-    return bases.basis(n, t)
+    return bases.basis_by_powers(n, t) if 0 < n <= _PLAIN_DEGREE else bases.basis(n, t)
 
 
 @overload

@@ -6,31 +6,35 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_degree, as_domain, as_real, as_samples, require_broadcast
-from .._results.bernstein import Bernstein, fitted_polynomial
+from .._results.bernstein import Bernstein, rising_polynomial
 from .._runtime import xp
 from .._runtime.arrays import is_known, pad_last, summary
 from .._runtime.kernels import kernel
+from .._runtime.loops import scan
 
 
-def _ordered(sums: Array) -> Array:
-    """A parallel sum can fall by a rounding."""
-    fixed = xp.stop_gradient(sums)
-    return xp.cummax(fixed, -1) + (sums - fixed)
-
-
-@kernel()
-def _from_start(parameters: Array) -> Array:
-    return _ordered(parameters[..., :1] + pad_last(xp.cumsum(xp.softplus(parameters[..., 1:]), -1), 1, 0))
+def _running_sums(steps: Array) -> Array:
+    """From zero, one after another: a parallel sum could fall by a rounding."""
+    zero = xp.zeros_like(steps[..., 0])
+    sums = scan(lambda total, step: (total + step,) * 2, zero, xp.moveaxis(steps, -1, 0))[1]
+    return pad_last(xp.moveaxis(sums, 0, -1), 1, 0)
 
 
 @kernel()
-def _within(parameters: Array, low: Array, high: Array) -> Array:
-    shares = xp.cumsum(xp.softmax(parameters), -1)[..., :-1]
+def _from_start(parameters: Array) -> tuple[Array, Array]:
+    """The coefficients, and the steps between them."""
+    steps = xp.softplus(parameters[..., 1:])
+    return parameters[..., :1] + _running_sums(steps), steps
+
+
+@kernel()
+def _within(parameters: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    shares = xp.softmax(parameters)
     low, high = (xp.broadcast_to(end.astype(shares.dtype), shares.shape[:-1])[..., None] for end in (low, high))
-    inner = low + (high - low) * shares
+    inner = low + (high - low) * _running_sums(shares)[..., :-1]
     fixed = xp.stop_gradient(inner)
     inner = xp.minimum(fixed, xp.stop_gradient(high)) + (inner - fixed)
-    return _ordered(xp.concatenate([low, inner, high], -1))
+    return xp.concatenate([inner, high], -1), (high - low) * shares
 
 
 def _ascends(low: Any, high: Any) -> Any:
@@ -41,6 +45,7 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
     """A polynomial that rises over its domain, whatever its `parameters` are.
 
     The result is a `Bernstein`. `parameters` has shape `batch + (degree + 1,)`, or with `range`, `batch + (degree,)`.
+    Its slope keeps its digits however small it is, and its `inverse` needs no search.
 
     Args:
         parameters: Without `range`, the first is the value at the left end, and the softplus of each other one is a
@@ -56,7 +61,8 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
     as_degree(free.shape[-1] - (range is None), "the degree")
     ends, _ = as_domain(domain)
     if range is None:
-        return fitted_polynomial(_from_start(free), ends)
+        coefficients, steps = _from_start(free)
+        return rising_polynomial(coefficients, steps, ends)
     try:
         low, high = range
     except (TypeError, ValueError):
@@ -66,4 +72,5 @@ def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None
         require_broadcast(end.shape, free.shape[:-1], "range")
     if is_known(low) and is_known(high) and not summary(_ascends, low, high):
         raise ValueError(f"range must be finite and rise, but is ({low}, {high})")
-    return fitted_polynomial(_within(free, low, high), ends)
+    coefficients, steps = _within(free, low, high)
+    return rising_polynomial(coefficients, steps, ends)

@@ -102,6 +102,33 @@ class Polynomial(InBernsteinForm, OnePiece):
 
 
 @record
+class Rising(Polynomial):
+    """It keeps the steps between its coefficients, as one can be far smaller than their rounding."""
+
+    steps: Float[Any, "*batch degree"]
+
+    @property
+    def plain(self) -> Polynomial:
+        return Polynomial(coefficients=self.coefficients, axis=self.axis)
+
+    @property
+    def rises(self) -> Float[Array, "*batch degree"]:
+        """The steps, unless the coefficients have since been changed, as an optimiser would."""
+        ends = xp.abs(self.coefficients[..., :1]) + xp.abs(self.coefficients[..., -1:])
+        differences = xp.diff(self.coefficients)
+        hold = xp.abs(differences - self.steps) <= (self.degree + 8) * epsilon(self.real) * ends
+        return xp.where(hold, self.steps, differences)
+
+    def derivative(self, nu: int) -> Any:
+        if not nu:
+            return self
+        return replace(self.plain, coefficients=self.rises * (self.degree / self.axis.unit)).derivative(nu - 1)
+
+    def antiderivative(self) -> Any:
+        return self.plain.antiderivative()
+
+
+@record
 class PolynomialOfSamples(Polynomial):
     """The one product: the coefficients are still the samples, and the `schedule` iterates on the basis instead.
 

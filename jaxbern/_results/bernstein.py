@@ -12,7 +12,8 @@ from .._arguments.inputs import Domain, Extrapolate, as_degree, as_domain, as_sa
 from .._axes.axis import Even
 from .._kernels.iteration import Schedule, apply_schedule
 from .._pieces import evaluation
-from .._pieces.bernstein import Polynomial, PolynomialOfSamples
+from .._pieces.base import Pieces
+from .._pieces.bernstein import Polynomial, PolynomialOfSamples, Rising
 from .._runtime.arrays import at_most, is_traced
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import as_outside
@@ -79,17 +80,35 @@ class Bernstein(Curve):
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         check_extrapolation(self._outline.shape[-1] - 1 - nu, t, self.domain, self.dtype)
 
+    def _polynomials(self, purpose: str) -> Pieces:
+        """Only an inverse gains from steps, and a sum or a multiple may not rise."""
+        return self._pieces.plain if isinstance(self._form, Rising) else self._pieces
+
+    def _inverted(self) -> Pieces:
+        return self._pieces if isinstance(self._form, Rising) else self._searched()
+
     def _encode(self, common: Encoded) -> Encoded:
-        return common.adding({"domain": self.domain})
+        return common.adding(
+            {"domain": self.domain}, {"steps": self._form.steps} if isinstance(self._form, Rising) else {}
+        )
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Curve:
-        return fitted_polynomial(encoded.coefficients, encoded.domain())
+        coefficients = encoded.coefficients
+        if "steps" not in encoded.arrays:
+            return fitted_polynomial(coefficients, encoded.domain())
+        return rising_polynomial(coefficients, encoded.array("steps", coefficients[..., 1:].shape), encoded.domain())
 
 
 def fitted_polynomial(coefficients: AnyArray, domain: Domain) -> Bernstein:
     """From coefficients that need no check and no copy."""
     return Bernstein._of(coefficients=coefficients, _held=Polynomial(coefficients=None, axis=Even.spanning(domain)))
+
+
+def rising_polynomial(coefficients: AnyArray, steps: AnyArray, domain: Domain) -> Bernstein:
+    return Bernstein._of(
+        coefficients=coefficients, _held=Rising(coefficients=None, axis=Even.spanning(domain), steps=steps)
+    )
 
 
 def polynomial_of_samples(samples: Array, schedule: Schedule, domain: Domain) -> Bernstein:

@@ -274,6 +274,9 @@ class Curve(Tree, Where, Arithmetic):
             raise TypeError(f"roots, extremes and inverses need real curves, not {self.dtype}")
         return self._polynomials("be searched")
 
+    def _inverted(self) -> Pieces:
+        return self._searched()
+
     def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
         found, count = places.roots(pieces := self._searched(), levels, size=size)
         return pieces.axis.frame.as_places(found), count
@@ -285,7 +288,7 @@ class Curve(Tree, Where, Arithmetic):
         return pieces.axis.frame.as_places(found), values, bounds
 
     def _inverse(self, values: AnyArray, linear: bool) -> Any:
-        pieces = self._searched()
+        pieces = self._inverted()
         return pieces.axis.frame.as_places(places.inverse(pieces, values, linear=linear), inside=not linear)
 
     def _with_number(self, operation: Operation, number: AnyArray) -> Any:

@@ -95,7 +95,9 @@ def _rows_in_jax(table: Array, index: Array) -> Array:
 take_rows = xp.by_library(_gather_rows, _rows_in_jax)
 
 
-def _one_row(table: Shaped[Array, "*batch row column"], row: Int[Array, "*#batch 1"]) -> Shaped[Array, "column *batch 1"]:
+def _one_row(
+    table: Shaped[Array, "*batch row column"], row: Int[Array, "*#batch 1"]
+) -> Shaped[Array, "column *batch 1"]:
     """In one read, whose gradient is one write."""
     *batch, _, size = table.shape
     if all(length == 1 for length in row.shape):

@@ -9,21 +9,26 @@ import jax
 from jax import Array
 
 from ..._axes.position import Position, chosen, distance, joined, moved
+from ..._kernels.polynomial import UNROLLED_DEGREE
 from ..._runtime import xp
 from ..._runtime.arrays import epsilon, fill
 from ..._runtime.blocks import as_rows
+from ..._runtime.fusion import stored
 from ..._runtime.lookup import take
 from ..._runtime.loops import in_turn, mapped
 from ..._runtime.routes import Effort
 from ..._runtime.tracing import CustomDerivative
 from ..base import Pieces
+from ..bernstein import Polynomial, Rising
 from ..programs import every_knot, in_blocks, program
 from ..table import block_sizes
 from . import questions
 from .questions import Places
 from .segments import Limits, Segments, breaks_within, segments_of
+from .walk import solve
 
 _WHOLE: Limits = (None, None)
+_HALVINGS = 6
 _SEARCH = Effort(compiling=4, in_numpy=3e-7)
 
 
@@ -117,25 +122,58 @@ def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
     """If it is `linear`, a monotone curve goes on as its tangent beyond each end."""
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
     levels = values.astype(pieces.real).reshape(1, values.size)
-
-    def ask(segments: Segments, sound: Array) -> tuple[Places, Array]:
-        every = xp.broadcast_to(xp.stop_gradient(levels), (len(sound), values.size))
-        places, monotone = questions.inverse(segments, every)
-        return places, (sound & monotone)[:, None]
-
-    places, monotone = _search(ask, pieces, _WHOLE, (), values.size)
-    found = places.found & monotone
-    x = _positions(pieces, _WHOLE, places._replace(found=found), 0, levels)
+    if isinstance(pieces, Rising) and pieces.degree <= UNROLLED_DEGREE:
+        x, found, monotone = _solved(pieces, levels, linear)
+    else:
+        x, found, monotone = _searched_for(pieces, levels)
     if linear:
         on_tangent, reached = _along_tangents(pieces, levels)
         x, found = chosen(found, x, on_tangent), found | (reached & monotone)
     return _reshaped(_where_found(found, x), batch + values.shape)
 
 
+def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array]:
+    """The places, whether each was found, and whether each curve is monotone."""
+
+    def ask(segments: Segments, sound: Array) -> tuple[Places, Array]:
+        every = xp.broadcast_to(xp.stop_gradient(levels), (len(sound), levels.size))
+        places, monotone = questions.inverse(segments, every)
+        return places, (sound & monotone)[:, None]
+
+    places, monotone = _search(ask, pieces, _WHOLE, (), levels.size)
+    found = places.found & monotone
+    return _positions(pieces, _WHOLE, places._replace(found=found), 0, levels), found, monotone
+
+
+def _solved(pieces: Rising, levels: Array, linear: bool) -> tuple[Position, Array, Array]:
+    """The same for polynomials whose coefficients rise, which need no search."""
+    coefficients, rises, wanted = xp.stop_gradient((pieces.coefficients, pieces.rises, levels))
+    low, high, zero = coefficients[:, :1], coefficients[:, -1:], xp.zeros((len(rises), levels.size), pieces.real)
+    rising = (rises >= 0).all(-1, keepdims=True) & xp.isfinite(high - low)
+    # A value of the polynomial itself can lie a few roundings beyond its ends.
+    margin = 0 if linear else pieces.degree * epsilon(pieces.real) * (xp.abs(low) + xp.abs(high))
+    found, inside = rising & (wanted >= low - margin) & (wanted <= high + margin), (wanted > low) & (wanted < high)
+    aim = xp.where(inside, wanted, (low + high) / 2)
+    share = solve(stored(coefficients.T)[..., None], aim, zero, zero + 1, _HALVINGS)
+    share = xp.where(inside & found, share, (wanted > low).astype(share.dtype))
+    return (
+        Position(_following(0, share, found.astype(share.dtype), pieces, Position(zero), levels + zero)),
+        found,
+        rising,
+    )
+
+
+def _at_ends(pieces: Pieces, ends: Position, nu: int) -> Array:
+    if not isinstance(pieces, Polynomial):
+        return pieces.values(ends, nu)
+    coefficients = pieces.derivative(nu).coefficients
+    return xp.concatenate([coefficients[:, :1], coefficients[:, -1:]], -1)
+
+
 def _along_tangents(pieces: Pieces, levels: Array) -> tuple[Position, Array]:
     """Where the tangent at one end comes to each level that lies beyond that end, and whether it does."""
     ends = jax.tree.map(xp.atleast_2d, joined(*pieces.axis.ends))
-    values, slopes = pieces.values(ends, 0), pieces.values(ends, 1) * pieces.axis.unit
+    values, slopes = _at_ends(pieces, ends, 0), _at_ends(pieces, ends, 1) * pieces.axis.unit
     direction = xp.sign(values[:, 1:] - values[:, :1])
     after, before = direction * (levels - values[:, 1:]) > 0, direction * (levels - values[:, :1]) < 0
     end, value, slope = jax.tree.map(lambda pair: xp.where(after, pair[:, 1:], pair[:, :1]), (ends, values, slopes))

@@ -41,7 +41,7 @@ class _Taps(NamedTuple):
     width: Float[Array, "*#batch point"]
     # The share of that width at which the point lies.
     along: Float[Array, "*#batch point"]
-    count: Int[Array, "*#batch 1"]
+    usable: Int[Array, "*#batch 1"]
 
     @property
     def indices(self) -> Int[Array, "tap *#batch point"]:
@@ -69,8 +69,8 @@ def _line(one_at: Position, zero_at: Position, t: Position, width: Array, terms:
 @traced_once("terms")
 def _window(taps: _Taps, node: Array, degree: Array, terms: int) -> Series:
     """Lagrange's polynomials for the window around `node`."""
-    first = first_of(node, degree, taps.count)
-    last = xp.minimum(first + degree, taps.count - 1)
+    first = first_of(node, degree, taps.usable)
+    last = xp.minimum(first + degree, taps.usable - 1)
     series = [((taps.indices >= first) & (taps.indices <= last)).astype(taps.along.dtype)]
     for tap, line in enumerate(taps.lines):
         used = (taps.first + tap >= first) & (taps.first + tap <= last)
@@ -106,7 +106,7 @@ def _blended(fits: list[Series], along: Array, terms: int) -> Series:
 
 def _whole(form: Form, taps: _Taps, terms: int) -> Series:
     nodes = (taps.cell + end for end in range(1 if form.degree == 1 else 2))
-    fits = [_window(taps, node, form.degree_at(node, taps.count), terms) for node in nodes]
+    fits = [_window(taps, node, form.degree_at(node, taps.usable), terms) for node in nodes]
     return fits[0] if form.degree == 1 else _blended(fits, taps.along, terms)
 
 

@@ -1,0 +1,149 @@
+"""As a part of a model that is trained: learnt samples, a solver's control, a flow and a layer. All are in float32."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import diffrax
+import equinox
+import interpax
+import jax
+import jax.numpy as jnp
+import numpy as np
+import paramax
+from flowjax.bijections import RationalQuadraticSpline
+from flowjax.utils import get_ravelled_pytree_constructor
+
+import jaxbern as jb
+
+from .measure import LONGER, Program, Question, Row, Size, checked, race, waves
+
+_TRAINING = Question(
+    "In a model that is trained",
+    LONGER,
+    "Under `jit`, in float32. The samples lie at each curve's own x, which is traced. The controlled equation has 32 "
+    "series of 4 channels and a state of 16, and the bare scan does almost nothing but read 4 channels. "
+    "A flow has 8192 maps of 28 parameters, each at one value.",
+)
+
+
+def _row(size: Size, work: str, peer: str, programs: list[Program], target: float, error: float | None = None) -> Row:
+    ours, theirs = race(size, *programs)
+    return Row(work, peer, ours / theirs, target, error=error, compile_seconds=programs[0].compile_seconds)
+
+
+def _jittered(curves: int, samples: int) -> np.ndarray:
+    x = np.arange(samples) + np.random.default_rng(0).uniform(-0.4, 0.4, (curves, samples))
+    return ((x - x[:, :1]) / (x[:, -1:] - x[:, :1])).astype("float32")
+
+
+def _gradient(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.grad(lambda *arguments: (function(*arguments) ** 2).sum())
+
+
+def _learnt_samples(size: Size) -> Iterator[Row]:
+    x, t = _jittered(size.curves(1000), 50), np.linspace(0, 1, 100, dtype="float32")
+    y, truth = np.sin(3 * x), np.tile(np.sin(3 * t), (len(x), 1))
+    cubic = jax.vmap(lambda y, x: interpax.interp1d(t, x, y))
+    for name, degree in [("degree 4", 4), ("default degree", "auto")][: size.pick(None, 1)]:
+
+        def linear(y: jax.Array, x: jax.Array, degree: Any = degree) -> jax.Array:
+            return jb.piecewise(y, degree, x=x, adaptive=False)(t)
+
+        programs = []
+        for function in linear, cubic:
+            jax.clear_caches()
+            programs.append(Program(_gradient(function), y, x))
+        work, error = f"`adaptive=False`, {name}, 1000 x 50: gradient", checked(jax.jit(linear)(y, x), truth, 1e-3)
+        yield _row(size, work, "interpax", programs, 1.5, error)
+        yield Row(f"{work}, compiling", "interpax", programs[0].compile_seconds / programs[1].compile_seconds, 1.5)
+
+
+def _controlled(slope: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    def solve(weights: jax.Array, control: Any) -> jax.Array:
+        term = diffrax.ODETerm(lambda t, z, _: jnp.tanh(z @ weights).reshape(16, 4) @ slope(control, t))
+        start, end, step = np.float32([0, 1, 0.01])
+        return diffrax.diffeqsolve(term, diffrax.Tsit5(), start, end, step, jnp.ones(16, "float32"), max_steps=128).ys
+
+    return jax.vmap(solve, (None, 0))
+
+
+def _scanned(slope: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    def walk(rate: jax.Array, control: Any) -> jax.Array:
+        def step(z: jax.Array, t: jax.Array) -> tuple[jax.Array, None]:
+            return z + jnp.tanh(rate * z + slope(control, t)) / 2000, None
+
+        return jax.lax.scan(step, jnp.zeros(4, "float32"), jnp.linspace(0, 1, 2000, dtype="float32"))[0]
+
+    return walk
+
+
+def _in_solvers(size: Size) -> Iterator[Row]:
+    x = _jittered(size.pick(32, 2), 60)
+    y = np.sin(x[:, None] * np.float32([[1], [2], [3], [4]]))
+    table = jb.piecewise(y, size.pick("auto", 2), x=x[:, None]).tabulated()
+    cubic = jax.vmap(lambda x, y: diffrax.CubicInterpolation(x, diffrax.backward_hermite_coefficients(x, y.T)))(x, y)
+    weights = np.random.default_rng(0).normal(size=(16, 64)).astype("float32") / 8
+    slopes = (lambda p, t: p(t, 1)), (lambda p, t: p.derivative(t))
+    jobs = {
+        "a bare scan": (_scanned, np.float32(0.5), jax.tree.map(lambda leaf: leaf[0], (table, cubic))),
+        "a controlled equation": (_controlled, weights, (table, cubic)),
+    }
+    for name, (job, parameters, controls) in list(jobs.items())[: size.pick(None, 1)]:
+        pairs, work = list(zip(map(job, slopes), controls, strict=True)), f"`tabulated()` in {name}"
+        programs = [Program(function, parameters, control) for function, control in pairs]
+        checked(programs[0](), np.asarray(programs[1]()), 0.05)
+        yield _row(size, work, "diffrax", programs, 2)
+        programs = [Program(_gradient(function), parameters, control) for function, control in pairs]
+        yield _row(size, f"{work}: gradient", "diffrax", programs, 2)
+
+
+def _flows(size: Size) -> Iterator[Row]:
+    random, count = np.random.default_rng(0), size.curves(8192)
+    parameters, x = random.normal(size=(count, 28)).astype("float32"), random.normal(size=count).astype("float32")
+    spline, _ = get_ravelled_pytree_constructor(RationalQuadraticSpline(knots=8, interval=3), equinox.is_inexact_array)
+
+    def flow(parameters: jax.Array) -> jb.Bernstein:
+        return jb.increasing(parameters, domain=(-3, 3), range=(-3, 3))
+
+    def forward(parameters: jax.Array, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+        f = flow(parameters)
+        return f(x, extrapolate="linear"), jnp.log(f(x, 1, extrapolate="linear"))
+
+    def trained(function: Callable[..., Any]) -> Program:
+        def loss(parameters: jax.Array, x: jax.Array) -> jax.Array:
+            z, log_slope = jax.vmap(function)(parameters, x)
+            return (z**2 / 2 - log_slope).mean()
+
+        return Program(jax.value_and_grad(loss), parameters, x)
+
+    programs = [trained(forward), trained(lambda own, x: paramax.unwrap(spline(own)).transform_and_log_det(x))]
+    yield _row(size, "`increasing`: forward and gradient", "flowjax", programs, 3)
+    inverses = (
+        lambda own, z: flow(own).inverse(z, extrapolate="linear"),
+        lambda own, z: paramax.unwrap(spline(own)).inverse(z),
+    )
+    programs = [Program(jax.vmap(inverse), parameters, x) for inverse in inverses]
+    error = checked(jax.jit(jax.vmap(forward))(parameters, programs[0]())[0], x, 2e-5)
+    yield _row(size, "`increasing`: inverse", "flowjax", programs, 5, error)
+
+
+def _layers(size: Size) -> Iterator[Row]:
+    t = (waves(size.curves(1024), np.linspace(0, 1, 64)) ** 2).astype("float32")
+    for n in size.pick((3, 8, 16), (3,)):
+        bases = (
+            lambda t, n=n: jb.basis(n, t),
+            lambda t, n=n: jnp.stack([math.comb(n, i) * t**i * (1 - t) ** (n - i) for i in range(n + 1)], -1),
+        )
+        programs = [Program(basis, t) for basis in bases]
+        error = checked(programs[0](), np.asarray(programs[1]()), 1e-6)
+        yield _row(size, f"`basis`, degree {n}", "powers by hand", programs, 1.5, error)
+        programs = [Program(_gradient(basis), t) for basis in bases]
+        yield _row(size, f"`basis`, degree {n}: gradient", "powers by hand", programs, 1.5)
+
+
+def run(size: Size) -> Iterator[Question | Row]:
+    yield _TRAINING
+    with jax.enable_x64(False):
+        rows = [row for section in (_learnt_samples, _in_solvers, _flows, _layers) for row in section(size)]
+    yield from rows
