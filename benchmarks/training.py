@@ -22,7 +22,7 @@ _TRAINING = Question(
     "In a model that is trained",
     LONGER,
     "Under `jit`, in float32. The samples lie at each curve's own x, which is traced. The controlled equation has 32 "
-    "series of 4 channels and a state of 16, and the bare scan does almost nothing but read 4 channels. "
+    "series of 4 channels and a state of 16, and a bare scan does almost nothing but read a series. "
     "A flow has 8192 maps of 28 parameters, each at one value.",
 )
 
@@ -78,16 +78,20 @@ def _scanned(slope: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return walk
 
 
+def _cubic(x: Any, y: Any) -> diffrax.CubicInterpolation:
+    return diffrax.CubicInterpolation(x, diffrax.backward_hermite_coefficients(x, y.T))
+
+
 def _in_solvers(size: Size) -> Iterator[Row]:
     x = _jittered(size.pick(32, 2), 60)
     y = np.sin(x[:, None] * np.float32([[1], [2], [3], [4]]))
     table = jb.piecewise(y, size.pick("auto", 2), x=x[:, None]).tabulated()
-    cubic = jax.vmap(lambda x, y: diffrax.CubicInterpolation(x, diffrax.backward_hermite_coefficients(x, y.T)))(x, y)
     weights = np.random.default_rng(0).normal(size=(16, 64)).astype("float32") / 8
     slopes = (lambda p, t: p(t, 1)), (lambda p, t: p.derivative(t))
     jobs = {
-        "a bare scan": (_scanned, np.float32(0.5), jax.tree.map(lambda leaf: leaf[0], (table, cubic))),
-        "a controlled equation": (_controlled, weights, (table, cubic)),
+        "a bare scan, 1 channel": (_scanned, np.float32(0.5), (table[0, 0], _cubic(x[0], y[0, 0]))),
+        "a bare scan, 4 channels": (_scanned, np.float32(0.5), (table[0], _cubic(x[0], y[0]))),
+        "a controlled equation": (_controlled, weights, (table, jax.vmap(_cubic)(x, y))),
     }
     for name, (job, parameters, controls) in list(jobs.items())[: size.pick(None, 1)]:
         pairs, work = list(zip(map(job, slopes), controls, strict=True)), f"`tabulated()` in {name}"

@@ -73,6 +73,9 @@ def _by_halving(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
 
 def _in_few_steps(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
     """For few points, such as the one of a solver's step, each step of a search costs more than the work in it."""
+    if is_tracing() and t.high.size == knots.usable.size == 1:
+        # So small a loop is compiled as one piece with the caller's.
+        return _by_halving(knots, t)
     cells = max(knots.x.high.shape[-1] - 1, 2)
     levels = math.ceil(math.log(cells, _MOST_TRIALS))
     ways = next(ways for ways in itertools.count(2) if ways**levels >= cells)
