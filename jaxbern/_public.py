@@ -4,6 +4,7 @@ from . import qbernstein, szasz
 from ._arguments.accuracy import AccuracyWarning
 from ._batches.lists import piecewise, smooth
 from ._methods.fit import approximate, basis, fit
+from ._methods.from_means import from_means
 from ._methods.increasing import increasing
 from ._methods.info import Info, SmoothInfo
 from ._methods.quadrature import integrate, quadrature_weights
@@ -18,7 +19,7 @@ from ._results.piecewise import Piecewise
 from ._results.smoothed import Smoothed
 from ._results.spline import Spline
 from ._results.variants import QBernstein, Szasz
-from ._results.where import Extremum
+from ._results.where import Extremum, Peaks
 from ._storage.archive import load, save
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Extremum",
     "Info",
     "Interpolant",
+    "Peaks",
     "Piecewise",
     "QBernstein",
     "Resampler",
@@ -40,6 +42,7 @@ __all__ = [
     "approximate",
     "basis",
     "fit",
+    "from_means",
     "increasing",
     "integrate",
     "load",

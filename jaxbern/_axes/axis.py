@@ -57,9 +57,18 @@ class Axis(abc.ABC):
     def support(self, batch: tuple[int, ...]) -> AnyArray:
         """Each curve's first and last usable x, as the caller gave them. It needs the frame."""
 
+    def in_numbers(self, batch: tuple[int, ...]) -> AnyArray:
+        """The `support`, with numbers in place of dates."""
+        return replace(self, frame=self.frame.in_numbers()).support(batch)
+
     @property
     def has_gaps(self) -> bool:
         return False
+
+    @property
+    def is_periodic(self) -> bool:
+        """If so, see `periodic`."""
+        return getattr(self.frame or self.measures, "period", None) is not None
 
     @property
     def unit(self) -> Float[Array, ""]:
@@ -96,6 +105,8 @@ class Axis(abc.ABC):
 
     def cell_or_beyond(self, t: Position) -> Int[Array, "*#batch point"]:
         """The first and the last knot both belong to cells between the knots."""
+        if self.is_periodic:
+            return self.cell(t)
         first, last = self.end_knots
         return xp.where(distance(first, t) < 0, -1, xp.where(distance(last, t) > 0, self.count - 1, self.cell(t)))
 

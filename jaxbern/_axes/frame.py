@@ -33,8 +33,9 @@ class Measures(NamedTuple):
     unit: Any
     limits: Position | None = None
     max_gap: Any = None
-    # That of x itself, for comparing with `max_gap`.
+    # That of x itself, for comparing with `max_gap` and for folding.
     rounding: Any = None
+    period: Any = None
 
 
 @exportable
@@ -49,6 +50,7 @@ class Frame(NamedTuple):
     from_x: bool = False
     # Whether x was traced, so that a gradient is to reach the knots. Of a traced result, this is traced too.
     free: Any = False
+    period: float | None = None
 
     @classmethod
     def spanning(cls, domain: Domain, cells: int = 1) -> Self:
@@ -68,17 +70,26 @@ class Frame(NamedTuple):
 
 def measures_of(frame: Frame, coordinates: np.dtype, real: np.dtype) -> Measures:
     measure = _measures if frame.scale.has_traced_origin else _known_measures
-    return measure(frame.scale, frame.limits, frame.max_gap, coordinates, real)
+    return measure(frame.scale, frame.limits, frame.max_gap, frame.period, coordinates, real)
 
 
 def _measures(
-    scale: Scale, limits: Domain | None, max_gap: float | None, coordinates: np.dtype, real: np.dtype
+    scale: Scale,
+    limits: Domain | None,
+    max_gap: float | None,
+    period: float | None,
+    coordinates: np.dtype,
+    real: np.dtype,
 ) -> Measures:
     measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
-    if max_gap is None:
+    if max_gap is None and period is None:
         return measures
     rounding = numbers(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)
-    return measures._replace(max_gap=np.asarray(max_gap / scale.unit, coordinates), rounding=rounding)
+    return measures._replace(
+        max_gap=max_gap and np.asarray(max_gap / scale.unit, coordinates),
+        rounding=rounding,
+        period=period and Position.of(period / scale.unit, coordinates),
+    )
 
 
 _known_measures = cached(_measures)

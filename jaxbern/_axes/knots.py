@@ -110,18 +110,19 @@ def _sorted(arrays: Any, x: Position, usable: Array) -> tuple[Any, Position, Arr
 
 
 def line_up(
-    usable: Bool[Array, "*batch sample"], x: Position, arrays: Any, tolerance: float = 0
+    usable: Bool[Array, "*batch sample"], x: Position, arrays: Any, tolerance: float = 0, slack: Array | float = 0
 ) -> tuple[Any, Int[Array, "*batch sample"], Int[Array, "*batch knot"], Knots]:
     """The `arrays` sorted by x; the knot of each of their entries; the first entry of each knot; and the knots.
 
-    An entry that is not usable has a knot past the end. Two x are one if they differ by at most the share `tolerance`.
+    An entry that is not usable has a knot past the end. Two x are one if they differ by at most the share `tolerance`
+    and the `slack`.
     """
     size, x = usable.shape[-1], jax.tree.map(lambda part: xp.broadcast_to(part, usable.shape), x)
     placed, x = xp.isfinite(x.high), jax.tree.map(lambda part: xp.where(xp.isfinite(x.high), part, 0), x)
     disordered = (placed[..., 1:] & ~(placed[..., :-1] & (steps(x) > 0))).any()
     arrays, x, usable = either(disordered, _sorted, lambda *same: same, arrays, x, usable)
 
-    new = usable & ~pad_last(steps(x) <= (tolerance and tolerance * xp.abs(x.high[..., 1:])), 1, 0)
+    new = usable & ~pad_last(steps(x) <= (tolerance and tolerance * xp.abs(x.high[..., 1:])) + slack, 1, 0)
     count, slot = new.sum(-1, keepdims=True, dtype=np.int32), xp.cumsum(new.astype(np.int32), -1) - 1
     index, slot = xp.iota(np.int32, slot.shape, slot.ndim - 1), xp.where(usable, slot, size)
     source = take(add_by_slot(xp.where(new, index, 0), slot), xp.minimum(index, count - 1))

@@ -16,6 +16,11 @@ from .scale import Scale
 _SECONDS = {"D": 86400, "s": 1}
 
 
+def seconds_in(frame: Frame) -> int:
+    """In one unit of its x, if that is a time. Otherwise one."""
+    return _SECONDS[frame.scale.base] if frame.scale.time else 1
+
+
 def _in_base(frame: Frame, base: str) -> Frame:
     """With times counted in `base`."""
     (scale, limits, max_gap, extent, *_), factor = frame, _SECONDS[frame.scale.base] / _SECONDS[base]
@@ -25,7 +30,11 @@ def _in_base(frame: Frame, base: str) -> Frame:
 
     scale = scale._replace(origin=scale.origin * factor, unit=scale.unit * factor)
     return frame._replace(
-        scale=scale, limits=longer(limits), max_gap=max_gap and max_gap * factor, extent=longer(extent)
+        scale=scale,
+        limits=longer(limits),
+        max_gap=max_gap and max_gap * factor,
+        extent=longer(extent),
+        period=frame.period and frame.period * factor,
     )
 
 

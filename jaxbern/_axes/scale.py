@@ -17,7 +17,7 @@ from .._runtime.cache import numbers
 from .._runtime.exports import exportable
 from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray, Same
-from .position import Position, chosen, exact_sum, moved
+from .position import Position, chosen, exact_sum, moved, steps
 
 _LETTERS = {"datetime64": "M", "timedelta64": "m"}
 _NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
@@ -54,6 +54,20 @@ def in_units(value: Any, time_unit: str | None, name: str) -> AnyArray:
     if lengths.dtype.kind == "M" or np.datetime_data(lengths.dtype)[0] in ("Y", "M"):
         raise TypeError(f"{name} must be a duration in weeks or a finer unit, not {lengths.dtype}")
     return lengths / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
+
+
+def require_rising(points: AnyArray, name: str) -> None:
+    """Along the last axis, if they are known."""
+    if not is_known(points):
+        return
+    given = np.asanyarray(points)
+    x = Scale(str(given.dtype)).numbers(given)
+    with np.errstate(invalid="ignore"):
+        wrong = ~((steps(x) > 0) & np.isfinite(steps(x)))
+    if wrong.any():
+        *row, at = np.argwhere(wrong)[0].tolist()
+        before, after = given[(*row, slice(at, at + 2))]
+        raise ValueError(f"{name} must be finite and rise, but {after} follows {before} at index {at + 1}")
 
 
 def _integer_parts(values: AnyArray, dtype: Any) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
-"""The arguments of `piecewise` and `smooth` that lie along x: `x` itself, `domain`, `max_gap` and `cutoff`."""
+"""The arguments of `piecewise` and `smooth` that lie along x: `x` itself, `domain`, and the distances along it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,15 +9,17 @@ from jax import lax
 
 from .._arguments.accuracy import check_cutoff
 from .._arguments.inputs import as_domain, as_positive, require_broadcast
-from .._axes.frame import Frame
+from .._axes import periodic
+from .._axes.frame import Frame, Measures, measures_of
 from .._axes.position import Position, steps
 from .._axes.scale import Scale, as_points, in_units
 from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, is_traced, real_dtype, summary
 from .._runtime.cache import cached
 from .._runtime.host_memory import snapshot
-from .._runtime.kernels import rearranged
+from .._runtime.kernels import effort_of, kernel, rearranged
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import as_outside
 
 
 def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:
@@ -42,7 +45,7 @@ def _steps(size: int, dtype: np.dtype, descending: bool) -> np.ndarray:
 
 
 def read_x(
-    x: Any, domain: Any, max_gap: Any, samples: AnyArray, axis: int, *, static_range: bool = False
+    x: Any, domain: Any, max_gap: Any, samples: AnyArray, axis: int, *, period: Any = None, static_range: bool = False
 ) -> tuple[Position, Frame]:
     """Where the samples lie. Without `x` they are evenly spaced over the domain.
 
@@ -71,9 +74,31 @@ def read_x(
             low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
     max_gap = None if max_gap is None else scale.length(max_gap, "max_gap")
-    return position, Frame(
-        scale, limits, max_gap, extent, from_x=x is not None, free=x is not None and is_traced(points)
-    )
+    frame = Frame(scale, limits, max_gap, extent, from_x=x is not None, free=x is not None and is_traced(points))
+    if period is None:
+        return position, frame
+    if limits:
+        raise ValueError("domain cannot go beside x with a period: give the limits to integrate, or to a search")
+    return position, frame._replace(period=scale.length(period, "period"), extent=None)
+
+
+def measures_for(x: Position, frame: Frame) -> Measures:
+    return measures_of(frame, x.high.dtype, x.high.dtype)
+
+
+def on_x(function: Callable[..., Any], x: Position, *others: Any, **static: Any) -> Any:
+    """A kernel of x. What it gives is known if x is, even within a trace."""
+    if is_traced(x.high):
+        return function(x, *others, **static)
+    with as_outside(x.high.dtype):
+        return function(x, *others, **static)
+
+
+_folded = kernel(effort=effort_of(1, 3e-7))(periodic.folded)
+
+
+def folded_x(x: Position, frame: Frame) -> Position:
+    return on_x(_folded, x, measures_for(x, frame))
 
 
 def cutoff_of_each(cutoff: Any, batch: tuple[int, ...]) -> AnyArray:

@@ -18,11 +18,12 @@ OPTIONS: dict[str, tuple[Method, ...]] = {
     "cutoff": ("smooth",),
     "envelope": ("smooth",),
     "max_gap": ("piecewise", "smooth"),
+    "period": ("piecewise", "smooth"),
 }
 # These need the form of a method that takes any x.
-_FOR_ANY_X = ("monotone", "max_gap")
+_FOR_ANY_X = ("monotone", "max_gap", "period")
 # These steer the spline of `smooth`, and mean nothing to its one polynomial.
-_FOR_SPLINE = ("cutoff", "monotone", "envelope")
+_FOR_SPLINE = ("cutoff", "monotone", "envelope", "period")
 
 
 class Conflict(ValueError):
@@ -56,5 +57,9 @@ def require_compatible(method: Method, k: Any, chosen: Mapping[str, Any]) -> Non
         raise Conflict(f"monotone can be {way!r} only in smoothing: following keeps the way of each pair of samples")
     if "adaptive" in chosen and "monotone" in chosen:
         raise Conflict("adaptive=False cannot go with monotone, which adapts each piece to its samples: leave one out")
+    if method == "smooth" and "monotone" in chosen and "period" in chosen:
+        raise Conflict(
+            "a smoothed cycle cannot be monotone, as it comes back to its start: leave monotone or period out"
+        )
     if "envelope" in chosen and "cutoff" not in chosen:
         raise Conflict("envelope needs cutoff, to tell the baseline from the peaks: try ten times a peak's width")

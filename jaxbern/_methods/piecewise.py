@@ -1,5 +1,6 @@
 """Iterated Bernstein fits on overlapping windows, for clean and detailed curves."""
 
+import functools
 import math
 from typing import Any, Literal, overload
 
@@ -8,35 +9,32 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import Domain, as_samples, ascending_samples, owned, turned_round
-from .._axes.axis import Even, Uneven
-from .._axes.frame import Frame
-from .._axes.knots import Knots, arrange, needs_arranging
+from .._arguments.inputs import as_samples, ascending_samples, owned, turned_round
+from .._axes import periodic
+from .._axes.axis import Even
+from .._axes.knots import Knots, arrange
 from .._axes.position import Position
 from .._pieces.stencil.pieces import Stencilled
 from .._pieces.stencil.weights import Stencil
 from .._pieces.windows.fit import Form
-from .._pieces.windows.pieces import Windows
-from .._pieces.windows.sharing import even_domain, shared_axis
-from .._results.interpolant import AsGiven, Interpolant
+from .._pieces.windows.sharing import even_domain
+from .._results.interpolant import Interpolant
+from .._results.parts import pieces_in
 from .._results.piecewise import Piecewise
 from .._runtime import xp
-from .._runtime.arrays import has_nan, is_known, is_traced, real_dtype, summary
+from .._runtime.arrays import has_nan, is_known, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
-from .._runtime.branches import either
-from .._runtime.cache import is_cached
-from .._runtime.host_memory import snapshot
 from .._runtime.kernels import effort_of, kernel
 from .._runtime.shapes import AnyArray
-from .abscissas import as_data, read_x
+from .abscissas import as_data, folded_x, measures_for, on_x, read_x
+from .any_x import interpolant
 from .info import Info, order_array
 from .orders import check_rounding
 from .recipe import Recipe
 from .window_errors import describe, describe_uneven
 
 # A one-sided window of degree 8 would amplify the noise of the last few samples five times.
-_DEFAULT_DEGREE, _DEFAULT_END_DEGREE = 8, 5
-_FEW_SAMPLES = 2**13
+DEFAULT_DEGREE, DEFAULT_END_DEGREE = 8, 5
 
 WindowDegree = int | Literal["auto"]
 WindowOrder = float | Literal["auto"]
@@ -53,6 +51,7 @@ def piecewise(
     adaptive: bool = ...,
     monotone: bool = ...,
     max_gap: Any = ...,
+    period: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
@@ -69,6 +68,7 @@ def piecewise(
     adaptive: bool = ...,
     monotone: bool = ...,
     max_gap: Any = ...,
+    period: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
@@ -84,6 +84,7 @@ def piecewise(
     adaptive: bool = True,
     monotone: bool = False,
     max_gap: Any = None,
+    period: Any = None,
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
@@ -93,8 +94,8 @@ def piecewise(
     The result is a `Curve`, whose `batch_shape` is the shape of `y` without `axis`.
 
     Args:
-        y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone` or `max_gap`, NaN is a gap,
-            and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
+        y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone`, `max_gap` or `period`,
+            NaN is a gap, and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
             `Collection`; `x` is then such a list too.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
             most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
@@ -106,6 +107,8 @@ def piecewise(
             `degree` is then used whole. On uneven x, "auto" is 4, and less where unequal steps would amplify noise.
         monotone: Rise or fall steadily from each sample to the next, and so never overshoot.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
+        period: Count x modulo this, which may be a duration. The curve then closes smoothly, and holds for every t.
+            Samples of many cycles fold into one. Calculus and searches default to one period from the lowest x.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return each curve's order, error estimate and residual.
@@ -117,10 +120,12 @@ def piecewise(
     >>> print(f"{s(2.5):.4f}", s.support)
     6.2500 [0. 7.]
     """
-    recipe = Recipe.read("piecewise", k=k, degree=degree, adaptive=adaptive, monotone=monotone, max_gap=max_gap)
+    recipe = Recipe.read(
+        "piecewise", k=k, degree=degree, adaptive=adaptive, monotone=monotone, max_gap=max_gap, period=period
+    )
     stencil = stencil_of(recipe)
     order = stencil.k
-    if x is None and not monotone and max_gap is None:
+    if x is None and not monotone and max_gap is None and period is None:
         samples, extent = ascending_samples(y, (0, 1) if domain is None else domain, axis)
         even_axis = Even.spanning(extent, samples.shape[-1] - 1)
         result = Piecewise(stencilled := Stencilled(coefficients=owned(samples), axis=even_axis, stencil=stencil))
@@ -130,8 +135,13 @@ def piecewise(
     samples = as_samples(y, axis, least=2 if x is None else 1)
     if monotone and samples.dtype.kind == "c":
         raise TypeError(f"monotone needs real samples, not {samples.dtype}")
-    position, frame = read_x(x, domain, max_gap, samples, axis)
+    position, frame = read_x(x, domain, max_gap, samples, axis, period=period)
     samples, position = _in_order(samples, position)
+    arranging, given = _arrange, (samples, position)
+    if period is not None:
+        length, given = measures_for(position, frame).period, (samples, folded_x(position, frame))
+        samples, position = _with_closing_sample(samples), on_x(_with_closing_x, given[1], length)
+        arranging = functools.partial(_arrange_cycle, period=length)
     ends = None if monotone else even_domain(position, frame, real_dtype(samples.dtype))
     if recipe.needs_even:
         if not ends or (is_known(samples) and summary(has_nan, samples)):
@@ -142,19 +152,16 @@ def piecewise(
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
     monotone = bool(recipe.monotone)
-    form, position = (
-        Form(*stencil[:2], monotone, straight_ends=monotone, adaptive=recipe.adaptive),
-        as_data(position, samples),
-    )
-    pieces, curves = _at_any_x(samples, position, frame, form, ends)
+    form = Form(*stencil[:2], monotone, straight_ends=monotone, adaptive=recipe.adaptive)
+    curves = interpolant(samples, as_data(position, samples), frame, form, arranging, ends)
     check_rounding(order, curves.degree, curves.dtype)
-    return (curves, describe_uneven(pieces, samples, position)) if return_info else curves
+    return (curves, describe_uneven(pieces_in(curves), given[0], as_data(given[1], samples))) if return_info else curves
 
 
 def stencil_of(recipe: Recipe) -> Stencil:
     order = math.inf if recipe.k == "auto" else recipe.k
     if recipe.degree == "auto":
-        return Stencil(_DEFAULT_DEGREE, _DEFAULT_END_DEGREE, order)
+        return Stencil(DEFAULT_DEGREE, DEFAULT_END_DEGREE, order)
     return Stencil(recipe.degree, recipe.degree, order, blended=recipe.degree > 1)
 
 
@@ -168,32 +175,20 @@ def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
 
 
 _arrange = kernel(effort=effort_of(0.5, 2e-7))(automatic_sharding(arrange))
-_needs_arranging = kernel()(needs_arranging)
 
 
 @kernel()
-@automatic_sharding
-def _as_they_are(samples: Array, x: Position) -> tuple[Array, Knots]:
-    return samples, Knots.of(jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x))
+def _with_closing_x(x: Position, period: Position) -> Position:
+    return periodic.closed(Knots.of(x), period).x
 
 
-def _at_any_x(
-    samples: AnyArray, x: Position, frame: Frame, form: Form, even: Domain | None
-) -> tuple[Windows, Interpolant]:
-    """`x` broadcasts against the samples."""
-    if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and not xp.holds_jax(x):
-        # A program would take longer to start. A shared axis keeps x, so that is copied here.
-        needed, x = summary(needs_arranging, samples, x), jax.tree.map(snapshot, x)
-    else:
-        samples, x = owned(samples), x if is_cached(x.high) else jax.tree.map(owned, x)
-        needed = _needs_arranging(samples, x)
-        needed = needed if is_traced(needed) else jax.device_get(needed)
+@kernel()
+def _with_closing_sample(samples: Array) -> Array:
+    return xp.concatenate([samples, samples[..., :1]], -1)
 
-    def windows(coefficients: Array, knots: Knots) -> Windows:
-        return Windows(coefficients=coefficients, axis=Uneven(frame=frame, knots=knots), form=form)
 
-    pieces = windows(*either(needed, _arrange, _as_they_are, samples, x))
-    if x.high.ndim > 1 or (not is_traced(needed) and needed):
-        return pieces, Interpolant(pieces)
-    as_given = AsGiven(owned(samples), needed, lambda: windows(*_arrange(samples, x))) if is_traced(needed) else None
-    return pieces, Interpolant(pieces, shared_axis(pieces, x, even), as_given)
+@kernel(effort=effort_of(0.7, 3e-7))
+def _arrange_cycle(samples: Array, x: Position, period: Position) -> tuple[Array, Knots]:
+    """The closing sample is made anew, as the first may be missing."""
+    samples, knots = automatic_sharding(arrange)(samples[..., :-1], x.sliced(np.s_[:-1]))
+    return periodic.closing(samples, knots.usable), periodic.closed(knots, period)

@@ -11,7 +11,7 @@ from .orders import is_auto, static_order
 
 MAX_SMOOTH_DEGREE = 64
 # The options that are distances along x.
-LENGTHS = ("max_gap", "cutoff")
+LENGTHS = ("max_gap", "cutoff", "period")
 
 
 class Recipe(NamedTuple):
@@ -24,9 +24,10 @@ class Recipe(NamedTuple):
     monotone: Monotone = False
     robust: bool = False
     envelope: Envelope = None
-    # These two are as they were given, since a duration becomes a number only beside x.
+    # These three are as they were given, since a duration becomes a number only beside x.
     cutoff: Any = None
     max_gap: Any = None
+    period: Any = None
     domain: Any = None
     with_info: bool = False
 
@@ -49,6 +50,7 @@ class Recipe(NamedTuple):
             envelope=_side(given.envelope),
             cutoff=given.cutoff,
             max_gap=given.max_gap,
+            period=given.period,
         )
         values = {name: getattr(recipe, name) for name in options}
         chosen = {name: value for name, value in values.items() if not _is_same(value, cls._field_defaults[name])}
@@ -67,7 +69,7 @@ class Recipe(NamedTuple):
     @property
     def takes_even(self) -> bool:
         """Whether it has a quicker form for such samples."""
-        return self.method != "smooth" and not self.monotone
+        return self.method != "smooth" and not self.monotone and self.period is None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -79,7 +81,7 @@ class Recipe(NamedTuple):
         return self._replace(method="piecewise", k="auto") if self.needs_even else self
 
     def in_numbers(self, time_unit: str | None) -> Self:
-        """With `max_gap` and `cutoff` as numbers. They may have been durations if x has a `time_unit`."""
+        """With its `LENGTHS` as numbers. They may have been durations if x has a `time_unit`."""
         given = {name: value for name in LENGTHS if (value := getattr(self, name)) is not None}
         numbers: dict[str, Any] = {name: as_positive(in_units(given[name], time_unit, name), name) for name in given}
         return self._replace(**numbers)

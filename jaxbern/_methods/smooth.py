@@ -22,6 +22,7 @@ from .abscissas import along_samples, as_data, read_cutoff, read_x
 from .info import SmoothInfo, order_array
 from .options import Envelope, Monotone
 from .recipe import Recipe
+from .smooth_cycle import Cycle
 from .smooth_program import smoothed
 
 # A product takes as many operations for each sample as a curve has samples, and the sweeps a fixed number.
@@ -44,6 +45,7 @@ def smooth(
     monotone: Monotone = ...,
     envelope: Envelope = ...,
     max_gap: Any = ...,
+    period: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[False] = ...,
@@ -63,6 +65,7 @@ def smooth(
     monotone: Monotone = ...,
     envelope: Envelope = ...,
     max_gap: Any = ...,
+    period: Any = ...,
     domain: Any = ...,
     axis: int = ...,
     return_info: Literal[True],
@@ -81,6 +84,7 @@ def smooth(
     monotone: Monotone = False,
     envelope: Envelope = None,
     max_gap: Any = None,
+    period: Any = None,
     domain: Any = None,
     axis: int = -1,
     return_info: bool = False,
@@ -105,6 +109,8 @@ def smooth(
             way that fits it.
         envelope: "lower" gives the baseline under peaks, and "upper" the curve over dips. It needs `cutoff`.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
+        period: Count x modulo this, which may be a duration. The curve then closes smoothly, and holds for every t.
+            Samples of many cycles fold into one.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
             curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
         return_info: Also return what was chosen for each curve, estimates of its noise and error, and any outliers.
@@ -118,11 +124,14 @@ def smooth(
     """
     samples = as_samples(as_real(y, "y"), axis)
     options = {"robust": robust, "cutoff": cutoff, "monotone": monotone, "envelope": envelope, "max_gap": max_gap}
-    recipe = Recipe.read("smooth", k=k, degree=degree, **options)
+    recipe = Recipe.read("smooth", k=k, degree=degree, period=period, **options)
     order, fixed = (None if value == "auto" else value for value in (recipe.k, recipe.degree))
-    located, frame = read_x(x, domain, max_gap, samples, axis, static_range=True)
+    located, frame = read_x(x, domain, max_gap, samples, axis, period=period, static_range=True)
     given = None if weights is None else _weights(weights, samples, axis)
-    period = None if cutoff is None else read_cutoff(cutoff, located, frame.scale, samples.shape[:-1])
+    wave = None if cutoff is None else read_cutoff(cutoff, located, frame.scale, samples.shape[:-1])
+    cycle = None if period is None else Cycle.of(samples, located, given, wave, frame)
+    if cycle:
+        samples, located, given = cycle.repeated()
     plan = Plan(
         degree=fixed,
         spline_order=0 if fixed else int(min(order or DEFAULT_ORDER, HIGHEST_ORDER)),
@@ -136,13 +145,15 @@ def smooth(
     stated = None if order is None else order_array(order if fixed else plan.spline_order)
 
     def run(samples: AnyArray, plan: Plan = plan) -> tuple[Pieces, Any]:
-        pieces, info = smoothed(samples, as_data(located, samples), given, period, stated, plan=plan)
+        pieces, info = smoothed(samples, as_data(located, samples), given, wave, stated, plan=plan)
         return pieces.with_axis(frame=frame), info
 
-    if period is not None and _is_one_matrix(samples, plan, located.high, given, period):
+    if wave is not None and not cycle and _is_one_matrix(samples, plan, located.high, given, wave):
         units = run(np.eye(samples.shape[-1], dtype=samples.dtype), plan._replace(sharing="together"))[0]
         return filtered(samples, units, lambda: run(samples)[0])
     pieces, info = run(samples)
+    if cycle:
+        pieces, info = cycle.closed(pieces), info and cycle.described(info)
     curves = (Spline if fixed is None else Smoothed)(pieces)
     if not return_info:
         return curves

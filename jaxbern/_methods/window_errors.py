@@ -39,6 +39,7 @@ def describe_uneven(pieces: FromSamples, samples: Array, x: Position) -> Info:
     pieces, samples, x = xp.stop_gradient((pieces, samples, x))
     axis, x = pieces.axis, jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x)
     cell = axis.cell(x)
-    missed = xp.abs(samples - take(pieces.coefficients, cell + (distance(axis.knot(cell), x) > 0)))
+    nearest = cell + (distance(axis.knot(cell), x) > distance(x, axis.knot(cell + 1)))
+    missed = xp.abs(samples - take(pieces.coefficients, nearest))
     residual = fill(~xp.isnan(samples) & ~xp.isnan(x.high), missed, 0).max(-1)
     return _info(pieces, xp.asarray(np.inf, pieces.real), fill(axis.count[..., 0] >= 2, residual))

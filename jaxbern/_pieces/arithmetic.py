@@ -1,6 +1,7 @@
 """Multiples and sums of curves. Pieces keep their kind where that is exact, and otherwise become a table."""
 
 import functools
+import math
 import operator
 from typing import Any, NamedTuple
 
@@ -24,7 +25,8 @@ from .._runtime.shapes import AnyArray
 from .base import Pieces
 from .bernstein import Polynomial
 from .evaluation import has_values
-from .programs import program
+from .programs import located, program
+from .repeats import repeated, turns_within
 from .table import Table, rows_on, tabulated
 
 
@@ -50,11 +52,42 @@ def _with_number(pieces: Pieces, number: Array, *, operation: str) -> Pieces:
 
 
 def add(one: Pieces, other: Pieces) -> Pieces:
+    if one.axis.is_periodic or other.axis.is_periodic:
+        return _add_with_period(*sorted((one, other), key=lambda pieces: pieces.axis.is_periodic))
     if not (_on_one_grid(one, other) and _same_structure(one, other)):
         one, other = tabulated(one), tabulated(other)
     if _on_one_grid(one, other):
         return _add_on_one_grid(one.with_axis(frame=None), other.with_axis(frame=None)).with_axis(frame=one.axis.frame)
     return _add_at_any_x(one, other)
+
+
+def _add_with_period(one: Pieces, cycle: Pieces) -> Table:
+    """The `cycle` is repeated over the other term. If that is periodic too, so is the sum."""
+    own, theirs, _ = merging.in_common_units(one.axis.frame, cycle.axis.frame)
+    if own.period and not math.isclose(own.period, theirs.period, rel_tol=1e-14):
+        raise ValueError(f"curves with the periods {own.period:g} and {theirs.period:g} cannot be added")
+    ends = one.axis.frame.limits or one.axis.in_numbers(one.batch_shape)
+    if not own.period and not is_known(ends):
+        raise TypeError("to add a periodic curve to another under jit, the other needs even samples or a domain")
+    # Days become seconds, or seconds days, where the two terms count in different ones.
+    factor = merging.seconds_in(one.axis.frame) / merging.seconds_in(cycle.axis.frame)
+    ends = np.asarray(ends, float) if is_known(ends) else ends
+    ends = xp.broadcast_to(ends * factor, (*one.batch_shape, 2))
+    turns = 3 if own.period else turns_within(cycle, np.fmax.reduce(np.diff(ends), None, initial=0)) + 1
+    # Half a turn early, which no rounding of the start undoes.
+    start = located(cycle, ends[..., :1] - cycle.axis.frame.period / 2).at
+    batch = xp.broadcast_shapes(one.batch_shape, cycle.batch_shape)
+    many = repeated(_with_batch(tabulated(cycle), batch=batch), start, turns)
+    total = _add_at_any_x(tabulated(one).with_axis(frame=one.axis.frame._replace(period=None)), many)
+    if not own.period:
+        return total
+    total = replace(total, integrated=max(one.integrations, cycle.integrations))
+    return total.with_axis(frame=total.axis.frame._replace(period=own.period))
+
+
+@program("batch")
+def _with_batch(pieces: Pieces, *, batch: tuple[int, ...]) -> Pieces:
+    return _broadcast(pieces.with_axis(measures=None), batch)
 
 
 def _on_one_grid(one: Pieces, other: Pieces) -> bool:

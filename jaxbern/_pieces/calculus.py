@@ -4,13 +4,15 @@ import math
 
 from jax import Array
 
+from .._axes import periodic
 from .._axes.frame import Points
 from .._axes.position import Position, chosen
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.shapes import AnyArray
+from . import turns
 from .base import Pieces
-from .evaluation import has_values, in_rows
+from .evaluation import has_values, in_rows, is_present
 from .programs import every_knot, located, program
 
 
@@ -53,6 +55,9 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> 
 
     a, b = map(in_row, limits, axis.ends)
     keep = xp.isfinite(a.at.high) & xp.isfinite(b.at.high) & (axis.count > 1)
+    if axis.is_periodic and any(limits):
+        total, unbroken = _over_turns(pieces, a, b)
+        return fill(keep & unbroken, total).reshape(batch + shape[own_rank:])
     if not any(limits) and axis.spans_its_knots:
         total = pieces.total()
     else:
@@ -61,3 +66,16 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> 
         keep = keep & has_values(pieces, a.at, a.tolerance)
         keep = keep & (axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance))
     return fill(keep, total).reshape(batch + shape[own_rank:])
+
+
+def _over_turns(pieces: Pieces, a: Points, b: Points) -> tuple[Array, Array | bool]:
+    """The integral of periodic curves, and whether it meets no gap."""
+    axis = pieces.axis
+    finite = (chosen(xp.isfinite(end.at.high), end.at, axis.ends[0]) for end in (a, b))
+    (start, before), (end, after) = (periodic.wrapped(axis, t) for t in finite)
+    total = turns.integral(pieces, start, end, (before, after))
+    if not axis.has_gaps:
+        return total, True
+    each_turn = (axis.gaps_before(axis.ends[1]) - axis.gaps_before(axis.ends[0])).astype(before.dtype)
+    met = (axis.gaps_before(end, b.tolerance) - axis.gaps_before(start, a.tolerance)).astype(before.dtype)
+    return total, is_present(pieces, a.at, a.tolerance) & (met + (after - before) * each_turn == 0)

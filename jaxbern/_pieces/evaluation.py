@@ -7,11 +7,13 @@ import jax
 from jax import Array
 
 from .._arguments.inputs import Extrapolate
+from .._axes import periodic
 from .._axes.frame import Points
 from .._axes.position import Position, chosen, clipped, distance
 from .._runtime import xp
 from .._runtime.arrays import fill, has_nan, is_known, is_traced, summary
 from .._runtime.shapes import AnyArray, Bool, Inexact
+from . import turns
 from .base import Pieces
 from .programs import located, program
 
@@ -20,7 +22,7 @@ def values(pieces: Pieces, t: AnyArray, nu: int, extrapolate: Extrapolate, own_r
     """The first `own_rank` axes of `t` are the batch's, and the others follow it in the result."""
     points = located(pieces, t, with_rounding=extrapolate is False or pieces.axis.has_gaps)
     # A product gives NaN at a NaN point by itself. Only its gradient needs that point masked.
-    bare = pieces.is_product and extrapolate is True
+    bare = pieces.is_product and extrapolate is True and not pieces.axis.is_periodic
     bare = bare and (not is_traced(pieces.coefficients) or (is_known(t) and not summary(has_nan, t)))
     return _values(pieces, points, own_rank=own_rank, nu=nu, extrapolate=extrapolate, bare=bare)
 
@@ -37,7 +39,10 @@ def _count(_: Pieces, points: Points, *, own_rank: int, **_options: Any) -> int:
 def _values(pieces: Pieces, points: Points, *, own_rank: int, nu: int, extrapolate: Extrapolate, bare: bool) -> Array:
     shape = points.at.high.shape
     points = in_rows(points, shape, own_rank, len(pieces.batch_shape))
-    result = pieces.values(points.at, nu) if bare else _masked(pieces, points, nu, extrapolate)
+    if pieces.axis.is_periodic:
+        result = _at_any_turn(pieces, points, nu)
+    else:
+        result = pieces.values(points.at, nu) if bare else _masked(pieces, points, nu, extrapolate)
     return result.reshape(pieces.batch_shape + shape[own_rank:])
 
 
@@ -45,6 +50,29 @@ def in_rows(points: Points, shape: tuple[int, ...], own_rank: int, batch_rank: i
     """From points that broadcast to `shape`, [*#batch, point]."""
     rows = (*shape[:own_rank], *(1,) * (batch_rank - own_rank), math.prod(shape[own_rank:]))
     return points._replace(at=jax.tree.map(lambda part: xp.broadcast_to(part, shape).reshape(rows), points.at))
+
+
+def around(pieces: Pieces, t: Position, nu: int) -> Inexact[Array, "*batch point"]:
+    """The values of periodic curves at finite points."""
+    own, later = periodic.wrapped(pieces.axis, t)
+    return pieces.values(own, nu) + turns.gained(pieces, own, later, nu)
+
+
+def is_present(pieces: Pieces, t: Position, tolerance: Array | float, nu: int = 0) -> Bool[Array, "*batch point"]:
+    """`has_values`, at any turn. An integral can only cross the seam if its way there meets no gap."""
+    axis = pieces.axis
+    own, later = periodic.wrapped(axis, t)
+    if pieces.integrations <= nu:
+        return has_values(pieces, own, tolerance, nu)
+    return has_values(pieces, own, tolerance, nu) & ((later == 0) | has_values(pieces, axis.ends[1], 0, nu))
+
+
+def _at_any_turn(pieces: Pieces, points: Points, nu: int) -> Inexact[Array, "*batch point"]:
+    keep = xp.isfinite(points.at.high)
+    t = chosen(keep, points.at, Position(xp.zeros((), points.at.high.dtype)))
+    if pieces.axis.has_gaps:
+        keep = keep & is_present(pieces, t, points.tolerance, nu)
+    return fill(keep, around(pieces, t, nu))
 
 
 def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:

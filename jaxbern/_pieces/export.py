@@ -16,7 +16,7 @@ from .._runtime.arrays import fill, is_traced, pad_last
 from .._runtime.shapes import Float, Inexact
 from . import powers
 from .base import Pieces
-from .evaluation import has_values
+from .evaluation import has_values, is_present
 from .programs import program
 from .table import stretches, tabulated
 
@@ -42,13 +42,20 @@ def _breaks(table: Pieces) -> Float[np.ndarray, "any"]:
     return np.r_[as_x(axis.knots), as_x(axis.samples)] if axis.samples and axis.frame.max_gap else as_x(axis.knots)
 
 
+def _in_one_period(x: np.ndarray, period: float) -> np.ndarray:
+    slack = 8 * np.spacing(np.abs(x).max() + period)
+    x = np.unique(np.r_[x[0] + (x - x[0] + slack) % period - slack, x[0] + period])
+    return x[np.diff(x, append=np.inf) > slack]
+
+
 @program()
 def _series_from(table: Pieces, starts: Position, widths: Array, side: Array) -> tuple[Array, Array]:
     """Each curve's series from each start, and how many units of its s there are in the width."""
     series, start, size = stretches(table, starts, widths, side)
     terms = powers.restricted(series, start, xp.ones_like(size))
     if table.axis.has_gaps:
-        terms = fill(has_values(table, moved(starts, side * widths / 2)), terms)
+        present = is_present if table.axis.is_periodic else has_values
+        terms = fill(present(table, moved(starts, side * widths / 2), 0), terms)
     return xp.moveaxis(terms, 0, -1), xp.broadcast_to(size, terms.shape[1:])
 
 
@@ -68,7 +75,13 @@ def as_ppoly(parts: Sequence[Pieces], join: Callable[[list[np.ndarray]], np.ndar
         raise TypeError("to_scipy needs the values of the curves, so it cannot be called under jit, vmap or grad")
     tables = [tabulated(pieces) for pieces in parts]
     x = np.unique(np.concatenate([_breaks(table) for table in tables]))
-    x, degree = x[np.isfinite(x)], max(table.degree for table in tables)
+    x, degree, period = x[np.isfinite(x)], max(table.degree for table in tables), tables[0].axis.frame.period
+    if period and any(table.integrations for table in tables):
+        raise ValueError(
+            "the integral of a periodic curve is not periodic, which a PPoly cannot hold: convert the curve"
+        )
+    if period and len(x):
+        x = _in_one_period(x, period)
     if len(x) < 2:
         raise ValueError("to_scipy needs a curve with at least two distinct x")
     curves = sum(math.prod(table.batch_shape) for table in tables)
@@ -78,6 +91,8 @@ def as_ppoly(parts: Sequence[Pieces], join: Callable[[list[np.ndarray]], np.ndar
             "convert a few at a time, as in p[i].to_scipy()"
         )
     coefficients = join([_coefficients(table, x, degree) for table in tables])
+    if period:
+        return PPoly(coefficients[..., 1:-1, ::-1].swapaxes(-1, -2), x, "periodic", coefficients.ndim - 2)
     # SciPy goes on with its first and last interval, so those have no width and hold what lies beyond the ends.
     # The last x itself belongs to the interval before it.
     end = np.nextafter(x[-1], np.inf)

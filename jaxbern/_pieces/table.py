@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from jax import Array
 
+from .._axes import periodic
 from .._axes.axis import Axis
 from .._axes.position import Position, distance, moved
 from .._runtime import xp
@@ -117,7 +118,11 @@ def stretches(
     pieces: Pieces, starts: Position, widths: Float[Array, "*#batch point"], side: Array | int = 1
 ) -> tuple[Series, Array, Array]:
     """For `powers.restricted`: the series that holds on a `side` of each start, and the stretch in its own s."""
-    cell = pieces.axis.cell_or_beyond(moved(starts, side * widths / 2))
+    middles = moved(starts, side * widths / 2)
+    if pieces.axis.is_periodic:
+        middles, turns = periodic.wrapped(pieces.axis, middles)
+        starts = periodic.shifted(starts, -turns, pieces.axis.measures.period)
+    cell = pieces.axis.cell_or_beyond(middles)
     start, width = distance(pieces.axis.knot(cell), starts), pieces.width(cell)
     return pieces.series(cell), (start / width).astype(pieces.real), (widths / width).astype(pieces.real)
 

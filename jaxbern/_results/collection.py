@@ -91,6 +91,10 @@ class Collection(Tree, Where, Arithmetic):
         """By default each curve is integrated over its own support."""
         return self._of_each(lambda curves: curves.integrate(a, b))
 
+    def means(self, edges: ArrayLike) -> Array:
+        """Shape `(curves, bins)`."""
+        return self._of_each(lambda curves: curves.means(edges))
+
     def derivative(self, nu: int = 1) -> Self:
         return self._with(_curves=tuple(curves.derivative(nu) for curves in self._curves))
 
@@ -167,9 +171,13 @@ class Collection(Tree, Where, Arithmetic):
             numbers[np.resize(part.rows, part.curves.batch_shape)] if numbers.size > 1 else numbers for part in parts
         ]
 
-    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
+    def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]:
         each = zip(self._curves, self._for_each_part(levels), strict=True)
-        return self._joined([curves._roots(own, size) for curves, own in each])
+        return self._joined([curves._roots(own, size, between) for curves, own in each])
+
+    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
+        each = zip(self._curves, self._for_each_part(least), strict=True)
+        return self._joined([curves._peaks(own, size) for curves, own in each])
 
     def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
         return self._joined([curves._extremes(a, b) for curves in self._curves])

@@ -14,11 +14,13 @@ from jax.typing import ArrayLike
 from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_extrapolation, as_integer
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
-from .._pieces import arithmetic, calculus, evaluation
+from .._axes.scale import require_rising
+from .._pieces import arithmetic, binning, calculus, evaluation
 from .._pieces.base import Pieces
 from .._pieces.export import as_ppoly
-from .._pieces.programs import located
+from .._pieces.repeats import covering, repeated
 from .._pieces.search import places
+from .._pieces.search.peaks import peaks
 from .._pieces.table import Table, tabulated
 from .._runtime import xp
 from .._runtime.arrays import is_known, is_traced
@@ -128,6 +130,23 @@ class Curve(Tree, Where, Arithmetic):
         [0.25 1.  ]
         """
         return self._integral(*self._limits(a, b))
+
+    def means(self, edges: ArrayLike) -> Array:
+        """The mean over each bin between the `edges`, with shape `batch + (bins,)`.
+
+        It keeps the integral, and so is the way to take fewer samples without aliasing.
+
+        >>> print(jb.Bernstein([0, 2]).means([0, 0.5, 1]))
+        [0.5 1.5]
+        """
+        points = self._read(edges, "edges")
+        if points.ndim != 1 or len(points) < 2:
+            raise ValueError(
+                f"edges must be one list of at least two, which all curves share, not shape {points.shape}"
+            )
+        require_rising(points, "edges")
+        self._check_reach(points, -1, 0)
+        return self._ask(lambda pieces: binning.means(pieces, points))
 
     def derivative(self, nu: int = 1) -> Self:
         """The exact derivative of order `nu`, as a result of the same type and batch shape.
@@ -277,13 +296,24 @@ class Curve(Tree, Where, Arithmetic):
     def _inverted(self) -> Pieces:
         return self._searched()
 
-    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]:
-        found, count = places.roots(pieces := self._searched(), levels, size=size)
+    def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]:
+        limits = self._limits(*between)
+        if any(end is not None and end.ndim for end in limits):
+            raise ValueError("between must be two single limits, which all curves share")
+        pieces, limits = covering(self._searched(), limits, every_turn=True)
+        found, count = places.roots(pieces, levels, limits, size=size)
         return pieces.axis.frame.as_places(found), count
 
-    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
+    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
         pieces = self._searched()
-        limits = tuple(None if end is None else located(pieces, end).at for end in self._limits(a, b))
+        # The bases of a cycle's peak can lie in the turn before it, and in the one after.
+        is_cycle = pieces.axis.is_periodic and not pieces.integrations
+        pieces = repeated(pieces, None, 3) if is_cycle else pieces
+        (found, *figures), count = peaks(pieces, least, size=size, middle=is_cycle)
+        return (pieces.axis.frame.as_places(found), *figures), count
+
+    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
+        pieces, limits = covering(self._searched(), self._limits(a, b), every_turn=False)
         found, values, bounds = places.extremes(pieces, limits)
         return pieces.axis.frame.as_places(found), values, bounds
 

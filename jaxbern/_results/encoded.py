@@ -41,7 +41,13 @@ def unscaled(array: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 def frame_fields(frame: Frame) -> dict[str, Any]:
     scale = {"x_dtype": frame.scale.kind, "origin": frame.scale.origin, "unit": frame.scale.unit}
-    return scale | {"limits": frame.limits, "extent": frame.extent, "max_gap": frame.max_gap, "from_x": frame.from_x}
+    return scale | {
+        "limits": frame.limits,
+        "extent": frame.extent,
+        "max_gap": frame.max_gap,
+        "from_x": frame.from_x,
+        "period": frame.period,
+    }
 
 
 def axis_of(axis: Uneven) -> tuple[dict[str, Any], Arrays]:
@@ -95,7 +101,9 @@ class Encoded(NamedTuple):
         scale = Scale(str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"))
         max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
         limits, extent = (None if header[name] is None else self.domain(name) for name in ("limits", "extent"))
-        return Frame(scale, limits, max_gap, extent, as_flag(header.get("from_x", scale.unit == 1), "from_x"))
+        period = None if header.get("period") is None else as_positive(header["period"], "period")
+        from_x = as_flag(header.get("from_x", scale.unit == 1), "from_x")
+        return Frame(scale, limits, max_gap, extent, from_x, period=period)
 
     def axis(self, batch: list[int], size: int) -> Uneven:
         """With `size` knots."""

@@ -9,6 +9,7 @@ from jax import Array
 from .._arguments.inputs import as_flag
 from .._axes.axis import Axis, Even, Uneven
 from .._pieces.base import Pieces
+from .._pieces.cyclic import CyclicWindows
 from .._pieces.windows.fit import Form
 from .._pieces.windows.pieces import Windows
 from .._pieces.windows.sharing import on_axis, shared_axis_of
@@ -32,6 +33,8 @@ class Interpolant(Curve):
     """The `Curve` that `piecewise` makes with `x`, `monotone` or `max_gap`: polynomial pieces with a continuous slope.
 
     Its `coefficients` have shape `batch + (samples,)`: the usable samples in the order of x, followed by zeros.
+    With a period there is one entry more, and the first sample comes again after the last. `from_means` makes one
+    too, whose `coefficients` are the means of its bins and then a zero.
 
     >>> isinstance(jb.piecewise([0, 1, np.nan, 16, 49], x=[0, 1, 2, 4, 7]), jb.Interpolant)
     True
@@ -51,7 +54,8 @@ class Interpolant(Curve):
     @property
     def degree(self) -> int:
         """The highest degree of the windows."""
-        return min(self._kind.form.degree, self.coefficients.shape[-1] - 1)
+        kind = self._kind
+        return kind.form.degree if kind.axis.is_periodic else min(kind.form.degree, self.coefficients.shape[-1] - 1)
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         if self._shared is None:
@@ -68,16 +72,18 @@ class Interpolant(Curve):
         return self._pieces
 
     def _encode(self, common: Encoded) -> Encoded:
-        degree, end_degree, monotone, straight_ends, _, adaptive = self._form.form
+        degree, end_degree, monotone, straight_ends, _, adaptive, of_means = self._form.form
         form = {"degree": degree, "end_degree": end_degree, "monotone": monotone, "straight_ends": straight_ends}
-        common = common.adding(form | {"adaptive": adaptive}).adding(*calculus_of(self._form))
+        common = common.adding(form | {"adaptive": adaptive, "of_means": of_means}).adding(*calculus_of(self._form))
         return common.adding(frame_fields(self._frame), knot_arrays(self._form.axis.knots))
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
         samples, flags = encoded.coefficients, ("monotone", "straight_ends")
         form = Form(*encoded.window_degrees(), *(as_flag(encoded.header[name], name) for name in flags))
-        form = form._replace(adaptive=as_flag(encoded.header.get("adaptive", True), "adaptive"))
+        for name in "adaptive", "of_means":
+            form = form._replace(**{name: as_flag(encoded.header.get(name, getattr(form, name)), name)})
         axis = Uneven(frame=encoded.frame(), knots=encoded.knots(samples.shape))
-        pieces = Windows(coefficients=None, axis=axis, form=form, **encoded.calculus(samples.shape[-1]))
+        kind = CyclicWindows if axis.is_periodic else Windows
+        pieces = kind(coefficients=None, axis=axis, form=form, **encoded.calculus(samples.shape[-1]))
         return cls._of(coefficients=samples, _held=pieces)

@@ -147,7 +147,7 @@ def _in_frame(curves: Curve, frame: Frame) -> Curve:
 def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Curve:
     if lengths is None:
         return curves
-    size = max(int(lengths[rows].max()), 2)
+    size = max(int(lengths[rows].max()), 2) + curves._kind.axis.is_periodic
     return curves._holding(rearranged(lambda pieces: pieces.narrowed(size), curves._pieces))
 
 

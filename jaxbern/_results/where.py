@@ -2,8 +2,10 @@
 
 import abc
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, overload
 
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -31,6 +33,33 @@ class Extremum(NamedTuple):
     value: Array
 
 
+@exportable
+class Peaks(NamedTuple):
+    """What `peaks` gives. Prominence and width are those of SciPy's `peak_prominences` and `peak_widths`.
+
+    Attributes:
+        x: Where each peak is highest.
+        value: The curve's value there.
+        prominence: How far it stands above the higher of its two bases. A base is the lowest point on one side before
+            the curve rises above the peak, or ends.
+        width: Its width at half its prominence, in the units of x; for dates, in those of its derivatives.
+        area: The integral between the lowest points that part it from the kept peaks beside it, or from the ends.
+
+    >>> print(jb.Bernstein([0, 2, 0]).peaks().area.round(3))
+    [0.667]
+    """
+
+    x: AnyArray
+    value: Array
+    prominence: Array
+    width: Array
+    area: Array
+
+
+def _is_prominence(least: AnyArray) -> Any:
+    return (least >= 0).all()
+
+
 @kernel("size")
 def _leading(array: Array, size: int) -> Array:
     return array[..., :size]
@@ -49,20 +78,25 @@ class Where(abc.ABC):
     def batch_shape(self) -> tuple[int, ...]: ...
 
     @overload
-    def roots(self, level: ArrayLike = ..., *, size: int | None = ..., return_count: Literal[False] = ...) -> Any: ...
+    def roots(
+        self, level: ArrayLike = ..., *, between: Any = ..., size: int | None = ..., return_count: Literal[False] = ...
+    ) -> Any: ...
 
     @overload
     def roots(
-        self, level: ArrayLike = ..., *, size: int | None = ..., return_count: Literal[True]
+        self, level: ArrayLike = ..., *, between: Any = ..., size: int | None = ..., return_count: Literal[True]
     ) -> tuple[Any, Array]: ...
 
-    def roots(self, level: ArrayLike = 0, *, size: int | None = None, return_count: bool = False) -> Any:
+    def roots(
+        self, level: ArrayLike = 0, *, between: Any = None, size: int | None = None, return_count: bool = False
+    ) -> Any:
         """The x at which each curve comes to `level`, ascending, with shape `batch + (size,)` and padded with NaN.
 
         A touch counts once. So does a stretch that lies on the level, at its start, and a jump across it.
 
         Args:
             level: One number, or one for each curve.
+            between: Search only from `a` to `b`, as `(a, b)`. For a periodic curve they may be any number of turns apart.
             size: How many roots to give for each curve: its first ones. The default holds all, but not under `jit`.
             return_count: Also return how many roots each curve has, which may be more than `size`.
 
@@ -72,16 +106,44 @@ class Where(abc.ABC):
         levels = as_operand(level, "level")
         require_broadcast(levels.shape, self.batch_shape, "level")
         return_count = as_flag(return_count, "return_count")
-        room = self._room_for_roots if size is None else as_integer(size, "size", 1)
-        x, count = self._roots(levels, room)
-        if size is None:
-            if not is_known(count):
-                raise TypeError("roots needs a size under jit or vmap, as the shape of its result must be known")
-            most = int(summary(extremes, count)[1]) if count.size else 0
-            # A power of two, so that few sizes compile.
-            x = x if most <= room else self._roots(levels, 1 << (most - 1).bit_length())[0]
-            x = x[..., :most] if isinstance(x, np.ndarray) else _leading(x, most)
+        try:
+            a, b = (None, None) if between is None else between
+        except (TypeError, ValueError):
+            raise ValueError(f"between must be a pair (a, b), not {between!r}") from None
+        x, count = self._listed("roots", lambda room: self._roots(levels, room, (a, b)), size)
         return (x, count) if return_count else x
+
+    def peaks(self, prominence: ArrayLike = 0, *, size: int | None = None) -> Peaks:
+        """Each curve's local maxima, between the samples. Each field has shape `batch + (size,)`, padded with NaN.
+
+        They come in the order of x. A plateau is one peak, at its middle, and a curve's end is none.
+
+        Args:
+            prominence: Keep only peaks that are at least this prominent: one number, or one for each curve.
+            size: How many peaks to give for each curve: its first ones. The default holds all, but not under `jit`.
+
+        >>> x = np.linspace(0, 10, 101)
+        >>> found = jb.piecewise(np.exp(-((x - 3.03) ** 2)), x=x).peaks(0.1)
+        >>> print(found.x.round(3), found.width.round(3))
+        [3.03] [1.665]
+        """
+        least = as_operand(prominence, "prominence")
+        require_broadcast(least.shape, self.batch_shape, "prominence")
+        if is_known(least) and not summary(_is_prominence, least):
+            raise ValueError(f"prominence must be zero or more, not {prominence!r}")
+        return Peaks(*self._listed("peaks", lambda room: self._peaks(least, room), size)[0])
+
+    def _listed(self, name: str, search: Callable[[int], tuple[Any, Array]], size: int | None) -> tuple[Any, Array]:
+        """The lists that `search(room)` gives, and their lengths. Without a `size`, they get the room that they need."""
+        if size is not None:
+            return search(as_integer(size, "size", 1))
+        lists, count = search(room := self._room_for_roots)
+        if not is_known(count):
+            raise TypeError(f"{name} needs a size under jit or vmap, as the shape of its result must be known")
+        most = int(summary(extremes, count)[1]) if count.size else 0
+        # A power of two, so that few sizes compile.
+        lists = lists if most <= room else search(1 << (most - 1).bit_length())[0]
+        return jax.tree.map(lambda x: x[..., :most] if isinstance(x, np.ndarray) else _leading(x, most), lists), count
 
     @property
     def _room_for_roots(self) -> int:
@@ -130,7 +192,10 @@ class Where(abc.ABC):
         return self._inverse(as_operand(values, "values"), extrapolate == "linear")
 
     @abc.abstractmethod
-    def _roots(self, levels: AnyArray, size: int) -> tuple[Any, Array]: ...
+    def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]: ...
+
+    @abc.abstractmethod
+    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]: ...
 
     @abc.abstractmethod
     def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:

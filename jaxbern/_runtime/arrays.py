@@ -114,6 +114,13 @@ def padded_rows(array: Shaped[jax.Array, "row *rest"], before: int, after: int) 
     return xp.pad_axis(array, before, after, 0)
 
 
+def columns_from(array: Shaped[jax.Array, "*batch size"], start: Any, count: int) -> Shaped[jax.Array, "*batch count"]:
+    """The columns must all exist."""
+    if not xp.holds_jax((array, start)):
+        return array[..., start : start + count]
+    return jax.lax.dynamic_slice_in_dim(array, start, count, array.ndim - 1, allow_negative_indices=False)
+
+
 def rows_from(array: Shaped[jax.Array, "row *rest"], start: Any, count: int) -> Shaped[jax.Array, "count *rest"]:
     """The rows must all exist."""
     if not xp.holds_jax((array, start)):

@@ -160,6 +160,7 @@ zeros = _making(np.zeros, jnp.zeros)
 
 abs = by_library(np.abs, jnp.abs)
 add = by_library(np.add, jnp.add)
+arctan2 = by_library(np.arctan2, jnp.arctan2)
 argmax = by_library(lambda array, axis, dtype: array.argmax(axis).astype(dtype), lax.argmax)
 argsort = by_library(np.argsort, jnp.argsort)
 atleast_2d = by_library(np.atleast_2d, jnp.atleast_2d)

@@ -27,7 +27,7 @@ from .questions import Places
 from .segments import Limits, Segments, breaks_within, segments_of
 from .walk import solve
 
-_WHOLE: Limits = (None, None)
+WHOLE: Limits = (None, None)
 _HALVINGS = 6
 _SEARCH = Effort(compiling=4, in_numpy=3e-7)
 
@@ -53,14 +53,14 @@ def _search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple
 
 
 @functools.partial(CustomDerivative, nondiff_argnums=(0,))
-def _following(nu: int, offset: Array, solved: Array, pieces: Pieces, start: Position, level: Array) -> Array:
+def following(nu: int, offset: Array, solved: Array, pieces: Pieces, start: Position, level: Array) -> Array:
     """`offset`. Where it is `solved`, derivative `nu` is at the `level` there, and stays so as the curves change."""
     return offset
 
 
-@_following.defjvp
+@following.defjvp
 def _following_tangent(nu: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    offset, (_, solved, pieces, start, _) = _following(nu, *primals), primals
+    offset, (_, solved, pieces, start, _) = following(nu, *primals), primals
     _, change = jax.jvp(lambda pieces, start: pieces.values(moved(start, offset), nu), (pieces, start), tangents[2:4])
     slope = pieces.values(moved(start, offset), nu + 1) * pieces.axis.unit
     # Where a curve only touches its level, the place has no derivative.
@@ -80,7 +80,7 @@ def _value_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _as_value(*primals), jax.jvp(lambda pieces, t: pieces.values(t, 0), primals[1:], tangents[1:])[1]
 
 
-def _positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: Array) -> Position:
+def positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: Array) -> Position:
     breaks = breaks_within(pieces, limits)[0]
     segment, share = fill(places.found, places.segment, 0), fill(places.found, places.share, 0)
     # The end of a segment is taken as the start of the next, which is exact.
@@ -88,7 +88,7 @@ def _positions(pieces: Pieces, limits: Limits, places: Places, nu: int, level: A
     start, end = (jax.tree.map(lambda part, i=i: take(part, segment + i), breaks) for i in (0, 1))
     offset, solved = distance(start, end) * share.astype(start.high.dtype), places.solved & places.found
     level = xp.broadcast_to(level, share.shape)
-    return moved(start, _following(nu, offset, solved.astype(level.dtype), pieces, start, level))
+    return moved(start, following(nu, offset, solved.astype(level.dtype), pieces, start, level))
 
 
 def _where_found(found: Array, t: Position) -> Position:
@@ -105,15 +105,21 @@ def _reshaped(answers: Any, shape: tuple[int, ...]) -> Any:
 
 
 @program("size", beyond=_SEARCH)
-def roots(pieces: Pieces, level: Array, *, size: int) -> tuple[Position, Array]:
+def roots(pieces: Pieces, level: Array, limits: Limits, *, size: int) -> tuple[Position, Array]:
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
     level = xp.broadcast_to(level.astype(pieces.real), batch).ravel()
+    limits, crossings = (
+        _reshaped(limits, (1, 1)),
+        questions.crossings_in_turn if pieces.axis.is_periodic and not pieces.integrations else questions.crossings,
+    )
 
     def ask(segments: Segments, _: Array, level: Array) -> tuple[Places, Array]:
-        return questions.crossings(segments, level, size)
+        return crossings(segments, level, size)
 
-    places, count = _search(ask, pieces, _WHOLE, (level,), size)
-    x = _where_found(places.found, _positions(pieces, _WHOLE, places, 0, level[:, None]))
+    places, count = _search(ask, pieces, limits, (level,), size)
+    meets = breaks_within(pieces, limits)[1] if any(limits) else xp.ones(1, bool)
+    count = fill(meets, count, 0)
+    x = _where_found(places.found & meets[:, None], positions(pieces, limits, places, 0, level[:, None]))
     return _reshaped(x, (*batch, size)), count.reshape(batch)
 
 
@@ -140,9 +146,9 @@ def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array
         places, monotone = questions.inverse(segments, every)
         return places, (sound & monotone)[:, None]
 
-    places, monotone = _search(ask, pieces, _WHOLE, (), levels.size)
+    places, monotone = _search(ask, pieces, WHOLE, (), levels.size)
     found = places.found & monotone
-    return _positions(pieces, _WHOLE, places._replace(found=found), 0, levels), found, monotone
+    return positions(pieces, WHOLE, places._replace(found=found), 0, levels), found, monotone
 
 
 def _solved(pieces: Rising, levels: Array, linear: bool) -> tuple[Position, Array, Array]:
@@ -157,7 +163,7 @@ def _solved(pieces: Rising, levels: Array, linear: bool) -> tuple[Position, Arra
     share = solve(stored(coefficients.T)[..., None], aim, zero, zero + 1, _HALVINGS)
     share = xp.where(inside & found, share, (wanted > low).astype(share.dtype))
     return (
-        Position(_following(0, share, found.astype(share.dtype), pieces, Position(zero), levels + zero)),
+        Position(following(0, share, found.astype(share.dtype), pieces, Position(zero), levels + zero)),
         found,
         rising,
     )
@@ -203,7 +209,7 @@ def _both_extremes(segments: Segments, sound: Array) -> tuple[Places, Array, Arr
 def _extremes_within(pieces: Pieces, limits: Limits) -> Extremes:
     limits = _reshaped(limits, (1, 1))
     places, values, noise = _search(_both_extremes, pieces, limits, (), 2)
-    x = _positions(pieces, limits, places, 1, xp.zeros((), values.dtype))
+    x = positions(pieces, limits, places, 1, xp.zeros((), values.dtype))
     values = fill(places.found, _as_value(values, pieces, x))
     # Twice the noise is what the walk leaves, as much is for the table, and as much again for an evaluation.
     # Another program may also round the weights of a window differently, which no single one can measure.

@@ -33,7 +33,7 @@ class Places(NamedTuple):
     solved: Bool[Array, "curve place"]
 
 
-class _Arrivals(NamedTuple):
+class Arrivals(NamedTuple):
     """The part of a segment in which a curve comes to its level, and the `side` that it then goes on to."""
 
     segment: Int[Array, "curve *place"]
@@ -49,7 +49,7 @@ class _Tally(NamedTuple):
     side: Int[Array, "lane"]
     segment: Int[Array, "lane"]
     total: Int[Array, "lane"]
-    arrivals: _Arrivals
+    arrivals: Arrivals
 
 
 def _side(side: Array | int, value: Array, noise: Array) -> Array:
@@ -60,6 +60,25 @@ def _side(side: Array | int, value: Array, noise: Array) -> Array:
 
 def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tuple[Places, Int[Array, "curve"]]:
     """The first `size` places where each curve comes to its level, and how many there are in all."""
+    parts, total = arrivals(segments, level, size)
+    return settled(segments, level, parts, total), total
+
+
+def crossings_in_turn(
+    segments: Segments, level: Float[Array, "curve"], size: int
+) -> tuple[Places, Int[Array, "curve"]]:
+    """For curves that end where they begin. One that is on its level there has come to it once."""
+    coefficients, noise = segments
+    known = ~xp.isnan(coefficients[0])
+    is_last = known & (xp.cumsum(known.astype(np.int32), 1, reverse=True) == 1)
+    # With more noise at its end, a curve that begins on its level surely ends on it.
+    segments = segments._replace(noise=xp.where(is_last, xp.maximum(noise, 2 * noise[:, :1]), noise))
+    parts, total = arrivals(segments, level, size)
+    total = total - ((xp.abs(coefficients[0, :, 0] - level) <= noise[:, 0]) & (total > 1))
+    return settled(segments, level, parts, total), total
+
+
+def arrivals(segments: Segments, level: Float[Array, "curve"], size: int) -> tuple[Arrivals, Int[Array, "curve"]]:
     noise, terms = segments.noise, list(segments.coefficients)
     lowest, highest = -greatest(-term for term in terms) - level[:, None], greatest(terms) - level[:, None]
     sound, on = xp.isfinite(lowest), xp.maximum(highest, -lowest) <= noise
@@ -85,18 +104,22 @@ def crossings(segments: Segments, level: Float[Array, "curve"], size: int) -> tu
         arrives = active & (new != side) & (side != 0) & ((side != _UNKNOWN) | (new == 0))
         end = xp.where(jumps, start, start + width)
         solved = ~jumps | (side == _UNKNOWN) | (new == 0)
-        arrival = _Arrivals(segment, xp.where(new == 0, end, start), end, new, solved)
+        arrival = Arrivals(segment, xp.where(new == 0, end, start), end, new, solved)
         slot = xp.where(arrives, tally.total, room)
-        arrivals = jax.tree.map(lambda old, one: put_in_slot(old, slot, one), tally.arrivals, arrival)
-        return _Tally(new, segment, tally.total + arrives, arrivals), Verdict(passed, again=jumps)
+        so_far = jax.tree.map(lambda old, one: put_in_slot(old, slot, one), tally.arrivals, arrival)
+        return _Tally(new, segment, tally.total + arrives, so_far), Verdict(passed, again=jumps)
 
     real, nothing = noise.dtype, xp.zeros(lanes.size, np.int32)
-    empty = _Arrivals(*(xp.zeros((lanes.size, room), dtype) for dtype in (np.int32, real, real, np.int32, bool)))
+    empty = Arrivals(*(xp.zeros((lanes.size, room), dtype) for dtype in (np.int32, real, real, np.int32, bool)))
     outset = _Tally(side=lanes.at_start(entries[0]), segment=nothing - 1, total=nothing, arrivals=empty)
     tally = walk(segments, lanes, visit, outset, lanes.from_curves(level))
-    (segment, low, high, side, solved), total = lanes.joined(tally.arrivals, tally.total, size)
+    return lanes.joined(tally.arrivals, tally.total, size)
+
+
+def settled(segments: Segments, level: Float[Array, "curve"], parts: Arrivals, total: Int[Array, "curve"]) -> Places:
+    (segment, low, high, side, solved), real = parts, segments.noise.dtype
     share = solve((segments.pick(segment) - level[:, None]) * side.astype(real), real.type(0), low, high)
-    return Places(segment, share, xp.arange(size, dtype=np.int32) < total[:, None], solved), total
+    return Places(segment, share, xp.arange(segment.shape[1], dtype=np.int32) < total[:, None], solved)
 
 
 class _Peak(NamedTuple):

@@ -18,13 +18,14 @@ pair lies wholly on one side of the cell, and both windows take it in the same o
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
 from ..._axes.knots import Knots
 from ..._axes.position import Position, distance
 from ..._runtime import xp
-from ..._runtime.arrays import once_if_alike
+from ..._runtime.arrays import fill, once_if_alike
 from ..._runtime.exports import exportable
 from ..._runtime.fusion import divided_difference, larger, ratio, smaller
 from ..._runtime.shapes import Int
@@ -50,6 +51,8 @@ class Form(NamedTuple):
     rival: bool = False
     # Whether the samples decide how much of each window is kept.
     adaptive: bool = True
+    # Whether the samples are the means of the cells. The windows then pass through their running sum.
+    of_means: bool = False
 
     @property
     def follows_spacing(self) -> bool:
@@ -119,8 +122,9 @@ class Neighbours(NamedTuple):
     # Of the whole curve: how many samples it has, and how far they reach.
     usable: Array
     span: Array
-    # For a form that follows the spacing: the curve's evenness, and what the window at each end of the cell keeps.
-    spacing: tuple[Array, Kept, Kept] | None = None
+    # Where the form asks: how far the whole curve counts as even, and what the window at each end may keep if not.
+    even: Array | None = None
+    kept: tuple[Kept, ...] | tuple[None, ...] = (None, None)
 
 
 def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: Form) -> Neighbours:
@@ -133,22 +137,44 @@ def gather(read: Reader, knots: Knots, cell: Int[Array, "*#batch point"], form: 
         x = knots.within(index)
         # A sample that a short curve lacks is put beyond all others, so that nothing divides by zero.
         around.xs.append(x._replace(high=xp.where(m < count, x.high, (m + 2) * beyond)))
-        around.ys.append(read(index))
         around.indices.append(index)
+    if form.of_means:
+        return around._replace(ys=_running_sums(read, around), even=spacing.gentleness(knots))
+    around = around._replace(ys=list(map(read, around.indices)))
     if form.follows_spacing:
-        left, right = (spacing.kept_at(knots, cell + end) for end in (0, 1))
-        return around._replace(spacing=(spacing.evenness(knots), left, right))
+        return around._replace(
+            even=spacing.evenness(knots), kept=tuple(spacing.kept_at(knots, cell + end) for end in (0, 1))
+        )
     return around
 
 
-def _judged(window: Window, allowed: tuple[Array, Kept] | None, form: Form) -> tuple[Any, list[Any]]:
+def _running_sums(read: Reader, around: Neighbours) -> list[Array]:
+    """From the cell's left end outwards. A sum from the start of the curve would round a small bin away."""
+    cell = around.indices[0]
+    sums = [xp.zeros_like(read(cell))]
+    left = right = around.xs[0], sums[0]
+    for x, index in zip(around.xs[1:], around.indices[1:], strict=True):
+        onwards, back = index > cell, index < cell
+        start, total = _either(onwards, right, left)
+        total = total + read(index - onwards) * distance(start, x).astype(total.dtype)
+        sums.append(fill(onwards | back, total, 0))
+        left, right = _either(back, (x, total), left), _either(onwards, (x, total), right)
+    return sums
+
+
+def _either(which: Array, one: Any, other: Any) -> Any:
+    return jax.tree.map(lambda *parts: xp.where(which, *parts), one, other)
+
+
+def _judged(window: Window, even: Array | None, kept: Kept | None, form: Form) -> tuple[Any, list[Any]]:
     """How far the window counts as even, and the share of each pair of its terms if it does not."""
     pairs, dtype = (form.degree + 1) // 2, window.terms[0].dtype
     if form.adaptive:
-        return evenness(window, form.degree), pair_weights(window, pairs)
-    if allowed is None:
+        own = evenness(window, form.degree)
+        return own if even is None else larger(own, even.astype(dtype)), pair_weights(window, pairs)
+    if even is None or kept is None:
         return xp.ones_like(window.terms[0]), [0] * pairs
-    return allowed[0].astype(dtype), [*(share.astype(dtype) for share in allowed[1]), *[0] * (pairs - 2)]
+    return even.astype(dtype), [*(share.astype(dtype) for share in kept), *[0] * (pairs - 2)]
 
 
 @traced_once("form")
@@ -156,13 +182,13 @@ def _shares(
     window: Window,
     node: Int[Array, "*#batch point"],
     count: Int[Array, "*#batch 1"],
-    allowed: tuple[Array, Kept] | None,
+    allowed: tuple[Array | None, Kept | None],
     form: Form,
 ) -> list[Array]:
     """How much is kept of each of the window's terms from the second on."""
     if form.degree == 1:
         return []
-    even, shares = _judged(window, allowed, form)
+    even, shares = _judged(window, *allowed, form)
     even_degree = form.degree_at(node, count) - 2 * form.rival
     shares = [*shares[1:], 0] if form.rival else shares
     always = form.end_degree - 2 * form.rival
@@ -232,7 +258,7 @@ def _side(around: Neighbours, end: int, window: Window, form: Form) -> Side:
         # A window of odd degree has one more sample on its right, which the right end meets second.
         has_right = _straddles(around, last_pair) & (cell < count - last_pair - 2)
         terms[-1] = xp.where(has_right, window.swapped(last_pair), terms[-1])
-    shares = _shares(window, cell + end, count, around.spacing and (around.spacing[0], around.spacing[1 + end]), form)
+    shares = _shares(window, cell + end, count, (around.even, around.kept[end]), form)
     newton = [xp.where(share > 0, term, 0) * share for share, term in zip(shares, terms[1:], strict=True)]
     newton = newton or [xp.zeros_like(terms[0])]
     behind = xp.where(window.is_inner, ratio(window.rises[1], window.offsets[1]), terms[0]) if form.monotone else None

@@ -74,7 +74,13 @@ class _Piece:
     def area(self, around: Neighbours, start: Array, size: Array) -> Array:
         cell = fit_cell(around, self.form)
         mean = powers.mean_over(self.series(cell, self.knot), _in_lengths(start, cell), _in_lengths(size, cell))
-        return mean * size.astype(mean.dtype) * self.unit
+        area = mean * size.astype(mean.dtype) * self.unit
+        if not self.form.of_means or self.differentiations > 1 or self.constants:
+            return area
+        # A whole bin has its own mean, whatever the rounding of its powers.
+        is_whole = ~self.outside & (start == 0) & (size == distance(*around.xs[:2]))
+        exact = xp.where(is_whole, around.ys[1] * self.unit, xp.maximum(area, 0) if self.form.monotone else area)
+        return xp.stop_gradient(exact) + (area - xp.stop_gradient(area))
 
     def row(self, around: Neighbours, width: Array) -> Series:
         """The series about the knot, in units of `width`."""
@@ -103,7 +109,7 @@ class Windows(FromSamples):
 
     @property
     def fit_degree(self) -> int:
-        return self.form.cell_degree
+        return self.form.cell_degree - self.form.of_means
 
     def rival(self) -> Self:
         form = Form(max(self.form.degree, 3), max(self.form.end_degree, 3), rival=True)
@@ -194,7 +200,7 @@ def _through_table(pieces: Windows, t: Position) -> Inexact[Array, "*batch point
 
 def _from_table(table: Table, pieces: Windows, t: Position) -> Inexact[Array, "*batch point"]:
     axis, values = pieces.axis, table.values(t, 0)
-    if pieces.order or pieces.constants:
+    if pieces.order or pieces.constants or pieces.form.of_means:
         return values
     # Every other sample begins a cell, and so is met exactly.
     rounded, exact = xp.stop_gradient((values, take(pieces.coefficients, axis.count - 1)))
@@ -241,7 +247,7 @@ def _apply(formula: Callable[..., Array], pieces: Windows, cell: Array, *places:
             constants=[read(each, cell, None) for each in constants],
             unit=axis.unit,
             form=pieces.form,
-            differentiations=pieces.differentiations,
+            differentiations=pieces.differentiations + pieces.form.of_means,
         )
         return formula(piece, around, *places)
 

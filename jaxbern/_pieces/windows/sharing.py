@@ -17,6 +17,7 @@ from ..._runtime.arrays import at_most, epsilon, is_known, summary
 from ..._runtime.kernels import kernel
 from ..._runtime.records import replace
 from ..base import Pieces
+from ..cyclic import CyclicStencilled
 from ..stencil.pieces import Stencilled
 from ..stencil.weights import Stencil
 from .pieces import FEW_CURVES, Windows
@@ -47,7 +48,7 @@ def shared_axis(pieces: Windows, x: Position, even: Domain | None) -> Axis | Non
     """For curves whose knots are all `x`. None if it would gain nothing."""
     batch, cells = pieces.batch_shape, pieces.axis.size - 1
     if even:
-        return Even.spanning(even, cells)
+        return Even(frame=Frame.spanning(even, cells)._replace(period=pieces.axis.frame.period), cells=cells)
     if at_most(batch, FEW_CURVES):
         return None
     knots = (_one_row_on_device if xp.holds_jax(x) else _one_row)(x, len(batch))
@@ -71,7 +72,11 @@ def shared_axis_of(pieces: Windows) -> Axis | None:
     x, alike = summary(_first_row, knots)
     if not alike:
         return None
-    return shared_axis(pieces, x, None if pieces.form.monotone else even_domain(x, pieces.axis.frame, pieces.real))
+    return shared_axis(
+        pieces,
+        x,
+        None if pieces.form.monotone or pieces.form.of_means else even_domain(x, pieces.axis.frame, pieces.real),
+    )
 
 
 def on_axis(pieces: Windows, shared: Axis) -> Pieces:
@@ -79,6 +84,6 @@ def on_axis(pieces: Windows, shared: Axis) -> Pieces:
     if isinstance(shared, Uneven):
         return replace(pieces, axis=shared)
     stencil = Stencil(pieces.form.degree, pieces.form.end_degree, math.inf, blended=pieces.form.degree > 1)
-    return Stencilled(
+    return (CyclicStencilled if shared.is_periodic else Stencilled)(
         coefficients=pieces.coefficients, axis=shared, order=pieces.order, constants=pieces.constants, stencil=stencil
     )

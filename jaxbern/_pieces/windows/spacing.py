@@ -27,6 +27,8 @@ UNEVEN_DEGREE = 4
 _LARGEST_WEIGHT = 8
 # By what share a curve's steps may differ for it to count as even; and from where it is uneven.
 _EVEN, _UNEVEN = 0.005, 0.05
+# By what share a step may differ from the next for the change to count as slow.
+_GENTLE = 0.01
 
 
 class Kept(NamedTuple):
@@ -42,6 +44,14 @@ def evenness(knots: Knots) -> Float[Array, "*#batch 1"]:
     longest = larger(widths.max(-1, keepdims=True), np.finfo(widths.dtype).tiny)
     shortest = xp.where(widths > 0, widths, longest).min(-1, keepdims=True)
     return clamped((_UNEVEN - 1 + shortest / longest) * (1 / (_UNEVEN - _EVEN)))
+
+
+def gentleness(knots: Knots) -> Float[Array, "*#batch 1"]:
+    """One for a curve whose steps change slowly, as on a logarithmic grid, falling to zero as they change faster."""
+    widths = pad_last(steps(knots.x), 0, 1)
+    before, after = widths[..., :-1], widths[..., 1:]
+    change = fill(after > 0, ratio(xp.abs(after - before), fill(after > 0, after, 1)), 0).max(-1, keepdims=True)
+    return clamped(2 - change * (1 / _GENTLE))
 
 
 def first_of(node: Array, degree: Array | int, count: Array) -> Int[Array, "*#batch point"]:

@@ -1,0 +1,135 @@
+"""A curve from its means over bins: the slope of windows through their running sum."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._arguments.inputs import as_flag, as_real, as_samples, require_broadcast
+from .._axes import periodic
+from .._axes.axis import Uneven
+from .._axes.frame import Frame, Measures
+from .._axes.knots import Knots, arrange
+from .._axes.position import Position, chosen, distance, joined, moved, steps
+from .._axes.scale import as_points, require_rising
+from .._pieces import evaluation
+from .._pieces.cyclic import CyclicWindows
+from .._pieces.windows.fit import Form
+from .._pieces.windows.pieces import Windows
+from .._results.interpolant import Interpolant
+from .._runtime import xp
+from .._runtime.arrays import fill, is_known, pad_last, summary
+from .._runtime.blocks import automatic_sharding
+from .._runtime.kernels import effort_of, kernel
+from .._runtime.lookup import take
+from .abscissas import as_data, measures_for, on_x, read_x
+from .any_x import interpolant
+from .piecewise import DEFAULT_DEGREE, DEFAULT_END_DEGREE
+
+
+def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any = None) -> Interpolant:
+    """A smooth curve whose mean over each bin is `y`. It is a `Curve`, and its `means` go to other bins.
+
+    Args:
+        y: The mean of each bin, along the last axis. Every other axis is a batch axis. NaN is a missing bin, which is
+            bridged. The support runs from the first bin that is not missing to the last.
+        edges: One more than the bins, rising: one axis for all curves, or one for each. They may be dates or durations.
+        positive: Never go below zero, and stay at zero throughout a bin whose mean is zero.
+        period: The curve closes smoothly after this, which may be a duration, and holds for every t. Any rest of the
+            period that the edges leave is a missing bin.
+
+    >>> p = jb.from_means([1, 3, 6], [0, 1, 2, 4])
+    >>> print(f"{p(1.0):.3f}", p.means([0, 2, 4]).round(3))
+    2.000 [2. 6.]
+    """
+    means, points, positive = (
+        as_samples(as_real(y, "y"), least=1),
+        as_points(edges, "edges"),
+        as_flag(positive, "positive"),
+    )
+    shape = (*means.shape[:-1], means.shape[-1] + 1)
+    if points.shape[-1:] != shape[-1:]:
+        raise ValueError(f"edges must have one more entry than y has bins, so {shape[-1]}, not shape {points.shape}")
+    require_broadcast(points.shape, shape, "edges")
+    require_rising(points, "edges")
+    if positive and is_known(means) and (least := summary(_least, means)) < 0:
+        raise ValueError(f"with positive=True no mean can be negative, but y holds {float(least):g}")
+    x, frame = read_x(points, None, None, np.broadcast_to(means.dtype.type(0), shape), -1, period=period)
+    measures, extra = measures_for(x, frame), 0
+    if period is not None:
+        x, extra = _round_the_cycle(x, measures, frame)
+    form = Form(DEFAULT_DEGREE, DEFAULT_END_DEGREE, positive, straight_ends=positive, of_means=True)
+    samples = _at_each_edge(means, extra=extra, positive=positive)
+    return interpolant(
+        samples, as_data(x, samples), frame, form, functools.partial(_bridged, measures=measures, positive=positive)
+    )
+
+
+def _least(means: Any) -> Any:
+    return means.min(initial=0, where=means < 0)
+
+
+def _rest_of_period(x: Position, measures: Measures) -> Array:
+    """What the edges leave of it. Rounding leaves nothing."""
+    rest = distance(x.sliced(np.s_[-1:]), periodic.shifted(x.sliced(np.s_[:1]), 1, measures.period))
+    return fill(xp.abs(rest) > periodic.blur(x, measures), rest, 0)
+
+
+def _round_the_cycle(x: Position, measures: Measures, frame: Frame) -> tuple[Position, int]:
+    """Edges that end a period after their first, and how many bins that adds."""
+    extra = 1
+    if is_known(x.high):
+        rest = summary(_rest_of_period, x, measures)
+        if (rest < 0).any():
+            span = frame.period - rest.min()
+            raise ValueError(
+                f"edges span {span:g}, more than the period of {frame.period:g}: give the bins of one cycle"
+            )
+        extra = int(rest.any())
+    return on_x(_closed, x, measures, extra=extra), extra
+
+
+@kernel("extra")
+def _closed(x: Position, measures: Measures, extra: int) -> Position:
+    end = periodic.shifted(x.sliced(np.s_[:1]), 1, measures.period)
+    last = chosen(_rest_of_period(x, measures) == 0, end, x.sliced(np.s_[-1:]))
+    return joined(x.sliced(np.s_[:-1]), last, *[end] * extra)
+
+
+@kernel("extra", "positive")
+def _at_each_edge(means: Array, extra: int, positive: bool) -> Array:
+    """The mean of the bin that begins there. A negative one that is traced spoils its curve."""
+    if positive:
+        means = fill(~(means < 0).any(-1, keepdims=True), means)
+    return xp.concatenate([means, *[np.nan + means[..., :1]] * extra, xp.zeros_like(means[..., :1])], -1)
+
+
+def _guessed(means: Array, x: Position, measures: Measures, positive: bool) -> Array:
+    """The mean of each bin, from a curve through the known ones at their middles."""
+    middles = moved(x.sliced(np.s_[:-1]), steps(x) / 2)
+    (samples, knots), form = arrange(means, middles), Form(DEFAULT_DEGREE, DEFAULT_END_DEGREE, positive, positive)
+    if measures.period is None:
+        return Windows(coefficients=samples, axis=Uneven(measures=measures, knots=knots), form=form).values(middles, 0)
+    axis = Uneven(measures=measures, knots=periodic.closed(knots, measures.period))
+    return evaluation.around(CyclicWindows(coefficients=pad_last(samples, 0, 1), axis=axis, form=form), middles, 0)
+
+
+@kernel("positive", effort=effort_of(3, 1.5e-6))
+def _bridged(samples: Array, x: Position, measures: Measures, positive: bool) -> tuple[Array, Knots]:
+    """With a guess for each missing bin, and without those at the ends. Edges that do not rise leave no knots."""
+
+    def bridge(samples: Array, x: Position, measures: Measures) -> tuple[Array, Knots]:
+        x, means = jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x), samples[..., :-1]
+        known, widths, index = ~xp.isnan(means), steps(x), xp.arange(samples.shape[-1], dtype=np.int32)
+        used = known if measures.period is None else (widths != 0) | known
+        first = xp.where(used, index[:-1], len(index)).min(-1, keepdims=True)
+        last = xp.where(used, index[1:], 0).max(-1, keepdims=True)
+        sound = known.any(-1, keepdims=True) & ((widths > 0) | ((widths == 0) & ~used)).all(-1, keepdims=True)
+        means, own = xp.where(known, means, _guessed(means, x, measures, positive)), xp.minimum(first + index, last)
+        knots = Knots(jax.tree.map(lambda part: take(part, own), x), fill(sound, last - first + 1, 0))
+        return fill(own < last, take(means, own), 0), knots
+
+    return automatic_sharding(bridge)(samples, x, measures)

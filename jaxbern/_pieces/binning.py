@@ -1,0 +1,112 @@
+"""Means over bins. For many curves that are one linear map of their samples, that is a product with a banded matrix."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._axes.axis import Even
+from .._axes.position import steps
+from .._runtime import xp
+from .._runtime.arrays import at_most, columns_from, is_known, matmul, summary
+from .._runtime.branches import either
+from .._runtime.kernels import effort_of, kernel
+from .._runtime.loops import in_turn
+from .._runtime.records import replace
+from .._runtime.shapes import AnyArray, Float, Inexact, Int
+from .._runtime.tracing import as_outside
+from . import calculus
+from .base import Pieces
+from .programs import located, program
+from .stencil.pieces import Stencilled
+from .windows.pieces import Windows
+from .windows.spacing import gentleness
+
+# Bins go into the product in groups that span about so many samples, and hold from 8 to 64 bins.
+_SPAN, _FEWEST_BINS, _MOST_BINS = 96, 8, 64
+
+
+def means(pieces: Pieces, edges: AnyArray) -> Array:
+    def general(pieces: Pieces = pieces) -> Array:
+        return per_width(pieces, calculus.integral(pieces, edges[:-1], edges[1:]), located(pieces, edges).at)
+
+    if not is_known(edges) or (degree := _degree_if_linear(pieces)) is None:
+        return general()
+    with as_outside(pieces.real):
+        edges = jax.device_get(edges)
+        first, last = _samples_read(pieces, edges, degree)
+        band, size = int((last - first).max()) + 1, pieces.axis.size
+        is_worth_it = not at_most(pieces.batch_shape, 4 * band)
+        if is_worth_it:
+            # No bin reads two samples that are a band apart, so one curve can try all of those at once.
+            combs = (np.arange(size) % band == np.arange(band)[:, None]).astype(pieces.real)
+            rows = jax.tree.map(lambda part: np.asarray(part).reshape(1, -1), pieces.axis)
+            weights = np.asarray(general(replace(pieces, coefficients=combs, axis=rows)))
+    if not is_worth_it:
+        return general()
+    product = _banded(pieces.coefficients, *_in_groups(weights, first, last, size), bins=len(first))
+    # A zero in the matrix would carry a NaN to every bin of its group.
+    return either(_is_spoiled(product), general, lambda: product)
+
+
+@program()
+def per_width(pieces: Pieces, integrals: Array, edges: Any) -> Array:
+    """A bin that does not rise, as only a traced one can, is NaN."""
+    widths = steps(edges).astype(pieces.real) * pieces.axis.unit
+    return integrals / xp.where(widths > 0, widths, np.nan)
+
+
+@kernel()
+def _is_spoiled(product: Array) -> Array:
+    return ~xp.isfinite(product.sum())
+
+
+def _degree_if_linear(pieces: Any) -> int | None:
+    """That of their windows, if all curves are known to be the same linear map of their samples."""
+    axis = pieces.axis
+    if not isinstance(pieces, Stencilled | Windows) or pieces.constants or axis.is_periodic or axis.has_gaps:
+        return None
+    if isinstance(pieces, Stencilled):
+        return pieces.stencil.degree if isinstance(axis, Even) and not pieces.order else None
+    if pieces.order or axis.count.size != 1 or not is_known(axis.count) or pieces.form.monotone:
+        return None
+    is_linear = pieces.is_linear or (pieces.form.of_means and summary(gentleness, axis.knots).item() == 1)
+    return pieces.form.degree if is_linear else None
+
+
+def _samples_read(pieces: Any, edges: np.ndarray, degree: int) -> tuple[Int[np.ndarray, "bin"], Int[np.ndarray, "bin"]]:
+    """The first and the last that each bin can read, with one to spare for rounding."""
+    axis, scale = pieces.axis, pieces.axis.frame.scale
+    knots = (
+        np.arange(axis.size)
+        if isinstance(axis, Even)
+        else sum(np.asarray(part, float) for part in jax.tree.leaves(axis.knots.x))
+    )
+    cell = np.searchsorted(knots.ravel(), scale.locate(edges, np.dtype(float)).rounded) - 1
+    first = np.clip(cell - degree // 2 - 1, 0, max(axis.size - degree - 4, 0))
+    return first[:-1], np.minimum(first[1:] + degree + 3, axis.size - 1)
+
+
+def _in_groups(
+    weights: Float[np.ndarray, "comb bin"], first: np.ndarray, last: np.ndarray, size: int
+) -> tuple[Int[np.ndarray, "group"], Float[np.ndarray, "group sample bin"]]:
+    """The first sample of each group of bins, and its part of the matrix."""
+    bins = len(first)
+    together = int(np.clip(_SPAN * bins // (last[-1] - first[0] + 1), _FEWEST_BINS, _MOST_BINS))
+    group = np.minimum(np.arange(math.ceil(bins / together) * together), bins - 1).reshape(-1, 1, together)
+    span = int((last[group[..., -1]] - first[group[..., 0]]).max()) + 1
+    starts = np.minimum(first[group[:, 0, 0]], size - span)
+    sample = starts[:, None, None] + np.arange(span)[:, None]
+    read = (sample >= first[group]) & (sample <= last[group])
+    return starts.astype(np.int32), np.where(read, weights[sample % len(weights), group], 0)
+
+
+@kernel("bins", effort=effort_of(1, 3e-9))
+def _banded(samples: Inexact[Array, "*batch sample"], starts: Array, matrices: Array, bins: int) -> Array:
+    def of_group(group: tuple[Array, Array]) -> Array:
+        return matmul(columns_from(samples, group[0], matrices.shape[1]), group[1])
+
+    parts = xp.moveaxis(in_turn(of_group, (starts, matrices)), 0, -2)
+    return parts.reshape(*samples.shape[:-1], matrices.shape[0] * matrices.shape[2])[..., :bins]
