@@ -40,8 +40,8 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
         extrapolate: Give values beyond a row's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent.
-        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise`, `jaxbern.smooth` or
-            `jaxbern.fit` takes them. `cutoff` is one number for all rows.
+        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap, period: As `jaxbern.piecewise`,
+            `jaxbern.smooth` or `jaxbern.fit` takes them. `cutoff` is one number for all rows.
 
     Attributes:
         x_, points_: The x of the columns that go in, and of those that come out.
@@ -68,10 +68,11 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         cutoff: float | None = None,
         envelope: Envelope = None,
         max_gap: float | None = None,
+        period: float | None = None,
     ) -> None:
         self.method, self.x, self.points, self.nu, self.domain = method, x, points, nu, domain
         self.extrapolate, self.k, self.degree = extrapolate, k, degree
-        self.monotone, self.robust, self.max_gap = monotone, robust, max_gap
+        self.monotone, self.robust, self.max_gap, self.period = monotone, robust, max_gap, period
         self.cutoff, self.envelope, self.adaptive = cutoff, envelope, adaptive
 
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ._arguments.accuracy import warn
-from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer
+from ._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer, as_number
 from ._batches import arrays
 from ._methods.options import OPTIONS
 from ._methods.recipe import LENGTHS, Recipe
+from ._results.where import Peaks
 
 try:
     import pandas as pd
@@ -21,11 +22,12 @@ except ModuleNotFoundError as error:
 
 from ._cubes.attributes import holds_flags, still_true
 from ._cubes.axis import Along, in_utc, kind_of, read_along, read_points
+from ._cubes.bins import Bins, as_coordinates, bounds_name, own_bins, read_bins
 from ._cubes.chunks import whole_curves
 
 __all__ = ["Accessor"]
 
-_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", *OPTIONS}
+_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", *OPTIONS}
 _TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
 _POINT = "_jaxbern_point"
 _FLAGS = 'flags, with no values between them: use sel(method="nearest"), or astype(float) to interpolate all the same'
@@ -53,8 +55,48 @@ def _for_values(
     return functools.partial(arrays.values, **settings, **_settings(along, **options))
 
 
+def _for_bins(
+    data: Any,
+    along: Along,
+    nu: int | None,
+    bounds: Any = None,
+    positive: bool = False,
+    extrapolate: Extrapolate = False,
+    period: Any = None,
+    datetime_unit: Any = None,
+) -> Callable[..., np.ndarray]:
+    settings = _settings(along, period=period, datetime_unit=datetime_unit)
+    options = {
+        "positive": as_flag(positive, "positive"),
+        "period": settings["recipe"].period,
+        "time_unit": settings["time_unit"],
+    }
+    function = functools.partial(arrays.of_means, nu=nu, extrapolate=as_extrapolation(extrapolate), **options)
+    return functools.partial(_from_bins, function, own_bins(data, along, bounds))
+
+
+def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _x: Any, t: np.ndarray) -> np.ndarray:
+    means = np.full((*y.shape[:-1], len(bins.edges) - 1), np.nan, arrays.result_dtype(y.dtype))
+    means[..., bins.places] = y
+    return function(means, bins.edges, t)
+
+
+def _in_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return function(y, x, bins.edges)[..., bins.places]
+
+
+def _attributes_of_x(data: Any, along: Along) -> dict[Hashable, Any]:
+    attrs = still_true(data[along.name].variable, same_quantity=True)
+    return {key: text for key, text in attrs.items() if key != "bounds"}
+
+
 def _apply(
-    function: Callable[..., np.ndarray], y: xr.Variable, along: Along, sizes: dict[Hashable, int], *points: xr.Variable
+    function: Callable[..., np.ndarray],
+    y: xr.Variable,
+    along: Along,
+    sizes: dict[Hashable, int],
+    *points: xr.Variable,
+    dtype: Any = None,
 ) -> xr.Variable:
     """`function(y, x, *points)`, whose last axes have `sizes`. They take the place of the dimension."""
     names = [f"{_POINT}{i}" for i in range(len(sizes))]
@@ -63,7 +105,7 @@ def _apply(
         renamed = dict(zip(sizes, names, strict=True))
         inputs.append(xr.Variable([renamed.get(dim, dim) for dim in each.dims], each.data))
     core: list[Any] = [[along.dim], [along.dim], *[names] * len(points)]
-    dtype = arrays.result_dtype(y.dtype)
+    dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
     curve_bytes = dtype.itemsize * max(y.sizes[along.dim], math.prod(sizes.values()))
     result = xr.apply_ufunc(
         function,
@@ -116,7 +158,7 @@ def _each(
         if held := obstacle(data.variable):
             raise TypeError(f"the samples must be numbers, but the array holds {held}")
         return xr.DataArray(changed(data.variable), kept, name=data.name).assign_coords(coords or {})
-    variables, bounds = {}, along.x.attrs.get("bounds") or along.x.encoding.get("bounds")
+    variables, bounds = {}, bounds_name(along)
     for name, array in data.data_vars.items():
         is_axis, held = name in (along.name, bounds), obstacle(array.variable)
         if along.dim in array.dims and not held and not is_axis:
@@ -145,8 +187,8 @@ class Accessor:
         extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent. Not for `integrate`.
         datetime_unit: With dates or durations, the unit of derivatives and integrals: "s" by default, or "D", "h"...
-        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap: As `jaxbern.piecewise` or `jaxbern.smooth`
-            takes them. `cutoff` is one for all curves. With dates, it and `max_gap` may be text such as "7D".
+        k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap, period: As `jaxbern.piecewise` or
+            `jaxbern.smooth` takes them. `cutoff` is one for all curves. With dates, a length may be text such as "7D".
 
     >>> da = xr.DataArray([0, 1, np.nan, 9, 16], {"time": [0, 1, 2, 3, 4]})
     >>> da.jaxbern.fill("time").values.round(9), da.jaxbern.differentiate("time").values.round(9)[1:]
@@ -166,15 +208,90 @@ class Accessor:
         >>> xr.DataArray([0, 1, 4, 9], {"time": [0, 1, 2, 3]}).jaxbern.interp(time=[0.5, 7]).values.round(9)
         array([0.25,  nan])
         """
+        along, given = self._one_dimension("interp", coords, options)
+        return self._at(along, given, _for_values(along, **options), same_quantity=not options.get("nu"))
+
+    def from_means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
+        """As `interp`, for values that are means over bins. The curve through them keeps each bin's mean.
+
+        The bins are the CF bounds of the dimension in `coords`. A DataArray cannot hold those, so the option `bounds`
+        takes them, or a list of edges. The other options are `positive` and `period`, as `jaxbern.from_means` takes
+        them, and `nu`, `extrapolate` and `datetime_unit`.
+
+        >>> xr.DataArray([1, 3, 6], dims="t").jaxbern.from_means(t=[1], bounds=[0, 1, 2, 4]).values.round(9)
+        array([2.])
+        """
+        along, given = self._one_dimension("from_means", coords, options)
+        nu = as_integer(options.pop("nu", 0), "nu", 0)
+        return self._at(along, given, _for_bins(self._data, along, nu, **options), same_quantity=not nu)
+
+    def means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
+        """The mean over each new bin, as `means(time=edges)`. The edges in `coords` may also be CF bounds.
+
+        If the dimension has bounds of its own, or the option `bounds` gives them, its values are taken as means too, as
+        in `from_means`. The new coordinate holds the middles of the bins, and a Dataset also gets their bounds.
+
+        >>> xr.DataArray([0, 1, 2, 3, 4], dims="t").jaxbern.means(t=[0, 2, 4]).values.round(9)
+        array([1., 3.])
+        """
+        data, (along, given) = self._data, self._one_dimension("means", coords, options)
+        new = read_bins(data, along, given, "edges")
+        if "bounds" in options or bounds_name(along):
+            function = _for_bins(data, along, None, **options)
+        else:
+            extrapolate = as_flag(options.pop("extrapolate", False), "extrapolate")
+            function = functools.partial(arrays.means, extrapolate=extrapolate, **_settings(along, **options))
+        in_bins, sizes = functools.partial(_in_bins, function, new), {along.dim: len(new.places)}
+        labels = as_coordinates(data, along, new, _attributes_of_x(data, along))
+        return _each(data, along, lambda y: _apply(in_bins, y, along, sizes), labels, takes_flags=False)
+
+    def peaks(
+        self, dim: Hashable, prominence: float = 0, *, size: int | None = None, x: Any = None, **options: Any
+    ) -> xr.Dataset:
+        """A Dataset of each curve's peaks along a new dimension "peak", padded with NaN. It takes a DataArray.
+
+        Its variables are those of `jaxbern.Peaks`, with the places under the name of the dimension. A peak needs at
+        least the `prominence`. `size` is how many to give for each curve: by default all, but Dask needs a number.
+
+        >>> xr.DataArray([0, 3, 4, 3, 0], dims="step").jaxbern.peaks("step").step.values.round(9)
+        array([2.])
+        """
+        data, along = self._data, read_along(self._data, dim, x)
+        if not isinstance(data, xr.DataArray) or kind_of(along.x) == "dates as objects":
+            raise TypeError("peaks takes one DataArray, whose x holds numbers, or NumPy's dates or durations")
+        if size is None and (data.chunks or along.x.chunks):
+            raise TypeError("peaks needs a size on Dask, as the shape of its result must be known")
+        size, settings = size if size is None else as_integer(size, "size", 1), _settings(along, **options)
+        function = functools.partial(
+            arrays.peaks, prominence=as_number(prominence, "prominence"), size=size, **settings
+        )
+        found = _apply(function, data.variable, along, {_POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
+        offset, *figures = (found.isel({_POINT: i}) for i in range(len(Peaks._fields)))
+        if along.x.dtype.kind in "mM":
+            offset = (
+                (offset * (np.timedelta64(1, settings["time_unit"]) / np.timedelta64(1, "ns"))).round().astype("m8[ns]")
+            )
+        variables = dict(
+            zip((along.name, *Peaks._fields[1:]), (offset + along.x.variable.min([along.dim]), *figures), strict=True)
+        )
+        return xr.Dataset(variables, data.coords.to_dataset().drop_dims([along.dim], errors="ignore").coords)
+
+    def _one_dimension(self, method: str, coords: Any, options: dict[str, Any]) -> tuple[Along, Any]:
+        """And what was given for it. Both are taken out of the `options`, with `x`."""
         data = self._data
         if coords is None:
             # A dimension may have the name of an option, as x and k often do.
-            names = options.keys() - _OPTIONS or [name for name in options if name in (*data.dims, *data.coords)]
+            names = options.keys() - _OPTIONS or [
+                name for name in options if name in (*data.dims, *data.coords) and name != "bounds"
+            ]
             coords = {name: options.pop(name) for name in names}
         if len(coords) != 1:
-            raise ValueError(f"interp takes one dimension with its points, not {sorted(map(str, coords))}")
+            raise ValueError(f"{method} takes one dimension with its points, not {sorted(map(str, coords))}")
         ((name, given),) = coords.items()
-        along = read_along(data, name, options.pop("x", None))
+        return read_along(data, name, options.pop("x", None)), given
+
+    def _at(self, along: Along, given: Any, values: Callable[..., np.ndarray], same_quantity: bool) -> Any:
+        data = self._data
         points = read_points(data, along, given)
         sizes = {dim: size for dim, size in points.sizes.items() if dim == along.dim or dim not in data.dims}
 
@@ -189,11 +306,11 @@ class Accessor:
                 new[key] = at_points(_for_values(along, degree=1), old)
                 new[key].attrs = still_true(old, same_quantity=True)
         new |= {key: each.variable for key, each in points.coords.items() if key not in data.dims}
-        attrs = still_true(data[along.name].variable, same_quantity=True).items()
         labels = points.variable.to_index() if isinstance(points.dtype, pd.DatetimeTZDtype) else points.data
-        new[along.name] = xr.Variable(points.dims, labels, {key: text for key, text in attrs if key != "bounds"})
-        change = functools.partial(at_points, _for_values(along, **options))
-        return _each(data, along, change, new, same_quantity=not options.get("nu"), takes_flags=False)
+        new[along.name] = xr.Variable(points.dims, labels, _attributes_of_x(data, along))
+        return _each(
+            data, along, functools.partial(at_points, values), new, same_quantity=same_quantity, takes_flags=False
+        )
 
     def smooth(self, dim: Hashable, *, x: Any = None, **options: Any) -> Any:
         """The smoothed values at every sample and in every gap. The shape stays.

@@ -232,7 +232,7 @@ class Uneven(Axis):
 
     def wide_cells(self) -> tuple[Knots, Bool[Array, "*batch 2*knot-1"]]:
         """The samples, and the gaps that `max_gap` leaves between them, laid out as `gaps` are."""
-        knots, (_, _, max_gap, rounding) = self.samples or self.knots, self.measures
+        knots, (_, _, max_gap, rounding, _) = self.samples or self.knots, self.measures
         # A cell as wide as the limit, but for rounding, is not wider.
         reach = xp.maximum(*(xp.abs(end.high) for end in knots.ends))
         wide = steps(knots.x) > max_gap + 4 * (rounding[0] * reach + rounding[1] + epsilon(reach.dtype) * max_gap)

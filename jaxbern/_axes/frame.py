@@ -84,7 +84,7 @@ def _measures(
     measures = Measures(np.asarray(scale.unit, real), limits and scale.locate(np.array(limits), coordinates))
     if max_gap is None and period is None:
         return measures
-    rounding = numbers(scale.rounding(np.dtype(int), np.dtype(float)), coordinates)
+    rounding = numbers(scale.rounding(np.dtype(float if period else int), coordinates), coordinates)
     return measures._replace(
         max_gap=max_gap and np.asarray(max_gap / scale.unit, coordinates),
         rounding=rounding,

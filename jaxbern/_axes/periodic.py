@@ -20,7 +20,7 @@ from .position import Position, alike, chosen, clipped, distance, moved, times
 
 
 def shifted(x: Position, turns: Array | float, period: Position) -> Position:
-    whole = times(Position(xp.asarray(turns, period.high.dtype, like=(x.high, period.high))), period)
+    whole: Any = times(Position(xp.asarray(turns, period.high.dtype, like=(x.high, period.high))), period)
     return moved(moved(x, whole.high), whole.low)
 
 

@@ -7,7 +7,7 @@ these calls alone, in the calling thread.
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,12 +16,14 @@ from .._arguments.accuracy import check_max_gap, least_spacing
 from .._arguments.inputs import Extrapolate, in_native_order
 from .._axes.scale import Scale
 from .._evenness import is_even
+from .._methods.from_means import from_means
 from .._methods.recipe import Recipe
 from .._results.parts import Part
+from .._results.where import Peaks
 from .._runtime.routes import expects_to_compile
 from .engine import Batch, Engine
-from .evaluation import part_integrals, part_values, shared_if_alike
-from .padding import Planner
+from .evaluation import part_integrals, part_means, part_peaks, part_values, shared_if_alike
+from .padding import Planner, widened
 
 # Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
 _BLOCK_VALUES = 2**20
@@ -132,7 +134,7 @@ def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate
     with _working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, usable, dtype) if result.size else ():
             block = part_values(part, curves.t, nu, extrapolate, Planner())
-            if not extrapolate and (outside := _outside(curves, usable, part.rows)).any():
+            if not (extrapolate or recipe.period) and (outside := _outside(curves, usable, part.rows)).any():
                 block = np.where(outside, np.nan, block)
             result[part.rows], left[part.rows] = block, False
     result[left] = np.nan
@@ -175,6 +177,64 @@ def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = 
         for part in _parts(recipe, curves, _usable(curves), dtype):
             result[part.rows] = part_integrals(part, None, Planner())
     return result.reshape(batch)
+
+
+def means(
+    y: np.ndarray, x: np.ndarray, edges: np.ndarray, *, recipe: Recipe, extrapolate: bool, time_unit: str = "s"
+) -> np.ndarray:
+    """Without `extrapolate`, a bin that reaches beyond a curve's samples is NaN."""
+    curves, batch = _as_rows(y, x, edges, time_unit)
+    result, usable = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype), _usable(curves)
+    with _working_dtype(result.dtype) as dtype:
+        for part in _parts(recipe, curves, usable, dtype):
+            outside = _outside(curves, usable, part.rows) & (not (extrapolate or recipe.period))
+            result[part.rows] = np.where(
+                outside[..., :-1] | outside[..., 1:], np.nan, part_means(part, curves.t, Planner())
+            )
+    return result.reshape(batch + result.shape[-1:])
+
+
+def of_means(
+    y: np.ndarray,
+    edges: np.ndarray,
+    t: np.ndarray,
+    *,
+    nu: int | None,
+    extrapolate: Extrapolate,
+    time_unit: str,
+    **options: Any,
+) -> np.ndarray:
+    """For `from_means(y, edges, **options)`: derivative `nu` at `t`, or without one the means between those."""
+    curves, batch = _as_rows(y, edges, t, time_unit)
+    with _working_dtype(curves.y.dtype) as dtype:
+        part = Part(from_means(curves.y.astype(dtype, copy=False), curves.x, **options), np.arange(len(curves.y)))
+        result = (
+            part_means(part, curves.t, Planner())
+            if nu is None
+            else part_values(part, curves.t, nu, extrapolate, Planner())
+        )
+    if not (extrapolate or part.period):
+        known = np.pad(curves.y == curves.y, [(0, 0), (1, 1)])
+        outside = _outside(curves, known[:, :-1] | known[:, 1:], part.rows)
+        result = np.where(outside[..., :-1] | outside[..., 1:] if nu is None else outside, np.nan, result)
+    return result.astype(curves.y.dtype).reshape(batch + result.shape[-1:])
+
+
+def peaks(
+    y: np.ndarray, x: np.ndarray, *, recipe: Recipe, prominence: float, size: int | None, time_unit: str = "s"
+) -> np.ndarray:
+    """[*batch, field, peak] in float64. A peak's place is measured from its curve's lowest x."""
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+    with _working_dtype(curves.y.dtype) as dtype:
+        found = [
+            (part.rows, part_peaks(part, prominence, size)) for part in _parts(recipe, curves, _usable(curves), dtype)
+        ]
+    size = size or max((own.shape[-1] for _, own in found), default=0)
+    result = np.full((len(curves.y), len(Peaks._fields), size), np.nan)
+    for rows, own in found:
+        result[rows] = widened(own, size)
+    result[:, 0] -= np.fmin.reduce(curves.x, -1, keepdims=True)
+    return result.reshape(batch + result.shape[1:])
 
 
 def filled(

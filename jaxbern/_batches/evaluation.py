@@ -1,6 +1,7 @@
 """Questions a collection at shared points, or at each curve's own, in calls of few shapes. Answers are NumPy arrays."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -38,6 +39,11 @@ def _of_each(collection: Collection, answer: Callable[[Part], np.ndarray]) -> np
 def methods(collection: Collection) -> np.ndarray:
     """The name of each curve's method."""
     return _of_each(collection, lambda part: np.full(len(part.rows), part.method))
+
+
+def period(collection: Collection) -> float | None:
+    """That which all the curves share."""
+    return parts_of(collection)[0].period
 
 
 def ends(collection: Collection) -> np.ndarray:
@@ -89,16 +95,41 @@ def part_integrals(part: Part, limits: np.ndarray | None, planner: Planner) -> n
         ]
 
 
-def part_roots(part: Part, level: float) -> np.ndarray:
+def means(collection: Collection, edges: np.ndarray) -> np.ndarray:
+    """[curve, bin], for one row of edges or one for each curve."""
+    return _of_each(collection, lambda part: part_means(part, edges, Planner()))
+
+
+def part_means(part: Part, edges: np.ndarray, planner: Planner) -> np.ndarray:
+    with device_memory("an integral"):
+        return np.asarray(part.means(_for_part(part, edges, planner)))[: len(part.rows)]
+
+
+def part_roots(part: Part, level: float, between: Any = None) -> np.ndarray:
     """[curve, root] in float64, padded with NaN."""
     with device_memory("a search"):
-        return np.asarray(part.curves.roots(level), float)[: len(part.rows)]
+        return np.asarray(part.curves.roots(level, between=between), float)[: len(part.rows)]
 
 
-def roots(collection: Collection, level: float) -> np.ndarray:
-    each = [part_roots(part, level) for part in parts_of(collection)]
-    most = max(own.shape[1] for own in each)
+def part_peaks(part: Part, prominence: float, size: int | None = None) -> np.ndarray:
+    """[curve, field, peak] in float64, padded with NaN. The fields are those of `Peaks`."""
+    with device_memory("a search"):
+        fields = part.curves.peaks(prominence, size=size)
+        return np.stack([np.asarray(field, float) for field in fields], 1)[: len(part.rows)]
+
+
+def _lists(collection: Collection, search: Callable[[Part], np.ndarray]) -> np.ndarray:
+    each = list(map(search, parts_of(collection)))
+    most = max(own.shape[-1] for own in each)
     return gathered(parts_of(collection), [widened(own, most, np.nan) for own in each])
+
+
+def roots(collection: Collection, level: float, between: Any = None) -> np.ndarray:
+    return _lists(collection, lambda part: part_roots(part, level, between))
+
+
+def peaks(collection: Collection, prominence: float) -> np.ndarray:
+    return _lists(collection, lambda part: part_peaks(part, prominence))
 
 
 def part_extremes(part: Part) -> np.ndarray:

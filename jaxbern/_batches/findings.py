@@ -23,7 +23,9 @@ def findings(y: np.ndarray, x: np.ndarray, recipe: Recipe, fits: Fits) -> dict[s
         order = np.argsort(x)
         x, y = np.take_along_axis(x, order, -1), np.take_along_axis(y, np.atleast_2d(order), -1)
     found["tied"] = ((np.diff(x) == 0) & ~np.isnan(np.diff(y))).any(-1)
-    if recipe.monotone:
+    is_folded = recipe.period and (np.fmax.reduce(x, -1) - np.fmin.reduce(x, -1) > recipe.period * (1 + 1e-9)).any()
+    # The samples beside a folded one come from other cycles.
+    if recipe.monotone or is_folded:
         return found
 
     share, polynomial = np.zeros(len(y)), fits.even & (recipe.method == "polynomial")

@@ -1,6 +1,6 @@
 """Curves with the points to evaluate them at, from many callers. Those of any lengths join into one batch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,18 @@ import numpy as np
 from .._methods.recipe import Recipe
 from .._results.parts import Part
 from .engine import Batch, Engine
-from .evaluation import part_extremes, part_integrals, part_roots, part_values
+from .evaluation import part_extremes, part_integrals, part_means, part_peaks, part_roots, part_values
 from .padding import Planner, coarse, coarse_rows, widened
 
 # The most samples in one call, so that a large question does not hold the device for long.
 _BLOCK_VALUES = 2**18
 # All shorter curves, and all fewer points, share one shape.
 LEAST_WIDTH = 128
+_SEARCHES: dict[str, Callable[[Part, float], np.ndarray]] = {
+    "roots": part_roots,
+    "peaks": part_peaks,
+    "extremes": lambda part, _: part_extremes(part),
+}
 
 
 class Question(NamedTuple):
@@ -25,7 +30,7 @@ class Question(NamedTuple):
     weights: np.ndarray | None
     # Which curves have an x that is exactly even.
     uniform: np.ndarray
-    # The points; or for an integral its two limits, which are None for each curve's own ends.
+    # The points or edges; or for an integral its two limits, which are None for each curve's own ends.
     t: np.ndarray | None
 
 
@@ -54,7 +59,7 @@ def operations(recipe: Recipe, rows: int, samples: int, points: int) -> float:
         return rows * (1e3 * samples + 2e3 * points)
     degree = 0 if recipe.degree == "auto" else recipe.degree
     each = 8e3 + 4e4 * recipe.robust + 10 * degree**2 * (18 + degree)
-    return rows * (each * samples + (1e3 + 50 * degree) * points)
+    return rows * (each * samples * (4 if recipe.period else 1) + (1e3 + 50 * degree) * points)
 
 
 def _origins(question: Question) -> np.ndarray:
@@ -90,28 +95,29 @@ def _apart(values: np.ndarray, questions: Sequence[Question]) -> list[np.ndarray
     return np.split(values, np.cumsum([len(question.y) for question in questions])[:-1])
 
 
-def search(recipe: Recipe, questions: Sequence[Question], level: float | None) -> list[np.ndarray]:
-    """For each question, in float64, [curve, root]; or without a level, [curve, 4] as `part_extremes` has them."""
-    rows = sum(len(question.y) for question in questions)
-    found = [
-        (part.rows, part_extremes(part) if level is None else part_roots(part, level))
-        for part in _fitted(recipe, questions)[0]
-    ]
-    values = np.full((rows, max(own.shape[1] for _, own in found)), np.nan)
+def search(recipe: Recipe, questions: Sequence[Question], kind: str, level: float) -> list[np.ndarray]:
+    """For each question, its "roots", "peaks" or "extremes" as `evaluation` has them. `level` is for the first two."""
+    ask, rows = _SEARCHES[kind], sum(len(question.y) for question in questions)
+    found = [(part.rows, ask(part, level)) for part in _fitted(recipe, questions)[0]]
+    values = np.full((rows, *found[0][1].shape[1:-1], max(own.shape[-1] for _, own in found)), np.nan)
     for places, own in found:
-        values[places, : own.shape[1]] = own
-    values[:, slice(1, None, 2) if level is None else slice(None)] += np.concatenate(list(map(_origins, questions)))
+        values[places, ..., : own.shape[-1]] = own
+    x = values[:, 1::2] if kind == "extremes" else values[:, 0] if kind == "peaks" else values
+    x += np.concatenate(list(map(_origins, questions)))
     return _apart(values, questions)
 
 
-def answer(recipe: Recipe, questions: Sequence[Question], nu: int | None) -> list[np.ndarray]:
-    """For each question, [curve, point] values of derivative `nu`; or without one, [curve, 1] integrals."""
+def answer(recipe: Recipe, questions: Sequence[Question], nu: int | str) -> list[np.ndarray]:
+    """For each question, [curve, point] values of derivative `nu`, [curve, bin] "means" or [curve, 1] "integral"."""
     (parts, t, planner), rows = _fitted(recipe, questions), sum(len(question.y) for question in questions)
-    values = np.empty((rows, 1 if nu is None or t is None else t.shape[1]), questions[0].y.dtype)
+    fewer = int(nu == "means")
+    values = np.empty((rows, 1 if nu == "integral" or t is None else t.shape[1] - fewer), questions[0].y.dtype)
     for part in parts:
-        if nu is None or t is None:
+        if nu == "integral" or t is None:
             values[part.rows, 0] = part_integrals(part, t, planner)
+        elif isinstance(nu, str):
+            values[part.rows] = part_means(part, widened(t, size_class(t.shape[1])), planner)[:, : values.shape[1]]
         else:
             values[part.rows] = part_values(part, t, nu, True, planner)
     each = _apart(values, questions)
-    return [own if q.t is None else own[:, : q.t.shape[1]] for own, q in zip(each, questions, strict=True)]
+    return [own if q.t is None else own[:, : q.t.shape[1] - fewer] for own, q in zip(each, questions, strict=True)]

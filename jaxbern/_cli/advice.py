@@ -31,7 +31,7 @@ def command_line(typed: Sequence[str], flags: Flags) -> str:
     command = flags.pop("command", typed[0])
     dropped = {flag_name(name) for name, value in flags.items() if name != "missing" or value is None}
     if command != typed[0]:
-        known = vars(build_parser().parse_args([command, "FILE"])).keys() - {"method", "monotone", "adaptive"}
+        known = vars(build_parser().parse_args([command, "FILE"])).keys() - {"method", "monotone", "adaptive", "bins"}
         dropped |= {flag for flag, _ in groups} - {"", "-o", *map(flag_name, known)}
     kept = [word for flag, words in groups if flag not in dropped and flag != "--" for word in words]
     rest = [word for flag, words in groups if flag == "--" for word in words]

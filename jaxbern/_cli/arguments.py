@@ -56,6 +56,12 @@ def _positive(text: str) -> float:
     return number
 
 
+def _not_negative(text: str) -> float:
+    if (number := _finite(text)) < 0:
+        raise argparse.ArgumentTypeError(f"must be zero or more, not {text!r}")
+    return number
+
+
 def _separator(text: str) -> str:
     try:
         return separator(text)
@@ -100,6 +106,7 @@ def _add_outputs(parser: argparse.ArgumentParser, *, derivative: bool = True) ->
     where("--at", metavar="FILE", help="the points listed in FILE")
     add = group.add_argument
     if derivative:
+        where("--bins", type=_positive, metavar="WIDTH", help=f"the mean between each two multiples of this: {_UNITS}")
         add("--derivative", type=_integer(0, MAX_DERIVATIVE), default=0, metavar="NU", help="in the units of x")
     add("--extrapolate", action="store_true", help="give values and area beyond a curve's own samples too")
     _add_files(add)
@@ -118,7 +125,7 @@ def _add_method(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     _add_monotone(parser, "never overshoot between two samples", smooths="smooth" in methods)
     purpose = "let the samples choose the degree at uneven x; without that, the result is linear in them"
     parser.add_argument("--adaptive", action=argparse.BooleanOptionalAction, default=True, help=purpose)
-    _add_max_gap(parser)
+    _add_lengths(parser)
 
 
 def _add_monotone(parser: argparse.ArgumentParser, purpose: str, smooths: bool = True) -> None:
@@ -136,7 +143,8 @@ def _add_smoothing(parser: argparse.ArgumentParser) -> None:
     add("--envelope", choices=["lower", "upper"], help="with --cutoff: a baseline under peaks, or a curve over dips")
 
 
-def _add_max_gap(parser: argparse.ArgumentParser) -> None:
+def _add_lengths(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--period", type=_positive, help=f"count x modulo this, so that each curve closes: {_UNITS}")
     parser.add_argument(
         "--max-gap",
         type=_positive,
@@ -152,6 +160,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        sub.set_defaults(bins=None)
         sub.add_argument("--dtype", choices=["float32", "float64"], help="default: float64 where the device has it")
         sub.add_argument("--no-cache", action="store_true", help="do not keep compiled programs between runs")
         return sub
@@ -166,7 +175,7 @@ def build_parser() -> argparse.ArgumentParser:
     smooth.set_defaults(method="smooth")
     _add_monotone(smooth, "let each curve only rise or only fall")
     _add_smoothing(smooth)
-    _add_max_gap(smooth)
+    _add_lengths(smooth)
     _add_outputs(smooth)
     _add_layout(smooth)
 
@@ -180,11 +189,15 @@ def build_parser() -> argparse.ArgumentParser:
 
     roots = command("roots", "list every x at which each curve comes to a level")
     roots.add_argument("--level", type=_finite, default=0.0, metavar="VALUE", help="default: 0")
-    _add_method(roots, ["polynomial", "piecewise", "smooth"])
-    _add_smoothing(roots)
-    roots.set_defaults(points=None, at=None, extrapolate=False)
-    _add_files(roots.add_argument_group("output").add_argument)
-    _add_layout(roots)
+    roots.add_argument("--between", nargs=2, metavar=("A", "B"), help="search only there, spelled as x is")
+    peaks = command("peaks", "list each curve's peaks, with their prominence, width and area")
+    peaks.add_argument("--prominence", type=_not_negative, default=0.0, metavar="LEAST", help="default: 0, for all")
+    for search in roots, peaks:
+        _add_method(search, ["polynomial", "piecewise", "smooth"])
+        _add_smoothing(search)
+        search.set_defaults(points=None, at=None, extrapolate=False)
+        _add_files(search.add_argument_group("output").add_argument)
+        _add_layout(search)
 
     evaluate = command("eval", "evaluate saved curves")
     evaluate.add_argument("file", metavar="MODEL", help="written by --save or jaxbern.save")

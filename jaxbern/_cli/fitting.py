@@ -41,6 +41,10 @@ class Fitted:
     def ends(self) -> np.ndarray:
         return evaluation.ends(self.curves)
 
+    @functools.cached_property
+    def period(self) -> float | None:
+        return evaluation.period(self.curves)
+
     def figure(self, name: str) -> np.ndarray:
         """NaN for a model that was saved without it."""
         return self.info.get(name, np.full(len(self.chunk.names), np.nan)).astype(np.float64)

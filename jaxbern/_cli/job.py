@@ -1,4 +1,4 @@
-"""fit, smooth, integrate, roots and eval: check the flags and read, before JAX is imported."""
+"""fit, smooth, integrate, roots, peaks and eval: check the flags and read, before JAX is imported."""
 
 import argparse
 import contextlib
@@ -61,8 +61,12 @@ def run_job(arguments: argparse.Namespace) -> None:
     if gives_totals(arguments) and (arguments.points or arguments.at):
         ways = advise("for the integral up to each", cumulative=True), advise("for the totals", points=None, at=None)
         raise InputError("an integral has no points", *ways)
-    if arguments.command == "roots" and suffix_of(arguments.output) == ".npy":
-        raise InputError("curves differ in their number of roots, so these go to .csv or .parquet, and not to .npy")
+    if arguments.command in ("roots", "peaks") and suffix_of(arguments.output) == ".npy":
+        raise InputError(
+            f"curves differ in their number of {arguments.command}, so these go to .csv or .parquet, and not to .npy"
+        )
+    if arguments.bins and arguments.derivative:
+        raise InputError("--bins gives means of the curves themselves", advise("for those", derivative=None))
     if arguments.command != "eval":
         _check_method(arguments)
     targets = _targets(arguments)
@@ -92,7 +96,9 @@ def _read(arguments: argparse.Namespace) -> Curves | None:
 
 
 def _check_method(arguments: argparse.Namespace) -> None:
-    chosen = {name: value for name in ("monotone", *_FOR_SMOOTHING) if (value := getattr(arguments, name, None))}
+    chosen = {
+        name: value for name in ("monotone", "period", *_FOR_SMOOTHING) if (value := getattr(arguments, name, None))
+    }
     chosen |= {} if getattr(arguments, "adaptive", True) else {"adaptive": False}
     try:
         require_compatible(method_of(arguments), arguments.k or "auto", chosen)
@@ -109,6 +115,11 @@ def _in_flags(conflict: Conflict, method: str | None) -> InputError:
         other = "-k" if method in (None, "piecewise") else f"--method {method}"
         ways = advise("never to overshoot", k=None, method=None, robust=None), advise(f"with {other}", monotone=None)
         return InputError(f"--monotone follows the samples piecewise, so it cannot go with {other}", *ways)
+    if conflict.option == "period":
+        ways = advise("for a cycle", k=None, method=None), advise("without one", period=None)
+        return InputError(
+            "--period follows the samples piecewise or smooths them, so it cannot go with -k or one polynomial", *ways
+        )
     if conflict.option == "adaptive":
         return InputError(
             "--no-adaptive is for following the samples piecewise: leave it out, or add --method piecewise"

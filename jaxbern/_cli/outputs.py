@@ -15,9 +15,12 @@ from .._tables.options import InputError, advise, count
 from .._tables.output.csv_and_parquet import Column, open_sink
 from .._tables.output.values import Writer, x_column
 from .._tables.read import parse_points
+from .arguments import MAX_POINTS
 from .fitting import Fitted
 
 _SUMMARY = ("curve", "method", "k", "residual", "error", "integral", "minimum", "minimum_x", "maximum", "maximum_x")
+_PEAKS = ("curve", "x", "value", "prominence", "width", "area")
+_MOST_MEANS = 2**27
 
 
 class Output(Protocol):
@@ -31,7 +34,7 @@ class Evaluator:
 
     def __init__(self, arguments: argparse.Namespace, form: Form, listed: np.ndarray | None) -> None:
         self._arguments, self._form, self._listed = arguments, form, listed
-        self._outside = self._shortened = self._broken = self._rootless = 0
+        self._outside = self._shortened = self._broken = self._rootless = self._peakless = 0
         self.limits = None
         if between := getattr(arguments, "between", None):
             try:
@@ -47,13 +50,18 @@ class Evaluator:
         if self.limits is not None:
             return np.linspace(self.limits[0], self.limits[1], number)
         low, high = np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)
+        if fitted.period:
+            return np.linspace(low, low + fitted.period, number, axis=-1)
         last = np.take_along_axis(x, (~np.isnan(x)).sum(-1, keepdims=True) - 1, -1)[..., 0]
         descends = (x[..., 0] == high) & (last == low)
         return np.linspace(np.where(descends, high, low), np.where(descends, low, high), number, axis=-1)
 
+    def _has_no_ends(self, fitted: Fitted) -> bool:
+        return self._arguments.extrapolate or bool(fitted.period)
+
     def _require_inside(self, fitted: Fitted, x: np.ndarray, flag: str, needs_all: bool) -> None:
         """Points that miss the x of a whole table are more likely a mistake than a wish for empty cells."""
-        if self._arguments.extrapolate or self._form.shared is None:
+        if self._has_no_ends(fitted) or self._form.shared is None:
             return
         ends = np.array([[fitted.chunk.x.min(), fitted.chunk.x.max()]])
         if (np.any if needs_all else np.all)(_outside(x, ends)):
@@ -67,16 +75,16 @@ class Evaluator:
         x, ends = fitted.chunk.x, fitted.ends
         if self.limits is None:
             whole = np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
-            wider = self._arguments.extrapolate and _outside(whole, ends).any()
+            wider = self._arguments.extrapolate and not fitted.period and _outside(whole, ends).any()
             return np.broadcast_to(whole, ends.shape) if wider else None
         self._require_inside(fitted, self.limits, "--between", True)
-        if self._arguments.extrapolate:
+        if self._has_no_ends(fitted):
             return np.broadcast_to(self.limits, ends.shape)
         self._shortened += int(_outside(self.limits, ends).any(1).sum())
         return np.clip(self.limits, ends[:, :1], ends[:, 1:])
 
     def values(self, fitted: Fitted, points: np.ndarray | None) -> np.ndarray:
-        x, extrapolate = fitted.chunk.x if points is None else points, self._arguments.extrapolate
+        x, extrapolate = fitted.chunk.x if points is None else points, self._has_no_ends(fitted)
         if self._listed is not None:
             self._require_inside(fitted, x, "every point of --at", False)
         values = evaluation.values(fitted.curves, x, nu := getattr(self._arguments, "derivative", -1), extrapolate)
@@ -90,19 +98,54 @@ class Evaluator:
         self._outside += int((outside & ~np.isnan(values)).sum())
         return np.where(outside, np.nan, values)
 
+    def _edges(self, fitted: Fitted) -> np.ndarray:
+        """The multiples of the width around x, or around its first period. Those of own x are padded with NaN."""
+        x, width = fitted.chunk.x, self._arguments.bins
+        low, high = np.fmin.reduce(x, -1, keepdims=True), np.fmax.reduce(x, -1, keepdims=True)
+        high = low + fitted.period if fitted.period else high
+        first, last = np.floor(low / width + 1e-9), np.ceil(high / width - 1e-9)
+        bins = np.fmax.reduce(last - first, None, initial=1)
+        if bins > MAX_POINTS or bins * len(fitted.ends) > _MOST_MEANS:
+            raise InputError(
+                f"--bins {width:g} gives {bins:.3g} bins for a curve, which is too many: choose wider ones"
+            )
+        multiples = first + np.arange(int(bins) + 1)
+        return np.where(multiples <= np.maximum(last, first + 1), multiples * width, np.nan)
+
+    def means(self, fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+        """The middles of the bins, and the mean in each."""
+        edges = self._edges(fitted)
+        values, outside = evaluation.means(fitted.curves, edges), _outside(edges, fitted.ends)
+        outside = (outside[:, :-1] | outside[:, 1:]) & (not self._has_no_ends(fitted))
+        self._outside += int((outside & ~np.isnan(values)).sum())
+        return edges[..., :-1] + np.diff(edges) / 2, np.where(outside, np.nan, values)
+
+    def answers(self, fitted: Fitted) -> tuple[np.ndarray | None, np.ndarray]:
+        """The `points` and the `values` there, or else the `means`."""
+        if self._arguments.bins:
+            return self.means(fitted)
+        return (points := self.points(fitted)), self.values(fitted, points)
+
     def integrals(self, fitted: Fitted) -> np.ndarray:
         totals = evaluation.integrals(fitted.curves, self._limits(fitted))
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
         return totals
 
     def roots(self, fitted: Fitted) -> np.ndarray:
-        roots = evaluation.roots(fitted.curves, self._arguments.level)
+        roots = evaluation.roots(fitted.curves, self._arguments.level, self.limits)
         self._rootless += int(np.isnan(roots).all(1).sum())
         return roots
+
+    def peaks(self, fitted: Fitted) -> np.ndarray:
+        peaks = evaluation.peaks(fitted.curves, self._arguments.prominence)
+        self._peakless += int(np.isnan(peaks[:, 0]).all(1).sum())
+        return peaks
 
     def notes(self) -> Iterator[str]:
         if self._rootless:
             yield f"{count(self._rootless, 'curve')} never came to {self._arguments.level:g}"
+        if self._peakless:
+            yield f"{count(self._peakless, 'curve')} had no peak with a prominence of {self._arguments.prominence:g}"
         if self._outside:
             yield (
                 f"warning: left empty {count(self._outside, 'value')} beyond a curve's first or last sample; "
@@ -128,8 +171,7 @@ class Values:
         self._writer, self._evaluator = Writer(file, suffix, form), evaluator
 
     def write(self, fitted: Fitted) -> None:
-        points = self._evaluator.points(fitted)
-        self._writer.write(fitted.chunk, points, self._evaluator.values(fitted, points))
+        self._writer.write(fitted.chunk, *self._evaluator.answers(fitted))
 
     def finish(self) -> None:
         self._writer.finish()
@@ -171,6 +213,14 @@ class Roots:
 
     def finish(self) -> None:
         self._sink.finish()
+
+
+class Peaks(Roots):
+    def write(self, fitted: Fitted) -> None:
+        peaks = self._evaluator.peaks(fitted)
+        curve, slot = np.nonzero(~np.isnan(peaks[:, 0]))
+        x, figures = _places(peaks[curve, 0, slot], self._form, self._suffix), peaks[curve, 1:, slot]
+        self._sink.write(_PEAKS, [Column(fitted.chunk.names.gather(curve)), x, figures])
 
 
 class Summary:

@@ -23,7 +23,7 @@ from .arguments import gives_totals, method_of, suffix_of
 from .console import progress_bar
 from .fitting import Fitted, Fitter
 from .model import ModelWriter, read_model
-from .outputs import Evaluator, Integrals, Output, Roots, Summary, Values
+from .outputs import Evaluator, Integrals, Output, Peaks, Roots, Summary, Values
 from .plot import Plot
 
 CHUNK_VALUES = 2**20
@@ -40,9 +40,9 @@ def _check_room(arguments: argparse.Namespace, values: int, dtype: np.dtype) -> 
         )
 
 
-def _main_output(arguments: argparse.Namespace) -> type[Values | Integrals | Roots]:
-    if arguments.command == "roots":
-        return Roots
+def _main_output(arguments: argparse.Namespace) -> type[Values | Integrals | Roots | Peaks]:
+    if arguments.command in ("roots", "peaks"):
+        return Roots if arguments.command == "roots" else Peaks
     return Integrals if gives_totals(arguments) else Values
 
 
@@ -63,6 +63,14 @@ def compute(
         points = 1 if main is not Values else arguments.points or (0 if listed is None else len(listed))
         if points or form.orientation != "long" or suffix_of(targets.get("output")) == ".npy":
             _check_room(arguments, form.curves * (points or form.samples), dtype)
+        if (
+            arguments.bins
+            and form.shared is None
+            and (form.orientation == "pairs" or suffix_of(targets.get("output")) == ".npy")
+        ):
+            raise InputError(
+                "these curves have their own x, and so their own number of bins: only a long table can hold those"
+            )
         evaluator, fitter = Evaluator(arguments, form, listed), None
         if curves:
             recipe = _recipe(arguments)
@@ -71,7 +79,9 @@ def compute(
             chunks = map(fitter, curves.chunks(lambda samples: rows_within(CHUNK_VALUES // max(samples, points))))
 
         outputs: list[Output] = [main(files["output"], suffix_of(targets.get("output")), form, evaluator)]
-        _write(chunks, outputs + list(_extras(files, targets, form, stack)), form)
+        _write(
+            chunks, outputs + list(_extras(files, targets, form, stack, getattr(arguments, "prominence", None))), form
+        )
         return [f"read {description}", *(fitter.notes() if fitter else []), *evaluator.notes()]
 
 
@@ -82,12 +92,16 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
 
 
 def _extras(
-    files: dict[str, IO[bytes]], targets: dict[str, str], form: Form, stack: contextlib.ExitStack
+    files: dict[str, IO[bytes]],
+    targets: dict[str, str],
+    form: Form,
+    stack: contextlib.ExitStack,
+    prominence: float | None,
 ) -> Iterator[Output]:
     if "summary" in files:
         yield Summary(files["summary"], suffix_of(targets["summary"]), form)
     if "plot" in files:
-        yield Plot(files["plot"], suffix_of(targets["plot"]), form)
+        yield Plot(files["plot"], suffix_of(targets["plot"]), form, prominence)
     if "save" in files:
         yield ModelWriter(stack.enter_context(ArchiveWriter(files["save"])), form)
 

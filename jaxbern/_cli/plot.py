@@ -31,8 +31,9 @@ def _order(k: float) -> str:
 
 
 class Plot:
-    def __init__(self, file: IO[bytes], suffix: str, form: Form) -> None:
-        self._file, self._format, self._form = file, suffix.lstrip("."), form
+    def __init__(self, file: IO[bytes], suffix: str, form: Form, prominence: float | None) -> None:
+        """With a `prominence`, the peaks that have it are drawn."""
+        self._file, self._format, self._form, self._prominence = file, suffix.lstrip("."), form, prominence
         self._first: list[_Example] = []
         self._worst: _Example | None = None
 
@@ -75,7 +76,8 @@ class Plot:
     def _draw(self, example: _Example, top: Any, bottom: Any, remark: str) -> None:
         form, curve, info = self._form, example.curve, example.info
         first, last = evaluation.ends(curve)[0]
-        t = np.linspace(first, last, 1500)
+        # A cycle is drawn through all the samples that were folded into it.
+        t = np.linspace(first, np.fmax.reduce(example.x, initial=last) if evaluation.period(curve) else last, 1500)
         if example.values is not None:
             fitted = evaluation.values(curve, example.x)[0]
             residuals = example.values - fitted
@@ -90,6 +92,10 @@ class Plot:
             )
             bottom.plot(self._shown(example.x[shown]), residuals[shown], ".", color="C3", markersize=3)
         top.plot(self._shown(t), evaluation.values(curve, t)[0], color="C0", linewidth=1.3, label="fit")
+        if self._prominence is not None:
+            x, value, prominence, *_ = evaluation.peaks(curve, self._prominence)[0]
+            top.vlines(self._shown(x), value - prominence, value, color="C1", linewidth=0.9)
+            top.plot(self._shown(x), value, "v", color="C1", markersize=6, label="peaks")
         k = f", k = {_order(float(info['k']))}" if info else ""
         top.set_title(
             f"{example.name[:30]}{remark}\n{evaluation.methods(curve)[0]}{k}", fontsize="medium", parse_math=False

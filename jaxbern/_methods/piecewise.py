@@ -94,8 +94,8 @@ def piecewise(
     The result is a `Curve`, whose `batch_shape` is the shape of `y` without `axis`.
 
     Args:
-        y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone`, `max_gap` or `period`,
-            NaN is a gap, and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
+        y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone`, `max_gap` or `period`, NaN is
+            a gap, and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
             `Collection`; `x` is then such a list too.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
             most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.

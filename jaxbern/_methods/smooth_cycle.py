@@ -129,7 +129,7 @@ def _tiled(arrays: Any, times: int) -> Any:
 
 @program(beyond=Effort(1, 3e-7))
 def _closed(table: Table, samples: Array, x: Position, weights: Array | None, start: Position | None) -> Table:
-    """From the `start` on, a cubic step moves from the curve there to the curve a turn before. The two hardly differ."""
+    """From the `start` on, a cubic step moves from the curve there to the curve a turn before, which is nearly it."""
     measures, period = table.axis.measures, table.axis.measures.period
     axis = Uneven(knots=periodic.closed(line_up(_usable(samples, x, weights), x, ())[-1], period), measures=measures)
     cell, start, plain = (

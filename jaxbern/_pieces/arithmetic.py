@@ -61,12 +61,12 @@ def add(one: Pieces, other: Pieces) -> Pieces:
     return _add_at_any_x(one, other)
 
 
-def _add_with_period(one: Pieces, cycle: Pieces) -> Table:
+def _add_with_period(one: Pieces, cycle: Any) -> Table:
     """The `cycle` is repeated over the other term. If that is periodic too, so is the sum."""
     own, theirs, _ = merging.in_common_units(one.axis.frame, cycle.axis.frame)
-    if own.period and not math.isclose(own.period, theirs.period, rel_tol=1e-14):
+    if own.period and not math.isclose(own.period, theirs.period or 0, rel_tol=1e-14):
         raise ValueError(f"curves with the periods {own.period:g} and {theirs.period:g} cannot be added")
-    ends = one.axis.frame.limits or one.axis.in_numbers(one.batch_shape)
+    ends: Any = one.axis.frame.limits or one.axis.in_numbers(one.batch_shape)
     if not own.period and not is_known(ends):
         raise TypeError("to add a periodic curve to another under jit, the other needs even samples or a domain")
     # Days become seconds, or seconds days, where the two terms count in different ones.

@@ -76,10 +76,10 @@ def _degree_if_linear(pieces: Any) -> int | None:
     return pieces.form.degree if is_linear else None
 
 
-def _samples_read(pieces: Any, edges: np.ndarray, degree: int) -> tuple[Int[np.ndarray, "bin"], Int[np.ndarray, "bin"]]:
+def _samples_read(pieces: Any, edges: AnyArray, degree: int) -> tuple[Int[np.ndarray, "bin"], Int[np.ndarray, "bin"]]:
     """The first and the last that each bin can read, with one to spare for rounding."""
     axis, scale = pieces.axis, pieces.axis.frame.scale
-    knots = (
+    knots: Any = (
         np.arange(axis.size)
         if isinstance(axis, Even)
         else sum(np.asarray(part, float) for part in jax.tree.leaves(axis.knots.x))

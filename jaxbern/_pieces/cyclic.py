@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._axes import periodic
+from .._axes.axis import Uneven
 from .._axes.frame import Measures
 from .._axes.position import Position, moved
 from .._runtime import xp
@@ -53,6 +54,8 @@ class _Cyclic(FromSamples):
 
 @record
 class CyclicWindows(_Cyclic, Windows):
+    axis: Uneven
+
     @property
     def _beyond(self) -> int:
         return self.form.neighbours // 2

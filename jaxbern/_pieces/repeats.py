@@ -24,7 +24,7 @@ from .table import Table, stretches, table_cells, tabulated
 _MOST_CELLS = 2**26
 
 
-def turns_within(pieces: Pieces, length: float) -> int:
+def turns_within(pieces: Any, length: float) -> int:
     """How many turns a stretch of x can touch."""
     turns = math.ceil(length / pieces.axis.frame.period) + 1
     if turns * pieces.axis.size > _MOST_CELLS:

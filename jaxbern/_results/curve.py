@@ -297,10 +297,10 @@ class Curve(Tree, Where, Arithmetic):
         return self._searched()
 
     def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]:
-        limits = self._limits(*between)
-        if any(end is not None and end.ndim for end in limits):
+        given = self._limits(*between)
+        if any(end is not None and end.ndim for end in given):
             raise ValueError("between must be two single limits, which all curves share")
-        pieces, limits = covering(self._searched(), limits, every_turn=True)
+        pieces, limits = covering(self._searched(), given, every_turn=True)
         found, count = places.roots(pieces, levels, limits, size=size)
         return pieces.axis.frame.as_places(found), count
 

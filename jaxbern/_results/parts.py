@@ -69,6 +69,10 @@ class Part(NamedTuple):
         return (scale.time, scale.base) if scale.time else None
 
     @property
+    def period(self) -> float | None:
+        return self.curves._kind.axis.frame.period
+
+    @property
     def ends(self) -> np.ndarray:
         """[row, 2]: each curve's first and last sample, or the domain that it was given."""
         curves = self.curves
@@ -90,6 +94,13 @@ class Part(NamedTuple):
         if limits is None:
             return self.curves.integrate()
         return self.curves._integral(limits[..., 0], limits[..., 1], limits.ndim - 1)
+
+    def means(self, edges: np.ndarray) -> AnyArray:
+        """Over one row of bins, or one for each row. An edge that is NaN pads those."""
+        if edges.ndim == 1 and (np.diff(edges) > 0).all():
+            return self.curves.means(edges)
+        totals = np.asarray(self.curves._integral(edges[..., :-1], edges[..., 1:], edges.ndim - 1))
+        return totals / np.diff(edges).astype(totals.real.dtype)
 
     def extremes(self) -> tuple[Any, Array]:
         """The x and the values, each as [row, 2], with the lowest first."""

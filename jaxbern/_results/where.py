@@ -96,7 +96,7 @@ class Where(abc.ABC):
 
         Args:
             level: One number, or one for each curve.
-            between: Search only from `a` to `b`, as `(a, b)`. For a periodic curve they may be any number of turns apart.
+            between: Search only from a to b, as `(a, b)`. For a periodic curve they may be many turns apart.
             size: How many roots to give for each curve: its first ones. The default holds all, but not under `jit`.
             return_count: Also return how many roots each curve has, which may be more than `size`.
 
@@ -134,7 +134,7 @@ class Where(abc.ABC):
         return Peaks(*self._listed("peaks", lambda room: self._peaks(least, room), size)[0])
 
     def _listed(self, name: str, search: Callable[[int], tuple[Any, Array]], size: int | None) -> tuple[Any, Array]:
-        """The lists that `search(room)` gives, and their lengths. Without a `size`, they get the room that they need."""
+        """The lists that `search(room)` gives, and their lengths. Without a `size`, they get the room they need."""
         if size is not None:
             return search(as_integer(size, "size", 1))
         lists, count = search(room := self._room_for_roots)

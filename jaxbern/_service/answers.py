@@ -12,6 +12,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic_core import to_json
 
 from .._npy import write_header
+from .._results.where import Peaks
 from .._runtime.checkpoints import checkpoint
 from .limits import Refusal
 from .openapi import JSON, NPY, ROUTES
@@ -73,14 +74,24 @@ def _rows(work: Work, blocks: list[np.ndarray]) -> Iterator[bytes]:
         done += len(block)
 
 
+def _array(work: Work, blocks: list[np.ndarray]) -> bytes:
+    items = b",".join(_rows(work, blocks))
+    return b"[%s]" % items if work.shape else items
+
+
+def _fields_of_peaks(work: Work, blocks: list[np.ndarray]) -> bytes:
+    one = work._replace(shape=(*work.shape[:-2], work.shape[-1]))
+    fields = ((name.encode(), _array(one, [block[:, i] for block in blocks])) for i, name in enumerate(Peaks._fields))
+    return b"{%s}" % b",".join(b'"%s":%s' % field for field in fields)
+
+
 def as_json(route: str, work: Work, blocks: list[np.ndarray]) -> Response:
     others: dict[str, Any] = {"warning": work.warning} if work.warning else {}
     if route == "fit" and isinstance(work.task, Polynomials):
         others = {"degree": work.task.size - 1, "domain": sorted(work.task.domain)} | others
-    brackets = (b"[", b"]") if work.shape else (b"", b"")
     head, tail = b'{"%s":' % ROUTES[route].field.encode(), b"," + to_json(others)[1:] if others else b"}"
-    body = b"".join([head, brackets[0], b",".join(_rows(work, blocks)), brackets[1], tail])
-    return Response(body, 200, {"vary": "Accept"}, JSON)
+    body = _fields_of_peaks(work, blocks) if route == "peaks" else _array(work, blocks)
+    return Response(b"".join([head, body, tail]), 200, {"vary": "Accept"}, JSON)
 
 
 def as_npy(work: Work, blocks: list[np.ndarray]) -> Response:

@@ -15,7 +15,7 @@ from . import limits, schemas
 from .limits import Refusal, require
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
-ARRAYS = ("samples", "x", "weights", "t")
+ARRAYS = ("samples", "x", "weights", "t", "edges")
 
 _ZIP_ENTRY, _MOST_ENTRIES = b"PK\x01\x02", 64
 
@@ -123,7 +123,12 @@ def _npy(name: str, data: np.ndarray, widest: np.dtype) -> np.ndarray:
     working = np.dtype(np.float64 if name != "samples" else np.float32 if narrow else widest)
     require(math.prod(shape) * working.itemsize, 2 * limits.NPY_BYTES, f"size of {name} as {working}", 413)
     array = data[head.tell() :].view(dtype).reshape(shape, order="F" if fortran else "C")
-    if name in ("x", "t") and dtype.kind in "iu" and array.size and max(-int(array.min()), int(array.max())) > 2**53:
+    if (
+        name in ("x", "t", "edges")
+        and dtype.kind in "iu"
+        and array.size
+        and max(-int(array.min()), int(array.max())) > 2**53
+    ):
         raise Refusal(422, f"{name} holds integers above 2^53, which float64 would round: measure them from nearby")
     with np.errstate(over="ignore"):
         return array.astype(working, copy=False)

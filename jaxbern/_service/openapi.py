@@ -26,6 +26,9 @@ ROUTES = {
     ),
     "integrate": Route("The integral of the fit over the domain", schemas.Integrate, schemas.Integrals, "integrals"),
     "roots": Route("Every x at which the fit comes to a level", schemas.Roots, schemas.RootLists, "roots"),
+    "peaks": Route(
+        "The peaks of the fit, with their prominence, width and area", schemas.Peaks, schemas.PeakLists, "peaks"
+    ),
     "extremes": Route("The lowest and the highest point of the fit", schemas.Extremes, schemas.ExtremeRows, "extremes"),
     "smooth": Route(
         "Values or derivatives of smoothed samples; null is a gap", schemas.Smooth, schemas.Values, "values"

@@ -25,6 +25,7 @@ RULES = {
 
 
 ROW, TABLE = TypeAdapter(Row), TypeAdapter(Table)
+_PERIOD = Field(None, gt=0, description="With piecewise or smooth: count x modulo this, so that each curve closes")
 _ADAPTIVE = Field(True, description="With piecewise: false makes the result linear in the samples at any x")
 _X = Field(
     None, description="Where the samples were taken, for all curves or for each; by default evenly over the domain"
@@ -49,11 +50,13 @@ class Integrate(_Options):
     x: Row | Table | None = _X
     monotone: bool = Field(False, description="With piecewise: never overshoot")
     adaptive: bool = _ADAPTIVE
+    period: FiniteFloat | None = _PERIOD
 
 
 class _Where(_Options):
     t: Points | None = Field(None, description="The points to evaluate at")
     points: int | None = Field(None, ge=1, le=limits.POINTS, description="In place of t: this many, evenly spaced")
+    edges: Points | None = Field(None, description="In place of t: the edges of bins, for the mean in each")
     nu: int = Field(0, ge=0, le=limits.DERIVATIVE, description="The order of the derivative")
 
 
@@ -67,6 +70,7 @@ class _Smoothing(_Options):
     )
     cutoff: FiniteFloat | None = Field(None, gt=0, description="With smooth: the period of the wave that is halved")
     envelope: Envelope = Field(None, description="With cutoff: the baseline under peaks, or the curve over dips")
+    period: FiniteFloat | None = _PERIOD
 
 
 class Extremes(_Smoothing):
@@ -78,6 +82,10 @@ class Extremes(_Smoothing):
 
 class Roots(Extremes):
     level: FiniteFloat = Field(0, description="The value whose crossings are wanted")
+
+
+class Peaks(Extremes):
+    prominence: FiniteFloat = Field(0, ge=0, description="Keep only peaks that are at least this prominent")
 
 
 class Smooth(_Smoothing, _Where):
@@ -135,6 +143,11 @@ class Integrals(BaseModel):
 
 class RootLists(BaseModel):
     roots: Table | Row
+    warning: str | None = None
+
+
+class PeakLists(BaseModel):
+    peaks: dict[str, Table | Row] = Field(description="x, value, prominence, width and area: a list for each curve")
     warning: str | None = None
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._batches.questions import Question, size_class
 from .._methods.options import OPTIONS, Conflict
 from .._methods.orders import rounding_trouble
 from .._methods.recipe import Recipe
+from .._results.where import Peaks
 from . import limits, schemas
 from .decoding import Decoded, Table
 from .limits import Refusal, require
@@ -58,15 +59,19 @@ class Curves:
 
     recipe: Recipe
     dtype: np.dtype
-    # None for an integral.
-    nu: int | None
+    nu: int | Literal["integral", "means"]
     # The classes of their sizes, and zero for none.
     samples: int
     points: int
     weighted: bool
 
     def operations(self, rows: int) -> float:
-        return questions.operations(self.recipe, rows, self.samples, self.samples if self.nu is None else self.points)
+        return questions.operations(
+            self.recipe,
+            rows,
+            self.samples,
+            self.points if isinstance(self.nu, int) else self.samples + 2 * self.points * (self.nu == "means"),
+        )
 
     def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
         return [[values] for values in questions.answer(self.recipe, each, self.nu)]
@@ -74,12 +79,14 @@ class Curves:
 
 @dataclasses.dataclass(frozen=True)
 class Searches:
-    """Roots at a level, or without one the extremes."""
+    """Roots, peaks or extremes."""
 
     recipe: Recipe
     # Only to keep tasks apart.
     samples_dtype: np.dtype
-    level: float | None
+    kind: str
+    # That of the roots, or the least prominence.
+    level: float
     samples: int
     # Of the answer, since float32 would blur a distant x.
     dtype = np.dtype(np.float64)
@@ -91,7 +98,7 @@ class Searches:
         return fit + prepared.operations(rows, self.samples, self.recipe.k, None) + rows * 3e3 * self.samples**1.5
 
     def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
-        return [[values] for values in questions.search(self.recipe, each, self.level)]
+        return [[values] for values in questions.search(self.recipe, each, self.kind, self.level)]
 
 
 Task = Polynomials | Curves | Searches
@@ -108,12 +115,12 @@ class Work(NamedTuple):
     warning: str | None = None
 
     def settled(self, blocks: list[np.ndarray]) -> tuple["Work", list[np.ndarray]]:
-        """With the shape of its roots, which is only known once they are found."""
-        if not isinstance(self.task, Searches) or self.task.level is None or not blocks:
+        """With the shape of its roots or peaks, which is only known once they are found."""
+        if not isinstance(self.task, Searches) or self.task.kind == "extremes" or not blocks:
             return self, blocks
-        counts = (~np.isnan(blocks[0])).sum(1)
-        roots = widened(blocks[0][:, : counts.max()], max(counts.max(), 1), np.nan)
-        return self._replace(shape=(*self.shape[:-1], roots.shape[1]), lengths=counts), [roots]
+        counts = (~np.isnan(blocks[0] if self.task.kind == "roots" else blocks[0][:, 0])).sum(1)
+        lists = widened(blocks[0][..., : counts.max()], max(counts.max(), 1), np.nan)
+        return self._replace(shape=(*self.shape[:-1], lists.shape[-1]), lengths=counts), [lists]
 
     def bytes_beside(self, body: np.ndarray) -> int:
         """What its arrays hold that is no view of the body."""
@@ -132,7 +139,7 @@ def make_work(route: str, request: Decoded) -> Work:
     k = math.inf if options.k == "inf" else options.k
     if method == "polynomial":
         _require_polynomial(route, request, k)
-    if method == "polynomial" and not isinstance(options, schemas.Extremes):
+    if method == "polynomial" and not isinstance(options, schemas.Extremes) and "edges" not in request.arrays:
         return _polynomials(route, request, k or "auto")
     return _curves(route, request, method, k or "auto")
 
@@ -155,6 +162,16 @@ def _listed_points(request: Decoded) -> np.ndarray | None:
     return t.values[0]
 
 
+def _edges(request: Decoded) -> np.ndarray:
+    edges, options = request.arrays["edges"], request.options
+    if "t" in request.arrays or getattr(options, "points", None) or getattr(options, "nu", 0):
+        raise Refusal(422, "edges gives means of the curves themselves, so it cannot go with t, points or nu")
+    if not edges.single or edges.width < 2 or not np.isfinite(edges.values).all() or (np.diff(edges.values) <= 0).any():
+        raise Refusal(422, "edges must be one list of at least two finite numbers that rise")
+    require(edges.width, limits.POINTS, "number of edges")
+    return edges.values[0]
+
+
 _NO_POINTS = "t is required: a list of points, or else points: how many to space evenly"
 
 
@@ -164,6 +181,7 @@ def _require_polynomial(route: str, request: Decoded, k: float | str | None) -> 
     chosen = {
         "x": "x" in request.arrays,
         "monotone": getattr(options, "monotone", False),
+        "period": getattr(options, "period", None),
         "adaptive": not getattr(options, "adaptive", True),
     }
     if name := next(filter(chosen.get, chosen), None):
@@ -244,10 +262,16 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     if method == "piecewise" and recipe.needs_even and (not uniform.all() or (np.isnan(y) & ~np.isnan(x)).any()):
         raise Refusal(422, f"k = {k} needs even samples, with no x or null: leave k out")
 
+    if method == "polynomial" and np.isnan(y).any():
+        raise Refusal(422, 'samples: one polynomial takes no null here; for gaps, use "method": "piecewise"')
+
+    nu: Any
     if isinstance(options, schemas.Extremes):
-        return _searches(request, recipe, Question(y, x, weights, uniform, None))
+        return _searches(route, request, recipe, Question(y, x, weights, uniform, None))
     if route == "integrate":
-        t, nu, lengths, shape = np.sort(domain) if domain and "x" in arrays else None, None, None, y.shape[:1]
+        t, nu, lengths, shape = np.sort(domain) if domain and "x" in arrays else None, "integral", None, y.shape[:1]
+    elif "edges" in arrays:
+        t, nu, lengths, shape = _edges(request), "means", None, (len(y), arrays["edges"].width - 1)
     else:
         (t, lengths), nu = _points_of_curves(request, x, domain), getattr(options, "nu", 0)
         shape = len(y), t.shape[-1]
@@ -257,16 +281,22 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     return Work(task, Question(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
 
 
-def _searches(request: Decoded, recipe: Recipe, question: Question) -> Work:
-    samples, level = request.arrays["samples"], getattr(request.options, "level", None)
+def _searches(route: str, request: Decoded, recipe: Recipe, question: Question) -> Work:
+    samples, level = (
+        request.arrays["samples"],
+        getattr(request.options, "level" if route == "roots" else "prominence", 0),
+    )
     if request.options.domain and "x" in request.arrays:
         raise Refusal(422, "give x or domain, not both: a search covers each curve's own x")
-    task, rows, warning = Searches(recipe, question.y.dtype, level, size_class(samples.width)), len(question.y), None
+    task, rows, warning = (
+        Searches(recipe, question.y.dtype, route, level, size_class(samples.width)),
+        len(question.y),
+        None,
+    )
     if recipe.method == "polynomial":
-        if np.isnan(question.y).any():
-            raise Refusal(422, 'samples: one polynomial takes no null here; for gaps, use "method": "piecewise"')
         warning = _warning(Polynomials("fit", samples.width, question.y.dtype, recipe.k, (0, 1)))
-    return Work(task, question, rows, (rows, 4 if level is None else 1)[samples.single :], warning=warning)
+    shape = {"extremes": (rows, 4), "roots": (rows, 1), "peaks": (rows, len(Peaks._fields), 1)}[route]
+    return Work(task, question, rows, shape[samples.single :], warning=warning)
 
 
 def _points_of_curves(request: Decoded, x: np.ndarray, domain: Any) -> tuple[np.ndarray, np.ndarray | None]:
@@ -283,6 +313,7 @@ def _points_of_curves(request: Decoded, x: np.ndarray, domain: Any) -> tuple[np.
         return np.linspace(first, last, count), None
     require(len(x) * count, limits.NPY_VALUES, "output size in values", 413)
     low, high = (pick.reduce(given.values, 1) for pick in (np.fmin, np.fmax))
+    high = high if (period := getattr(request.options, "period", None)) is None else low + period
     if given.single:
         _domain((low[0], high[0]))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -158,3 +158,21 @@ def test_windows_that_do_not_adapt(client):
     assert_allclose(answer(client, "evaluate", **PIECEWISE, **fields), linear(T))
     refusal = client.post("/v1/evaluate", json={"samples": [0, 1], "k": 1, "t": T, "adaptive": False})
     assert refusal.status_code == 422 and "adaptive needs" in refusal.text
+
+
+@pytest.mark.only("numpy")
+def test_periods_means_and_peaks(client):
+    x = np.arange(24.0)
+    fields = PIECEWISE | {"samples": [np.cos((x - 3) * np.pi / 12).tolist(), [1] * 24], "x": x.tolist(), "period": 24}
+    assert_allclose(answer(client, "evaluate", **fields, t=[-9, 51]), [[-1, 1], [1, 1]])
+    assert_allclose(answer(client, "evaluate", **fields, edges=[-3, 9, 33]), [[2 / np.pi, 0], [1, 1]], atol=1e-7)
+    assert_allclose(answer(client, "evaluate", samples=[0, 1, 2], k=1, edges=[0, 0.5, 1]), [0.5, 1.5])
+    peaks = answer(client, "peaks", **fields, prominence=0.5)
+    assert list(peaks) == ["x", "value", "prominence", "width", "area"] and peaks["x"][1] == []
+    assert_allclose([lists[0][0] for lists in peaks.values()], [3, 1, 2, 12, 0], atol=1e-6)
+    assert answer(client, "peaks", **PIECEWISE, samples=[0, 1, 0])["x"] == [0.5]
+    binary = client.post("/v1/peaks", json=fields, headers={"accept": "application/x-npy"})
+    assert np.load(io.BytesIO(binary.content)).shape == (2, 5, 1)
+    for wrong, name in ({"edges": [1, 0]}, "edges"), ({"t": [0], "period": 0}, "period"):
+        refusal = client.post("/v1/evaluate", json=fields | wrong)
+        assert refusal.status_code == 422 and name in refusal.json()["detail"]

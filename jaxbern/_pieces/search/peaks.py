@@ -4,6 +4,7 @@ A curve is monotone between the places where it turns. So those places, with its
 every peak has the bases that it has on the curve. An axis of two holds the way to the right, and then that to the left.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ class _Outline(NamedTuple):
     bases: Position
     flanks: Position
     valleys: Position
-    count: Int[Array, "curve"]
+    total: Int[Array, "curve"]
 
 
 class _Curves(NamedTuple):
@@ -88,21 +89,21 @@ def _across_plateau(curves: _Curves, t: Position, value: Array) -> Position:
 
 
 def _crossing(table: Table, above: Position, below: Position, level: Array, wanted: Array) -> Position:
-    """Where a curve that is monotone between two places has the `level`. Newton's steps, within a bracket."""
+    """Where a curve that is monotone between two places first falls to the `level`. By Newton's steps, in a bracket."""
     span, eps = distance(above, below), epsilon(level.dtype)
 
     def step(state: Any) -> Any:
         count, share, low, high, moving = state
         t = moved(above, share * span)
         excess, slope = table.values(t, 0) - level, table.values(t, 1) * table.axis.unit * span
-        low, high, better = xp.where(excess > 0, share, low), xp.where(excess < 0, share, high), share - excess / slope
+        low, high, better = xp.where(excess > 0, share, low), xp.where(excess <= 0, share, high), share - excess / slope
         newton = (better >= low) & (better <= high) & ((count < 12) | (count % 2 == 0))
         onward = xp.where(newton, better, (low + high) / 2)
         share, settled = (
-            xp.where(moving & (excess != 0), onward, share),
+            xp.where(moving, onward, share),
             newton & (xp.abs(onward - share) <= eps**0.75 * share),
         )
-        return count + 1, share, low, high, moving & (excess != 0) & ~settled & (high - low > 4 * eps * high)
+        return count + 1, share, low, high, moving & ~settled & (high - low > 4 * eps * high)
 
     zero, most = xp.zeros_like(span), 3 * np.finfo(span.dtype).nmant
     outset = np.int32(0), zero + 0.5, zero, zero + 1, wanted
@@ -216,4 +217,6 @@ def peaks(pieces: Pieces, least: Array, *, size: int, middle: bool) -> tuple[tup
     With `middle`, only those in the middle third count.
     """
     least, cells = xp.broadcast_to(least.astype(pieces.real), pieces.batch_shape), pieces.axis_in_powers().size
-    return in_blocks(lambda *block: _measured(*block, size, middle), pieces, (least,), *block_sizes(cells + 4 * size))
+    return in_blocks(
+        functools.partial(_measured, size=size, middle=middle), pieces, (least,), *block_sizes(cells + 4 * size)
+    )

@@ -35,7 +35,7 @@ class Ranges(NamedTuple):
     def advance(
         self, start: Int[Array, "*shape point"], passes: Callable[[Array, Array], Array]
     ) -> tuple[Int[Array, "*shape point"], Float[Array, "*shape point"]]:
-        """The first entry from `start` on whose run does not pass `passes(highest, lowest)`, and the least before it."""
+        """The first entry from `start` on that fails `passes(highest, lowest)`, and the least value before it."""
 
         def stride(state: tuple[Array, Array], level: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
             (at, least), (length, *ends) = state, level

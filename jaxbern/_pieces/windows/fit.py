@@ -196,7 +196,10 @@ def _shares(
         (even if m < always else xp.where(m < even_degree, even, 0)) + (1 - even) * shares[m // 2]
         for m in range(1, form.degree)
     ]
-    if not form.rival:
+    if form.of_means:
+        # The slope of a running sum's parabola lies between two means. Kept whole, it leaves the curve no corner.
+        kept[0] = xp.ones_like(kept[0])
+    elif not form.rival:
         # What the parabola gives up goes to the slope between the two neighbours.
         kept[0] = kept[0] + (1 - kept[0]) * larger(-ratio(window.behind, window.offsets[0]), 0)
     return kept

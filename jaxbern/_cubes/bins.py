@@ -1,0 +1,71 @@
+"""The edges of bins, from a list or from the cell bounds of the CF conventions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .axis import Along, in_utc, read_points
+
+
+class Bins(NamedTuple):
+    # They rise. Bins that do not meet have one more between them.
+    edges: np.ndarray
+    # For each bin as it was given, its place among those.
+    places: np.ndarray
+    # [bin, 2], as they were given.
+    bounds: np.ndarray
+
+    @property
+    def middles(self) -> np.ndarray:
+        start, end = self.bounds.T
+        # Half of an odd number of days is none.
+        start = (
+            start.astype(np.promote_types(start.dtype, f"{start.dtype.kind}8[s]"))
+            if start.dtype.kind in "mM"
+            else start
+        )
+        return start + (end - start) / 2
+
+
+def bounds_name(along: Along) -> Any:
+    return along.x.attrs.get("bounds") or along.x.encoding.get("bounds")
+
+
+def read_bins(data: Any, along: Along, given: Any, name: str) -> Bins:
+    """`given` is a list of edges, bounds with shape `(bins, 2)`, or the name of a variable that holds those."""
+    if isinstance(given, str):
+        if given not in getattr(data, "variables", data.coords):
+            raise ValueError(f"the bounds {given!r} are not in this object: call its Dataset, or pass them as `bounds`")
+        given = data[given]
+    shape = np.shape(given)
+    if not ((len(shape) == 1 and shape[0] > 1) or (len(shape) == 2 and shape[1] == 2 and shape[0])):
+        raise ValueError(f"{name} must be a list of edges, or bounds with shape (bins, 2), not shape {shape}")
+    values = in_utc(read_points(data, along, given if len(shape) == 1 else np.ravel(given))).values
+    bounds = np.stack([values[:-1], values[1:]], 1) if len(shape) == 1 else values.reshape(shape)
+    low, high = (bounds if len(shape) == 1 else np.sort(bounds)).T
+    edges = np.unique(bounds)
+    places: Any = np.searchsorted(edges, low)
+    if not (low < high).all() or (np.searchsorted(edges, high) != places + 1).any() or len(set(places)) < len(places):
+        raise ValueError(f"{name} must rise, with no bin that is empty or overlaps another")
+    return Bins(edges, places, bounds)
+
+
+def own_bins(data: Any, along: Along, bounds: Any) -> Bins:
+    """Those of the samples."""
+    if (bounds := bounds_name(along) if bounds is None else bounds) is None:
+        raise ValueError(f"{along.name!r} has no attribute 'bounds': pass the edges of its bins as `bounds`")
+    bins = read_bins(data, along, bounds, "bounds")
+    if len(bins.places) != data.sizes[along.dim]:
+        raise ValueError(f"bounds has {len(bins.places)} bins, but {along.dim!r} has {data.sizes[along.dim]}")
+    return bins
+
+
+def as_coordinates(data: Any, along: Along, bins: Bins, attrs: dict[Any, Any]) -> dict[Any, xr.Variable]:
+    """Their middles. A Dataset can hold their bounds too."""
+    if isinstance(data, xr.DataArray):
+        return {along.name: xr.Variable(along.dim, bins.middles, attrs)}
+    name = bounds_name(along) or f"{along.name}_bounds"
+    pair = data[name].dims[-1] if name in data.variables else "bounds"
+    middles = xr.Variable(along.dim, bins.middles, attrs | {"bounds": name})
+    return {along.name: middles, name: xr.Variable((along.dim, pair), bins.bounds)}
