@@ -34,7 +34,7 @@ def run(command, folder, **variables):
     "page", [page for page in PAGES if blocks(page, "python") and page.stem != "service"], ids=lambda page: page.name
 )
 def test_python_examples(page, tmp_path, request):
-    for name in "tecator.csv", "canadian_weather.csv":
+    for name in "tecator.csv", "canadian_weather.csv", "ASTMG173.csv", "chromatogram.csv":
         if name in page.read_text():
             shutil.copy(request.getfixturevalue("data") / name, tmp_path)
     code = "\n".join(blocks(page, "python"))

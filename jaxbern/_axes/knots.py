@@ -15,7 +15,7 @@ from .._runtime.exports import exportable
 from .._runtime.lookup import add_by_slot, take
 from .._runtime.loops import scan
 from .._runtime.shapes import AnyArray, Bool, Inexact, Int
-from .._runtime.tracing import is_tracing
+from .._runtime.tracing import is_tracing, standard_promotion
 from .position import Position, distance, steps
 
 _FEW_POINTS, _MOST_TRIALS = 256, 32
@@ -90,6 +90,7 @@ _for_few_points = jax.custom_batching.custom_vmap(_in_few_steps)
 
 
 @_for_few_points.def_vmap
+@standard_promotion
 def _for_mapped_points(_size: int, mapped: Any, *arrays: Any) -> tuple[Array, bool]:
     """They may no longer be few."""
     knots, t = jax.tree.map(lambda part, has_axis: part if has_axis else part[None], arrays, tuple(mapped))
