@@ -13,8 +13,9 @@ from .measure import FASTER, Question, Row, Size, checked, race, waves
 _QUESTION = Question(
     "Means and peaks",
     FASTER,
-    "For 20,000 curves, from NumPy arrays, with the fit included. SciPy takes one curve at a time, so it is timed on a "
-    "tenth of them. The error of a mean is from the truth, and that of a peak's place from SciPy's, which is a sample.",
+    "From NumPy arrays, with the fit included. Means are of 20,000 curves and peaks of 2000. SciPy looks only at the "
+    "samples, where `peaks` searches every piece. The error of a mean is from the truth, "
+    "and that of a place from SciPy's.",
     "speed",
 )
 
@@ -42,7 +43,7 @@ def _means(size: Size) -> Iterator[Row]:
 
 
 def _peaks(size: Size) -> Iterator[Row]:
-    curves, share, x, random = size.curves(20000), size.pick(0.1, 1), np.linspace(0, 1, 500), np.random.default_rng(0)
+    curves, share, x, random = size.curves(2000), size.pick(0.5, 1), np.linspace(0, 1, 500), np.random.default_rng(0)
     centres = np.linspace(0.1, 0.9, 5) + random.uniform(-0.03, 0.03, (curves, 5))
     clean = sum(np.exp(-(((x - centre[:, None]) / 0.02) ** 2)) for centre in centres.T)
     kinds = {"smooth": clean, "noisy": clean + 0.01 * random.normal(size=clean.shape)}

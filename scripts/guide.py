@@ -84,11 +84,11 @@ with picture("search-peaks", "mV above the baseline", "minutes") as axes:
     axes.vlines(found.x, found.value - found.prominence, found.value, color="C1", label="prominence")
     for x, value, area in zip(found.x, found.value, found.area, strict=True):
         axes.annotate(
-            f"area {area:,.0f}",
+            f"area\n{area:,.0f}",
             (x, value),
             (0, 4),
             textcoords="offset points",
             ha="right" if 13 < x < 14 else "center",
             fontsize=8,
         )
-    axes.margins(y=0.1)
+    axes.margins(y=0.16)

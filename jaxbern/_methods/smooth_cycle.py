@@ -79,7 +79,7 @@ def _without_closing(samples: Array, x: Position, measures: Measures) -> Array:
     closes = (xp.abs(along - measures.period.high) <= slack) & ~(along > measures.period.high + slack).any(
         -1, keepdims=True
     )
-    first = xp.where(along == 0, samples, -np.inf).max(-1, keepdims=True)
+    first = fill(along == 0, samples, -np.inf).max(-1, keepdims=True)
     size = fill(xp.isfinite(samples), xp.abs(samples), 0).max(-1, keepdims=True)
     return fill(~(closes & (xp.abs(samples - first) <= 64 * np.finfo(samples.dtype).eps * size)), samples)
 

@@ -10,7 +10,7 @@ from jax import Array
 from .._axes.axis import Even
 from .._axes.position import steps
 from .._runtime import xp
-from .._runtime.arrays import at_most, columns_from, is_known, matmul, summary
+from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul, summary
 from .._runtime.branches import either
 from .._runtime.kernels import effort_of, kernel
 from .._runtime.loops import in_turn
@@ -55,7 +55,7 @@ def means(pieces: Pieces, edges: AnyArray) -> Array:
 def per_width(pieces: Pieces, integrals: Array, edges: Any) -> Array:
     """A bin that does not rise, as only a traced one can, is NaN."""
     widths = steps(edges).astype(pieces.real) * pieces.axis.unit
-    return integrals / xp.where(widths > 0, widths, np.nan)
+    return integrals / fill(widths > 0, widths)
 
 
 @kernel()

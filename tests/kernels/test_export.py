@@ -34,6 +34,7 @@ KERNELS = {name: use(make) for name, make in (ROUTES | COLLECTIONS).items()} | {
     "own x and gaps": lambda y, t: jb.piecewise(y, 2, x=y.cumsum(1), monotone=True, max_gap=0.9)(t, extrapolate=False),
     "one smoothing polynomial": lambda y, t: jb.smooth(y, degree=3, robust=True, return_info=True)[0](t),
     "steered": lambda y, t: jb.smooth(y, cutoff=t[2], envelope="lower", monotone=True, return_info=True)[0](t),
+    "cycle of means": lambda y, t: jb.from_means(y, np.arange(SAMPLES + 1), period=SAMPLES).means(t),
     "one filter": lambda y, t: jb.smooth(y[:, :5], cutoff=t[2])(t),
     "traced k and n": lambda y, t: jb.fit(y, (t[1] * 40).astype("int32"), n=(t[2] * 20).astype("int32"))(t),
     "own points": lambda y, t: jax.vmap(lambda p, y: p(t * y[0]))(jb.fit(jax.numpy.tile(y, (1, 4)), 3), y),
@@ -51,7 +52,15 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
         text = export.export(jax.jit(program), platforms=["cuda", "tpu"])(curves(20, dtype="float32"), T).mlir_module()
     products = re.findall(r"stablehlo\.(?:dot_general|dot |convolution).*", text)
     # Uneven x is followed, and smoothed, without any product.
-    assert products or name in ("uneven", "monotone", "own x and gaps", "smooth", "steered", *COLLECTIONS)
+    assert products or name in (
+        "uneven",
+        "monotone",
+        "own x and gaps",
+        "smooth",
+        "steered",
+        "cycle of means",
+        *COLLECTIONS,
+    )
     assert [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line] == []
     assert re.findall(r"tensor<[^>]*f64>+.*", text) == []
     assert not re.search(r"custom_call @\w*callback", text)

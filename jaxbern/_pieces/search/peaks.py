@@ -210,7 +210,7 @@ def _measured(pieces: Pieces, least: Array, size: int, middle: bool) -> tuple[tu
     return jax.tree.map(lambda part: fill(found, part), (top, value, prominence, width, area)), count
 
 
-@program("size", "middle", beyond=Effort(compiling=12, in_numpy=6e-7))
+@program("size", "middle", beyond=Effort(compiling=16, in_numpy=6e-7))
 def peaks(pieces: Pieces, least: Array, *, size: int, middle: bool) -> tuple[tuple[Any, ...], Array]:
     """The place, value, prominence, width and area of each curve's first peaks, and how many it has in all.
 
