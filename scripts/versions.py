@@ -1,6 +1,7 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
 newest: the quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
+    The front ends take only the NumPy route there.
 lowest: a short set on the NumPy route, with the lowest Python and packages that pyproject.toml allows.
 """
 
@@ -32,6 +33,8 @@ SHORT_SET = [
     "tests/storage",
     "tests/tables/test_formats.py",
 ]
+# The front ends compile nothing that the tests of the methods do not.
+NEWEST_SET = "not (compiled and (cli or service or storage or adapters))"
 # Building a package for a Python that it has no wheel for could take hours.
 WHEELS_ONLY = "--only-binary=:all:"
 
@@ -80,7 +83,9 @@ def newer_pythons() -> Iterator[tuple[Version, Path]]:
 def newest(arguments: list[str]) -> int:
     for version, python in newer_pythons():
         try:
-            return run_tests(python_with(spelled(version), "test", python, [WHEELS_ONLY]), arguments)
+            return run_tests(
+                python_with(spelled(version), "test", python, [WHEELS_ONLY]), ["-k", NEWEST_SET, *arguments]
+            )
         except NotInstalled:
             print(f"The packages could not be installed for Python {spelled(version)}.", flush=True)
     print(f"NOT RUN: this machine has no usable Python newer than {spelled(sys.version_info[:2])}.")

@@ -18,6 +18,8 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
+# All of training is traced, and so the same on both routes.
+ONE_ROUTE = {"training": pytest.mark.only("compiled")}
 
 
 def blocks(page, language):
@@ -31,7 +33,13 @@ def run(command, folder, **variables):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python") and page.stem != "service"], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, marks=ONE_ROUTE.get(page.stem, ()))
+        for page in PAGES
+        if blocks(page, "python") and page.stem != "service"
+    ],
+    ids=lambda page: page.name,
 )
 def test_python_examples(page, tmp_path, request):
     for name in "tecator.csv", "canadian_weather.csv", "ASTMG173.csv", "chromatogram.csv":

@@ -51,6 +51,7 @@ def test_log_slopes_and_their_gradients_are_right_for_parameters_up_to_30(x32):
 
 
 @pytest.mark.parametrize("spread", [1, 30])
+@pytest.mark.slow
 def test_the_inverse_comes_back_to_its_value_and_goes_on_straight(spread, dtype):
     parameters = np.random.default_rng(1).uniform(-spread, spread, (20, 28)).astype(dtype)
     values, p = np.array([-3, -2.999, -1, 0.5, 2.999, 3, 3.5, np.nan], dtype), flow(parameters)
@@ -61,6 +62,7 @@ def test_the_inverse_comes_back_to_its_value_and_goes_on_straight(spread, dtype)
 
 
 @pytest.mark.only("compiled")
+@pytest.mark.slow
 def test_the_inverse_has_the_gradient_of_its_equation():
     parameters = np.random.default_rng(2).normal(size=6)
     inverse = jax.jit(jax.value_and_grad(lambda parameters, z: flow(parameters).inverse(z), (0, 1)))

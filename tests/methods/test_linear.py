@@ -30,6 +30,7 @@ def blended_windows(x, y, degree, t):
 
 
 @pytest.mark.parametrize("degree", [2, 5])
+@pytest.mark.slow
 def test_a_given_degree_blends_whole_windows(degree):
     x = (np.arange(14) + np.random.default_rng(0).uniform(-0.4, 0.4, 14)) / 13
     y = np.random.default_rng(1).normal(size=(4, 14))
@@ -41,6 +42,7 @@ def test_a_given_degree_blends_whole_windows(degree):
     assert np.isnan(values[3]).all()
 
 
+@pytest.mark.slow
 def test_it_is_linear_and_its_slope_is_continuous():
     y = np.random.default_rng(0).normal(size=(3, 40))
     y[2] = 3 * y[0] - y[1]
@@ -85,6 +87,7 @@ def test_the_default_has_degree_four_where_the_steps_are_alike():
 
 
 @pytest.mark.only("compiled")
+@pytest.mark.slow
 def test_the_gradient_at_zero_is_that_of_differences_and_lbfgs_recovers_the_samples():
     truth, t = np.sin(7 * RANDOM), (RANDOM[:-1, None] + np.diff(RANDOM)[:, None] * np.array([0, 0.3, 0.7, 1])).ravel()
     model = jax.jit(lambda y: linear(y, RANDOM)(t))

@@ -117,7 +117,7 @@ def test_sums_with_other_cycles_and_with_a_trend():
 @in_numpy
 def test_a_wide_gap_at_the_seam_comes_in_every_turn():
     p = jb.piecewise(wave(EVEN[:30]), x=EVEN[:30], period=P, max_gap=0.5)
-    assert (np.isnan(p(T)) == (T % P > EVEN[29])).all()
+    assert (np.isnan(p(T)) == (EVEN[29] < T % P)).all()
     assert np.isnan([p.integrate(), p.integrate(1, 1 + P), p.antiderivative()(1 + P)]).all()
     assert_allclose(p.integrate(P + 1, P + 2), p.integrate(1, 2))
     assert_allclose(

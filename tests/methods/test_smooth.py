@@ -133,6 +133,7 @@ def test_dof_is_about_the_trace_and_the_curvature_is_continuous():
 
 
 @pytest.mark.slow
+@pytest.mark.only("compiled")
 def test_gradients_in_traced_x_and_weights():
     x, y = np.linspace(0.01, 0.99, 20) ** 1.2, noisy(np.linspace(0, 1, 20))[0]
     y[4] = np.nan
@@ -155,6 +156,7 @@ def test_a_large_batch_goes_in_blocks_with_the_same_answers():
 
 
 @pytest.mark.slow
+@pytest.mark.only("compiled")
 def test_the_gradient_in_y_includes_the_choice_of_stiffness():
     y, direction = noisy(X) + (X > 0.5), 1e-7 * noise(6, 60)
     y[1, 10:14] = np.nan

@@ -234,6 +234,7 @@ def test_max_gap(method):
 
 @pytest.mark.parametrize("monotone", [False, True])
 @pytest.mark.slow
+@pytest.mark.only("compiled")
 def test_gradients_in_samples_x_and_points(monotone):
     rng = np.random.default_rng(4)
     x = rng.permutation(np.cumsum(rng.uniform(0.3, 1.7, 14)))
@@ -254,6 +255,7 @@ def test_gradients_in_samples_x_and_points(monotone):
 
 
 @pytest.mark.slow
+@pytest.mark.only("compiled")
 def test_gradients_are_finite_for_flat_and_short_curves(x32):
     y = padded([np.zeros(9), np.ones(2), [1], [], 1e-20 * np.arange(9)], (5, 9))
     x = np.tile(np.arange(9, dtype="float32") ** 2, (5, 1))

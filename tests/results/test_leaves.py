@@ -48,6 +48,7 @@ def train(loss, parameters, optimiser, steps):
 
 @pytest.mark.only("compiled")
 @pytest.mark.parametrize("optimiser", [optax.adam(0.02), optax.adamw(0.02, weight_decay=0.01)], ids=["adam", "adamw"])
+@pytest.mark.slow
 def test_an_optimiser_moves_only_the_samples(optimiser, x32):
     p = train(lambda p: jnp.mean((p(T) - np.sin(3 * T)) ** 2), jb.piecewise(np.zeros(9), 1, x=X), optimiser, 300)
     assert_allclose(p(T), np.sin(3 * T), atol=0.01)
@@ -120,6 +121,7 @@ def test_results_at_other_x_stack_and_trace_once(x32):
 
 @pytest.mark.only("compiled")
 @pytest.mark.parametrize("place", ["far", "microseconds"])
+@pytest.mark.slow
 def test_a_traced_result_keeps_every_digit_of_x(place, x32):
     x, t = PLACES[place](X), PLACES[place](T)
     p, q = jb.piecewise(Y, 1, x=x, max_gap=x[4] - x[3]), jb.piecewise(Y[1:], 1, x=x[1:], domain=(t[1], t[-2]))
@@ -134,6 +136,7 @@ def test_a_traced_result_keeps_every_digit_of_x(place, x32):
 
 
 @pytest.mark.only("compiled")
+@pytest.mark.slow
 def test_a_gradient_reaches_traced_x_across_jit_and_vmap():
     def direct(x):
         return jnp.interp(T, x, Y).sum()
@@ -146,6 +149,7 @@ def test_a_gradient_reaches_traced_x_across_jit_and_vmap():
 
 
 @pytest.mark.only("compiled")
+@pytest.mark.slow
 def test_what_is_derived_within_a_trace_keeps_its_x_frozen():
     table = jax.jit(lambda p: p.tabulated())(jb.piecewise(Y, 1, x=X))
     gradient = jax.grad(lambda p: p(T).sum())(table)
@@ -187,6 +191,7 @@ def test_a_changed_count_gives_nan():
 
 @pytest.mark.only("compiled")
 @pytest.mark.parametrize("kind", KINDS | COLLECTIONS)
+@pytest.mark.slow
 def test_results_are_arguments_and_results_of_a_serialised_program(kind, monkeypatch):
     monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
     p, q = ((KINDS | COLLECTIONS)[kind](factor * curves(2)) for factor in (1, 2))

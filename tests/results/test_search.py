@@ -173,6 +173,7 @@ def test_a_collection(method):
 
 @slow
 @pytest.mark.parametrize("kind", ["bernstein", "piecewise"])
+@pytest.mark.only("compiled")
 def test_gradients(kind):
     # Clear of zero, so that the antiderivative still rises when a sample is nudged.
     y, make = 0.05 + np.sin(3 * np.linspace(0, 1, SAMPLES) ** 1.1), KINDS[kind]

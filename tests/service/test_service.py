@@ -161,7 +161,7 @@ def test_no_bad_input_gives_a_500(client, route, field, junk):
 
 def test_description_and_warning(client):
     paths = client.get("/openapi.json").json()["paths"]
-    routes = "evaluate", "fit", "integrate", "smooth", "roots", "extremes"
+    routes = "evaluate", "fit", "integrate", "smooth", "roots", "peaks", "extremes"
     assert set(paths) == {"/health", "/ready", "/metrics", *(f"/v1/{route}" for route in routes)}
     assert paths["/v1/fit"]["post"]["requestBody"]["content"]["application/json"]["schema"]["required"] == [
         "samples",
