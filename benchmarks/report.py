@@ -18,11 +18,14 @@ Tables = dict[Question, list[Row]]
 
 _PACKAGES = (
     "jax numpy scipy polars pyarrow xarray convinterp interpax orthax pybaselines quadax whittaker-eilers "
-    "whitsmooth-rust"
+    "whitsmooth-rust",
+    "diffrax",
+    "flowjax",
+    "spectres",
 )
 _USUAL = """# Benchmarks
 
-    python -m benchmarks                  # about five minutes; it needs the extra dev
+    python -m benchmarks                  # about ten minutes; it needs the extra dev
     python -m benchmarks --output docs    # the same, and it writes this page
     python -m benchmarks --only search    # one section; each table names its own
     python -m benchmarks --quick          # only checks the answers

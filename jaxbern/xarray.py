@@ -1,17 +1,14 @@
 """Importing this gives every DataArray and Dataset the accessor `jaxbern`. It needs the extra `xarray`."""
 
 import functools
-import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ._arguments.accuracy import warn
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer, as_number
 from ._batches import arrays
 from ._methods.options import OPTIONS
-from ._methods.recipe import LENGTHS, Recipe
 from ._results.where import Peaks
 
 try:
@@ -22,152 +19,13 @@ except ModuleNotFoundError as error:
 
 from ._cubes.attributes import holds_flags, still_true
 from ._cubes.axis import Along, in_utc, kind_of, read_along, read_points
-from ._cubes.bins import Bins, as_coordinates, bounds_name, own_bins, read_bins
-from ._cubes.chunks import whole_curves
+from ._cubes.bins import as_coordinates, bounds_name, read_bins
+from ._cubes.functions import at_own_axes, at_samples, for_bins, for_values, in_bins, settings_for
+from ._cubes.variables import POINT, applied, attributes_of_x, each_variable
 
 __all__ = ["Accessor"]
 
 _OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", *OPTIONS}
-_TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
-_POINT = "_jaxbern_point"
-_FLAGS = 'flags, with no values between them: use sel(method="nearest"), or astype(float) to interpolate all the same'
-
-
-def _settings(along: Along, method: str = "piecewise", datetime_unit: Any = None, **options: Any) -> dict[str, Any]:
-    """The keywords of a function in `arrays`."""
-    timed = kind_of(along.x) != "numbers"
-    if datetime_unit is not None and (not timed or datetime_unit not in _TIME_UNITS):
-        raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
-    for name in LENGTHS:
-        if timed and isinstance(options.get(name), str):
-            options[name] = pd.Timedelta(options[name]).to_timedelta64()
-    unit = datetime_unit or "s"
-    recipe = Recipe.read(method, **options).in_numbers(unit if timed else None)
-    if recipe.max_gap and along.x.chunks is None:
-        arrays.check_spacing(along.x.transpose(..., along.dim).values, recipe, unit)
-    return {"recipe": recipe, "time_unit": unit}
-
-
-def _for_values(
-    along: Along, nu: int = 0, extrapolate: Extrapolate = False, **options: Any
-) -> Callable[..., np.ndarray]:
-    settings: dict[str, Any] = {"nu": as_integer(nu, "nu", 0), "extrapolate": as_extrapolation(extrapolate)}
-    return functools.partial(arrays.values, **settings, **_settings(along, **options))
-
-
-def _for_bins(
-    data: Any,
-    along: Along,
-    nu: int | None,
-    bounds: Any = None,
-    positive: bool = False,
-    extrapolate: Extrapolate = False,
-    period: Any = None,
-    datetime_unit: Any = None,
-) -> Callable[..., np.ndarray]:
-    settings = _settings(along, period=period, datetime_unit=datetime_unit)
-    options = {
-        "positive": as_flag(positive, "positive"),
-        "period": settings["recipe"].period,
-        "time_unit": settings["time_unit"],
-    }
-    function = functools.partial(arrays.of_means, nu=nu, extrapolate=as_extrapolation(extrapolate), **options)
-    return functools.partial(_from_bins, function, own_bins(data, along, bounds))
-
-
-def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _x: Any, t: np.ndarray) -> np.ndarray:
-    means = np.full((*y.shape[:-1], len(bins.edges) - 1), np.nan, arrays.result_dtype(y.dtype))
-    means[..., bins.places] = y
-    return function(means, bins.edges, t)
-
-
-def _in_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return function(y, x, bins.edges)[..., bins.places]
-
-
-def _attributes_of_x(data: Any, along: Along) -> dict[Hashable, Any]:
-    attrs = still_true(data[along.name].variable, same_quantity=True)
-    return {key: text for key, text in attrs.items() if key != "bounds"}
-
-
-def _apply(
-    function: Callable[..., np.ndarray],
-    y: xr.Variable,
-    along: Along,
-    sizes: dict[Hashable, int],
-    *points: xr.Variable,
-    dtype: Any = None,
-) -> xr.Variable:
-    """`function(y, x, *points)`, whose last axes have `sizes`. They take the place of the dimension."""
-    names = [f"{_POINT}{i}" for i in range(len(sizes))]
-    inputs = [y, along.x.variable.to_base_variable()]
-    for each in points:
-        renamed = dict(zip(sizes, names, strict=True))
-        inputs.append(xr.Variable([renamed.get(dim, dim) for dim in each.dims], each.data))
-    core: list[Any] = [[along.dim], [along.dim], *[names] * len(points)]
-    dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
-    curve_bytes = dtype.itemsize * max(y.sizes[along.dim], math.prod(sizes.values()))
-    result = xr.apply_ufunc(
-        function,
-        *whole_curves(inputs, {along.dim, *names}, curve_bytes),
-        input_core_dims=core,
-        output_core_dims=[names],
-        dask="parallelized",
-        output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": dict(zip(names, sizes.values(), strict=True)), "allow_rechunk": True},
-        keep_attrs=False,
-    )
-    result = xr.Variable((*result.dims[: result.ndim - len(names)], *sizes), result.data)
-    return result.transpose(*(new for dim in y.dims for new in (sizes if dim == along.dim else [dim])), ...)
-
-
-def _at_points(function: Callable[..., np.ndarray], rank: int, y: Any, x: Any, t: np.ndarray) -> np.ndarray:
-    """For points with `rank` axes of their own."""
-    shape = t.shape[t.ndim - rank :]
-    result = function(y, x, t.reshape(*t.shape[: t.ndim - rank], math.prod(shape)))
-    return result.reshape(result.shape[:-1] + shape)
-
-
-def _at_samples(function: Callable[..., np.ndarray], y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return function(y, x, x)
-
-
-def _each(
-    data: Any,
-    along: Along,
-    change: Callable[[xr.Variable], xr.Variable],
-    coords: Any = None,
-    *,
-    same_quantity: bool = True,
-    takes_flags: bool = True,
-) -> Any:
-    """Changes every numeric variable that has the dimension. New `coords` replace those along it."""
-
-    def obstacle(variable: xr.Variable) -> str | None:
-        if variable.dtype.kind not in "biufc":
-            return str(variable.dtype)
-        return _FLAGS if holds_flags(variable) and not takes_flags else None
-
-    def changed(variable: xr.Variable) -> xr.Variable:
-        result = change(variable.to_base_variable())
-        result.attrs = still_true(variable, same_quantity)
-        return result
-
-    kept = data.coords if coords is None else data.coords.to_dataset().drop_dims(along.dim, errors="ignore").coords
-    if isinstance(data, xr.DataArray):
-        if held := obstacle(data.variable):
-            raise TypeError(f"the samples must be numbers, but the array holds {held}")
-        return xr.DataArray(changed(data.variable), kept, name=data.name).assign_coords(coords or {})
-    variables, bounds = {}, bounds_name(along)
-    for name, array in data.data_vars.items():
-        is_axis, held = name in (along.name, bounds), obstacle(array.variable)
-        if along.dim in array.dims and not held and not is_axis:
-            variables[name] = changed(array.variable)
-        elif along.dim not in array.dims or coords is None:
-            variables[name] = array.variable
-        elif not is_axis:
-            warn(f"along {along.dim!r}, {name!r} is left out, as it holds {held}", UserWarning)
-    return xr.Dataset(variables, kept, data.attrs).assign_coords(coords or {})
 
 
 @xr.register_dataarray_accessor("jaxbern")
@@ -209,7 +67,7 @@ class Accessor:
         array([0.25,  nan])
         """
         along, given = self._one_dimension("interp", coords, options)
-        return self._at(along, given, _for_values(along, **options), same_quantity=not options.get("nu"))
+        return self._at(along, given, for_values(along, **options), same_quantity=not options.get("nu"))
 
     def from_means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """As `interp`, for values that are means over bins. The curve through them keeps each bin's mean.
@@ -223,7 +81,7 @@ class Accessor:
         """
         along, given = self._one_dimension("from_means", coords, options)
         nu = as_integer(options.pop("nu", 0), "nu", 0)
-        return self._at(along, given, _for_bins(self._data, along, nu, **options), same_quantity=not nu)
+        return self._at(along, given, for_bins(self._data, along, nu, **options), same_quantity=not nu)
 
     def means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """The mean over each new bin, as `means(time=edges)`. The edges in `coords` may also be CF bounds.
@@ -237,13 +95,13 @@ class Accessor:
         data, (along, given) = self._data, self._one_dimension("means", coords, options)
         new = read_bins(data, along, given, "edges")
         if "bounds" in options or bounds_name(along):
-            function = _for_bins(data, along, None, **options)
+            function = for_bins(data, along, None, **options)
         else:
             extrapolate = as_flag(options.pop("extrapolate", False), "extrapolate")
-            function = functools.partial(arrays.means, extrapolate=extrapolate, **_settings(along, **options))
-        in_bins, sizes = functools.partial(_in_bins, function, new), {along.dim: len(new.places)}
-        labels = as_coordinates(data, along, new, _attributes_of_x(data, along))
-        return _each(data, along, lambda y: _apply(in_bins, y, along, sizes), labels, takes_flags=False)
+            function = functools.partial(arrays.means, extrapolate=extrapolate, **settings_for(along, **options))
+        of_bins, sizes = functools.partial(in_bins, function, new), {along.dim: len(new.places)}
+        labels = as_coordinates(data, along, new, attributes_of_x(data, along))
+        return each_variable(data, along, lambda y: applied(of_bins, y, along, sizes), labels, takes_flags=False)
 
     def peaks(
         self, dim: Hashable, prominence: float = 0, *, size: int | None = None, x: Any = None, **options: Any
@@ -261,12 +119,12 @@ class Accessor:
             raise TypeError("peaks takes one DataArray, whose x holds numbers, or NumPy's dates or durations")
         if size is None and (data.chunks or along.x.chunks):
             raise TypeError("peaks needs a size on Dask, as the shape of its result must be known")
-        size, settings = size if size is None else as_integer(size, "size", 1), _settings(along, **options)
+        size, settings = size if size is None else as_integer(size, "size", 1), settings_for(along, **options)
         function = functools.partial(
             arrays.peaks, prominence=as_number(prominence, "prominence"), size=size, **settings
         )
-        found = _apply(function, data.variable, along, {_POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
-        offset, *figures = (found.isel({_POINT: i}) for i in range(len(Peaks._fields)))
+        found = applied(function, data.variable, along, {POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
+        offset, *figures = (found.isel({POINT: i}) for i in range(len(Peaks._fields)))
         if along.x.dtype.kind in "mM":
             offset = (
                 (offset * (np.timedelta64(1, settings["time_unit"]) / np.timedelta64(1, "ns"))).round().astype("m8[ns]")
@@ -296,19 +154,21 @@ class Accessor:
         sizes = {dim: size for dim, size in points.sizes.items() if dim == along.dim or dim not in data.dims}
 
         def at_points(function: Callable[..., np.ndarray], y: xr.Variable) -> xr.Variable:
-            return _apply(functools.partial(_at_points, function, len(sizes)), y, along, sizes, in_utc(points).variable)
+            return applied(
+                functools.partial(at_own_axes, function, len(sizes)), y, along, sizes, in_utc(points).variable
+            )
 
         new = {}
         for key, coordinate in data.coords.items():
             old = coordinate.variable
             beside_x = along.dim in old.dims and key not in (along.dim, along.name)
             if beside_x and old.dtype.kind in "iuf" and not holds_flags(old):
-                new[key] = at_points(_for_values(along, degree=1), old)
+                new[key] = at_points(for_values(along, degree=1), old)
                 new[key].attrs = still_true(old, same_quantity=True)
         new |= {key: each.variable for key, each in points.coords.items() if key not in data.dims}
         labels = points.variable.to_index() if isinstance(points.dtype, pd.DatetimeTZDtype) else points.data
-        new[along.name] = xr.Variable(points.dims, labels, _attributes_of_x(data, along))
-        return _each(
+        new[along.name] = xr.Variable(points.dims, labels, attributes_of_x(data, along))
+        return each_variable(
             data, along, functools.partial(at_points, values), new, same_quantity=same_quantity, takes_flags=False
         )
 
@@ -319,7 +179,7 @@ class Accessor:
         array([1., 3., 5., 7., 9.])
         """
         along = read_along(self._data, dim, x)
-        function = functools.partial(_at_samples, _for_values(along, method="smooth", **options))
+        function = functools.partial(at_samples, for_values(along, method="smooth", **options))
         return self._in_place(along, function, same_quantity=not options.get("nu"))
 
     def differentiate(self, dim: Hashable, nu: int = 1, *, x: Any = None, **options: Any) -> Any:
@@ -329,7 +189,7 @@ class Accessor:
         array([2., 2., 2., 2.])
         """
         along = read_along(self._data, dim, x)
-        function = functools.partial(_at_samples, _for_values(along, nu, **options))
+        function = functools.partial(at_samples, for_values(along, nu, **options))
         return self._in_place(along, function, same_quantity=not nu)
 
     def fill(self, dim: Hashable, *, x: Any = None, extrapolate: Extrapolate = False, **options: Any) -> Any:
@@ -340,7 +200,7 @@ class Accessor:
         """
         along, extrapolate = read_along(self._data, dim, x), as_extrapolation(extrapolate)
         return self._in_place(
-            along, functools.partial(arrays.filled, extrapolate=extrapolate, **_settings(along, **options))
+            along, functools.partial(arrays.filled, extrapolate=extrapolate, **settings_for(along, **options))
         )
 
     def integrate(self, dim: Hashable, *, x: Any = None, **options: Any) -> Any:
@@ -350,9 +210,11 @@ class Accessor:
         9.0
         """
         along = read_along(self._data, dim, x)
-        function = functools.partial(arrays.integrals, **_settings(along, **options))
-        return _each(self._data, along, lambda y: _apply(function, y, along, {}), {}, same_quantity=False)
+        function = functools.partial(arrays.integrals, **settings_for(along, **options))
+        return each_variable(self._data, along, lambda y: applied(function, y, along, {}), {}, same_quantity=False)
 
     def _in_place(self, along: Along, function: Callable[..., np.ndarray], same_quantity: bool = True) -> Any:
         sizes = {along.dim: self._data.sizes[along.dim]}
-        return _each(self._data, along, lambda y: _apply(function, y, along, sizes), same_quantity=same_quantity)
+        return each_variable(
+            self._data, along, lambda y: applied(function, y, along, sizes), same_quantity=same_quantity
+        )

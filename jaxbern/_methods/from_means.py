@@ -42,8 +42,8 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
             period that the edges leave is a missing bin.
 
     >>> p = jb.from_means([1, 3, 6], [0, 1, 2, 4])
-    >>> print(f"{p(1.0):.3f}", p.means([0, 2, 4]).round(3))
-    2.000 [2. 6.]
+    >>> print(f"{p(1.0):.3f} {p.means([0, 2, 4])[1]:.3f}")
+    2.000 6.000
     """
     means, points, positive = (
         as_samples(as_real(y, "y"), least=1),

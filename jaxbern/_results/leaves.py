@@ -63,7 +63,7 @@ class Packed:
     gauge: Float[Array, "*batch 1"]
     # Not zero if a gradient is to reach the knots.
     free: Float[Array, "*batch 1"]
-    # The bits of a float32 that such knots are measured from here, as their rounding goes with their size.
+    # The bits of a float32 that float32 knots are measured from here, as their rounding goes with their size.
     nearby: Digits | None
     # The bits of the scale's origin, a float32, and of the frame's extent, two float64.
     origin: Digits | None

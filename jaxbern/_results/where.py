@@ -45,8 +45,8 @@ class Peaks(NamedTuple):
         width: Its width at half its prominence, in the units of x; for dates, in those of its derivatives.
         area: The integral between the lowest points that part it from the kept peaks beside it, or from the ends.
 
-    >>> print(jb.Bernstein([0, 2, 0]).peaks().area.round(3))
-    [0.667]
+    >>> print(f"{jb.Bernstein([0, 2, 0]).peaks().area[0]:.3f}")
+    0.667
     """
 
     x: AnyArray

@@ -78,13 +78,12 @@ def _across_plateau(curves: _Curves, t: Position, value: Array) -> Position:
     table, slopes = curves.table, curves.slopes
     breaks, index = breaks_within(table, WHOLE)[0], xp.arange(slopes.noise.shape[1], dtype=np.int32)
     level = greatest(xp.abs(term) for term in slopes.coefficients) <= slopes.noise
+    # From each segment on, the first that is not level.
     upcoming = pad_last(xp.cummin(xp.where(level, len(index), index) - len(index), 1, reverse=True), 0, 1) + len(index)
     # The turn may have been seen a little before the break at which the plateau begins.
-    start = Knots.of(breaks).cell(t) + 1
-    end = _picked(
-        breaks, xp.where(take(upcoming, start - 1) >= start, take(upcoming, start - 1), take(upcoming, start))
-    )
-    is_level = (take(upcoming, start) > start) | (take(upcoming, start - 1) >= start)
+    own = Knots.of(breaks).cell(t)
+    after = take(upcoming, own + 1)
+    end, is_level = _picked(breaks, after), take(level, own) | (after > own + 1)
     return chosen(is_level & (xp.abs(table.values(end, 0) - value) <= curves.noise), end, t)
 
 
@@ -99,10 +98,8 @@ def _crossing(table: Table, above: Position, below: Position, level: Array, want
         low, high, better = xp.where(excess > 0, share, low), xp.where(excess <= 0, share, high), share - excess / slope
         newton = (better >= low) & (better <= high) & ((count < 12) | (count % 2 == 0))
         onward = xp.where(newton, better, (low + high) / 2)
-        share, settled = (
-            xp.where(moving, onward, share),
-            newton & (xp.abs(onward - share) <= eps**0.75 * share),
-        )
+        settled = newton & (xp.abs(onward - share) <= eps**0.75 * share)
+        share = xp.where(moving, onward, share)
         return count + 1, share, low, high, moving & ~settled & (high - low > 4 * eps * high)
 
     zero, most = xp.zeros_like(span), 3 * np.finfo(span.dtype).nmant
@@ -128,10 +125,9 @@ def _outline(curves: _Curves, points: Position, values: Array, least: Array, siz
     # Kept points side by side are one plateau.
     shown = kept & ~pad_last(kept[:, :-1], 1, 0)
     if middle:
-        along = (
-            distance(curves.table.axis.ends[0], points) / distance(*curves.table.axis.ends)
-            + math.sqrt(epsilon(noise.dtype)) / 64
-        )
+        first, last = curves.table.axis.ends
+        # Rounding must not put a peak on the seam outside at both ends.
+        along = distance(first, points) / distance(first, last) + math.sqrt(epsilon(noise.dtype)) / 64
         shown = shown & (along >= 1 / 3) & (along < 2 / 3)
     count, slot = shown.sum(1, dtype=np.int32), xp.where(shown, xp.cumsum(shown.astype(np.int32), 1) - 1, length)
     peak = pad_last(add_by_slot(xp.broadcast_to(index, shown.shape), slot), 0, size - length)

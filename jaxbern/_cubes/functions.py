@@ -1,0 +1,80 @@
+"""From the options of a method to its function of NumPy arrays, whose curves lie along the last axis."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer
+from .._batches import arrays
+from .._methods.recipe import LENGTHS, Recipe
+from .axis import Along, kind_of
+from .bins import Bins, own_bins
+
+_TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
+
+
+def settings_for(along: Along, method: str = "piecewise", datetime_unit: Any = None, **options: Any) -> dict[str, Any]:
+    """The keywords of a function in `arrays`."""
+    timed = kind_of(along.x) != "numbers"
+    if datetime_unit is not None and (not timed or datetime_unit not in _TIME_UNITS):
+        raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
+    for name in LENGTHS:
+        if timed and isinstance(options.get(name), str):
+            options[name] = pd.Timedelta(options[name]).to_timedelta64()
+    unit = datetime_unit or "s"
+    recipe = Recipe.read(method, **options).in_numbers(unit if timed else None)
+    if recipe.max_gap and along.x.chunks is None:
+        arrays.check_spacing(along.x.transpose(..., along.dim).values, recipe, unit)
+    return {"recipe": recipe, "time_unit": unit}
+
+
+def for_values(
+    along: Along, nu: int = 0, extrapolate: Extrapolate = False, **options: Any
+) -> Callable[..., np.ndarray]:
+    settings: dict[str, Any] = {"nu": as_integer(nu, "nu", 0), "extrapolate": as_extrapolation(extrapolate)}
+    return functools.partial(arrays.values, **settings, **settings_for(along, **options))
+
+
+def for_bins(
+    data: Any,
+    along: Along,
+    nu: int | None,
+    bounds: Any = None,
+    positive: bool = False,
+    extrapolate: Extrapolate = False,
+    period: Any = None,
+    datetime_unit: Any = None,
+) -> Callable[..., np.ndarray]:
+    settings = settings_for(along, period=period, datetime_unit=datetime_unit)
+    options = {
+        "positive": as_flag(positive, "positive"),
+        "period": settings["recipe"].period,
+        "time_unit": settings["time_unit"],
+    }
+    function = functools.partial(arrays.of_means, nu=nu, extrapolate=as_extrapolation(extrapolate), **options)
+    return functools.partial(_from_bins, function, own_bins(data, along, bounds))
+
+
+def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _x: Any, t: np.ndarray) -> np.ndarray:
+    means = np.full((*y.shape[:-1], len(bins.edges) - 1), np.nan, arrays.result_dtype(y.dtype))
+    means[..., bins.places] = y
+    return function(means, bins.edges, t)
+
+
+def in_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return function(y, x, bins.edges)[..., bins.places]
+
+
+def at_own_axes(function: Callable[..., np.ndarray], rank: int, y: Any, x: Any, t: np.ndarray) -> np.ndarray:
+    """For points with `rank` axes of their own."""
+    shape = t.shape[t.ndim - rank :]
+    result = function(y, x, t.reshape(*t.shape[: t.ndim - rank], math.prod(shape)))
+    return result.reshape(result.shape[:-1] + shape)
+
+
+def at_samples(function: Callable[..., np.ndarray], y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return function(y, x, x)
