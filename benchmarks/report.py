@@ -18,10 +18,7 @@ Tables = dict[Question, list[Row]]
 
 _PACKAGES = (
     "jax numpy scipy polars pyarrow xarray convinterp interpax orthax pybaselines quadax whittaker-eilers "
-    "whitsmooth-rust",
-    "diffrax",
-    "flowjax",
-    "spectres",
+    "whitsmooth-rust diffrax flowjax spectres"
 )
 _USUAL = """# Benchmarks
 
