@@ -4,6 +4,8 @@ Its knots are those of one turn, closed by the first of the next. So integrals, 
 curve. A point is first brought into that turn, and windows read their neighbours from the turns on either side.
 """
 
+from typing import Any
+
 import jax
 import numpy as np
 from jax import Array
