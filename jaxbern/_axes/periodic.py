@@ -26,6 +26,12 @@ def shifted(x: Position, turns: Array | float, period: Position) -> Position:
     return moved(moved(x, whole.high), whole.low)
 
 
+def in_turns(x: Position, turns: Float[Array, "*#batch turn 1"], period: Position) -> Position:
+    """All of `x` in each of the `turns`, one after another along the last axis."""
+    x = shifted(jax.tree.map(lambda part: part[..., None, :], x), turns, period)
+    return jax.tree.map(lambda part: part.reshape(*part.shape[:-2], part.shape[-2] * part.shape[-1]), x)
+
+
 def _from(first: Position, t: Position, period: Position, slack: Array | float = 0) -> tuple[Position, Array]:
     """`t` within the turn that begins just `slack` before `first`, and how many turns later it was."""
     (first, fixed), turns = xp.stop_gradient((first, t)), xp.zeros((), period.high.dtype)

@@ -21,7 +21,7 @@ from .._pieces.windows.fit import Form
 from .._pieces.windows.pieces import Windows
 from .._results.interpolant import Interpolant
 from .._runtime import xp
-from .._runtime.arrays import fill, is_known, pad_last, summary
+from .._runtime.arrays import fill, is_known, most_negative, pad_last, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.kernels import effort_of, kernel
 from .._runtime.lookup import take
@@ -55,7 +55,7 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
         raise ValueError(f"edges must have one more entry than y has bins, so {shape[-1]}, not shape {points.shape}")
     require_broadcast(points.shape, shape, "edges")
     require_rising(points, "edges")
-    if positive and is_known(means) and (least := summary(_least, means)) < 0:
+    if positive and is_known(means) and (least := summary(most_negative, means)) < 0:
         raise ValueError(f"with positive=True no mean can be negative, but y holds {float(least):g}")
     x, frame = read_x(points, None, None, np.broadcast_to(means.dtype.type(0), shape), -1, period=period)
     measures, extra = measures_for(x, frame), 0
@@ -66,10 +66,6 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
     return interpolant(
         samples, as_data(x, samples), frame, form, functools.partial(_bridged, measures=measures, positive=positive)
     )
-
-
-def _least(means: Any) -> Any:
-    return means.min(initial=0, where=means < 0)
 
 
 def _rest_of_period(x: Position, measures: Measures) -> Array:

@@ -15,7 +15,7 @@ from .._pieces.base import Pieces
 from .._results.smoothed import Smoothed
 from .._results.spline import Spline, filtered
 from .._runtime import xp
-from .._runtime.arrays import at_most, fill, is_known, is_traced, summary
+from .._runtime.arrays import at_most, fill, is_known, is_traced, most_negative, summary
 from .._runtime.kernels import kernel, rearranged
 from .._runtime.shapes import AnyArray
 from .abscissas import along_samples, as_data, read_cutoff, read_x
@@ -162,10 +162,6 @@ def smooth(
     return curves, dataclasses.replace(info, **moved)
 
 
-def _least(weights: AnyArray) -> AnyArray:
-    return weights.min(initial=0, where=weights < 0)
-
-
 def _scaled(weights: AnyArray, dtype: np.dtype) -> AnyArray:
     """Scaled before the cast, as inverse variances can lie outside float32's range."""
     weights = weights if weights.dtype == np.float64 else weights.astype(dtype)
@@ -180,7 +176,7 @@ def _weights(weights: ArrayLike, samples: AnyArray, axis: int) -> AnyArray:
     array = along_samples(as_real(weights, "weights"), "weights", samples, axis)
     if is_traced(array):
         return array.astype(samples.dtype)
-    if is_known(array) and (least := summary(_least, array)) < 0:
+    if is_known(array) and (least := summary(most_negative, array)) < 0:
         raise ValueError(f"weights must not be negative, but one is {float(least)}")
     if isinstance(array, np.ndarray):
         return _scaled(array.astype(np.float64, copy=False), samples.dtype)

@@ -117,9 +117,7 @@ _from_start = kernel()(_from)
 
 @kernel("turns")
 def _in_each_turn(x: Position, period: Position, turns: int) -> Position:
-    each = xp.arange(-turns, turns, dtype=x.high.dtype)[:, None]
-    x = periodic.shifted(jax.tree.map(lambda part: part[..., None, :], x), each, period)
-    return jax.tree.map(lambda part: part.reshape(*part.shape[:-2], 2 * turns * part.shape[-1]), x)
+    return periodic.in_turns(x, xp.arange(-turns, turns, dtype=x.high.dtype)[:, None], period)
 
 
 @kernel("times")
@@ -142,9 +140,7 @@ def _closed(table: Table, samples: Array, x: Position, weights: Array | None, st
         powers.restricted(*stretches(plain, each, widths)) for each in (knots, periodic.shifted(knots, -1, period))
     )
     along, rate = ((length / period.high).astype(table.real) for length in (distance(start, knots), widths))
-    change = list(earlier - own)
-    for value, slope in (along, rate), (along, rate), (3 - 2 * along, -2 * rate):
-        change = powers.times_line(change, value, slope, len(change) + 1)
+    change = powers.times_step(list(earlier - own), along, rate, len(own) + 3)
     return Table(coefficients=xp.stack([*map(xp.add, own, change), *change[len(own) :]], -1), axis=axis)
 
 

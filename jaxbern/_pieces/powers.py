@@ -31,6 +31,13 @@ def times_line(series: Series, value: Any, slope: Any, terms: int) -> Series:
     return product if len(product) == terms else [*product, series[-1] * slope]
 
 
+def times_step(series: Series, along: Any, rate: Any, terms: int) -> Series:
+    """The first `terms` of its product with the cubic step 3 u^2 - 2 u^3, where u is `along + rate s`."""
+    for value, slope in (along, rate), (along, rate), (3 - 2 * along, -2 * rate):
+        series = times_line(series, value, slope, terms)
+    return series
+
+
 def mean_over(series: Series, start: Array, size: Array) -> Array:
     rule = gauss_rule(len(series) - 1)
     return sum(weight * value_at(series, start + node * size) for node, weight in rule)  # type: ignore[return-value]

@@ -69,9 +69,7 @@ def _repeated(table: Table, start: Position | None, *, turns: int) -> Table:
     own, period = table.axis, table.axis.measures.period
     cycle = joined(own.ends[0], clipped(own.breaks, *own.ends), own.ends[1])
     skipped = -1 if start is None else periodic.wrapped(own, start)[1][..., None]
-    x = jax.tree.map(lambda part: part[..., None, :], cycle)
-    x = periodic.shifted(x, skipped + xp.arange(turns, dtype=period.high.dtype)[:, None], period)
-    x = jax.tree.map(lambda part: part.reshape(*part.shape[:-2], turns * part.shape[-1]), x)
+    x = periodic.in_turns(cycle, skipped + xp.arange(turns, dtype=period.high.dtype)[:, None], period)
     knots = line_up(xp.isfinite(x.high), x, (), slack=periodic.blur(x, own.measures))[-1]
     axis = Uneven(knots=knots, measures=own.measures._replace(period=None, max_gap=None))
     result = _on(table, axis)

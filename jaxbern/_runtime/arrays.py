@@ -46,6 +46,11 @@ def extremes(array: AnyArray) -> tuple[Any, Any]:
     return array.min(initial=np.inf, where=finite), array.max(initial=-np.inf, where=finite)
 
 
+def most_negative(array: AnyArray) -> Any:
+    """Zero if no entry is negative."""
+    return array.min(initial=0, where=array < 0)
+
+
 def has_nan(array: AnyArray) -> Any:
     return xp.isnan(array).any()
 

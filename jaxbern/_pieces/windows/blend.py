@@ -40,6 +40,6 @@ def expand(
     rate = xp.where(outside, 0, ratio(1, cell.width))
     along = xp.where(outside, right, offsets[0] * rate)
     change = [other - one for one, other in zip(*fits, strict=True)]
-    change = times_line(times_line(times_line(change, along, rate), along, rate), 3 - 2 * along, -2 * rate)
+    change = powers.times_step(change, along, rate, terms)
     secant = times_line(_plus(fits[0], change), xp.where(right, offsets[0], offsets[1]), pace)
     return cell.sample(right), times_line(_plus(secant, [cell.chord]), near, 1)

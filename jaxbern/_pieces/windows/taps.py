@@ -24,7 +24,7 @@ from ..._runtime.fusion import ratio, stored
 from ..._runtime.lookup import take_stacked
 from ..._runtime.shapes import Float, Inexact, Int
 from ..._runtime.tracing import recomputed, traced_once
-from ..powers import Series, times_line
+from ..powers import Series, times_line, times_step
 from ..stencil.product import applied
 from ..stencil.weights import weighted_sum
 from .fit import Form
@@ -49,7 +49,7 @@ class _Taps(NamedTuple):
 
 
 def _taps(axis: Uneven, t: Position, cell: Array, degree: int, terms: int, real: np.dtype) -> _Taps:
-    first, size = xp.maximum(xp.minimum(cell - degree // 2, axis.count - degree - 2), 0), min(degree + 2, axis.size)
+    first, size = first_of(cell, degree, axis.count - 1), min(degree + 2, axis.size)
     x = jax.tree.map(lambda part: stored(take_stacked(part, first, size)), axis.knots.x)
     start = axis.knots.within(cell)
     width = distance(start, axis.knots.within(cell + 1))
@@ -95,13 +95,7 @@ def _blended(fits: list[Series], along: Array, terms: int) -> Series:
     """Beyond a curve's end, the window at that end counts alone."""
     pace = ((along >= 0) & (along <= 1)).astype(along.dtype)
     s = xp.where(along < 0, 0, xp.where(along > 1, 1, along))
-
-    def stepped(series: Series, s: Array, pace: Array) -> Series:
-        for value, slope in (s, pace), (s, pace), (3 - 2 * s, -2 * pace):
-            series = times_line(series, value, slope, terms)
-        return series
-
-    return list(map(xp.add, stepped(fits[0], 1 - s, -pace), stepped(fits[1], s, pace)))
+    return list(map(xp.add, times_step(fits[0], 1 - s, -pace, terms), times_step(fits[1], s, pace, terms)))
 
 
 def _whole(form: Form, taps: _Taps, terms: int) -> Series:
