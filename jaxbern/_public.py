@@ -1,6 +1,6 @@
 """The names that `import jaxbern` gives."""
 
-from . import qbernstein, szasz
+from . import qbernstein, surface, szasz
 from ._arguments.accuracy import AccuracyWarning
 from ._batches.lists import piecewise, smooth
 from ._methods.fit import approximate, basis, fit
@@ -18,6 +18,7 @@ from ._results.interpolant import Interpolant
 from ._results.piecewise import Piecewise
 from ._results.smoothed import Smoothed
 from ._results.spline import Spline
+from ._results.surface import Surface
 from ._results.variants import QBernstein, Szasz
 from ._results.where import Extremum, Peaks
 from ._storage.archive import load, save
@@ -38,6 +39,7 @@ __all__ = [
     "SmoothInfo",
     "Smoothed",
     "Spline",
+    "Surface",
     "Szasz",
     "approximate",
     "basis",
@@ -53,6 +55,7 @@ __all__ = [
     "resampler",
     "save",
     "smooth",
+    "surface",
     "sweep",
     "szasz",
 ]

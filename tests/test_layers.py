@@ -14,6 +14,7 @@ LAYERS = [
     "_axes",
     "_kernels",
     "_pieces",
+    "_grids",
     "_results",
     "_methods",
     "_batches",

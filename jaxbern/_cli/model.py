@@ -13,6 +13,7 @@ from .._batches import evaluation
 from .._batches.padding import Planner
 from .._batches.regroup import as_collection
 from .._results.collection import ordinary_parts, parts_of
+from .._results.surface import Surface
 from .._storage.archive import Archive, ArchiveWriter, require_each_once
 from .._tables.curves import Chunk, Form
 from .._tables.dates import Axis
@@ -142,6 +143,8 @@ def read_model(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
 def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     """What the library saved becomes numbered rows, with the nodes of a fit as its default points."""
     stored = archive.read_parts()
+    if isinstance(stored, Surface):
+        raise InputError("the model holds surfaces, and the command takes curves: use jaxbern.load")
     parts = stored if isinstance(stored, list) else parts_of(stored)
     first, curves = parts[0], sum(len(part.rows) for part in parts)
     if first.curves.dtype.kind == "c" or not curves:

@@ -8,6 +8,7 @@ from jax import Array
 
 from .._arguments.inputs import Extrapolate
 from .._axes import periodic
+from .._axes.axis import Axis
 from .._axes.frame import Points
 from .._axes.position import Position, chosen, clipped, distance
 from .._runtime import xp
@@ -68,34 +69,36 @@ def is_present(pieces: Pieces, t: Position, tolerance: Array | float, nu: int = 
 
 
 def _at_any_turn(pieces: Pieces, points: Points, nu: int) -> Inexact[Array, "*batch point"]:
-    keep = xp.isfinite(points.at.high)
-    t = chosen(keep, points.at, Position(xp.zeros((), points.at.high.dtype)))
+    keep, t = admitted(pieces.axis, points, True)
     if pieces.axis.has_gaps:
         keep = keep & is_present(pieces, t, points.tolerance, nu)
     return fill(keep, around(pieces, t, nu))
 
 
-def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
-    (first, last), t, tolerance = pieces.axis.ends, points.at, points.tolerance
+def admitted(axis: Axis, points: Points, extrapolate: Extrapolate) -> tuple[Bool[Array, "*#batch point"], Position]:
+    """Which points have a value. The others are moved, or their NaN would reach a gradient through the mask."""
+    (first, last), t, tolerance = axis.ends, points.at, points.tolerance
     keep = ~xp.isnan(t.high) if extrapolate == "constant" else xp.isfinite(t.high)
     if extrapolate is False:
         keep = keep & (distance(first, t) >= -tolerance) & (distance(t, last) >= -tolerance)
-    # A point that gives NaN is moved, or its NaN would reach the gradient through the mask.
-    t = chosen(keep, t, Position(xp.zeros((), t.high.dtype)) if extrapolate is True else first)
-    if isinstance(extrapolate, bool):
-        result = pieces.values(t, nu)
-    else:
-        nearest = clipped(t, first, last)
-        result = _continued(pieces, t, nearest, nu, extrapolate == "linear")
-        t, tolerance = nearest, points._replace(at=nearest).tolerance
+    return keep, chosen(keep, t, Position(xp.zeros((), t.high.dtype)) if extrapolate is True else first)
+
+
+def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
+    keep, t = admitted(pieces.axis, points, extrapolate)
     if pieces.axis.has_gaps:
-        keep = keep & has_values(pieces, t, tolerance, nu)
-    return fill(keep, result)
+        read = t if isinstance(extrapolate, bool) else clipped(t, *pieces.axis.ends)
+        tolerance = (points if isinstance(extrapolate, bool) else points._replace(at=read)).tolerance
+        keep = keep & has_values(pieces, read, tolerance, nu)
+    return fill(keep, extrapolated(pieces, t, nu, extrapolate))
 
 
-def _continued(pieces: Pieces, t: Position, nearest: Position, nu: int, linear: bool) -> Inexact[Array, "*batch point"]:
-    """Beyond each end a curve is its Taylor polynomial there, of degree 0, or if it is `linear` of degree 1."""
-    first, last = pieces.axis.ends
+def extrapolated(pieces: Pieces, t: Position, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
+    """If "constant" or "linear", a curve is its Taylor polynomial of degree 0 or 1 beyond each end."""
+    if isinstance(extrapolate, bool):
+        return pieces.values(t, nu)
+    (first, last), linear = pieces.axis.ends, extrapolate == "linear"
+    nearest = clipped(t, first, last)
     outside = (distance(first, t) < 0) | (distance(last, t) > 0)
     result = pieces.values(nearest, nu)
     if nu > linear:

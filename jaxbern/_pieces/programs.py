@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
-from .._axes.frame import Measures, Points, measures_of
+from .._axes.frame import Frame, Measures, Points, measures_of
 from .._runtime import xp
 from .._runtime.blocks import NUMPY_VALUES, as_rows, automatic_sharding, in_blocks_of_curves, in_slices
 from .._runtime.cache import numbers
@@ -25,7 +26,11 @@ def measures(pieces: Pieces) -> Measures:
 
 
 def located(pieces: Pieces, t: AnyArray, with_rounding: bool = False) -> Points:
-    scale, dtype = pieces.axis.frame.scale, pieces.axis.coordinate_dtype(pieces.real)
+    return located_in(pieces.axis.frame, pieces.axis.coordinate_dtype(pieces.real), t, with_rounding)
+
+
+def located_in(frame: Frame, dtype: np.dtype, t: AnyArray, with_rounding: bool) -> Points:
+    scale = frame.scale
     rounding = numbers(scale.rounding(t.dtype, dtype, isinstance(t, jax.Array)), dtype) if with_rounding else None
     return Points(scale.locate(t, dtype), rounding)
 

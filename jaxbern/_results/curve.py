@@ -23,15 +23,14 @@ from .._pieces.search import places
 from .._pieces.search.peaks import peaks
 from .._pieces.table import Table, tabulated
 from .._runtime import xp
-from .._runtime.arrays import is_known, is_traced
-from .._runtime.host_memory import snapshot
+from .._runtime.arrays import is_known
 from .._runtime.kernels import rearranged
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
 from .leaves import Packed, Unpacked, packed, unpacked
-from .tree import Tree, brief
+from .tree import Tree, brief, selector
 from .where import Where
 
 if TYPE_CHECKING:
@@ -192,16 +191,7 @@ class Curve(Tree, Where, Arithmetic):
         >>> print(jb.Bernstein([[0, 1], [5, 7]])[1](0.5))
         6.0
         """
-        parts = index if isinstance(index, tuple) else (index,)
-        parts = tuple(np.asarray(part) if isinstance(part, list) else snapshot(part) for part in parts)
-        # JAX clamps an index that is out of range, and would let one too many reach the coefficients.
-        known = tuple(np.zeros(part.shape, part.dtype) if is_traced(part) else part for part in parts)
-        np.broadcast_to(False, self.batch_shape)[known]
-
-        def select(leaf: Array) -> Array:
-            return leaf[(*parts, *[slice(None)] * (leaf.ndim - len(self.batch_shape)))]
-
-        return self._rearranged(select)
+        return self._rearranged(selector(index, self.batch_shape))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={brief(getattr(self, name))}' for name in self._shown)})"

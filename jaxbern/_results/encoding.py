@@ -7,9 +7,10 @@ from .interpolant import Interpolant
 from .piecewise import Piecewise
 from .smoothed import Smoothed
 from .spline import Spline
+from .surface import Surface
 from .variants import QBernstein, Szasz
 
-_TYPES: dict[str, type[Curve]] = {
+_TYPES: dict[str, type[Curve] | type[Surface]] = {
     "bernstein": Bernstein,
     "piecewise": Piecewise,
     "uneven": Interpolant,
@@ -17,15 +18,16 @@ _TYPES: dict[str, type[Curve]] = {
     "smooth": Smoothed,
     "szasz": Szasz,
     "qbernstein": QBernstein,
+    "surface": Surface,
 }
 
 
-def encode(curve: Curve) -> Encoded:
-    name = next(name for name, kind in _TYPES.items() if isinstance(curve, kind))
-    return curve._encode(Encoded({"type": name}, {"coefficients": curve.coefficients}))
+def encode(result: Curve | Surface) -> Encoded:
+    name = next(name for name, kind in _TYPES.items() if isinstance(result, kind))
+    return result._encode(Encoded({"type": name}, {"coefficients": result.coefficients}))
 
 
-def decode(encoded: Encoded) -> Curve:
+def decode(encoded: Encoded) -> Curve | Surface:
     """The result, holding the given arrays. It raises if they do not fit together."""
     if (name := encoded.header["type"]) not in _TYPES:
         raise ValueError(f"the type {name!r} is unknown")

@@ -5,9 +5,11 @@ from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 
 from .._runtime.arrays import is_traced
 from .._runtime.exports import exportable
+from .._runtime.host_memory import snapshot
 from .._runtime.tracing import as_outside
 
 
@@ -62,6 +64,16 @@ class Tree:
 
     def __delattr__(self, name: str) -> None:
         raise _frozen(self, name)
+
+
+def selector(index: Any, batch: tuple[int, ...]) -> Callable[[jax.Array], jax.Array]:
+    """Applies the index to the `batch` axes of a leaf."""
+    parts = index if isinstance(index, tuple) else (index,)
+    parts = tuple(np.asarray(part) if isinstance(part, list) else snapshot(part) for part in parts)
+    # JAX clamps an index that is out of range, and would let one too many reach the coefficients.
+    known = tuple(np.zeros(part.shape, part.dtype) if is_traced(part) else part for part in parts)
+    np.broadcast_to(False, batch)[known]
+    return lambda leaf: leaf[(*parts, *[slice(None)] * (leaf.ndim - len(batch)))]
 
 
 def brief(value: Any) -> str:

@@ -45,6 +45,14 @@ def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Call
     return run
 
 
+def sharded_like(outline: Callable[..., Array], function: Callable[..., Array], *arguments: Any) -> Array:
+    """`automatic_sharding`, where any argument may be sharded. The result is sharded as that of `outline` would be."""
+    arrays = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, Array)]
+    if all(axis is None for array in arrays for axis in jax.typeof(array).sharding.spec):
+        return function(*arguments)
+    return jax.sharding.auto_axes(function, out_sharding=jax.typeof(outline(*arguments)).sharding)(*arguments)
+
+
 def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int, least_rows: int = 1) -> Any:
     """`function(*rows)` for a function that treats the rows of its arguments, and of its results, independently.
 

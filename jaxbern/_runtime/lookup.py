@@ -162,6 +162,16 @@ def take_stacked(
     return lax.platform_dependent(array, first, tpu=singly, default=whole)
 
 
+def take_row_runs(
+    table: Shaped[Array, "row *rest"], first: Int[Array, "point"], length: int
+) -> Shaped[Array, "point length *rest"]:
+    """The rows at `first`, `first + 1`, and so on, each run in one read. It must be in range."""
+    if not xp.holds_jax((table, first)):
+        return table.take(first[:, None] + np.arange(length), 0, mode="clip")
+    axes = lax.GatherDimensionNumbers(tuple(range(1, table.ndim + 1)), (), (0,))
+    return lax.gather(table, first[:, None], axes, (length, *table.shape[1:]), mode="promise_in_bounds")
+
+
 def add_by_slot(
     values: Shaped[Array, "*batch sample"], slot: Int[Array, "*#batch sample"]
 ) -> Shaped[Array, "*batch sample"]:

@@ -22,6 +22,7 @@ from .._results.curve import Curve
 from .._results.encoded import Arrays, Encoded
 from .._results.encoding import decode, encode
 from .._results.parts import Part, pieces_in, with_arrays
+from .._results.surface import Surface
 
 FORMAT, VERSION = "jaxbern", 4
 _HEADER = "header.json"
@@ -48,7 +49,7 @@ class ArchiveWriter(contextlib.AbstractContextManager["ArchiveWriter"]):
             part.curves, rows=part.rows, **({} if part.domains is None else {"domains": part.domains}), **extra
         )
 
-    def add_curves(self, curve: Curve, **extra: np.ndarray) -> None:
+    def add_curves(self, curve: Curve | Surface, **extra: np.ndarray) -> None:
         description, arrays = encode(curve)
         for name, array in (arrays | extra).items():
             self.add_array(f"{len(self.header['parts'])}/{name}", array)
@@ -101,7 +102,7 @@ class Archive:
         array = np.frombuffer(data, dtype, offset=file.tell()).reshape(shape, order="F" if fortran else "C")
         return array.astype(dtype.newbyteorder("="))
 
-    def _read_curves(self, index: int) -> tuple[Curve, Arrays]:
+    def _read_curves(self, index: int) -> tuple[Curve | Surface, Arrays]:
         description = self.header["parts"][index]
         arrays = {name: self.read_array(f"{index}/{name}") for name in description["arrays"]}
         return decode(Encoded(description, arrays)), arrays
@@ -110,7 +111,12 @@ class Archive:
         """One of several parts, with NumPy leaves, and all its arrays."""
         curves, arrays = self._read_curves(index)
         rows, domains = arrays["rows"], arrays.get("domains")
-        if rows.shape != curves.batch_shape or rows.ndim != 1 or rows.dtype.kind != "i":
+        if (
+            not isinstance(curves, Curve)
+            or rows.shape != curves.batch_shape
+            or rows.ndim != 1
+            or rows.dtype.kind != "i"
+        ):
             raise ValueError(f"the rows of part {index} do not match its curves")
         if domains is not None and (
             domains.shape != (len(rows), 2) or not (np.isfinite(domains).all() and (np.diff(domains) > 0).all())
@@ -118,7 +124,7 @@ class Archive:
             raise ValueError(f"the domains of part {index} are not one rising pair for each curve")
         return Part(curves, rows, domains), arrays
 
-    def read_parts(self) -> Curve | list[Part]:
+    def read_parts(self) -> Curve | Surface | list[Part]:
         """The one result that was saved, or else all the parts."""
         with self.reading():
             if len(self.header["parts"]) == 1 and "rows" not in self.header["parts"][0]["arrays"]:
@@ -133,22 +139,22 @@ def require_each_once(parts: list[Part], curves: int) -> None:
         raise ValueError("its parts do not hold every curve once")
 
 
-def save(path: Path, p: Curve | Collection) -> None:
+def save(path: Path, p: Curve | Collection | Surface) -> None:
     """Writes any result `p` to exactly `path`. The file appears whole or not at all.
 
     >>> jb.save("line.jb", jb.Bernstein([0, 2]))
     """
-    if not isinstance(p, Curve | Collection):
+    if not isinstance(p, Curve | Collection | Surface):
         raise TypeError(f"save takes a path and then the result of a fit, not {type(p).__name__}")
     with replacing(path) as (file,), ArchiveWriter(file) as archive:
-        if isinstance(p, Curve):
+        if not isinstance(p, Collection):
             archive.add_curves(p)
             return
         for part in ordinary_parts(p):
             archive.add_part(part)
 
 
-def load(path: Path) -> Curve | Collection:
+def load(path: Path) -> Curve | Collection | Surface:
     """Reads the result that `save` or the command's `--save` wrote to `path`, with its type and its batch shape.
 
     It never unpickles. A bad file raises a ValueError.

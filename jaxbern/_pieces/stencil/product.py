@@ -54,6 +54,16 @@ def applied(
     if samples.shape[-1] > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
         values = [take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps)]
         return weighted_sum(values, weights)
-    sample = xp.arange(samples.shape[-1], dtype=first.dtype)[:, None]
-    matrix: Any = sum(xp.where(sample == first + tap, weights[tap], 0) for tap in range(taps))
+    return by_matrix(samples, as_matrix(first, weights, samples.shape[-1]))
+
+
+def as_matrix(first: Int[Array, "point"], weights: Float[Array, "tap point"], size: int) -> Float[Array, "size point"]:
+    sample = xp.arange(size, dtype=first.dtype)[:, None]
+    matrix: Any = sum(xp.where(sample == first + tap, weights[tap], 0) for tap in range(len(weights)))
+    return matrix
+
+
+def by_matrix(
+    samples: Inexact[Array, "*batch sample"], matrix: Float[Array, "sample point"]
+) -> Inexact[Array, "*batch point"]:
     return either(~xp.isfinite(samples.sum()), spread, matmul, samples, matrix)

@@ -1,0 +1,142 @@
+"""The functions that the coefficients along one axis of a grid multiply."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from jax import Array
+
+from .._axes.position import Position, chosen, distance, side_by_side
+from .._pieces.base import Pieces
+from .._pieces.bernstein import Polynomial
+from .._pieces.integrals import gauss_rule
+from .._pieces.powers import value_at
+from .._pieces.stencil.product import as_matrix
+from .._pieces.stencil.weights import kind_of
+from .._runtime import xp
+from .._runtime.arrays import fill
+from .._runtime.fusion import ratio, stored
+from .._runtime.lookup import take, take_rows
+from .._runtime.records import record, replace, static
+from .._runtime.shapes import Float, Inexact, Int
+
+
+@record
+class Basis(Pieces):
+    """Its curves are the weights. `values` gives those of a point's taps, and `between` those of all coefficients."""
+
+    # How many coefficients it reads, once they are `extended`.
+    size: int = static()
+
+    @property
+    def taps(self) -> int:
+        return self.size
+
+    def first(self, t: Position) -> Int[Array, "point"]:
+        """The coefficient of each point's first tap."""
+        return xp.zeros_like(t.high, np.int32)
+
+    def extended(self, coefficients: Inexact[Array, "*shape"], axis: int) -> Inexact[Array, "*longer"]:
+        """So that the taps of every point are a run along `axis`."""
+        return coefficients
+
+
+@record
+class Bernsteins(Basis, Polynomial):
+    """Its `coefficients` are the identity."""
+
+
+@record
+class Local(Basis):
+    """Each function spans a few cells. Its `coefficients` are [power, row, tap], as `series` makes them.
+
+    An even axis has only the rows of a short one, whose middle cell stands for all those far from an end.
+    """
+
+    # How far an inner cell's first tap lies before it.
+    lead: int = static()
+    order: int = static(0)
+
+    @property
+    def taps(self) -> int:
+        return self.coefficients.shape[-1]
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    def derivative(self, nu: int) -> Self:
+        return replace(self, order=self.order + nu)
+
+    def find(self, t: Position) -> Array:
+        return self.axis.cell_or_beyond(t)
+
+    def first(self, t: Position) -> Array:
+        return self._first_in(self.find(t))
+
+    def _first_in(self, cell: Array) -> Array:
+        return cell if self.axis.is_periodic else xp.clip(cell - self.lead, 0, self.size - self.taps)
+
+    def extended(self, coefficients: Array, axis: int) -> Array:
+        """Into the turns on either side. If the last node closes the turn, it and the first count as their mean."""
+        if not self.axis.is_periodic:
+            return coefficients
+        turn = self.axis.count - 1
+        index = (xp.arange(self.size, dtype=np.int32) - self.lead) % turn
+        twin = xp.where((index == 0) & (turn < coefficients.shape[axis]), turn, index)
+        one, other = (xp.take(coefficients, each, axis, mode="clip") for each in (index, twin))
+        return one + (other - one) / 2
+
+    def _nearest(self, cell: Array) -> Array:
+        """That lies between two knots."""
+        return xp.clip(cell, 0, self.axis.count - 2)
+
+    def _within(self, cell: Array, offset: Array) -> Float[Array, "tap point"]:
+        """At `offset` from the knot of the `_nearest` cell."""
+        axis, nearest, nu = self.axis, self._nearest(cell), self.order
+        width = axis.width(nearest)
+        far = 2 * offset > width
+        row = 2 * kind_of(nearest, axis.size, self.coefficients.shape[1] // 2) + (cell - nearest) + far + 1
+        along = ratio(offset - fill(far, width, 0), width).astype(self.real)[:, None]
+        terms = [float(math.perm(power, nu)) * take_rows(rows, row) for power, rows in enumerate(self.coefficients)]
+        weights = value_at(terms[min(nu, self.degree) :], along)
+        if nu:
+            weights = ratio(weights, xp.integer_power(width.astype(self.real) * axis.unit, nu)[:, None])
+        return stored(weights).T
+
+    def values(self, t: Position, nu: int) -> Float[Array, "tap point"]:
+        cell = self.find(t)
+        return self.derivative(nu)._within(cell, distance(self.axis.knot(self._nearest(cell)), t))  # noqa: SLF001
+
+    def areas(self, cell: Array, start: Array, size: Array) -> Float[Array, "tap point"]:
+        nodes, shares = xp.asarray(gauss_rule(self.degree), size.dtype).T[..., None]
+        offsets = start + distance(self.axis.knot(self._nearest(cell)), self.axis.knot(cell)) + nodes * size
+        weights = self._within(xp.tile(cell, len(nodes)), offsets.ravel()).reshape(self.taps, *offsets.shape)
+        return (weights * (shares * size).astype(self.real)).sum(1) * self.axis.unit
+
+    def between(self, a: Position, b: Position) -> Float[Array, "coefficient limit"]:
+        """The head, the tail and the whole cells between, as for curves. No other cell adds even a rounding."""
+        axis, forward = self.axis, distance(a, b) >= 0
+        low, high = chosen(forward, a, b), chosen(forward, b, a)
+        first, last, widths = self.find(low), self.find(high), axis.cell_widths
+        head = xp.where(first == last, distance(low, high), distance(low, axis.knot(first + 1)))
+        tail = xp.where(first == last, 0, distance(axis.knot(last), high))
+        areas = self.areas(
+            side_by_side(first, last, axis.indices[:-1]),
+            side_by_side(distance(axis.knot(first), low), xp.zeros_like(tail), xp.zeros_like(widths)),
+            side_by_side(head, tail, widths),
+        )
+        heads, tails, wholes = xp.split(areas, [len(first), 2 * len(first)], -1)
+        ends: Any = sum(as_matrix(self._first_in(c), part, self.size) for c, part in ((first, heads), (last, tails)))
+        total = ends + self._over_cells(wholes, first + 1, last)
+        return xp.where(forward, total, -total)
+
+    def _over_cells(
+        self, areas: Float[Array, "tap cell"], start: Int[Array, "limit"], stop: Int[Array, "limit"]
+    ) -> Float[Array, "coefficient limit"]:
+        """Each coefficient adds up what it has of the cells near it that lie from `start` up to `stop`."""
+        own = xp.arange(self.size, dtype=np.int32)
+        cell = own + xp.arange(-self.taps, self.taps, dtype=np.int32)[:, None]
+        tap = own - self._first_in(cell)
+        shares = fill((tap >= 0) & (tap < self.taps), take(areas.ravel(), tap * areas.shape[1] + cell), 0)
+        return fill((start <= cell[..., None]) & (cell[..., None] < stop), shares[..., None], 0).sum(0)

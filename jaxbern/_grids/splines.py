@@ -1,0 +1,38 @@
+"""From cubic splines along one axis of a grid to their coefficients in the B-splines of `series`."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from .._axes.frame import measures_of
+from .._axes.position import Position, steps
+from .._runtime import xp
+from .._runtime.arrays import fill, pad_last
+from .._runtime.kernels import kernel
+from .._runtime.lookup import take
+from .._runtime.shapes import Float
+from .grid_axis import GridAxis, knots_of, traced_frame
+
+
+def widths_beside(x: Position, along: GridAxis, real: np.dtype) -> Any:
+    """Of the cells before and after the node of each coefficient. Open ends have two coefficients, and no cell beyond."""
+    dtype = x.high.dtype
+    knots = knots_of(x, measures_of(traced_frame(along), dtype, dtype))
+    widths = steps(knots.x).astype(real)
+    if along.period is None:
+        return pad_last(widths, 2, 1), pad_last(widths, 1, 2)
+    node = xp.arange(len(x.high), dtype=np.int32, like=x.high)
+    return tuple(take(widths, cell % (knots.usable - 1)) for cell in (node - 1, node))
+
+
+@kernel("axis")
+def spline_coefficients(
+    lines: Float[Array, "*others node"], derivatives: list[Array], widths: tuple[Array, Array], axis: int
+) -> Array:
+    """From the value, slope and curvature at each node of the `lines`. A gap in those stays one."""
+    (before, after), spare = widths, len(widths[0]) - lines.shape[-1]
+    node = xp.arange(len(before), dtype=np.int32) - spare // 2
+    given, value, slope, curvature = (take(each, node) for each in (lines, *derivatives))
+    coefficients = value + slope * ((after - before) / 3) - curvature * before * (after / 6)
+    return xp.moveaxis(fill(~xp.isnan(given), coefficients), -1, axis)

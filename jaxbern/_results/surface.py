@@ -1,0 +1,215 @@
+"""Functions of several variables, from values on a grid."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._arguments.accuracy import check_extrapolation
+from .._arguments.inputs import Extrapolate, as_extrapolation, as_integer
+from .._axes.scale import Scale
+from .._grids import questions
+from .._grids.grid_axis import GridAxis
+from .._grids.programs import Grid
+from .._runtime import xp
+from .._runtime.arrays import is_known, summary
+from .._runtime.kernels import kernel, rearranged
+from .._runtime.shapes import AnyArray
+from .encoded import Encoded
+from .encoded_grids import axes_of, grid_fields
+from .tree import Tree, brief, selector
+
+
+class Surface(Tree):
+    """A batch of functions of one to four variables, which `jb.surface` makes. It is a frozen pytree.
+
+    `batch` stands for `batch_shape`, which is the shape of the values without the axes of their grid. Every leaf leads
+    with those axes, so a surface can be mapped with `jax.vmap`.
+
+    Attributes:
+        coefficients: Shape `batch + grid`, along rising x. For `piecewise` they are the values, for `fit` Bernstein
+            coefficients, and for `smooth` those of cubic B-splines.
+
+    >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))  # u times v squared
+    >>> print(f"{f(0.5, 1.5):.4f}", f.domain)
+    1.1250 ((0.0, 1.0), (0.0, 2.0))
+    """
+
+    _leaves = ("coefficients", "_x")
+    _static = ("_axes",)
+    coefficients: Array
+    _axes: tuple[GridAxis, ...]
+    # For each axis whose x was traced, a row of it for each surface.
+    _x: tuple[Any, ...]
+    # A cache: the one row that they all have, until JAX takes the surface apart.
+    _shared_x: tuple[Any, ...] | None = None
+
+    def __init__(self, grid: Grid) -> None:
+        batch = grid.coefficients.shape[: -len(grid.axes)]
+        rows = jax.tree.map(lambda x: xp.broadcast_to(x, batch + x.shape[-1:]), grid.x)
+        self._set(coefficients=grid.coefficients, _axes=grid.axes, _x=rows, _shared_x=grid.x)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """One surface has `()`, and a row of them `(surfaces,)`."""
+        return self.coefficients.shape[: -len(self._axes)]
+
+    @property
+    def dtype(self) -> np.dtype:
+        """That of the values."""
+        return self.coefficients.dtype
+
+    @property
+    def domain(self) -> tuple[tuple[Any, Any], ...]:
+        """For each axis, its lowest x and its highest. With a period, that is one period from the lowest."""
+        return tuple(map(_ends, self._axes, self._grid.x))
+
+    def __call__(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = True) -> Array:
+        """Values at scattered points, with the batch's shape followed by the shape that the `points` broadcast to.
+
+        Args:
+            points: An array for each axis of the grid. For points of each surface's own, use `jax.vmap`.
+            nu: The order of the derivative along each axis.
+            extrapolate: What lies outside the domain. True is the formula at that edge, False is NaN, "constant" is
+                the value at that edge, and "linear" is the tangent there.
+
+        >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))
+        >>> print(f([0.5, 3], 1.5, nu=(0, 1), extrapolate=False).round(4))
+        [1.5 nan]
+        """
+        given, options = self._read_points(points, nu, extrapolate)
+        _require_broadcast(given, "the points", "; for every pair of them, use on_grid")
+        return questions.at_points(self._grid, self._located(given), **options)
+
+    def on_grid(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = True) -> Array:
+        """Values at every combination of the `points`, with the batch's shape followed by the shape of each array.
+
+        It takes `nu` and `extrapolate` as a call does, and far less time for each value.
+
+        >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))
+        >>> print(f.on_grid([0.5, 1], [1, 1.5, 2]).round(4).tolist())
+        [[0.5, 1.125, 2.0], [1.0, 2.25, 4.0]]
+        """
+        given, options = self._read_points(points, nu, extrapolate)
+        places = self._located(given)
+        bare = options["extrapolate"] is not False and all(is_known(t) and _are_finite(t) for t in given)
+        return questions.on_grid(self._grid, places, bare=bare, **options)
+
+    def integrate(self, *limits: tuple[ArrayLike | None, ArrayLike | None] | None) -> Array:
+        """The integral over a box, by default the whole domain.
+
+        Args:
+            limits: A pair for each axis. None, for a pair or in it, is the domain's. Arrays of limits broadcast
+                together, and the result has the batch's shape followed by theirs.
+
+        >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))
+        >>> print(f"{f.integrate():.4f} {f.integrate((0, 1), (0, 1.5)):.4f}")
+        1.3333 0.5625
+        """
+        pairs = self._for_each_axis(limits or [None] * len(self._axes), "a pair of limits")
+        given = [self._read_limits(axis, pair) for axis, pair in enumerate(pairs)]
+        _require_broadcast([end for pair in given for end in pair if end is not None], "the limits")
+        grid = self._grid
+        box = [
+            tuple(None if end is None else grid.located(axis, end) for end in pair) for axis, pair in enumerate(given)
+        ]
+        return questions.integrals(grid, box)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Selects surfaces: the index applies to the batch axes alone.
+
+        >>> print(f"{jb.surface.piecewise([[0, 1], [5, 7]], x=([0, 1],))[1](0.5):.4f}")
+        6.0000
+        """
+        select = functools.partial(jax.tree.map, selector(index, self.batch_shape))
+        coefficients, x = rearranged(select, (self.coefficients, self._x))
+        return self._with(coefficients=coefficients, _x=x, _shared_x=self._shared_x)
+
+    def __repr__(self) -> str:
+        sizes = f"coefficients={brief(self.coefficients)}"
+        is_static = all(along.x_bytes for along in self._axes)
+        return f"Surface({sizes}, domain={self.domain})" if is_static else f"Surface({sizes})"
+
+    @property
+    def _grid(self) -> Grid:
+        return Grid(self.coefficients, self._axes, self._shared_x or self._x)
+
+    def _for_each_axis(self, given: Sequence[Any], what: str) -> Sequence[Any]:
+        if len(given) != len(self._axes):
+            raise TypeError(f"the grid has {len(self._axes)} axes, and needs {what} for each, but got {len(given)}")
+        return given
+
+    def _read(self, axis: int, points: Any, name: str, nu: int, reaches_out: bool = True) -> AnyArray:
+        along = self._axes[axis]
+        t = Scale(along.x_dtype).read(points, f"the {name} on axis {axis}")
+        if along.kind == "polynomial" and reaches_out:
+            size = self.coefficients.shape[axis - len(self._axes)]
+            check_extrapolation(size - 1 - nu, t, _ends(along, None), self.dtype)
+        return t
+
+    def _read_points(self, points: Sequence[Any], nu: Any, extrapolate: Any) -> tuple[list[AnyArray], dict[str, Any]]:
+        points, orders = self._for_each_axis(points, "an array of points"), _orders(nu, len(self._axes))
+        reaches_out = (extrapolate := as_extrapolation(extrapolate)) is True
+        given = [self._read(axis, t, "points", orders[axis], reaches_out) for axis, t in enumerate(points)]
+        return given, {"nu": orders, "extrapolate": extrapolate}
+
+    def _read_limits(self, axis: int, pair: Any) -> list[AnyArray | None]:
+        try:
+            lower, upper = (None, None) if pair is None else pair
+        except (TypeError, ValueError):
+            raise ValueError(f"the limits on axis {axis} must be a pair, or None, not {pair!r}") from None
+        return [None if end is None else self._read(axis, end, "limits", -1) for end in (lower, upper)]
+
+    def _located(self, points: list[AnyArray]) -> list[Any]:
+        return [self._grid.located(axis, t) for axis, t in enumerate(points)]
+
+    def _encode(self, common: Encoded) -> Encoded:
+        return common.adding(*grid_fields(self._axes, self._x))
+
+    @classmethod
+    def _decode(cls, encoded: Encoded) -> Self:
+        axes, x = axes_of(encoded)
+        return cls._of(coefficients=encoded.coefficients, _axes=axes, _x=x)
+
+
+def _orders(nu: Any, rank: int) -> tuple[int, ...]:
+    each = nu if isinstance(nu, list | tuple) or np.ndim(nu) else [nu] * (rank if as_integer(nu, "nu", 0) == 0 else 1)
+    if len(each) != rank:
+        raise ValueError(f"nu needs an order for each of the grid's {rank} axes, not {nu!r}")
+    return tuple(as_integer(order, "nu", 0) for order in each)
+
+
+def _require_broadcast(arrays: list[AnyArray], name: str, advice: str = "") -> None:
+    try:
+        xp.broadcast_shapes(*(shapes := [array.shape for array in arrays]))
+    except ValueError:
+        raise ValueError(f"{name} must broadcast, but have shapes {', '.join(map(str, shapes))}{advice}") from None
+
+
+def _all_finite(t: AnyArray) -> Any:
+    return xp.isfinite(t).all()
+
+
+def _are_finite(t: AnyArray) -> bool:
+    return not np.ma.is_masked(t) and bool(summary(_all_finite, t))
+
+
+@kernel("period")
+def _traced_ends(x: Array, period: float | None) -> tuple[Array, Array]:
+    return x.min(), x.max() if period is None else x.min() + period
+
+
+def _ends(along: GridAxis, x: Array | None) -> tuple[Any, Any]:
+    if x is not None:
+        return _traced_ends(x, along.period)
+    low, high = along.x[[0, -1]]
+    if not (scale := Scale(along.x_dtype)).time:
+        return float(low), float(high if along.period is None else float(low) + along.period)
+    if along.period is None:
+        return low, high
+    start = scale.numbers(along.x[:1])
+    return low, scale.as_given(start._replace(low=start.low + along.period))[0]
