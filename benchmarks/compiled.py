@@ -37,13 +37,16 @@ class Work(NamedTuple):
     name: str
     function: Callable[..., jax.Array]
     curves: int
-    samples: int
+    # For surfaces, the shape of their grid. They take a row of points for each of its axes.
+    samples: int | tuple[int, ...]
     points: int
     own_points: bool = False
     own_x: bool = False
 
     @property
     def shapes(self) -> list[tuple[int, ...]]:
+        if isinstance(self.samples, tuple):
+            return [(self.curves, *self.samples), (len(self.samples), self.points)]
         samples = self.curves, self.samples
         return [samples, (self.curves,) * self.own_points + (self.points,), *[samples] * self.own_x]
 
@@ -58,6 +61,10 @@ def _with_error(fitted: tuple[jb.Curve, jb.Info], t: jax.Array) -> jax.Array:
 
 def _own(y: jax.Array, most: int) -> np.ndarray:
     return 2 + np.arange(len(y)) % 4 * (most // 4)
+
+
+def _through(values: jax.Array, method: Callable[..., jb.Surface] = jb.surface.piecewise, **options: Any) -> jb.Surface:
+    return method(values, [np.linspace(0, 1, size) for size in values.shape[1:]], **options)
 
 
 _UNEVEN = np.linspace(0, 1, 101, dtype=np.float32) ** 1.5
@@ -95,6 +102,19 @@ WORKS = [
     Work("smooth, envelope", lambda y, t: jb.smooth(y, cutoff=0.2, envelope="lower")(t), *_SMOOTHED),
     Work("smooth, monotone", lambda y, t: jb.smooth(y, monotone=True)(t), *_SMOOTHED),
     Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),
+    Work("surface, points", lambda y, t: _through(y)(*t), 1, (65, 65), 2_000_000),
+    Work("surface, points, degree 4", lambda y, t: _through(y, degree=4)(*t), 1, (65, 65), 2_000_000),
+    Work("surface, points, traced x", lambda y, t: jb.surface.piecewise(y, t[:, :65])(*t), 1, (65, 65), 2_000_000),
+    Work("surface, points of a volume", lambda y, t: _through(y)(*t), 1, (33, 33, 33), 2_000_000),
+    Work("surface, points of a large volume", lambda y, t: _through(y)(*t), 1, (256, 256, 256), 2_000_000),
+    Work("surface, points of many", lambda y, t: _through(y)(*t), 200, (65, 65), 20000),
+    Work("surface, grid", lambda y, t: _through(y).on_grid(*t), 200, (65, 65), 256),
+    Work("surface, large grid", lambda y, t: _through(y, period=(None, 1)).on_grid(*t), 8, (721, 1441), 1000),
+    Work("surface, boxes", lambda y, t: _through(y).integrate(*((0, each) for each in t)), 200, (65, 65), 20000),
+    Work("surface.fit, points", lambda y, t: jb.surface.fit(y, 8, domain=[(0, 1)] * 2)(*t), 1, (33, 33), 2_000_000),
+    Work(
+        "surface.smooth, grid", lambda y, t: _through(y, jb.surface.smooth, cutoff=0.2).on_grid(*t), 200, (65, 65), 256
+    ),
 ]
 
 

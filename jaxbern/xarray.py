@@ -8,24 +8,21 @@ import numpy as np
 
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer, as_number
 from ._batches import arrays
-from ._methods.options import OPTIONS
 from ._results.where import Peaks
 
 try:
-    import pandas as pd
     import xarray as xr
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("jaxbern.xarray needs xarray: install jaxbern with the extra 'xarray'") from error
 
-from ._cubes.attributes import holds_flags, still_true
-from ._cubes.axis import Along, in_utc, kind_of, read_along, read_points
+from ._cubes.axis import Along, kind_of, read_along
 from ._cubes.bins import as_coordinates, bounds_name, read_bins
-from ._cubes.functions import at_own_axes, at_samples, for_bins, for_values, in_bins, settings_for
+from ._cubes.functions import at_samples, for_bins, for_values, in_bins, settings_for
+from ._cubes.grids import for_grid
+from ._cubes.points import along_one, at_points, take_dimensions
 from ._cubes.variables import POINT, applied, attributes_of_x, each_variable
 
 __all__ = ["Accessor"]
-
-_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", *OPTIONS}
 
 
 @xr.register_dataarray_accessor("jaxbern")
@@ -57,17 +54,27 @@ class Accessor:
         self._data = data
 
     def interp(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
-        """Values at new points along one dimension, as `interp(time=points)` or `interp({"time": points})`.
+        """Values at new points, as `interp(time=points)` or `interp({"lat": points, "lon": points})`.
 
         The points in `coords` are a number, a list, or a DataArray, which may vary along other dimensions. Their shape
         replaces the dimension. With the option `nu` it gives that derivative. Other coordinates along the dimension are
         interpolated linearly if they hold numbers, and are otherwise dropped.
 
+        Several dimensions are taken as a `jaxbern.surface`, in which NaN spoils a patch. Lists give a new grid, and
+        DataArrays with one dimension a track. An option may then be a dict, as in `period={"lon": 360}`.
+
         >>> xr.DataArray([0, 1, 4, 9], {"time": [0, 1, 2, 3]}).jaxbern.interp(time=[0.5, 7]).values.round(9)
         array([0.25,  nan])
         """
-        along, given = self._one_dimension("interp", coords, options)
-        return self._at(along, given, for_values(along, **options), same_quantity=not options.get("nu"))
+        data, coords = self._data, take_dimensions(self._data, coords, options)
+        nu = options.get("nu")
+        same_quantity = not any(nu.values()) if isinstance(nu, Mapping) else not np.any(nu)
+        if len(coords) < 2:
+            along, given = self._one_dimension("interp", coords, options)
+            return along_one(data, along, given, for_values(along, **options), same_quantity)
+        alongs = [read_along(data, name, None) for name in coords]
+        values, straight = for_grid(alongs, **options), for_grid(alongs, degree=1)
+        return at_points(data, alongs, list(coords.values()), values, straight, same_quantity)
 
     def from_means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """As `interp`, for values that are means over bins. The curve through them keeps each bin's mean.
@@ -81,7 +88,7 @@ class Accessor:
         """
         along, given = self._one_dimension("from_means", coords, options)
         nu = as_integer(options.pop("nu", 0), "nu", 0)
-        return self._at(along, given, for_bins(self._data, along, nu, **options), same_quantity=not nu)
+        return along_one(self._data, along, given, for_bins(self._data, along, nu, **options), same_quantity=not nu)
 
     def means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """The mean over each new bin, as `means(time=edges)`. The edges in `coords` may also be CF bounds.
@@ -101,7 +108,7 @@ class Accessor:
             function = functools.partial(arrays.means, extrapolate=extrapolate, **settings_for(along, **options))
         of_bins, sizes = functools.partial(in_bins, function, new), {along.dim: len(new.places)}
         labels = as_coordinates(data, along, new, attributes_of_x(data, along))
-        return each_variable(data, along, lambda y: applied(of_bins, y, along, sizes), labels, takes_flags=False)
+        return each_variable(data, [along], lambda y: applied(of_bins, y, [along], sizes), labels, takes_flags=False)
 
     def peaks(
         self, dim: Hashable, prominence: float = 0, *, size: int | None = None, x: Any = None, **options: Any
@@ -123,7 +130,7 @@ class Accessor:
         function = functools.partial(
             arrays.peaks, prominence=as_number(prominence, "prominence"), size=size, **settings
         )
-        found = applied(function, data.variable, along, {POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
+        found = applied(function, data.variable, [along], {POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
         offset, *figures = (found.isel({POINT: i}) for i in range(len(Peaks._fields)))
         if along.x.dtype.kind in "mM":
             offset = (
@@ -136,41 +143,10 @@ class Accessor:
 
     def _one_dimension(self, method: str, coords: Any, options: dict[str, Any]) -> tuple[Along, Any]:
         """And what was given for it. Both are taken out of the `options`, with `x`."""
-        data = self._data
-        if coords is None:
-            # A dimension may have the name of an option, as x and k often do.
-            names = options.keys() - _OPTIONS or [
-                name for name in options if name in (*data.dims, *data.coords) and name != "bounds"
-            ]
-            coords = {name: options.pop(name) for name in names}
-        if len(coords) != 1:
+        if len(coords := take_dimensions(self._data, coords, options)) != 1:
             raise ValueError(f"{method} takes one dimension with its points, not {sorted(map(str, coords))}")
         ((name, given),) = coords.items()
-        return read_along(data, name, options.pop("x", None)), given
-
-    def _at(self, along: Along, given: Any, values: Callable[..., np.ndarray], same_quantity: bool) -> Any:
-        data = self._data
-        points = read_points(data, along, given)
-        sizes = {dim: size for dim, size in points.sizes.items() if dim == along.dim or dim not in data.dims}
-
-        def at_points(function: Callable[..., np.ndarray], y: xr.Variable) -> xr.Variable:
-            return applied(
-                functools.partial(at_own_axes, function, len(sizes)), y, along, sizes, in_utc(points).variable
-            )
-
-        new = {}
-        for key, coordinate in data.coords.items():
-            old = coordinate.variable
-            beside_x = along.dim in old.dims and key not in (along.dim, along.name)
-            if beside_x and old.dtype.kind in "iuf" and not holds_flags(old):
-                new[key] = at_points(for_values(along, degree=1), old)
-                new[key].attrs = still_true(old, same_quantity=True)
-        new |= {key: each.variable for key, each in points.coords.items() if key not in data.dims}
-        labels = points.variable.to_index() if isinstance(points.dtype, pd.DatetimeTZDtype) else points.data
-        new[along.name] = xr.Variable(points.dims, labels, attributes_of_x(data, along))
-        return each_variable(
-            data, along, functools.partial(at_points, values), new, same_quantity=same_quantity, takes_flags=False
-        )
+        return read_along(self._data, name, options.pop("x", None)), given
 
     def smooth(self, dim: Hashable, *, x: Any = None, **options: Any) -> Any:
         """The smoothed values at every sample and in every gap. The shape stays.
@@ -211,10 +187,10 @@ class Accessor:
         """
         along = read_along(self._data, dim, x)
         function = functools.partial(arrays.integrals, **settings_for(along, **options))
-        return each_variable(self._data, along, lambda y: applied(function, y, along, {}), {}, same_quantity=False)
+        return each_variable(self._data, [along], lambda y: applied(function, y, [along], {}), {}, same_quantity=False)
 
     def _in_place(self, along: Along, function: Callable[..., np.ndarray], same_quantity: bool = True) -> Any:
         sizes = {along.dim: self._data.sizes[along.dim]}
         return each_variable(
-            self._data, along, lambda y: applied(function, y, along, sizes), same_quantity=same_quantity
+            self._data, [along], lambda y: applied(function, y, [along], sizes), same_quantity=same_quantity
         )

@@ -35,7 +35,7 @@ def result_dtype(dtype: np.dtype) -> np.dtype:
     return np.promote_types(dtype, np.float32) if dtype.kind in "fc" else np.dtype(float)
 
 
-def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarray, np.ndarray]:
+def as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarray, np.ndarray]:
     """In float64. Dates and integers are measured from one of x, so that they keep their digits."""
     if x.dtype == object:
         # Dates of other calendars have ordinary durations between them.
@@ -51,7 +51,7 @@ def _as_numbers(x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[np.ndarra
 def check_spacing(x: np.ndarray, recipe: Recipe, time_unit: str = "s") -> None:
     """Once for all the curves, since they may be fitted later and a chunk at a time."""
     if recipe.max_gap and x.size:
-        spacing = least_spacing(np.sort(_as_numbers(x, x[..., :0], time_unit)[0]))
+        spacing = least_spacing(np.sort(as_numbers(x, x[..., :0], time_unit)[0]))
         check_max_gap(recipe.max_gap, spacing, time_unit if x.dtype.kind in "mMO" else None)
 
 
@@ -89,12 +89,12 @@ def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tup
         return shared_if_alike(flat(array)) if math.prod(batch) else flat(array)
 
     rounding = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
-    x, t = _as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
+    x, t = as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
     return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(rounding)), batch
 
 
 @contextlib.contextmanager
-def _working_dtype(dtype: np.dtype) -> Iterator[np.dtype]:
+def working_dtype(dtype: np.dtype) -> Iterator[np.dtype]:
     wide = np.finfo(dtype).bits > 32 and jax.default_backend() != "tpu"
     with jax.enable_x64(True) if wide else contextlib.nullcontext():
         yield np.dtype(jax.dtypes.canonicalize_dtype(dtype))
@@ -131,7 +131,7 @@ def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
     result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
     left = np.ones(len(result), bool)
-    with _working_dtype(result.dtype) as dtype:
+    with working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, usable, dtype) if result.size else ():
             block = part_values(part, curves.t, nu, extrapolate, Planner())
             if not (extrapolate or recipe.period) and (outside := _outside(curves, usable, part.rows)).any():
@@ -173,7 +173,7 @@ def values(
 def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s") -> np.ndarray:
     curves, batch = _as_rows(y, x, x[..., :0], time_unit)
     result = np.full(len(curves.y), np.nan, curves.y.dtype)
-    with _working_dtype(result.dtype) as dtype:
+    with working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, _usable(curves), dtype):
             result[part.rows] = part_integrals(part, None, Planner())
     return result.reshape(batch)
@@ -185,7 +185,7 @@ def means(
     """Without `extrapolate`, a bin that reaches beyond a curve's samples is NaN."""
     curves, batch = _as_rows(y, x, edges, time_unit)
     result, usable = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype), _usable(curves)
-    with _working_dtype(result.dtype) as dtype:
+    with working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, usable, dtype):
             outside = _outside(curves, usable, part.rows) & (not (extrapolate or recipe.period))
             result[part.rows] = np.where(
@@ -206,7 +206,7 @@ def of_means(
 ) -> np.ndarray:
     """For `from_means(y, edges, **options)`: derivative `nu` at `t`, or without one the means between those."""
     curves, batch = _as_rows(y, edges, t, time_unit)
-    with _working_dtype(curves.y.dtype) as dtype:
+    with working_dtype(curves.y.dtype) as dtype:
         part = Part(from_means(curves.y.astype(dtype, copy=False), curves.x, **options), np.arange(len(curves.y)))
         result = (
             part_means(part, curves.t, Planner())
@@ -225,7 +225,7 @@ def peaks(
 ) -> np.ndarray:
     """[*batch, field, peak] in float64. A peak's place is measured from its curve's lowest x."""
     curves, batch = _as_rows(y, x, x[..., :0], time_unit)
-    with _working_dtype(curves.y.dtype) as dtype:
+    with working_dtype(curves.y.dtype) as dtype:
         found = [
             (part.rows, part_peaks(part, prominence, size)) for part in _parts(recipe, curves, _usable(curves), dtype)
         ]

@@ -1,7 +1,7 @@
 """The x along a dimension, and the points that a caller gives on it."""
 
 import datetime
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,7 +86,8 @@ def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
     return given.copy(data=times.to_numpy().reshape(given.shape))
 
 
-def read_points(data: Any, along: Along, given: Any) -> xr.DataArray:
+def read_points(data: Any, along: Along, given: Any, replaced: Collection[Hashable] = ()) -> xr.DataArray:
+    """Along its own dimension, and along others that are `replaced`, they need not match the data."""
     if not isinstance(given, xr.DataArray):
         if np.ndim(given) > 1 and not isinstance(given, xr.Variable):
             raise ValueError("points with several axes must be a DataArray, which names them")
@@ -99,6 +100,6 @@ def read_points(data: Any, along: Along, given: Any) -> xr.DataArray:
         )
     if kind_of(in_utc(given)) != kind_of(along.x):
         raise TypeError(f"the points must hold {kind_of(along.x)}, as {along.name!r} does, not {given.dtype}")
-    xr.align(data, given, join="exact", copy=False, exclude=[along.dim])
+    xr.align(data, given, join="exact", copy=False, exclude=[along.dim, *replaced])
     # They become a coordinate of the result, which must not change with the caller's array.
     return given.copy()

@@ -1,7 +1,8 @@
 """Applies a function of NumPy arrays to the variables of a DataArray or a Dataset, and keeps their labels."""
 
+import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,44 +27,51 @@ def attributes_of_x(data: Any, along: Along) -> dict[Hashable, Any]:
 def applied(
     function: Callable[..., np.ndarray],
     y: xr.Variable,
-    along: Along,
+    alongs: Sequence[Along],
     sizes: dict[Hashable, int],
     *points: xr.Variable,
     dtype: Any = None,
 ) -> xr.Variable:
-    """`function(y, x, *points)`, whose last axes have `sizes`. They take the place of the dimension."""
-    names = [f"{POINT}{i}" for i in range(len(sizes))]
-    inputs = [y, along.x.variable.to_base_variable()]
-    for each in points:
-        renamed = dict(zip(sizes, names, strict=True))
-        inputs.append(xr.Variable([renamed.get(dim, dim) for dim in each.dims], each.data))
-    core: list[Any] = [[along.dim], [along.dim], *[names] * len(points)]
+    """`function(y, *x, *points)`, whose last axes have `sizes`. They take the place of the dimensions.
+
+    The `points`, if there are any, are those of each dimension. They get an axis for each of the `sizes`.
+    """
+    dims, names = [along.dim for along in alongs], {dim: f"{POINT}{i}" for i, dim in enumerate(sizes)}
+    inputs = [y, *(along.x.variable.to_base_variable() for along in alongs)]
+    inputs += [xr.Variable([names.get(dim, dim) for dim in each.dims], each.data) for each in points]
+    own = [[dim for dim in sizes if dim in each.dims] for each in points]
+    lacking = [tuple(axis for axis, dim in enumerate(sizes, -len(sizes)) if dim not in each) for each in own]
     dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
-    curve_bytes = dtype.itemsize * max(y.sizes[along.dim], math.prod(sizes.values()))
+    curve_bytes = dtype.itemsize * max(math.prod(y.sizes[dim] for dim in dims), math.prod(sizes.values()))
     result = xr.apply_ufunc(
-        function,
-        *whole_curves(inputs, {along.dim, *names}, curve_bytes),
-        input_core_dims=core,
-        output_core_dims=[names],
+        functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking),
+        *whole_curves(inputs, {*dims, *names.values()}, curve_bytes),
+        input_core_dims=[dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)],
+        output_core_dims=[list(names.values())],
         dask="parallelized",
         output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": dict(zip(names, sizes.values(), strict=True)), "allow_rechunk": True},
+        dask_gufunc_kwargs={"output_sizes": {names[dim]: sizes[dim] for dim in sizes}, "allow_rechunk": True},
         keep_attrs=False,
     )
     result = xr.Variable((*result.dims[: result.ndim - len(names)], *sizes), result.data)
-    return result.transpose(*(new for dim in y.dims for new in (sizes if dim == along.dim else [dim])), ...)
+    in_place = dict(zip(dims, own or [list(sizes)], strict=True))
+    return result.transpose(*dict.fromkeys(new for dim in y.dims for new in in_place.get(dim, [dim])), ...)
+
+
+def _with_axes(function: Callable[..., np.ndarray], added: list[tuple[int, ...]], *arrays: np.ndarray) -> np.ndarray:
+    return function(*map(np.expand_dims, arrays, added))
 
 
 def each_variable(
     data: Any,
-    along: Along,
+    alongs: Sequence[Along],
     change: Callable[[xr.Variable], xr.Variable],
     coords: Any = None,
     *,
     same_quantity: bool = True,
     takes_flags: bool = True,
 ) -> Any:
-    """Changes every numeric variable that has the dimension. New `coords` replace those along it."""
+    """Changes every numeric variable that has one of the dimensions. New `coords` replace those along them."""
 
     def obstacle(variable: xr.Variable) -> str | None:
         if variable.dtype.kind not in "biufc":
@@ -75,18 +83,19 @@ def each_variable(
         result.attrs = still_true(variable, same_quantity)
         return result
 
-    kept = data.coords if coords is None else data.coords.to_dataset().drop_dims(along.dim, errors="ignore").coords
+    dims = [along.dim for along in alongs]
+    kept = data.coords if coords is None else data.coords.to_dataset().drop_dims(dims, errors="ignore").coords
     if isinstance(data, xr.DataArray):
         if held := obstacle(data.variable):
             raise TypeError(f"the samples must be numbers, but the array holds {held}")
         return xr.DataArray(changed(data.variable), kept, name=data.name).assign_coords(coords or {})
-    variables, bounds = {}, bounds_name(along)
+    variables, of_axes = {}, {name for along in alongs for name in (along.name, bounds_name(along))}
     for name, array in data.data_vars.items():
-        is_axis, held = name in (along.name, bounds), obstacle(array.variable)
-        if along.dim in array.dims and not held and not is_axis:
+        is_axis, held, own = name in of_axes, obstacle(array.variable), [dim for dim in dims if dim in array.dims]
+        if own and not held and not is_axis:
             variables[name] = changed(array.variable)
-        elif along.dim not in array.dims or coords is None:
+        elif not own or coords is None:
             variables[name] = array.variable
         elif not is_axis:
-            warn(f"along {along.dim!r}, {name!r} is left out, as it holds {held}", UserWarning)
+            warn(f"along {own[0]!r}, {name!r} is left out, as it holds {held}", UserWarning)
     return xr.Dataset(variables, kept, data.attrs).assign_coords(coords or {})

@@ -10,14 +10,14 @@ from .._axes.position import Position, chosen, distance, side_by_side
 from .._pieces.base import Pieces
 from .._pieces.bernstein import Polynomial
 from .._pieces.integrals import gauss_rule
-from .._pieces.powers import value_at
+from .._pieces.powers import differentiated, value_at
 from .._pieces.stencil.product import as_matrix
 from .._pieces.stencil.weights import kind_of
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.fusion import ratio, stored
 from .._runtime.lookup import take, take_rows
-from .._runtime.records import record, replace, static
+from .._runtime.records import record, static
 from .._runtime.shapes import Float, Inexact, Int
 
 
@@ -55,7 +55,6 @@ class Local(Basis):
 
     # How far an inner cell's first tap lies before it.
     lead: int = static()
-    order: int = static(0)
 
     @property
     def taps(self) -> int:
@@ -66,10 +65,10 @@ class Local(Basis):
         return len(self.coefficients) - 1
 
     def derivative(self, nu: int) -> Self:
-        return replace(self, order=self.order + nu)
+        raise NotImplementedError
 
     def find(self, t: Position) -> Array:
-        return self.axis.cell_or_beyond(t)
+        return stored(self.axis.cell_or_beyond(t))
 
     def first(self, t: Position) -> Array:
         return self._first_in(self.find(t))
@@ -91,27 +90,26 @@ class Local(Basis):
         """That lies between two knots."""
         return xp.clip(cell, 0, self.axis.count - 2)
 
-    def _within(self, cell: Array, offset: Array) -> Float[Array, "tap point"]:
+    def _within(self, cell: Array, offset: Array, nu: int) -> Float[Array, "tap point"]:
         """At `offset` from the knot of the `_nearest` cell."""
-        axis, nearest, nu = self.axis, self._nearest(cell), self.order
+        axis, nearest = self.axis, self._nearest(cell)
         width = axis.width(nearest)
         far = 2 * offset > width
-        row = 2 * kind_of(nearest, axis.size, self.coefficients.shape[1] // 2) + (cell - nearest) + far + 1
-        along = ratio(offset - fill(far, width, 0), width).astype(self.real)[:, None]
-        terms = [float(math.perm(power, nu)) * take_rows(rows, row) for power, rows in enumerate(self.coefficients)]
-        weights = value_at(terms[min(nu, self.degree) :], along)
-        if nu:
-            weights = ratio(weights, xp.integer_power(width.astype(self.real) * axis.unit, nu)[:, None])
-        return stored(weights).T
+        # Fused into the weights, these would be worked out again for each tap.
+        row = stored(2 * kind_of(nearest, axis.size, self.coefficients.shape[1] // 2) + (cell - nearest) + far + 1)
+        along = stored(ratio(offset - fill(far, width, 0), width).astype(self.real))
+        powers = differentiated(list(self.coefficients), nu, xp.ones((), self.real))
+        weights = stored(value_at([take_rows(rows, row) for rows in powers], along[:, None])).T
+        return ratio(weights, xp.integer_power(width.astype(self.real) * axis.unit, nu)) if nu else weights
 
     def values(self, t: Position, nu: int) -> Float[Array, "tap point"]:
         cell = self.find(t)
-        return self.derivative(nu)._within(cell, distance(self.axis.knot(self._nearest(cell)), t))  # noqa: SLF001
+        return self._within(cell, distance(self.axis.knot(self._nearest(cell)), t), nu)
 
     def areas(self, cell: Array, start: Array, size: Array) -> Float[Array, "tap point"]:
         nodes, shares = xp.asarray(gauss_rule(self.degree), size.dtype).T[..., None]
         offsets = start + distance(self.axis.knot(self._nearest(cell)), self.axis.knot(cell)) + nodes * size
-        weights = self._within(xp.tile(cell, len(nodes)), offsets.ravel()).reshape(self.taps, *offsets.shape)
+        weights = self._within(xp.tile(cell, len(nodes)), offsets.ravel(), 0).reshape(self.taps, *offsets.shape)
         return (weights * (shares * size).astype(self.real)).sum(1) * self.axis.unit
 
     def between(self, a: Position, b: Position) -> Float[Array, "coefficient limit"]:
@@ -140,3 +138,33 @@ class Local(Basis):
         tap = own - self._first_in(cell)
         shares = fill((tap >= 0) & (tap < self.taps), take(areas.ravel(), tap * areas.shape[1] + cell), 0)
         return fill((start <= cell[..., None]) & (cell[..., None] < stop), shares[..., None], 0).sum(0)
+
+
+@record
+class EvenWindows(Local):
+    """Windows of one degree on an even axis. Their values are Lagrange's products, which need no table to be read."""
+
+    def values(self, t: Position, nu: int) -> Float[Array, "tap point"]:
+        if nu:
+            return super().values(t, nu)
+        cell, last = self._nearest(self.find(t)), self.taps - 1
+        along = stored(distance(self.axis.knot(cell), t))
+        if last == 1:
+            return xp.stack([1 - along, along])
+        # The cell's place among its taps. Near an end, both of its windows are the first or both the second.
+        place = self.lead if self.axis.is_periodic else (cell - self._first_in(cell)).astype(self.real)
+        step = xp.where(place == self.lead, along * along * (3 - 2 * along), xp.clip(place - self.lead, 0, 1))
+        apart = [along + (place - tap) for tap in range(self.taps)]
+
+        def in_window(tap: int, outer: int) -> Any:
+            """The window of the inner taps and one `outer` tap, without the factors that both windows have."""
+            others = [other for other in (outer, *range(1, last)) if other != tap]
+            if len(others) == last:
+                return 0
+            return (1 if tap == outer else apart[outer]) / math.prod(tap - other for other in others)
+
+        def weight(tap: int) -> Array:
+            blend = (1 - step) * in_window(tap, 0) + step * in_window(tap, last)
+            return math.prod((apart[other] for other in range(1, last) if other != tap), start=blend)
+
+        return xp.stack([weight(tap) for tap in range(self.taps)])

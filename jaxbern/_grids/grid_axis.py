@@ -2,7 +2,6 @@
 
 from typing import Any, Literal, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -19,15 +18,16 @@ from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.cache import cached
 from .._runtime.exports import exportable
-from .._runtime.records import replace
 from .._runtime.shapes import Bool, Float
 from .._runtime.tracing import as_outside
 from . import series
-from .basis import Basis, Bernsteins, Local
+from .basis import Basis, Bernsteins, EvenWindows, Local
 
 Kind = Literal["polynomial", "windows", "spline"]
 
 MOST_AXES = 4
+# Beyond so many taps, a product for each is more work than a table.
+_MOST_FACTORS = 8
 _DOUBLE = np.dtype(np.float64)
 
 
@@ -81,7 +81,9 @@ def _rows(along: GridAxis, knots: Knots, period: Position | None, taps: int) -> 
 
 def _local(along: GridAxis, axis: Axis, rows: Any, taps: int) -> Local:
     size = axis.size + (along.spare if along.period is None else taps - 2)
-    return Local(coefficients=rows, axis=axis, size=size, lead=taps // 2 - 1 - along.spare // 2)
+    has_one_degree = along.kind == "windows" and along.degree == along.end_degree and taps <= min(size, _MOST_FACTORS)
+    kind = EvenWindows if isinstance(axis, Even) and has_one_degree else Local
+    return kind(coefficients=rows, axis=axis, size=size, lead=taps // 2 - 1 - along.spare // 2)
 
 
 @cached

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,22 +16,19 @@ from .._axes.axis import Even
 from .._axes.frame import Points
 from .._axes.position import Position, distance
 from .._pieces import turns
-from .._pieces.evaluation import admitted, extrapolated
+from .._pieces.evaluation import admitted
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.blocks import in_blocks
 from .._runtime.shapes import Bool, Inexact
-from .._runtime.tracing import CustomDerivative
 from . import sums
 from .basis import Basis
 from .programs import program
-from .sums import Nodes, Weights
+from .reading import Reading, scattered
+from .sums import Weights
 
-Orders = tuple[int, ...]
 # For each axis, the lower limit and the upper. None is that end of the domain.
 Box = list[tuple[Points | None, Points | None]]
-
-_Zero = jax.custom_derivatives.SymbolicZero
 
 
 def _extended(coefficients: Array, bases: Sequence[Basis]) -> Array:
@@ -39,12 +37,15 @@ def _extended(coefficients: Array, bases: Sequence[Basis]) -> Array:
     return coefficients
 
 
-def _without_offset(coefficients: Array, rank: int) -> Array:
-    """Less each surface's value nearest to zero. A derivative is the same, and loses no digits to that value."""
-    fixed, grid = xp.stop_gradient(coefficients.real), tuple(range(-rank, 0))
-    low = fixed.min(grid, keepdims=True, initial=np.inf, where=xp.isfinite(fixed))
-    high = fixed.max(grid, keepdims=True, initial=-np.inf, where=xp.isfinite(fixed))
-    return coefficients - xp.clip(xp.zeros_like(low), low, high)
+def _to_read(coefficients: Array, bases: Sequence[Basis], reading: Reading) -> Array:
+    coefficients = coefficients if reading.plain else fill(xp.isfinite(coefficients), coefficients)
+    if any(reading.nu):
+        # Each surface's value nearest to zero would only cost a derivative digits.
+        fixed, grid = xp.stop_gradient(coefficients.real), tuple(range(-len(bases), 0))
+        low = fixed.min(grid, keepdims=True, initial=np.inf, where=xp.isfinite(fixed))
+        high = fixed.max(grid, keepdims=True, initial=-np.inf, where=xp.isfinite(fixed))
+        coefficients = coefficients - xp.clip(xp.zeros_like(low), low, high)
+    return _extended(coefficients, bases)
 
 
 def _placed(basis: Basis, points: Points, extrapolate: Extrapolate) -> tuple[Bool[Array, "point"], Position, Any]:
@@ -58,40 +59,13 @@ def _placed(basis: Basis, points: Points, extrapolate: Extrapolate) -> tuple[Boo
     fixed = xp.stop_gradient(t)
     node = xp.round(fixed.high)
     on_node = xp.abs(distance(Position(node), fixed)) < 2 * xp.minimum(points.tolerance, 1e-3)
-    high = t.high - fill(on_node, fixed.high - node, 0)
-    return keep, Position(high, None if t.low is None else t.low - fill(on_node, fixed.low, 0)), later
+    rounding = fixed._replace(high=fixed.high - node)
+    return keep, jax.tree.map(lambda part, off: part - fill(on_node, off, 0), t, rounding), later
 
 
-def _weights(basis: Basis, t: Position, nu: int, extrapolate: Extrapolate) -> Weights:
-    return Weights(basis.first(t), extrapolated(basis, t, nu, basis.axis.is_periodic or extrapolate))
-
-
-def _sum(nodes: Nodes, bases: list[Basis], t: list[Position], nu: Orders, extrapolate: Extrapolate) -> Array:
-    return nodes.at_points([_weights(*each, extrapolate) for each in zip(bases, t, nu, strict=True)])
-
-
-_at_points = CustomDerivative(_sum, nondiff_argnums=(3, 4))
-
-
-@functools.partial(_at_points.defjvp, symbolic_zeros=True)
-def _tangent(nu: Orders, extrapolate: Extrapolate, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """In the points it is the surface's own derivative, which takes a quarter of the time of autodiff."""
-    (*_, bases, t), (leaves, structure) = primals, jax.tree.flatten(primals[:2])
-    moving = {i: dot for i, dot in enumerate(jax.tree.leaves(tangents[:2])) if not isinstance(dot, _Zero)}
-
-    def of_moving(changed: dict[int, Array]) -> Array:
-        return _sum(
-            *jax.tree.unflatten(structure, [changed.get(*each) for each in enumerate(leaves)]), t, nu, extrapolate
-        )
-
-    values = _at_points(*primals, nu, extrapolate)
-    terms = [jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))[1]] if moving else []
-    for axis, (basis, parts) in enumerate(zip(bases, tangents[2], strict=True)):
-        if dots := [dot for dot in jax.tree.leaves(parts) if not isinstance(dot, _Zero)]:
-            slope = _at_points(*primals, (*nu[:axis], nu[axis] + 1, *nu[axis + 1 :]), extrapolate)
-            step = sum(dots).astype(basis.real) * basis.axis.unit
-            terms.append(slope * xp.expand_dims(step, range(1, slope.ndim)))
-    return values, functools.reduce(xp.add, terms)
+def _all_placed(bases: list[Basis], places: list[Points], reading: Reading) -> tuple[list[Array], list[Position]]:
+    each = [_placed(basis, points, reading.extrapolate) for basis, points in zip(bases, places, strict=True)]
+    return [keep for keep, _, _ in each], [t for _, t, _ in each]
 
 
 def _coordinates(places: Any) -> list[Array]:
@@ -128,25 +102,21 @@ def _seconds_at_points(sizes: Sequence[int], taps: Sequence[int], surfaces: int,
     return _count(places) * (5e-8 * sum(taps) + 3e-9 * surfaces * math.prod(taps)) + 3e-9 * surfaces * math.prod(sizes)
 
 
-@program("nu", "extrapolate", layout=_coordinates, seconds=_seconds_at_points)
-def at_points(
-    coefficients: Array, bases: list[Basis], places: list[Points], nu: Orders, extrapolate: Extrapolate
-) -> Array:
-    rank = len(bases)
-    nodes = Nodes.of(_extended(_without_offset(coefficients, rank) if any(nu) else coefficients, bases), rank)
+@program("reading", layout=_coordinates, seconds=_seconds_at_points)
+def at_points(coefficients: Array, bases: list[Basis], places: list[Points], reading: Reading) -> Array:
+    rank, coefficients = len(bases), _to_read(coefficients, bases, reading)
+    nodes, finite = sums.batch_last(coefficients, rank), None if reading.plain else xp.isfinite(coefficients.sum())
 
     def values(places: list[Points]) -> tuple[Array, Array]:
-        keep, t, _ = zip(*(_placed(*each, extrapolate) for each in zip(bases, places, strict=True)), strict=True)
-        return xp.stack(keep).all(0), _at_points(nodes, bases, list(t), nu, extrapolate)
+        keep, t = _all_placed(bases, places, reading)
+        return functools.reduce(operator.and_, keep), scattered(nodes, bases, t, finite, reading)
 
-    sizes, taps = [basis.size for basis in bases], [basis.taps for basis in bases]
-    held = sums.values_a_point(sizes, taps, math.prod(coefficients.shape[:-rank]))
+    held = sum(basis.taps for basis in bases) + 2 * bases[-1].taps * math.prod(coefficients.shape[:-rank])
     return _in_blocks(values, places, held, coefficients.dtype)
 
 
-def _crossed(places: list[Points]) -> list[Array]:
+def _crossed(arrays: Sequence[Array]) -> list[Array]:
     """Each with axes of its own."""
-    arrays = _coordinates(places)
     return [xp.expand_dims(each, range(-sum(map(np.ndim, arrays[i + 1 :])), 0)) for i, each in enumerate(arrays)]
 
 
@@ -154,19 +124,14 @@ def _seconds_on_grid(sizes: Sequence[int], _: Any, surfaces: int, places: list[P
     return 1e-8 * surfaces * (math.prod(sizes) + math.prod(array.size for array in _coordinates(places)))
 
 
-@program("nu", "extrapolate", "bare", layout=_crossed, seconds=_seconds_on_grid)
-def on_grid(
-    coefficients: Array, bases: list[Basis], places: list[Points], nu: Orders, extrapolate: Extrapolate, bare: bool
-) -> Array:
+@program("reading", "bare", layout=lambda places: _crossed(_coordinates(places)), seconds=_seconds_on_grid)
+def on_grid(coefficients: Array, bases: list[Basis], places: list[Points], reading: Reading, bare: bool) -> Array:
     """If `bare`, every point is known to have a value, which saves a pass over the result."""
-    rank, weights, masks = len(bases), [], []
-    for axis, (basis, points, order) in enumerate(zip(bases, places, nu, strict=True), -rank):
-        keep, t, _ = _placed(basis, points._replace(at=jax.tree.map(lambda part: part.ravel(), points.at)), extrapolate)
-        weights.append(_weights(basis, t, order, extrapolate))
-        masks.append(xp.expand_dims(keep, range(axis + 1, 0)))
-    values = sums.on_grid(_extended(_without_offset(coefficients, rank) if any(nu) else coefficients, bases), weights)
-    values = values if bare else fill(functools.reduce(lambda one, other: one & other, masks), values)
-    return values.reshape(*values.shape[:-rank], *(size for array in _coordinates(places) for size in array.shape))
+    rows = [each._replace(at=jax.tree.map(lambda part: part.ravel(), each.at)) for each in places]
+    keep, t = _all_placed(bases, rows, reading)
+    values = sums.on_grid(_to_read(coefficients, bases, reading), reading.weights(bases, t))
+    values = values if bare else fill(functools.reduce(operator.and_, _crossed(keep)), values)
+    return values.reshape(values.shape[: -len(bases)] + sum((each.shape for each in _coordinates(places)), ()))
 
 
 def _over(basis: Basis, limits: tuple[Points | None, Points | None]) -> tuple[Bool[Array, "#limit"], Array]:
@@ -186,14 +151,15 @@ def _seconds_in_boxes(sizes: Sequence[int], taps: Sequence[int], surfaces: int, 
 
 @program(layout=_coordinates, seconds=_seconds_in_boxes)
 def integrals(coefficients: Array, bases: list[Basis], places: Box) -> Array:
-    rank, sizes = len(bases), [basis.size for basis in bases]
-    nodes = Nodes.of(_extended(coefficients, bases), rank)
+    rank = len(bases)
+    nodes = sums.batch_last(_extended(coefficients, bases), rank)
 
     def totals(box: Box) -> tuple[Array, Array]:
-        keep, weights = zip(*map(_over, bases, box), strict=True)
-        keep = xp.stack(xp.broadcast_arrays(*keep)).all(0)
-        weights = (xp.broadcast_to(each, (len(each), len(keep))) for each in weights)
-        return keep, nodes.at_points([Weights(xp.zeros(keep.shape, np.int32), each) for each in weights])
+        masks, matrices = zip(*map(_over, bases, box), strict=True)
+        keep = functools.reduce(operator.and_, masks)
+        first = xp.zeros_like(keep, np.int32)
+        weights = [Weights(first, xp.broadcast_to(each, (len(each), len(keep)))) for each in matrices]
+        return keep, sums.at_points(nodes, weights)
 
-    held = sums.values_a_point(sizes, sizes, math.prod(coefficients.shape[:-rank]))
-    return _in_blocks(totals, places, held + 8 * sum(sizes), coefficients.dtype)
+    held = 8 * sum(basis.size for basis in bases) + math.prod(coefficients.shape[:-rank])
+    return _in_blocks(totals, places, held, coefficients.dtype)

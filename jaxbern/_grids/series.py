@@ -17,6 +17,7 @@ from .._runtime import xp
 from .._runtime.arrays import fill, padded_rows
 from .._runtime.blocks import NUMPY_VALUES, in_slices
 from .._runtime.fusion import stored
+from .._runtime.lookup import take
 from .._runtime.loops import scan
 from .._runtime.shapes import Bool, Float, Int
 from .._runtime.tracing import is_tracing
@@ -49,21 +50,26 @@ def _constant(value: Float[Array, "*shape"], powers: int) -> Float[Array, "power
 
 
 def _times_line(series: Float[Array, "power *shape"], value: Any, slope: Any) -> Float[Array, "power *shape"]:
-    """As one array, which compiles in a tenth of the time that a list of so many powers takes."""
+    """A series is one array here. As a list of so many powers, its gradient would take a minute to compile."""
     return series * value + padded_rows(series, 1, -1) * slope
+
+
+def _times_lines(
+    series: Float[Array, "power *shape"], values: Float[Array, "line *#shape"], slopes: Float[Array, "line *#shape"]
+) -> Float[Array, "power *shape"]:
+    """In a loop: XLA would fuse the steps, and work each one out twice for the next."""
+    return scan(lambda series, line: (_times_line(series, *line), None), series, (values, slopes))[0]
 
 
 def _lagrange(
     x: Float[Array, "tap row"], used: Bool[Array, "end tap row"], powers: int
 ) -> Float[Array, "power end tap row"]:
     """The polynomials through the taps that are `used`."""
-
-    def zero_at(series: Array, tap: tuple[Array, Array]) -> tuple[Array, None]:
-        other, counts = tap[0], tap[1][:, None] & (x != tap[0])
-        apart = fill(counts, x - other, 1)
-        return _times_line(series, fill(counts, -other / apart, 1), counts.astype(x.dtype) / apart), None
-
-    return scan(zero_at, _constant(used.astype(x.dtype), powers), (x, xp.moveaxis(used, 1, 0)))[0]
+    others = x[:, None, None]
+    counts = xp.moveaxis(used, 1, 0)[:, :, None] & (x != others)
+    apart = fill(counts, x - others, 1)
+    lines = fill(counts, -others / apart, 1), counts.astype(x.dtype) / apart
+    return _times_lines(_constant(used.astype(x.dtype), powers), *lines)
 
 
 def _chord_parabolas(
@@ -81,17 +87,17 @@ def _chord_parabolas(
 
     rise = sample(cell + 1) - sample(cell)
     bend = _constant(xp.stack([rise - slope(cell), slope(cell + 1) - rise]), powers)
-    chord = _times_line(bend, along - 1, 1) + _constant(rise, powers)[:, None]
-    return _times_line(chord, along, 1) + _constant(sample(cell), powers)[:, None]
+    chord = xp.pad_axis(xp.stack([sample(cell) + along * rise, rise]), 0, powers - 2, 0)
+    return chord[:, None] + _times_lines(bend, xp.stack([along, along - 1]), xp.ones(2, x.dtype))
 
 
 def of_windows(knots: Knots, sides: Sides, form: Form, taps: int) -> Float[Array, "power row tap"]:
     """Those of `piecewise` with `adaptive=False`. The `taps` must hold the windows of both ends of a cell."""
     count, powers = knots.usable, 2 if form.degree == 1 else min(taps - 2, form.degree) + 4
-    kept = xp.stack([xp.stack(kept_at(knots, sides.cell + end)) for end in range(2)], 1)[:, :, None]
+    shares = stored(xp.stack(kept_at(knots, xp.arange(len(knots.x.high), dtype=np.int32))))
     even = evenness(knots)
 
-    def rows(sides: Sides, kept: Array) -> Array:
+    def rows(sides: Sides) -> Array:
         tap = xp.arange(min(taps, knots.x.high.shape[-1]), dtype=np.int32)[:, None]
         index, nodes = first_of(sides.cell, taps - 2, count - 1) + tap, xp.stack([sides.cell, sides.cell + 1])[:, None]
         x = sides.offsets(knots, index)
@@ -102,22 +108,21 @@ def of_windows(knots: Knots, sides: Sides, form: Form, taps: int) -> Float[Array
 
         fits = windows(form.degree_at(nodes, count))
         if form.follows_spacing:
+            two, four = (take(each, nodes) for each in shares)
             # Each share multiplies a difference, which is zero at the knots.
             chords, parabolas = _chord_parabolas(x, index, sides, count, powers), windows(2)
-            uneven = chords + kept[0] * (parabolas - chords) + kept[1] * (windows(UNEVEN_DEGREE) - parabolas)
+            uneven = chords + two * (parabolas - chords) + four * (windows(UNEVEN_DEGREE) - parabolas)
             fits = uneven + even * (fits - uneven)
-        return xp.moveaxis(fits[:, 0] if form.degree == 1 else _blended(stored(fits), sides), 1, 2)
+        return xp.moveaxis(fits[:, 0] if form.degree == 1 else _blended(fits, sides), 1, 2)
 
-    return rows(sides, kept) if is_tracing() else in_slices(rows, (sides, kept), -1, NUMPY_VALUES // taps, 1)
+    return rows(sides) if is_tracing() else in_slices(rows, (sides,), -1, NUMPY_VALUES // taps, 1)
 
 
 def _blended(fits: Float[Array, "power end tap row"], sides: Sides) -> Float[Array, "power tap row"]:
     """By the cubic step 3 s^2 - 2 s^3. Beyond an end, the window at that end counts alone."""
     along, pace = (sides.knot - sides.cell).astype(fits.dtype), sides.inside.astype(fits.dtype)
-    change = fits[:, 1] - fits[:, 0]
-    for value, slope in (along, pace), (along, pace), (3 - 2 * along, -2 * pace):
-        change = _times_line(change, value, slope)
-    return fits[:, 0] + change
+    step = xp.stack([along, along, 3 - 2 * along]), xp.stack([pace, pace, -2 * pace])
+    return fits[:, 0] + _times_lines(fits[:, 1] - fits[:, 0], *step)
 
 
 def of_splines(knots: Knots, sides: Sides) -> Float[Array, "power row tap"]:

@@ -16,7 +16,7 @@ from .grid_axis import GridAxis, knots_of, traced_frame
 
 
 def widths_beside(x: Position, along: GridAxis, real: np.dtype) -> Any:
-    """Of the cells before and after the node of each coefficient. Open ends have two coefficients, and no cell beyond."""
+    """Of the cells before and after each coefficient's node. An open end has two coefficients, and no cell beyond."""
     dtype = x.high.dtype
     knots = knots_of(x, measures_of(traced_frame(along), dtype, dtype))
     widths = steps(knots.x).astype(real)

@@ -82,15 +82,19 @@ def _rising(values: Array, x: Array, axis: int) -> tuple[Array, Array]:
     return xp.where(descends, xp.flip(values, axis), values), xp.where(descends, x[::-1], x)
 
 
-def _descends(x: np.ndarray, name: str) -> bool:
-    """It raises unless x rises or falls throughout."""
+def require_distinct(x: np.ndarray, name: str) -> None:
+    """And finite. Only neighbours are compared."""
     numbers = Scale(str(x.dtype)).numbers(x)
     if not (placed := np.isfinite(numbers.high)).all():
-        raise ValueError(f"{name} must be finite, but holds {x[~placed][0]} at index {placed.argmin()}")
-    ways = np.sign(steps(numbers))
-    if not ways.all():
-        at = int(np.abs(ways).argmin()) + 1
-        raise ValueError(f"{name} repeats the value {x[at]} at index {at}: drop or average one of the two slices")
+        raise ValueError(f"{name} must be finite, but holds {x[~placed][0]}")
+    if (repeats := steps(numbers) == 0).any():
+        raise ValueError(f"{name} repeats the value {x[repeats.argmax()]}: drop one of its slices, or average them")
+
+
+def _descends(x: np.ndarray, name: str) -> bool:
+    """It raises unless x rises or falls throughout."""
+    require_distinct(x, name)
+    ways = np.sign(steps(Scale(str(x.dtype)).numbers(x)))
     if (ways != ways[0]).any():
         at = int((ways != ways[0]).argmax()) + 1
         raise ValueError(

@@ -11,10 +11,12 @@ from jax.typing import ArrayLike
 
 from .._arguments.accuracy import check_extrapolation
 from .._arguments.inputs import Extrapolate, as_extrapolation, as_integer
+from .._axes.position import moved
 from .._axes.scale import Scale
 from .._grids import questions
 from .._grids.grid_axis import GridAxis
 from .._grids.programs import Grid
+from .._grids.reading import Reading
 from .._runtime import xp
 from .._runtime.arrays import is_known, summary
 from .._runtime.kernels import kernel, rearranged
@@ -81,9 +83,9 @@ class Surface(Tree):
         >>> print(f([0.5, 3], 1.5, nu=(0, 1), extrapolate=False).round(4))
         [1.5 nan]
         """
-        given, options = self._read_points(points, nu, extrapolate)
+        given, reading = self._read_points(points, nu, extrapolate)
         _require_broadcast(given, "the points", "; for every pair of them, use on_grid")
-        return questions.at_points(self._grid, self._located(given), **options)
+        return questions.at_points(self._grid, self._located(given), reading=reading._replace(plain=self._is_finite))
 
     def on_grid(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = True) -> Array:
         """Values at every combination of the `points`, with the batch's shape followed by the shape of each array.
@@ -94,10 +96,9 @@ class Surface(Tree):
         >>> print(f.on_grid([0.5, 1], [1, 1.5, 2]).round(4).tolist())
         [[0.5, 1.125, 2.0], [1.0, 2.25, 4.0]]
         """
-        given, options = self._read_points(points, nu, extrapolate)
-        places = self._located(given)
-        bare = options["extrapolate"] is not False and all(is_known(t) and _are_finite(t) for t in given)
-        return questions.on_grid(self._grid, places, bare=bare, **options)
+        given, reading = self._read_points(points, nu, extrapolate)
+        bare = reading.extrapolate is not False and all(map(_is_known_finite, given))
+        return questions.on_grid(self._grid, self._located(given), reading=reading, bare=bare)
 
     def integrate(self, *limits: tuple[ArrayLike | None, ArrayLike | None] | None) -> Array:
         """The integral over a box, by default the whole domain.
@@ -138,6 +139,10 @@ class Surface(Tree):
     def _grid(self) -> Grid:
         return Grid(self.coefficients, self._axes, self._shared_x or self._x)
 
+    @functools.cached_property
+    def _is_finite(self) -> bool:
+        return _is_known_finite(self.coefficients)
+
     def _for_each_axis(self, given: Sequence[Any], what: str) -> Sequence[Any]:
         if len(given) != len(self._axes):
             raise TypeError(f"the grid has {len(self._axes)} axes, and needs {what} for each, but got {len(given)}")
@@ -151,11 +156,11 @@ class Surface(Tree):
             check_extrapolation(size - 1 - nu, t, _ends(along, None), self.dtype)
         return t
 
-    def _read_points(self, points: Sequence[Any], nu: Any, extrapolate: Any) -> tuple[list[AnyArray], dict[str, Any]]:
+    def _read_points(self, points: Sequence[Any], nu: Any, extrapolate: Any) -> tuple[list[AnyArray], Reading]:
         points, orders = self._for_each_axis(points, "an array of points"), _orders(nu, len(self._axes))
         reaches_out = (extrapolate := as_extrapolation(extrapolate)) is True
         given = [self._read(axis, t, "points", orders[axis], reaches_out) for axis, t in enumerate(points)]
-        return given, {"nu": orders, "extrapolate": extrapolate}
+        return given, Reading(orders, extrapolate)
 
     def _read_limits(self, axis: int, pair: Any) -> list[AnyArray | None]:
         try:
@@ -176,6 +181,13 @@ class Surface(Tree):
         return cls._of(coefficients=encoded.coefficients, _axes=axes, _x=x)
 
 
+def stacked(f: Surface) -> Surface:
+    """With the last axis of its batch as the first of its grid, whose nodes are 0, 1, 2, ... Its x must be known."""
+    nodes = np.arange(f.batch_shape[-1], dtype=float)
+    along = GridAxis("windows", nodes.tobytes(), "float64", degree=1, end_degree=1)
+    return Surface(Grid(f.coefficients, (along, *f._axes), (None, *f._x)))
+
+
 def _orders(nu: Any, rank: int) -> tuple[int, ...]:
     each = nu if isinstance(nu, list | tuple) or np.ndim(nu) else [nu] * (rank if as_integer(nu, "nu", 0) == 0 else 1)
     if len(each) != rank:
@@ -194,8 +206,8 @@ def _all_finite(t: AnyArray) -> Any:
     return xp.isfinite(t).all()
 
 
-def _are_finite(t: AnyArray) -> bool:
-    return not np.ma.is_masked(t) and bool(summary(_all_finite, t))
+def _is_known_finite(t: AnyArray) -> bool:
+    return is_known(t) and not np.ma.is_masked(t) and bool(summary(_all_finite, t))
 
 
 @kernel("period")
@@ -211,5 +223,4 @@ def _ends(along: GridAxis, x: Array | None) -> tuple[Any, Any]:
         return float(low), float(high if along.period is None else float(low) + along.period)
     if along.period is None:
         return low, high
-    start = scale.numbers(along.x[:1])
-    return low, scale.as_given(start._replace(low=start.low + along.period))[0]
+    return low, scale.as_given(moved(scale.numbers(along.x[:1]), np.array(along.period)))[0]

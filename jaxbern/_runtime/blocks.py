@@ -141,27 +141,30 @@ def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
     choices = [steps for steps in range(fewest, min(2 * fewest, count) + 1) if count % steps == 0]
     steps = min(choices, key=lambda steps: count // steps % 8 != 0, default=fewest)
     block = -(-count // steps)
+    # Rows of one number would each cost a line of the cache. So on a single device, a block of those is a run.
+    in_runs = jax.device_count() == 1 and all(array.ndim == 1 for array in rows)
+    fold, axis = ((steps, block), 0) if in_runs else ((block, steps), 1)
 
     def fold_rows(array: Array) -> Array:
         padding = [(0, block * steps - count)] + [(0, 0)] * (array.ndim - 1)
-        return jnp.pad(array, padding).reshape(block, steps, *array.shape[1:])
+        return jnp.pad(array, padding).reshape(*fold, *array.shape[1:])
 
     folded = tuple(map(fold_rows, rows))
     # A gradient works each block out again, and so keeps no more than one.
     function = jax.jit(jax.checkpoint(function, prevent_cse=False))
 
     def store(whole: Array, part: Array, index: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(whole, part.reshape(block, *whole.shape[2:]), index, 1)
+        return lax.dynamic_update_index_in_dim(whole, part.reshape(block, *whole.shape[2:]), index, axis)
 
     def step(done: Any, index: Array) -> tuple[Any, None]:
-        results = function(*(lax.dynamic_index_in_dim(array, index, 1, keepdims=False) for array in folded))
+        results = function(*(lax.dynamic_index_in_dim(array, index, axis, keepdims=False) for array in folded))
         return jax.tree.map(functools.partial(store, index=index), done, results), None
 
     def room(part: Any) -> Array:
         # With each row flat: a TPU would pad a short last axis to 128.
-        return jnp.zeros((block, steps, *[math.prod(part.shape[1:])] * (part.ndim > 1)), part.dtype)
+        return jnp.zeros((*fold, *[math.prod(part.shape[1:])] * (part.ndim > 1)), part.dtype)
 
-    shapes = jax.eval_shape(function, *(array[:, 0] for array in folded))
+    shapes = jax.eval_shape(function, *(lax.index_in_dim(array, 0, axis, keepdims=False) for array in folded))
     done, _ = scan(step, jax.tree.map(room, shapes), jnp.arange(steps, dtype=jnp.int32))
     return jax.tree.map(lambda whole, part: whole.reshape(block * steps, *part.shape[1:])[:count], done, shapes)
 

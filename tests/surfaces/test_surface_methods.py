@@ -69,7 +69,9 @@ def windows(values, x, degree):
 
 
 @pytest.mark.parametrize("rank", [1, 2, 3, 4])
-@pytest.mark.parametrize(("method", "x"), [(unit_fit, EVEN[::4]), (windows, EVEN[::2]), (windows, np.linspace(0.5, 1.5, 9) ** 2)])
+@pytest.mark.parametrize(
+    ("method", "x"), [(unit_fit, EVEN[::4]), (windows, EVEN[::2]), (windows, np.linspace(0.5, 1.5, 9) ** 2)]
+)
 def test_calculus_is_exact_on_polynomials(method, x, rank, dtype):
     factors = [Polynomial([1, -0.5, 0.25 * (axis + 1), 0.1]) for axis in range(rank)]
     grid, share = [x[: len(x) - axis % 2] for axis in range(rank)], 1e-12 if dtype == "float64" else 3e-4

@@ -140,7 +140,9 @@ def test_smooth_takes_a_traced_cutoff_and_x(monkeypatch):
 @pytest.mark.parametrize("as_tpu", [False, True])
 def test_a_volume_in_blocks_of_points(as_tpu, monkeypatch):
     if as_tpu:
-        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *given, default, **ways: ways.get("tpu", default)(*given))
+        monkeypatch.setattr(
+            jax.lax, "platform_dependent", lambda *given, default, **ways: ways.get("tpu", default)(*given)
+        )
     monkeypatch.setattr(blocks, "_CPU_BYTES", 2**13)
     w, t = np.arange(6.0), np.linspace(0.3, 2, 201 + as_tpu)
     f = jb.surface.piecewise(np.stack([TABLE, -TABLE])[..., None] * w, (U, V, w), degree=2)
@@ -148,7 +150,9 @@ def test_a_volume_in_blocks_of_points(as_tpu, monkeypatch):
     assert_allclose([values[0], -slopes[1]], [field(t, t[::-1]) * t, field(t, t[::-1])], atol=1e-11)
 
 
-@pytest.mark.parametrize("method", [jb.surface.piecewise, lambda values, _: jb.surface.fit(values, 2, domain=[(0, 1)] * 3)])
+@pytest.mark.parametrize(
+    "method", [jb.surface.piecewise, lambda values, _: jb.surface.fit(values, 2, domain=[(0, 1)] * 3)]
+)
 def test_memory_goes_with_the_points_alone(method):
     """A patch for each point would be 1000 numbers, or for the polynomial 9261."""
     x, count = np.linspace(0, 1, 21), 10**6
