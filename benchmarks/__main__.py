@@ -16,7 +16,7 @@ import jax
 from . import report
 from .measure import Size
 
-USUAL = ("peers", "eager", "floor", "uneven", "search", "bins", "training", "cubes")
+USUAL = ("peers", "eager", "floor", "uneven", "search", "bins", "surfaces", "training", "cubes")
 FIRST = ("first_answers", "startup")
 LONG = ("smoothing", "steering", "accuracy", "batches", "scaling", "service", "files")
 ALL = USUAL + FIRST + LONG

@@ -17,7 +17,7 @@ from .measure import FASTER, Question, Row
 Tables = dict[Question, list[Row]]
 
 _PACKAGES = (
-    "jax numpy scipy polars pyarrow xarray convinterp interpax orthax pybaselines quadax whittaker-eilers "
+    "jax numpy scipy polars pyarrow xarray convinterp interpax interpn orthax pybaselines quadax whittaker-eilers "
     "whitsmooth-rust diffrax flowjax spectres"
 )
 _USUAL = """# Benchmarks

@@ -16,13 +16,14 @@ _QUESTIONS = "__call__ __getitem__ derivative antiderivative integrate roots min
 _METHODS = {
     jb.Curve: _QUESTIONS,
     jb.Bernstein: "to_scipy",
+    jb.Surface: "__call__ __getitem__ on_grid integrate",
     jb.Resampler: "__call__",
     Accessor: "interp smooth differentiate integrate fill",
 }
 PUBLIC = {
     **{
         f"{each.__name__}.{name}": getattr(each, name)
-        for each in (jb, jb.szasz, jb.qbernstein)
+        for each in (jb, jb.szasz, jb.qbernstein, jb.surface)
         for name in each.__all__
     },
     **{f"{each.__name__}.{name}": getattr(each, name) for each, names in _METHODS.items() for name in names.split()},

@@ -58,7 +58,7 @@ def for_grid(
     def of_dimensions(own: Sequence[Along], point_rank: int) -> Callable[..., np.ndarray]:
         recipes, units = zip(*(settings[along.dim].values() for along in own), strict=True)
         nu = [orders.get(along.dim, 0) for along in own]
-        chosen = {"recipes": recipes, "time_units": units, "nu": nu, "extrapolate": extrapolate}
+        chosen: dict[str, Any] = {"recipes": recipes, "time_units": units, "nu": nu, "extrapolate": extrapolate}
         # Along a dimension that it lacks, a variable is constant.
         is_flat = sum(nu) < sum(orders.values())
         return functools.partial(_values, functools.partial(grids.values, point_rank=point_rank, **chosen), is_flat)

@@ -27,6 +27,8 @@ from .programs import program
 from .reading import Reading, scattered
 from .sums import Weights
 
+# A product with fewer would spend its time on reading the grid.
+_FEWEST_POINTS = 32
 # For each axis, the lower limit and the upper. None is that end of the domain.
 Box = list[tuple[Points | None, Points | None]]
 
@@ -81,7 +83,7 @@ def _count(places: Any) -> int:
 
 
 def _in_blocks(
-    function: Callable[[Any], tuple[Array, Array]], places: Any, values_a_point: int, dtype: np.dtype
+    function: Callable[[Any], tuple[Array, Array]], places: Any, nodes: sums.Nodes, taps: list[int]
 ) -> Inexact[Array, "*batch place"]:
     """`function` gives which of a row of places have an answer, and the answers as [place, *batch]."""
     shape = xp.broadcast_shapes(*(array.shape for array in _coordinates(places)))
@@ -94,7 +96,10 @@ def _in_blocks(
         return fill(xp.expand_dims(keep, range(1, answers.ndim)), answers)
 
     rows = tuple(xp.broadcast_to(part, shape).ravel() for part in parts)
-    answers = in_blocks(block, rows, values_a_point * dtype.itemsize) if rows else block()
+    sizes, surfaces = nodes.shape[: len(taps)], math.prod(nodes.shape[len(taps) :])
+    on_cpu, elsewhere = sums.held_for_a_point(sizes, taps, surfaces)
+    growth = elsewhere / (surfaces + len(taps))
+    answers = in_blocks(block, rows, on_cpu * nodes.dtype.itemsize, _FEWEST_POINTS, growth) if rows else block()
     return xp.moveaxis(answers, 0, -1).reshape(answers.shape[1:] + shape)
 
 
@@ -111,8 +116,7 @@ def at_points(coefficients: Array, bases: list[Basis], places: list[Points], rea
         keep, t = _all_placed(bases, places, reading)
         return functools.reduce(operator.and_, keep), scattered(nodes, bases, t, finite, reading)
 
-    held = sum(basis.taps for basis in bases) + 2 * bases[-1].taps * math.prod(coefficients.shape[:-rank])
-    return _in_blocks(values, places, held, coefficients.dtype)
+    return _in_blocks(values, places, nodes, [basis.taps for basis in bases])
 
 
 def _crossed(arrays: Sequence[Array]) -> list[Array]:
@@ -161,5 +165,4 @@ def integrals(coefficients: Array, bases: list[Basis], places: Box) -> Array:
         weights = [Weights(first, xp.broadcast_to(each, (len(each), len(keep)))) for each in matrices]
         return keep, sums.at_points(nodes, weights)
 
-    held = 8 * sum(basis.size for basis in bases) + math.prod(coefficients.shape[:-rank])
-    return _in_blocks(totals, places, held, coefficients.dtype)
+    return _in_blocks(totals, places, nodes, [basis.size for basis in bases])

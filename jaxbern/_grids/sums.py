@@ -12,17 +12,14 @@ from .._pieces.stencil.product import applied, as_matrix, by_matrix
 from .._pieces.stencil.weights import weighted
 from .._runtime import xp
 from .._runtime.arrays import fill, matmul
-from .._runtime.blocks import in_blocks
 from .._runtime.fusion import stored
 from .._runtime.lookup import take_row_runs
 from .._runtime.loops import scan
 from .._runtime.shapes import Float, Inexact, Int
 from .._runtime.tracing import is_tracing
 
-# A TPU multiplies by a whole grid of up to so many nodes sooner than it gathers a patch of it.
-_MOST_MULTIPLIED = 2**20
-# A product with fewer would spend its time on reading the grid.
-_FEWEST_POINTS = 32
+# A TPU multiplies by the whole grid sooner than it gathers a patch, if a point then holds no more values than this.
+_MOST_MULTIPLIED = 2048
 
 Nodes: TypeAlias = Inexact[Array, "*grid batch"]
 
@@ -42,32 +39,35 @@ def batch_last(coefficients: Inexact[Array, "*batch grid"], rank: int) -> Nodes:
     return xp.moveaxis(coefficients, tuple(range(-rank, 0)), tuple(range(rank)))
 
 
+def _held_by_products(sizes: Sequence[int]) -> int:
+    return max(sizes[0], math.prod(sizes[1:]))
+
+
+def held_for_a_point(sizes: Sequence[int], taps: Sequence[int], surfaces: int) -> tuple[int, int]:
+    """How many values `at_points` holds on its way: on a CPU, and at most on an accelerator."""
+    products = _held_by_products(sizes)
+    own = products if list(sizes) == list(taps) else taps[-1]
+    return sum(taps) + 2 * own * surfaces, (products if own == products else min(products, _MOST_MULTIPLIED)) * surfaces
+
+
 def at_points(nodes: Nodes, weights: Sequence[Weights], plain: bool = False) -> Inexact[Array, "point *batch"]:
     """A coefficient that is not finite spoils only the points that it has a weight in, unless the sum is `plain`."""
     sizes = nodes.shape[: len(weights)]
     by_products, by_patches = (functools.partial(way, plain=plain) for way in (_by_products, _by_patches))
     if sizes == tuple(len(each.taps) for each in weights):
         return by_products(nodes, weights)
-    if not is_tracing() or math.prod(sizes) > _MOST_MULTIPLIED:
+    if not is_tracing() or _held_by_products(sizes) > _MOST_MULTIPLIED:
         return by_patches(nodes, weights)
     return lax.platform_dependent(nodes, weights, tpu=by_products, default=by_patches)
 
 
 def _by_products(nodes: Nodes, weights: Sequence[Weights], plain: bool) -> Inexact[Array, "point *batch"]:
-    """Each point holds a whole slice of the grid on its way, so few are taken at a time."""
-    lines, rank = xp.moveaxis(nodes, 0, -1), len(weights)
-
-    def block(*rows: Array) -> Array:
-        each = zip(rows[:rank], rows[rank:], nodes.shape, strict=False)
-        first, *others = (Weights(start, taps.T).as_matrix(size) for start, taps, size in each)
-        total = (matmul if plain else by_matrix)(lines, first)
-        for matrix in others:
-            matrix = xp.expand_dims(matrix, range(1, total.ndim - 1))
-            total = (total * matrix if plain else weighted(total, matrix)).sum(0)
-        return xp.moveaxis(total, -1, 0)
-
-    rows = *(each.first for each in weights), *(each.taps.T for each in weights)
-    return in_blocks(block, rows, math.prod(nodes.shape[1:]) * nodes.dtype.itemsize, _FEWEST_POINTS)
+    first, *others = (each.as_matrix(size) for each, size in zip(weights, nodes.shape, strict=False))
+    total = (matmul if plain else by_matrix)(xp.moveaxis(nodes, 0, -1), first)
+    for matrix in others:
+        matrix = xp.expand_dims(matrix, range(1, total.ndim - 1))
+        total = (total * matrix if plain else weighted(total, matrix)).sum(0)
+    return xp.moveaxis(total, -1, 0)
 
 
 def _by_patches(nodes: Nodes, weights: Sequence[Weights], plain: bool) -> Inexact[Array, "point *batch"]:

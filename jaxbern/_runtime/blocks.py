@@ -22,6 +22,8 @@ from .tracing import is_tracing
 _CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
 # An accelerator takes this many blocks, which keeps a kernel's intermediates within ten times its inputs and outputs.
 _ACCELERATOR_BLOCKS = 16
+# It takes more where one intermediate alone would pass this multiple, as long as each has rows enough to keep it busy.
+_MOST_GROWTH, _BUSY_ROWS = 4, 2**14
 _FEW_VALUES = 2**18
 # NumPy stores every intermediate. Arrays of this size stay in the cache, and still repay the cost of a call.
 NUMPY_VALUES, _FEWEST_POINTS = 2**14, 256
@@ -53,10 +55,13 @@ def sharded_like(outline: Callable[..., Array], function: Callable[..., Array], 
     return jax.sharding.auto_axes(function, out_sharding=jax.typeof(outline(*arguments)).sharding)(*arguments)
 
 
-def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int, least_rows: int = 1) -> Any:
+def in_blocks(
+    function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int, least_rows: int = 1, growth: float = 1
+) -> Any:
     """`function(*rows)` for a function that treats the rows of its arguments, and of its results, independently.
 
     A block takes every few rows, not a run of them, so that a batch sharded by rows keeps every device busy.
+    `growth` is how many times the size of a row and its result the intermediates are on an accelerator.
     """
     count = rows[0].shape[0]
     budget = max(_CPU_BYTES, least_rows * bytes_per_row)
@@ -65,9 +70,14 @@ def in_blocks(function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_r
     on_cpu, elsewhere = (min(-(-count * bytes_per_row // size), count) for size in (budget, _ACCELERATOR_BYTES))
     if not is_tracing():
         return in_slices(function, rows, 0, -(-count // on_cpu), 0)
+    elsewhere = max(elsewhere, min(math.ceil(growth / _MOST_GROWTH), count // _BUSY_ROWS))
     many, few = (functools.partial(_in_steps, function, n) for n in (on_cpu, max(elsewhere, _ACCELERATOR_BLOCKS)))
     # Each way is traced, so where they hardly differ one serves all.
-    return many(*rows) if on_cpu <= 2 * _ACCELERATOR_BLOCKS else lax.platform_dependent(*rows, cpu=many, default=few)
+    return (
+        many(*rows)
+        if elsewhere <= on_cpu <= 2 * _ACCELERATOR_BLOCKS
+        else lax.platform_dependent(*rows, cpu=many, default=few)
+    )
 
 
 def as_rows(tree: Any, batch: tuple[int, ...]) -> Any:

@@ -1,5 +1,7 @@
 """Within `shard_map`, with its check of varying axes on. One device shows a fault of types as well as many do."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -13,9 +15,17 @@ import jaxbern as jb
 pytestmark = [pytest.mark.slow, pytest.mark.only("compiled")]
 
 T = np.linspace(0, 1, 5)
+
+
+def volume(y):
+    return jb.surface.piecewise(y[..., None, None] * np.ones((1, 1, 5, 5)), (UNEVEN, T, T), degree=2)
+
+
 MAKERS = (ROUTES | COLLECTIONS) | {
     "increasing": jb.increasing,
     "own x, shared samples": lambda y: jb.piecewise(np.ones(y.shape), 1, x=y.cumsum(1)),
+    "surface": lambda y: functools.partial(volume(y), 0.5, 0.5),
+    "surface, own x": lambda y: jb.surface.piecewise(y, (y[0].cumsum(),), degree=2).on_grid,
     "baseline": lambda y: jb.smooth(y, cutoff=0.3, envelope="lower", monotone=True),
 }
 

@@ -16,6 +16,12 @@ jax.config.update("jax_enable_x64", True)
 T = np.linspace(0, 1, 9)
 Y = np.sin(np.linspace(1, 4, 64)[:, None] * np.linspace(0, 1, 13))
 X = np.linspace(0, 1, 13) ** 1.2
+
+
+def _surface(y):
+    return jb.surface.piecewise(y[..., None] * X, (X, np.linspace(0, 1, 13)), degree=2)
+
+
 KERNELS = {
     "fit": lambda y: jb.fit(y, 20).coefficients,
     "evaluate": lambda y: jb.fit(y, 20)(T),
@@ -35,6 +41,9 @@ KERNELS = {
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
     "steered": lambda y: jb.smooth(y, cutoff=0.5 + y[:, 1] / 9, envelope="lower", monotone=True)(T),
+    "surface": lambda y: _surface(y)(T, T**2, nu=(1, 0)),
+    "surface on a grid": lambda y: _surface(y).on_grid(T, T),
+    "surface at sharded points": lambda y: _surface(Y[0])(y, 0.3),
 }
 
 # A search goes on until every curve is done, so the devices share flags.

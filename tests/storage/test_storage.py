@@ -51,6 +51,46 @@ def test_version_4_of_tables_sums_and_one_smoothing_polynomial(name, expected):
     assert_allclose(jb.load(STORED / f"v4-{name}.jb")(T), expected, atol=1e-12)
 
 
+def test_version_4_of_a_surface():
+    """u^2 + 3 days, smoothed along the days. The second has a period."""
+    f, day = jb.load(STORED / "v4-surface.jb"), np.datetime64("2024-01-03")
+    assert_allclose(f(T, day), [T**2 + 6, -(T**2) - 6], atol=1e-10)
+    assert_allclose(jb.load(STORED / "v4-surface-cycle.jb")([1, 4.5, -1], 0.5), [3, 3.5, 4])
+
+
+SURFACES = {
+    "fit": lambda z: jb.surface.fit(z, 3, domain=((1, 0), (0, 4))),
+    "piecewise": lambda z: jb.surface.piecewise(z, (T[::-1], np.arange(5, dtype="u1")), period=(None, 4)),
+    "smooth": lambda z: jb.surface.smooth(z, (T.astype("f4"), np.arange(5)), cutoff=(1, 3), period=(None, 5)),
+}
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize("name", SURFACES)
+def test_a_surface_comes_back_as_it_was(name, dtype, tmp_path, run):
+    f = SURFACES[name](np.sin(np.arange(30)).reshape(2, 3, 5).astype(dtype))
+    jb.save("f.jb", f)
+    loaded = jb.load("f.jb")
+    assert type(loaded) is jb.Surface and loaded.domain == f.domain
+    np.testing.assert_array_equal(loaded.on_grid(T, 4 * T), f.on_grid(T, 4 * T), strict=True)
+    assert "holds surfaces" in run("eval f.jb", status=1)[1]
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize(
+    "change",
+    [{"kind": "cubic"}, {"kind": "spline"}, {"x_dtype": "int64"}, {"traced": True}, {"degree": 99}, {"period": -1}],
+)
+def test_a_surface_whose_axes_do_not_fit_is_refused(change, tmp_path):
+    with zipfile.ZipFile(STORED / "v4-surface.jb") as old, zipfile.ZipFile(tmp_path / "f.jb", "w") as new:
+        header = json.loads(old.read("header.json"))
+        header["parts"][0]["axes"][0] |= change
+        for name in old.namelist():
+            new.writestr(name, json.dumps(header) if name == "header.json" else old.read(name))
+    with pytest.raises(ValueError, match="damaged"):
+        jb.load(tmp_path / "f.jb")
+
+
 def test_version_3_of_one_smoothing_polynomial():
     """A parabola through 1, 2, ... 7, whose last sample belongs to it and not to the straight line after it."""
     s = jb.load(STORED / "v3-polynomial.jb")
