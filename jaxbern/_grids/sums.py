@@ -106,6 +106,9 @@ def on_grid(coefficients: Inexact[Array, "*batch grid"], weights: Sequence[Weigh
     axes = range(-len(weights), 0)
     for axis in sorted(axes, key=lambda axis: len(weights[axis].first) >= coefficients.shape[axis]):
         lines, (first, taps) = xp.moveaxis(coefficients, axis, -1), weights[axis]
-        lines = by_matrix(lines, taps) if len(taps) == lines.shape[-1] else applied(lines, first, taps)
-        coefficients = xp.moveaxis(lines, -1, axis)
+        *others, size = lines.shape
+        # As one matrix: with more axes, XLA fails to compile the gradient for a GPU.
+        lines = lines.reshape(math.prod(others), size)
+        lines = by_matrix(lines, taps) if len(taps) == size else applied(lines, first, taps)
+        coefficients = xp.moveaxis(lines.reshape(*others, len(first)), -1, axis)
     return coefficients

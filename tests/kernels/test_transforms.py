@@ -1,4 +1,4 @@
-"""Every route under every JAX transformation, with the NaN and leak checkers on."""
+"""Every route under every JAX transformation, with the NaN checker on, and under the leak checker."""
 
 import gc
 
@@ -26,10 +26,18 @@ LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES
 
 @pytest.fixture(autouse=True)
 def checkers():
-    # The leak checker collects garbage after each trace, which is slow with all earlier tests' objects in view.
-    gc.freeze()
-    with jax.debug_nans(True), jax.checking_leaks():
+    with jax.debug_nans(True):
         yield
+
+
+@pytest.mark.parametrize("name", LINEAR_MAPS)
+def test_no_tracer_leaks(name, x32):
+    """The checker turns off the caches of traces, so it gets one pass through each kind of tracer."""
+    # It collects garbage after each trace, which is slow with all earlier tests' objects in view.
+    gc.freeze()
+    gradient = jax.vmap(jax.grad(lambda y: LINEAR_MAPS[name](y, T.astype("float32")).sum()))
+    with jax.checking_leaks():
+        assert jax.eval_shape(gradient, curves(2, dtype="float32")).shape == (2, SAMPLES)
 
 
 @pytest.mark.parametrize("name", LINEAR_MAPS)
