@@ -10,11 +10,11 @@ from .._axes.position import Position, chosen, distance, side_by_side
 from .._pieces.base import Pieces
 from .._pieces.bernstein import Polynomial
 from .._pieces.integrals import gauss_rule
-from .._pieces.powers import differentiated, value_at
+from .._pieces.powers import differentiated, mean_over, value_at
 from .._pieces.stencil.product import as_matrix
 from .._pieces.stencil.weights import kind_of
 from .._runtime import xp
-from .._runtime.arrays import fill
+from .._runtime.arrays import fill, pad_last
 from .._runtime.fusion import ratio, stored
 from .._runtime.lookup import take, take_rows
 from .._runtime.records import record, static
@@ -90,13 +90,17 @@ class Local(Basis):
         """That lies between two knots."""
         return xp.clip(cell, 0, self.axis.count - 2)
 
+    def _kind_of(self, cell: Array) -> Array:
+        """The cell of the table that stands for it."""
+        return kind_of(cell, self.axis.size, self.coefficients.shape[1] // 2)
+
     def _within(self, cell: Array, offset: Array, nu: int) -> Float[Array, "tap point"]:
         """At `offset` from the knot of the `_nearest` cell."""
         axis, nearest = self.axis, self._nearest(cell)
         width = axis.width(nearest)
         far = 2 * offset > width
         # Fused into the weights, these would be worked out again for each tap.
-        row = stored(2 * kind_of(nearest, axis.size, self.coefficients.shape[1] // 2) + (cell - nearest) + far + 1)
+        row = stored(2 * self._kind_of(nearest) + (cell - nearest) + far + 1)
         along = stored(ratio(offset - fill(far, width, 0), width).astype(self.real))
         powers = differentiated(list(self.coefficients), nu, xp.ones((), self.real))
         weights = stored(value_at([take_rows(rows, row) for rows in powers], along[:, None])).T
@@ -116,28 +120,24 @@ class Local(Basis):
         """The head, the tail and the whole cells between, as for curves. No other cell adds even a rounding."""
         axis, forward = self.axis, distance(a, b) >= 0
         low, high = chosen(forward, a, b), chosen(forward, b, a)
-        first, last, widths = self.find(low), self.find(high), axis.cell_widths
+        first, last = self.find(low), self.find(high)
         head = xp.where(first == last, distance(low, high), distance(low, axis.knot(first + 1)))
         tail = xp.where(first == last, 0, distance(axis.knot(last), high))
-        areas = self.areas(
-            side_by_side(first, last, axis.indices[:-1]),
-            side_by_side(distance(axis.knot(first), low), xp.zeros_like(tail), xp.zeros_like(widths)),
-            side_by_side(head, tail, widths),
-        )
-        heads, tails, wholes = xp.split(areas, [len(first), 2 * len(first)], -1)
-        ends: Any = sum(as_matrix(self._first_in(c), part, self.size) for c, part in ((first, heads), (last, tails)))
-        total = ends + self._over_cells(wholes, first + 1, last)
+        cells, starts = side_by_side(first, last), pad_last(distance(axis.knot(first), low), 0, len(last))
+        ends = as_matrix(self._first_in(cells), self.areas(cells, starts, side_by_side(head, tail)), self.size)
+        total = ends[:, : len(first)] + ends[:, len(first) :] + self._over_cells(first + 1, last)
         return xp.where(forward, total, -total)
 
-    def _over_cells(
-        self, areas: Float[Array, "tap cell"], start: Int[Array, "limit"], stop: Int[Array, "limit"]
-    ) -> Float[Array, "coefficient limit"]:
+    def _over_cells(self, start: Int[Array, "limit"], stop: Int[Array, "limit"]) -> Float[Array, "coefficient limit"]:
         """Each coefficient adds up what it has of the cells near it that lie from `start` up to `stop`."""
+        rows, half = self.coefficients, xp.full((), 0.5, self.real)
+        means = (mean_over(list(rows[:, 1:-1:2]), 0 * half, half) + mean_over(list(rows[:, 2::2]), -half, half)) / 2
         own = xp.arange(self.size, dtype=np.int32)
         cell = own + xp.arange(-self.taps, self.taps, dtype=np.int32)[:, None]
-        tap = own - self._first_in(cell)
-        shares = fill((tap >= 0) & (tap < self.taps), take(areas.ravel(), tap * areas.shape[1] + cell), 0)
-        return fill((start <= cell[..., None]) & (cell[..., None] < stop), shares[..., None], 0).sum(0)
+        tap, length = own - self._first_in(cell), self.axis.width(cell).astype(self.real) * self.axis.unit
+        areas = take(means.ravel(), self._kind_of(cell) * self.taps + tap) * length
+        counts = ((tap >= 0) & (tap < self.taps))[..., None] & (start <= cell[..., None]) & (cell[..., None] < stop)
+        return fill(counts, areas[..., None], 0).sum(0)
 
 
 @record
