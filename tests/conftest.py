@@ -43,11 +43,8 @@ def pytest_configure(config):
 
 def _compile_sooner(config):
     """The slow tests take XLA's older code generator where there is one, which saves a quarter of their time."""
-    if (
-        config.option.markexpr == "slow"
-        and jax.__version_info__[:2] == (0, 10)
-        and os.environ.get("XLA_FLAGS") == _UNOPTIMISED
-    ):
+    has_one = jax.__version_info__[:2] == (0, 10)
+    if config.option.markexpr == "slow" and has_one and os.environ.get("XLA_FLAGS") == _UNOPTIMISED:
         os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 
 

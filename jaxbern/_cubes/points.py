@@ -22,7 +22,7 @@ _OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "posi
 
 def _is_option(data: Any, name: str, value: Any, others: list[str]) -> bool:
     """For a keyword that is both, as x and k often are. Beside `others`, it is the option wherever it could be."""
-    if name != "x":
+    if name != "x" or value is None:
         return name == "bounds" or (bool(others) and not np.ndim(value))
     if len(others) != 1 or not isinstance(value, xr.DataArray):
         return bool(others) and isinstance(value, str) and value in getattr(data, "variables", data.coords)

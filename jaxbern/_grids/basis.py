@@ -65,7 +65,7 @@ class Local(Basis):
         return len(self.coefficients) - 1
 
     def derivative(self, nu: int) -> Self:
-        raise NotImplementedError
+        raise NotImplementedError("a basis gives its derivatives only as values")
 
     def find(self, t: Position) -> Array:
         return stored(self.axis.cell_or_beyond(t))

@@ -110,7 +110,8 @@ def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
         return _local(along, axis, _rows(along, knots, period, taps).astype(real), taps)
 
 
-def traced_frame(along: GridAxis) -> Frame:
+def plain_frame(along: GridAxis) -> Frame:
+    """Its coordinates are x itself."""
     return Frame(Scale(along.x_dtype), period=along.period)
 
 

@@ -20,7 +20,7 @@ from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray, Float, Inexact
 from .._runtime.tracing import Function
 from .basis import Basis
-from .grid_axis import GridAxis, known_basis, traced_basis, traced_frame
+from .grid_axis import GridAxis, known_basis, plain_frame, traced_basis
 
 
 class Grid(NamedTuple):
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     def frame(self, axis: int) -> tuple[Frame, np.dtype]:
         """And the dtype of its coordinates."""
         x = self.x[axis]
-        return (self.known(axis).axis.frame, self.real) if x is None else (traced_frame(self.axes[axis]), x.dtype)
+        return (self.known(axis).axis.frame, self.real) if x is None else (plain_frame(self.axes[axis]), x.dtype)
 
     def located(self, axis: int, t: AnyArray) -> Points:
         return located_in(*self.frame(axis), t, with_rounding=True)

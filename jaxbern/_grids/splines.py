@@ -5,24 +5,24 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from .._axes.frame import measures_of
+from .._axes.frame import Measures
 from .._axes.position import Position, steps
 from .._runtime import xp
 from .._runtime.arrays import fill, pad_last
 from .._runtime.kernels import kernel
 from .._runtime.lookup import take
 from .._runtime.shapes import Float
-from .grid_axis import GridAxis, knots_of, traced_frame
+from .grid_axis import knots_of
 
 
-def widths_beside(x: Position, along: GridAxis, real: np.dtype) -> Any:
+@kernel("real")
+def widths_beside(x: Position, measures: Measures, real: np.dtype) -> Any:
     """Of the cells before and after each coefficient's node. An open end has two coefficients, and no cell beyond."""
-    dtype = x.high.dtype
-    knots = knots_of(x, measures_of(traced_frame(along), dtype, dtype))
+    knots = knots_of(x, measures)
     widths = steps(knots.x).astype(real)
-    if along.period is None:
+    if measures.period is None:
         return pad_last(widths, 2, 1), pad_last(widths, 1, 2)
-    node = xp.arange(len(x.high), dtype=np.int32, like=x.high)
+    node = xp.arange(len(x.high), dtype=np.int32)
     return tuple(take(widths, cell % (knots.usable - 1)) for cell in (node - 1, node))
 
 

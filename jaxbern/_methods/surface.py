@@ -9,8 +9,7 @@ from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_degree, as_domain, as_real, owned
 from .._axes.position import Position
-from .._axes.scale import Scale
-from .._grids.grid_axis import GridAxis
+from .._grids.grid_axis import GridAxis, plain_frame
 from .._grids.programs import Grid
 from .._grids.splines import spline_coefficients, widths_beside
 from .._results.parts import pieces_in
@@ -22,6 +21,7 @@ from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
 from . import fit as polynomials
 from . import smooth as smoothing
+from .abscissas import measures_for, on_x
 from .grid_arguments import for_each_axis, grid_entries, grid_values, read_axes
 from .orders import is_auto
 from .piecewise import stencil_of
@@ -125,6 +125,7 @@ def _smoothed(values: AnyArray, along: GridAxis, x: AnyArray, cutoff: Any, axis:
     curves = smoothing.smooth(lines, x, cutoff=cutoff, period=along.period)
     # Within a trace, each of the three readings would compile its own smoother in case of gaps.
     curves = Spline(pieces_in(curves)) if is_traced(lines) else curves
-    nodes = Position(x) if isinstance(x, Array) else Scale(along.x_dtype).numbers(x)
-    widths = widths_beside(nodes, along, lines.dtype)
+    frame = plain_frame(along)
+    nodes = Position(x) if isinstance(x, Array) else frame.scale.numbers(x)
+    widths = on_x(widths_beside, nodes, measures_for(nodes, frame), real=lines.dtype)
     return spline_coefficients(lines, [curves(x, nu) for nu in range(3)], widths, axis)

@@ -86,11 +86,12 @@ def admitted(axis: Axis, points: Points, extrapolate: Extrapolate) -> tuple[Bool
 
 def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
     keep, t = admitted(pieces.axis, points, extrapolate)
-    if pieces.axis.has_gaps:
-        read = t if isinstance(extrapolate, bool) else clipped(t, *pieces.axis.ends)
-        tolerance = (points if isinstance(extrapolate, bool) else points._replace(at=read)).tolerance
-        keep = keep & has_values(pieces, read, tolerance, nu)
-    return fill(keep, extrapolated(pieces, t, nu, extrapolate))
+    result = extrapolated(pieces, t, nu, extrapolate)
+    if not pieces.axis.has_gaps:
+        return fill(keep, result)
+    if not isinstance(extrapolate, bool):
+        points = points._replace(at=(t := clipped(t, *pieces.axis.ends)))
+    return fill(keep & has_values(pieces, t, points.tolerance, nu), result)
 
 
 def extrapolated(pieces: Pieces, t: Position, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:

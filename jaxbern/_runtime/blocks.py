@@ -73,11 +73,9 @@ def in_blocks(
     elsewhere = max(elsewhere, min(math.ceil(growth / _MOST_GROWTH), count // _BUSY_ROWS))
     many, few = (functools.partial(_in_steps, function, n) for n in (on_cpu, max(elsewhere, _ACCELERATOR_BLOCKS)))
     # Each way is traced, so where they hardly differ one serves all.
-    return (
-        many(*rows)
-        if elsewhere <= on_cpu <= 2 * _ACCELERATOR_BLOCKS
-        else lax.platform_dependent(*rows, cpu=many, default=few)
-    )
+    if elsewhere <= on_cpu <= 2 * _ACCELERATOR_BLOCKS:
+        return many(*rows)
+    return lax.platform_dependent(*rows, cpu=many, default=few)
 
 
 def as_rows(tree: Any, batch: tuple[int, ...]) -> Any:

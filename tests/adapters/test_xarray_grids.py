@@ -113,7 +113,7 @@ def test_dimensions_may_be_called_x_and_k():
     assert cube.jaxbern.interp(y=[], x=[1]).shape == (4, 0, 1)
     # As along one dimension, these two are options.
     assert_allclose(cube.jaxbern.interp(y=1.0, x=2 * cube.y)[0, 0], 5)
-    assert cube.jaxbern.interp(y=1.0, k=3, method="polynomial").dims == ("k", "x")
+    assert cube.jaxbern.interp(y=1.0, x=None, k=3, method="polynomial").dims == ("k", "x")
 
 
 @pytest.mark.parametrize(

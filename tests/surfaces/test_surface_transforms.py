@@ -128,13 +128,17 @@ def test_each_surface_may_have_its_own_x_with_a_gradient(tmp_path, monkeypatch):
     assert_allclose(loaded[1].domain, [(0, 2), (0.5, 4.5)])
 
 
-def test_smooth_takes_a_traced_cutoff_and_x(monkeypatch):
-    def ask(x, cutoff):
-        return jb.surface.smooth(np.sin(TABLE), (x,), cutoff=cutoff)(T)
+@pytest.mark.parametrize("traced", [False, True])
+def test_smooth_takes_a_traced_cutoff_and_x(traced, monkeypatch, x32):
+    """A known x keeps its digits, though it lies far from zero."""
+    origin = 0 if traced else 1e9
 
-    found = jax.jit(ask)(V[::-1], 1.0)
+    def ask(values, x, cutoff):
+        return jb.surface.smooth(values, (x if traced else origin + V[::-1],), cutoff=cutoff, period=2.5)(origin + T)
+
+    found = jax.jit(ask)(np.sin(TABLE), V[::-1], 1.0)
     monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
-    assert_allclose(found, ask(V[::-1], 1.0), atol=1e-11)
+    assert_allclose(found, ask(np.sin(TABLE), V[::-1], 1.0), atol=1e-4)
 
 
 @pytest.mark.parametrize("as_tpu", [False, True])
