@@ -16,12 +16,12 @@ import jax
 from . import report
 from .measure import Size
 
-USUAL = ("peers", "eager", "floor", "uneven", "search", "bins", "surfaces", "training", "cubes")
+USUAL = ("peers", "eager", "floor", "uneven", "search", "bins", "surfaces", "training", "cubes", "frames")
 FIRST = ("first_answers", "startup")
 LONG = ("smoothing", "steering", "accuracy", "batches", "scaling", "service", "files")
 ALL = USUAL + FIRST + LONG
 # These time later calls. They compile at once what a loop would after some seconds.
-COMPILED = (*USUAL, "smoothing", "steering", "accuracy", "scaling")
+COMPILED = {*USUAL, "smoothing", "steering", "accuracy", "scaling"} - {"frames"}
 
 
 def main() -> None:

@@ -55,7 +55,7 @@ def _files(size: Size) -> list[Path]:
     return sorted(path for path in _FOLDER.glob("*") if path.suffix != ".md")[size.pick(slice(None), slice(3, 4))]
 
 
-def _in_turns(size: Size, arrays: dict[str, np.ndarray], *jobs: tuple[str, ...], turns: int = 3) -> np.ndarray:
+def in_turns(size: Size, arrays: dict[str, np.ndarray], *jobs: tuple[str, ...], turns: int = 3) -> np.ndarray:
     """For each job, the medians of what `first_call` prints."""
     environment = os.environ | {"JAX_ENABLE_X64": str(jax.config.jax_enable_x64)}
     with tempfile.TemporaryDirectory() as folder:
@@ -74,9 +74,9 @@ def _row(
     return Row(f"{work}: {seconds:.2g} s", peer, seconds / theirs, target, curves / seconds, error, curves=curves)
 
 
-def _waves(curves: int) -> dict[str, np.ndarray]:
+def own_waves(curves: int, samples: int = 100) -> dict[str, np.ndarray]:
     random = np.random.default_rng(0)
-    x, rate = np.linspace(0, 1, 100) ** random.uniform(1, 1.2, (curves, 1)), random.uniform(1, 12, (curves, 1))
+    x, rate = np.linspace(0, 1, samples) ** random.uniform(1, 1.2, (curves, 1)), random.uniform(1, 12, (curves, 1))
     return {"x": x, "y": np.sin(rate * x), "rate": rate}
 
 
@@ -84,7 +84,7 @@ def _sizes(size: Size) -> Iterator[Row]:
     loop = size.pick("5", "0")
     for curves in size.pick((1, 10, 100, 1000, 3000, 10_000, 30_000, 100_000), (3,)):
         jobs = ("values", loop), ("scipy values",), ("interpax values", "0")
-        ours, scipy, interpax = _in_turns(size, _waves(curves), *jobs, turns=1)
+        ours, scipy, interpax = in_turns(size, own_waves(curves), *jobs, turns=1)
         error = checked([ours[2]], np.zeros(1), 1e-4)
         for i, when in enumerate(("first call", "later calls")):
             yield _row(f"{curves:,}, {when}", "SciPy", ours[i], scipy[i], _INSTANT * (not i) or None, error, curves)
@@ -99,7 +99,7 @@ def _read(path: Path) -> dict[str, np.ndarray]:
 
 
 def _against_scipy(size: Size, work: str, arrays: dict[str, np.ndarray], job: str, turns: int = 3) -> Row:
-    ours, scipy = _in_turns(size, arrays, (job,), (f"scipy {job}",), turns=turns)
+    ours, scipy = in_turns(size, arrays, (job,), (f"scipy {job}",), turns=turns)
     instant, allowed = (_INSTANT_SMOOTHING, 0.2) if job == "smooth" else (_INSTANT, 1e-4)
     return _row(work, f"SciPy: {scipy[0]:.2g} s", ours[0], scipy[0], instant, checked([ours[2]], np.zeros(1), allowed))
 
@@ -163,7 +163,7 @@ def run(size: Size) -> Iterator[Question | Row]:
     yield from _sizes(size)
     yield _QUESTIONS
     for curves in size.pick((1, 100, 1000, 10_000, 30_000, 50_000, 100_000), ()):
-        yield _against_scipy(size, f"{curves:,} x 100", _waves(curves), "questions", 1)
+        yield _against_scipy(size, f"{curves:,} x 100", own_waves(curves), "questions", 1)
     yield from _on_files(size, "questions")
     yield _SMOOTHING
     yield from _on_files(size, "smooth")

@@ -3,6 +3,7 @@
 It prints the seconds of the first call, those of a call after a loop of so many SECONDS, and an error.
 """
 
+import importlib
 import sys
 import time
 from collections.abc import Callable
@@ -60,6 +61,27 @@ def with_interpax() -> Callable[[], Any]:
     return lambda: (None, mapped(x, y))
 
 
+def with_frame(library: str) -> Callable[[], Any]:
+    """A long frame to a common grid. What `jb.read` imports is imported first, as SciPy is."""
+    import pandas as pd
+    import polars as pl
+
+    importlib.import_module("jaxbern._tables.read")
+    columns = {"id": np.arange(len(y)).repeat(y.shape[1]), "x": x.ravel(), "y": y.ravel()}
+    frame = (pl if library == "polars" else pd).DataFrame(columns)
+
+    def ours() -> tuple[Any, ...]:
+        curves = jb.read(frame, id="id", x="x", value="y")
+        result = curves.to_frame(jb.piecewise(curves)(t), t)
+        return None, result["y"].to_numpy().reshape(len(y), -1)
+
+    def by_groups() -> tuple[Any, ...]:
+        result = frame.groupby("id").apply(lambda own: pd.DataFrame({"x": t, "y": CubicSpline(own.x, own.y)(t)}))
+        return None, result["y"].to_numpy().reshape(len(y), -1)
+
+    return by_groups if library == "groupby" else ours
+
+
 def error_of(p: Any, values: Any, *answers: Any) -> float:
     """Against a known truth, or else the samples of the curve that varies most, as a share of their range."""
     if "rate" in data:
@@ -88,7 +110,7 @@ JOBS = {
     "scipy questions": lambda: scipy_follows(True),
     "scipy smooth": scipy_smooths,
 }
-call = with_interpax() if job == "interpax values" else JOBS[job]
+call = JOBS.get(job) or (with_interpax() if job == "interpax values" else with_frame(job))
 first, answers = timed(call)
 later, until = [first], time.monotonic() + float(sys.argv[3] if len(sys.argv) > 3 else 0)
 while len(sys.argv) > 3 and (time.monotonic() < until or len(later) < 4):

@@ -5,7 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ._arguments.accuracy import warn
 from ._arguments.inputs import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
+from ._arguments.labels import as_x
 from ._batches import arrays
 from ._methods.options import Envelope, Monotone
 from ._methods.recipe import Recipe
@@ -26,6 +28,17 @@ def _places(value: Any, name: str) -> np.ndarray:
     return places
 
 
+def _of_columns(labels: Any, asked: str) -> np.ndarray:
+    if asked != "columns":
+        raise ValueError(f'x must be a list of numbers, or "columns", not {asked!r}')
+    if labels is None:
+        raise ValueError('x="columns" needs a data frame, whose labels are the x')
+    try:
+        return np.array([float(label) for label in labels])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f'x="columns" needs labels that are all numbers: {error}') from None
+
+
 class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Follows, smooths or differentiates each row, taken as a sampled curve. NaN is a gap.
 
@@ -34,7 +47,8 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Args:
         method: "piecewise" passes through the samples, "smooth" removes noise, and "polynomial" is `jaxbern.fit`.
-        x: Where the samples were taken: one number for each column. By default they are even over `domain`.
+        x: Where the samples were taken: one number for each column, or "columns" for the labels of a data frame. By
+            default they are even over `domain`.
         points: Where to evaluate: a list, or a number of evenly spaced points. By default at `x`.
         nu: The order of the derivative, in the units of x.
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
@@ -79,12 +93,16 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Checks the options against the columns of `X`. `y` is not used."""
         recipe = self._settings()["recipe"]
         columns = self._checked(X, reset=True).shape[1]
+        labels = getattr(X, "columns", None)
         if self.x is None:
+            if self.domain is None and (ignored := as_x(labels)) is not None:
+                cause = f"the labels from {ignored[0]} to {ignored[-1]} are ignored, and the columns run from 0 to 1"
+                warn(f'{cause}: say x="columns" to use them, or give x or a domain', UserWarning)
             ends, descending = as_domain((0, 1) if self.domain is None else self.domain)
             x = np.linspace(*(ends[::-1] if descending else ends), columns)
         elif self.domain is not None:
             raise ValueError("give x or domain, not both")
-        elif len(x := _places(self.x, "x")) != columns:
+        elif len(x := _places(_of_columns(labels, self.x) if isinstance(self.x, str) else self.x, "x")) != columns:
             raise ValueError(f"x has {len(x)} values, but X has {columns} columns")
         if isinstance(self.points, numbers.Integral):
             points = np.linspace(x.min(), x.max(), as_integer(self.points, "points", 2))[:: -1 if x[0] > x[-1] else 1]
@@ -97,7 +115,15 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> np.ndarray:
         """Each row's values, or derivative `nu`, at the points."""
         check_is_fitted(self, "points_")
-        return arrays.values(self._checked(X, reset=False), self.x_, self.points_, **self._settings())
+        samples = self._checked(X, reset=False)
+        # scikit-learn compares only labels that are text.
+        if (
+            isinstance(self.x, str)
+            and hasattr(X, "columns")
+            and not np.array_equal(_of_columns(X.columns, self.x), self.x_)
+        ):
+            raise ValueError("the labels of X differ from those that fit took as x")
+        return arrays.values(samples, self.x_, self.points_, **self._settings())
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The names of the input; or with `points`, `resample0`, `resample1` and so on."""

@@ -8,19 +8,20 @@ import numpy as np
 
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer, as_number
 from ._batches import arrays
-from ._results.where import Peaks
+from ._results.where import Extremum, Peaks
 
 try:
     import xarray as xr
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("jaxbern.xarray needs xarray: install jaxbern with the extra 'xarray'") from error
 
-from ._cubes.axis import Along, kind_of, read_along
+from ._cubes.axis import Along, read_along
 from ._cubes.bins import as_coordinates, bounds_name, read_bins
 from ._cubes.functions import at_samples, for_bins, for_values, in_bins, settings_for
 from ._cubes.grids import for_grid
 from ._cubes.points import along_one, at_points, take_dimensions
-from ._cubes.variables import POINT, applied, attributes_of_x, each_variable
+from ._cubes.searches import room_for, searched
+from ._cubes.variables import applied, attributes_of_x, each_variable
 
 __all__ = ["Accessor"]
 
@@ -37,6 +38,7 @@ class Accessor:
         dim: The dimension. It may also be a coordinate with one dimension, which then serves as x.
         x: Where the samples were taken, if not at the dimension's own coordinate: a DataArray or the name of a
             coordinate. It may vary along other dimensions.
+        weights: For smoothing, inverse variances: a DataArray or the name of one. Zero or NaN leaves a sample out.
         method: "piecewise" (the default) passes through the samples, "smooth" removes noise, and "polynomial" is
             `jaxbern.fit`.
         extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
@@ -58,7 +60,7 @@ class Accessor:
 
         The points in `coords` are a number, a list, or a DataArray, which may vary along other dimensions. Their shape
         replaces the dimension. With the option `nu` it gives that derivative. Other coordinates along the dimension are
-        interpolated linearly if they hold numbers, and are otherwise dropped.
+        interpolated linearly if they hold numbers or times, and are otherwise the nearest.
 
         Several dimensions are taken as a `jaxbern.surface`, in which NaN spoils a patch. Lists give a new grid, and
         DataArrays with one dimension a track. An option may then be a dict, as in `period={"lon": 360}`.
@@ -121,32 +123,53 @@ class Accessor:
         >>> xr.DataArray([0, 3, 4, 3, 0], dims="step").jaxbern.peaks("step").step.values.round(9)
         array([2.])
         """
-        data, along = self._data, read_along(self._data, dim, x)
-        if not isinstance(data, xr.DataArray) or kind_of(along.x) == "dates as objects":
-            raise TypeError("peaks takes one DataArray, whose x holds numbers, or NumPy's dates or durations")
-        if size is None and (data.chunks or along.x.chunks):
-            raise TypeError("peaks needs a size on Dask, as the shape of its result must be known")
-        size, settings = size if size is None else as_integer(size, "size", 1), settings_for(along, **options)
-        function = functools.partial(
-            arrays.peaks, prominence=as_number(prominence, "prominence"), size=size, **settings
-        )
-        found = applied(function, data.variable, [along], {POINT: len(Peaks._fields), "peak": size or 1}, dtype=float)
-        offset, *figures = (found.isel({POINT: i}) for i in range(len(Peaks._fields)))
-        if along.x.dtype.kind in "mM":
-            offset = (
-                (offset * (np.timedelta64(1, settings["time_unit"]) / np.timedelta64(1, "ns"))).round().astype("m8[ns]")
-            )
-        variables = dict(
-            zip((along.name, *Peaks._fields[1:]), (offset + along.x.variable.min([along.dim]), *figures), strict=True)
-        )
-        return xr.Dataset(variables, data.coords.to_dataset().drop_dims([along.dim], errors="ignore").coords)
+        along = read_along(self._data, dim, x, options.pop("weights", None))
+        size = room_for(self._data, along, size, "peaks")
+        search = functools.partial(arrays.peaks, prominence=as_number(prominence, "prominence"), size=size)
+        return searched(self._data, along, search, Peaks._fields, {"peak": size or 1}, options)
+
+    def roots(
+        self, dim: Hashable, level: float = 0, *, size: int | None = None, x: Any = None, **options: Any
+    ) -> xr.DataArray:
+        """The x at which each curve comes to the `level`, along a new dimension "root". It takes a DataArray.
+
+        They ascend, and are padded with NaN or NaT. `size` is as for `peaks`.
+
+        >>> xr.DataArray([-3, 0, 1, 0, -3], dims="step").jaxbern.roots("step", 0.75).values.round(9)
+        array([1.5, 2.5])
+        """
+        along = read_along(self._data, dim, x, options.pop("weights", None))
+        size = room_for(self._data, along, size, "roots")
+        search = functools.partial(arrays.roots, level=as_number(level, "level"), size=size)
+        return searched(self._data, along, search, ("x",), {"root": size or 1}, options)[along.name]
+
+    def minimum(self, dim: Hashable, *, x: Any = None, **options: Any) -> xr.Dataset:
+        """A Dataset of each curve's lowest `value`, and its place under the dimension's name. It takes a DataArray.
+
+        >>> xr.DataArray([9, 1, 1, 9], dims="step").jaxbern.minimum("step").step.values.round(9)
+        np.float64(1.5)
+        """
+        return self._extreme(dim, x, False, options)
+
+    def maximum(self, dim: Hashable, *, x: Any = None, **options: Any) -> xr.Dataset:
+        """Each curve's highest point, as `minimum` gives the lowest.
+
+        >>> xr.DataArray([0, 8, 8, 0], dims="step").jaxbern.maximum("step").value.values.round(9)
+        np.float64(9.0)
+        """
+        return self._extreme(dim, x, True, options)
+
+    def _extreme(self, dim: Hashable, x: Any, highest: bool, options: dict[str, Any]) -> xr.Dataset:
+        along = read_along(self._data, dim, x, options.pop("weights", None))
+        search = functools.partial(arrays.extreme, highest=highest)
+        return searched(self._data, along, search, Extremum._fields, {}, options)
 
     def _one_dimension(self, method: str, coords: Any, options: dict[str, Any]) -> tuple[Along, Any]:
         """And what was given for it. Both are taken out of the `options`, with `x`."""
         if len(coords := take_dimensions(self._data, coords, options)) != 1:
             raise ValueError(f"{method} takes one dimension with its points, not {sorted(map(str, coords))}")
         ((name, given),) = coords.items()
-        return read_along(self._data, name, options.pop("x", None)), given
+        return read_along(self._data, name, options.pop("x", None), options.pop("weights", None)), given
 
     def smooth(self, dim: Hashable, *, x: Any = None, **options: Any) -> Any:
         """The smoothed values at every sample and in every gap. The shape stays.
@@ -154,7 +177,7 @@ class Accessor:
         >>> xr.DataArray([1, 3, np.nan, 7, 9], dims="step").jaxbern.smooth("step").values.round(6)
         array([1., 3., 5., 7., 9.])
         """
-        along = read_along(self._data, dim, x)
+        along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(at_samples, for_values(along, method="smooth", **options))
         return self._in_place(along, function, same_quantity=not options.get("nu"))
 
@@ -164,7 +187,7 @@ class Accessor:
         >>> xr.DataArray([0, 1, 4, 9], dims="step").jaxbern.differentiate("step", 2).values.round(9)
         array([2., 2., 2., 2.])
         """
-        along = read_along(self._data, dim, x)
+        along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(at_samples, for_values(along, nu, **options))
         return self._in_place(along, function, same_quantity=not nu)
 
@@ -174,7 +197,7 @@ class Accessor:
         >>> xr.DataArray([0, 1, np.nan, 9, 16, 25, np.nan], dims="step").jaxbern.fill("step").values.round(9)
         array([ 0.,  1.,  4.,  9., 16., 25., nan])
         """
-        along, extrapolate = read_along(self._data, dim, x), as_extrapolation(extrapolate)
+        along, extrapolate = read_along(self._data, dim, x, options.pop("weights", None)), as_extrapolation(extrapolate)
         return self._in_place(
             along, functools.partial(arrays.filled, extrapolate=extrapolate, **settings_for(along, **options))
         )
@@ -185,7 +208,7 @@ class Accessor:
         >>> print(xr.DataArray([0, 1, 4, 9], dims="step").jaxbern.integrate("step").values.round(9))
         9.0
         """
-        along = read_along(self._data, dim, x)
+        along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(arrays.integrals, **settings_for(along, **options))
         return each_variable(self._data, [along], lambda y: applied(function, y, [along], {}), {}, same_quantity=False)
 

@@ -42,7 +42,7 @@ def run(command, folder, **variables):
     ids=lambda page: page.name,
 )
 def test_python_examples(page, tmp_path, request):
-    for name in "tecator.csv", "canadian_weather.csv", "ASTMG173.csv", "chromatogram.csv":
+    for name in "tecator.csv", "canadian_weather.csv", "ASTMG173.csv", "chromatogram.csv", "modis_ndvi.csv":
         if name in page.read_text():
             shutil.copy(request.getfixturevalue("data") / name, tmp_path)
     code = "\n".join(blocks(page, "python"))

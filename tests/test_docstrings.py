@@ -12,13 +12,14 @@ import jaxbern as jb
 from jaxbern.sklearn import Resample
 from jaxbern.xarray import Accessor
 
-_QUESTIONS = "__call__ __getitem__ derivative antiderivative integrate roots minimum maximum bounds inverse"
+_QUESTIONS = "__call__ __getitem__ derivative antiderivative integrate roots minimum maximum bounds inverse plot"
 _METHODS = {
     jb.Curve: _QUESTIONS,
     jb.Bernstein: "to_scipy",
     jb.Surface: "__call__ __getitem__ on_grid integrate",
     jb.Resampler: "__call__",
-    Accessor: "interp smooth differentiate integrate fill",
+    Accessor: "interp smooth differentiate integrate fill roots minimum maximum",
+    jb.Samples: "to_frame",
 }
 PUBLIC = {
     **{

@@ -33,8 +33,20 @@ def as_points(value: Any, name: str) -> AnyArray:
     if isinstance(first, np.ma.MaskedArray) and first.dtype.kind in "iumM":
         return in_native_order(value) if value is first else np.ma.stack([as_points(row, name) for row in value])
     if not isinstance(first, jax.Array) and (kind := _time_kind(np.asarray(first))):
-        return in_native_order(np.asarray(unmasked(value, name), f"{kind}8"))
+        return in_native_order(np.asarray(_in_utc(unmasked(value, name)), f"{kind}8"))
     return as_real(value, name)
+
+
+def _in_utc(times: Any) -> Any:
+    """NumPy would do the same to times with a zone, but warn."""
+    array = np.asarray(times)
+    if array.dtype != object or not any(getattr(time, "tzinfo", None) for time in array.flat):
+        return times
+    naive = (
+        time.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(time, "tzinfo", None) else time
+        for time in array.flat
+    )
+    return np.array([time if time == time else None for time in naive], object).reshape(array.shape)
 
 
 def _time_kind(array: np.ndarray) -> str:

@@ -6,7 +6,7 @@ these calls alone, in the calling thread.
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -22,7 +22,7 @@ from .._results.parts import Part
 from .._results.where import Peaks
 from .._runtime.routes import expects_to_compile
 from .engine import Batch, Engine
-from .evaluation import part_integrals, part_means, part_peaks, part_values, shared_if_alike
+from .evaluation import part_extremes, part_integrals, part_means, part_peaks, part_roots, part_values, shared_if_alike
 from .padding import Planner, widened
 
 # Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
@@ -69,16 +69,20 @@ class _Rows(NamedTuple):
     t: np.ndarray
     # The rounding of x and of the points as they were given, as a share of their size.
     rounding: float
+    # None, or shaped as x may be.
+    weights: Any = None
 
     def only(self, rows: np.ndarray) -> "_Rows":
         if len(rows) == len(self.y):
             return self
-        y, x, t = (each if each.ndim == 1 else each[rows] for each in self[:3])
-        return _Rows(y, x, t, self.rounding)
+        y, x, t, weights = (each if np.ndim(each) < 2 else each[rows] for each in (*self[:3], self.weights))
+        return _Rows(y, x, t, self.rounding, weights)
 
 
-def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tuple[_Rows, tuple[int, ...]]:
-    batch = np.broadcast_shapes(*(each.shape[:-1] for each in (y, x, t)))
+def _as_rows(
+    y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str, weights: Any = None
+) -> tuple[_Rows, tuple[int, ...]]:
+    batch = np.broadcast_shapes(*(np.shape(each)[:-1] for each in (y, x, t, weights)))
 
     def flat(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, batch + array.shape[-1:]).reshape(math.prod(batch), array.shape[-1])
@@ -90,7 +94,10 @@ def _as_rows(y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str) -> tup
 
     rounding = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
     x, t = as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
-    return _Rows(flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(rounding)), batch
+    weights = None if weights is None else beside(np.where(weights == weights, weights, 0.0))
+    return _Rows(
+        flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(rounding), weights
+    ), batch
 
 
 @contextlib.contextmanager
@@ -105,17 +112,18 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
     counts = np.count_nonzero(usable, 1)
     if not len(rows := np.flatnonzero(counts >= 2)):
         return
-    (y, x, *_), even = curves.only(rows), _is_one_even_row(curves.x)
+    (y, x, *_, weights), even = curves.only(rows), _is_one_even_row(curves.x)
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=expects_to_compile(y.size)))
-    for part in engine.parts(Batch(y, x, dtype, uniform=np.full(len(y), even))):
+    for part in engine.parts(Batch(y, x, dtype, weights, np.full(len(y), even))):
         yield part._replace(rows=rows[part.rows])
 
 
 def _usable(curves: _Rows) -> np.ndarray:
     usable = curves.y == curves.y
+    usable = usable if curves.weights is None else usable & (curves.weights != 0)
     return usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable
 
 
@@ -143,7 +151,7 @@ def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate
 
 def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
     """Following even samples is linear. For many short curves one product, in place, beats copying them in blocks."""
-    y, x, t, _ = curves
+    y, x, t, *_ = curves
     linear = recipe == Recipe("piecewise", degree=recipe.degree) and nu == 0 and t.ndim == 1
     if not (
         linear and len(y) >= _MANY_CURVES and 2 <= y.shape[1] <= _SHORT and t.size <= len(y) and _is_one_even_row(x)
@@ -165,13 +173,14 @@ def values(
     nu: int,
     extrapolate: Extrapolate,
     time_unit: str = "s",
+    weights: Any = None,
 ) -> np.ndarray:
-    curves, batch = _as_rows(y, x, t, time_unit)
+    curves, batch = _as_rows(y, x, t, time_unit, weights)
     return _values(recipe, curves, nu, extrapolate).reshape(batch + t.shape[-1:])
 
 
-def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s") -> np.ndarray:
-    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s", weights: Any = None) -> np.ndarray:
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
     result = np.full(len(curves.y), np.nan, curves.y.dtype)
     with working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, _usable(curves), dtype):
@@ -180,10 +189,17 @@ def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = 
 
 
 def means(
-    y: np.ndarray, x: np.ndarray, edges: np.ndarray, *, recipe: Recipe, extrapolate: bool, time_unit: str = "s"
+    y: np.ndarray,
+    x: np.ndarray,
+    edges: np.ndarray,
+    *,
+    recipe: Recipe,
+    extrapolate: bool,
+    time_unit: str = "s",
+    weights: Any = None,
 ) -> np.ndarray:
     """Without `extrapolate`, a bin that reaches beyond a curve's samples is NaN."""
-    curves, batch = _as_rows(y, x, edges, time_unit)
+    curves, batch = _as_rows(y, x, edges, time_unit, weights)
     result, usable = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype), _usable(curves)
     with working_dtype(result.dtype) as dtype:
         for part in _parts(recipe, curves, usable, dtype):
@@ -220,28 +236,48 @@ def of_means(
     return result.astype(curves.y.dtype).reshape(batch + result.shape[-1:])
 
 
-def peaks(
-    y: np.ndarray, x: np.ndarray, *, recipe: Recipe, prominence: float, size: int | None, time_unit: str = "s"
+def _listed(
+    search: Callable[[Part], np.ndarray],
+    fields: int,
+    size: int | None,
+    y: np.ndarray,
+    x: np.ndarray,
+    *,
+    recipe: Recipe,
+    time_unit: str = "s",
+    weights: Any = None,
 ) -> np.ndarray:
-    """[*batch, field, peak] in float64. A peak's place is measured from its curve's lowest x."""
-    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+    """[*batch, field, entry] in float64. The first field is a place, measured from its curve's lowest x."""
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
     with working_dtype(curves.y.dtype) as dtype:
-        found = [
-            (part.rows, part_peaks(part, prominence, size)) for part in _parts(recipe, curves, _usable(curves), dtype)
-        ]
+        found = [(part.rows, search(part)) for part in _parts(recipe, curves, _usable(curves), dtype)]
     size = size or max((own.shape[-1] for _, own in found), default=0)
-    result = np.full((len(curves.y), len(Peaks._fields), size), np.nan)
+    result = np.full((len(curves.y), fields, size), np.nan)
     for rows, own in found:
         result[rows] = widened(own, size)
     result[:, 0] -= np.fmin.reduce(curves.x, -1, keepdims=True)
     return result.reshape(batch + result.shape[1:])
 
 
+def peaks(y: np.ndarray, x: np.ndarray, *, prominence: float, size: int | None, **settings: Any) -> np.ndarray:
+    return _listed(lambda part: part_peaks(part, prominence, size), len(Peaks._fields), size, y, x, **settings)
+
+
+def roots(y: np.ndarray, x: np.ndarray, *, level: float, size: int | None, **settings: Any) -> np.ndarray:
+    return _listed(lambda part: part_roots(part, level, size=size)[:, None], 1, size, y, x, **settings)
+
+
+def extreme(y: np.ndarray, x: np.ndarray, *, highest: bool, **settings: Any) -> np.ndarray:
+    """[*batch, 2]: its place and its value."""
+    fields = [3, 2] if highest else [1, 0]
+    return _listed(lambda part: part_extremes(part)[:, fields, None], 2, 1, y, x, **settings)[..., 0]
+
+
 def filled(
-    y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: Extrapolate, time_unit: str = "s"
+    y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: Extrapolate, time_unit: str = "s", weights: Any = None
 ) -> np.ndarray:
     """The samples, with values in their gaps. Only the gaps are worked out."""
-    curves, batch = _as_rows(y, x, x[..., :0], time_unit)
+    curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
     result, gaps = np.array(curves.y, order="C"), np.isnan(curves.y)
     counts = np.count_nonzero(gaps, 1)
     if len(rows := np.flatnonzero((counts > 0) & (counts < gaps.shape[1]))):

@@ -105,10 +105,10 @@ def part_means(part: Part, edges: np.ndarray, planner: Planner) -> np.ndarray:
         return np.asarray(part.means(_for_part(part, edges, planner)))[: len(part.rows)]
 
 
-def part_roots(part: Part, level: float, between: Any = None) -> np.ndarray:
+def part_roots(part: Part, level: float, between: Any = None, size: int | None = None) -> np.ndarray:
     """[curve, root] in float64, padded with NaN."""
     with device_memory("a search"):
-        return np.asarray(part.curves.roots(level, between=between), float)[: len(part.rows)]
+        return np.asarray(part.curves.roots(level, between=between, size=size), float)[: len(part.rows)]
 
 
 def part_peaks(part: Part, prominence: float, size: int | None = None) -> np.ndarray:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floating, owned, unmasked
+from .._arguments.labels import Labelled, check_unlabelled
 from .._axes.scale import as_points
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
@@ -109,11 +110,38 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
     return curves if info is None else (curves, jax.tree.map(owned, info))
 
 
+def _with_labels(arguments: dict[str, Any], takes_weights: bool) -> dict[str, Any]:
+    """With the x and the weights that `y` may bring. In following, only a weight of zero counts, as a gap."""
+    curves = arguments["y"]
+    if not isinstance(curves, Labelled):
+        if arguments.get("x") is None and arguments.get("domain") is None:
+            check_unlabelled(curves, arguments.get("axis", -1))
+        return arguments
+    if arguments.get("x") is not None or arguments.get("axis", -1) not in (-1, 1):
+        raise TypeError("what jb.read returned has its own x and axis: to change those, pass its y")
+    y, weights = curves.y, curves.weights
+    if takes_weights:
+        return {"weights": weights} | arguments | {"y": y, "x": curves.x}
+    if weights is not None:
+        y = list(map(_without_zeros, y, weights)) if isinstance(y, list) else _without_zeros(y, weights)
+    return arguments | {"y": y, "x": curves.x}
+
+
+def _without_zeros(y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.where(weights > 0, y, np.nan)
+
+
 def _taking_lists(method: Method) -> Method:
     signature = inspect.signature(method)
 
     @functools.wraps(method)
     def run(*args: Any, **kwargs: Any) -> Any:
+        given = args[0] if args else kwargs.get("y")
+        if not isinstance(given, np.ndarray | jax.Array | list):
+            args, kwargs = (
+                (),
+                _with_labels(signature.bind(*args, **kwargs).arguments, "weights" in signature.parameters),
+            )
         lengths = _lengths(args[0] if args else kwargs.get("y"))
         if not lengths or min(lengths) == max(lengths):
             result = method(*args, **kwargs)

@@ -86,6 +86,7 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--x", metavar="COL", help="the column of x, or none")
     add("--id", metavar="COL", help="the column that names the curves")
     add("--value", metavar="COL", help="the column of samples in a long table, or the array in an .npz")
+    add("--weights", metavar="COL", help="in smoothing, the column of inverse variances; 0 leaves a sample out")
     add("--columns", metavar="FIRST:LAST", help="the columns that hold samples")
     add("--domain", nargs=2, type=_finite, metavar=("A", "B"), help="the x of the first and of the last sample")
     add("--missing", action="append", default=[], metavar="MARK", help="one more mark for a gap; may be repeated")

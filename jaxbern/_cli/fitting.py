@@ -78,9 +78,10 @@ class Fitter:
         if self._dtype == np.float32 and np.fmax.reduce(np.abs(values), None, initial=0) > np.finfo(np.float32).max:
             raise InputError("some samples are too large for float32", advise("in float64", dtype="float64"))
         try:
-            fits = self._engine.run(Batch(values, chunk.x, self._dtype, uniform=chunk.uniform))
+            fits = self._engine.run(Batch(values, chunk.x, self._dtype, chunk.weights, chunk.uniform))
         except TooManySamples as error:
             raise InputError(str(error), advise("to follow them piecewise", k=None, method=None)) from None
+        values = values if chunk.weights is None else np.where(chunk.weights > 0, values, np.nan)
         for kind, sizes in findings(values, chunk.x, self._recipe, fits).items():
             self._tallies[kind].add(chunk, sizes)
         return Fitted(chunk, fits.curves, dict(vars(fits.info)) if fits.info else {})

@@ -96,6 +96,11 @@ def _read(arguments: argparse.Namespace) -> Curves | None:
 
 
 def _check_method(arguments: argparse.Namespace) -> None:
+    if arguments.weights and method_of(arguments) != "smooth":
+        cause = "--weights is for a smoothing, and this is none"
+        if arguments.command == "fit":
+            raise InputError(f"{cause}: use jaxbern smooth", advise("to follow the samples", weights=None))
+        raise InputError(cause, advise("to smooth", method="smooth"), advise("to follow the samples", weights=None))
     chosen = {
         name: value for name in ("monotone", "period", *_FOR_SMOOTHING) if (value := getattr(arguments, name, None))
     }

@@ -19,6 +19,7 @@ class Along(NamedTuple):
     name: Hashable
     # That of the x as it was given. Here x is in UTC.
     zone: datetime.tzinfo | None
+    weights: xr.DataArray | None = None
 
 
 def kind_of(array: xr.DataArray) -> str:
@@ -39,7 +40,7 @@ def in_utc(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(array.variable.to_index().tz_convert(None), dims=array.dims)
 
 
-def read_along(data: Any, name: Hashable, x: Any) -> Along:
+def read_along(data: Any, name: Hashable, x: Any, weights: Any = None) -> Along:
     if name not in data.dims:
         if name not in data.coords or not data[name].ndim or x is not None:
             raise ValueError(f"{name!r} is not among the dimensions {tuple(data.dims)}")
@@ -54,7 +55,17 @@ def read_along(data: Any, name: Hashable, x: Any) -> Along:
     xr.align(data, x, join="exact", copy=False)
     if kind_of(x).split()[0] not in ("numbers", "dates", "durations"):
         raise TypeError(f"{x.name!r} must hold numbers, dates or durations to serve as x, not {x.dtype}")
-    return Along(name, in_utc(x), x.name if x.name in variables else name, _zone_of(x))
+    weights = None if weights is None else _read_weights(data, name, weights)
+    return Along(name, in_utc(x), x.name if x.name in variables else name, _zone_of(x), weights)
+
+
+def _read_weights(data: Any, dim: Hashable, weights: Any) -> xr.DataArray:
+    if isinstance(weights, str) and weights in getattr(data, "variables", data.coords):
+        weights = data[weights]
+    if not isinstance(weights, xr.DataArray) or dim not in weights.dims or weights.dtype.kind not in "biuf":
+        raise ValueError(f"weights must be a DataArray of numbers, or the name of one, with the dimension {dim!r}")
+    xr.align(data, weights, join="exact", copy=False)
+    return weights
 
 
 def _in_zone(value: Any, zone: datetime.tzinfo) -> pd.Timestamp:
@@ -86,6 +97,16 @@ def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
     return given.copy(data=times.to_numpy().reshape(given.shape))
 
 
+def _in_calendar(given: xr.DataArray, along: Along) -> xr.DataArray:
+    """Text, as dates of cftime."""
+    calendar = along.x.values.flat[0].calendar
+    dates = [
+        xr.date_range(str(value), periods=1, calendar=calendar, use_cftime=True)[0] if isinstance(value, str) else value
+        for value in given.values.ravel()
+    ]
+    return given.copy(data=np.array(dates, object).reshape(given.shape))
+
+
 def read_points(data: Any, along: Along, given: Any, replaced: Collection[Hashable] = ()) -> xr.DataArray:
     """Along its own dimension, and along others that are `replaced`, they need not match the data."""
     if not isinstance(given, xr.DataArray):
@@ -94,6 +115,12 @@ def read_points(data: Any, along: Along, given: Any, replaced: Collection[Hashab
         given = xr.DataArray(given, dims=getattr(given, "dims", (along.dim,) * np.ndim(given)))
     if along.x.dtype.kind in "mM" and given.dtype.kind in "OU" and _zone_of(given) is None:
         given = _as_times(given, along)
+    elif (
+        given.dtype.kind in "OU"
+        and kind_of(along.x) == "dates as objects"
+        and hasattr(along.x.values.flat[0], "calendar")
+    ):
+        given = _in_calendar(given, along)
     elif along.zone and given.dtype.kind == "M" and _zone_of(given) is None:
         warn(
             f"the points have no time zone and are taken as UTC, though {along.name!r} is in {along.zone}", UserWarning

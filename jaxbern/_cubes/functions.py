@@ -19,6 +19,8 @@ _TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
 
 def settings_for(along: Along, method: str = "piecewise", datetime_unit: Any = None, **options: Any) -> dict[str, Any]:
     """The keywords of a function in `arrays`."""
+    if along.weights is not None and method != "smooth":
+        raise ValueError(f"weights does not apply to method={method!r}, only to smooth")
     timed = kind_of(along.x) != "numbers"
     if datetime_unit is not None and (not timed or datetime_unit not in _TIME_UNITS):
         raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
@@ -65,16 +67,20 @@ def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _
     return function(means, bins.edges, t)
 
 
-def in_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return function(y, x, bins.edges)[..., bins.places]
+def in_bins(
+    function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray, **weights: Any
+) -> np.ndarray:
+    return function(y, x, bins.edges, **weights)[..., bins.places]
 
 
-def at_own_axes(function: Callable[..., np.ndarray], rank: int, y: Any, x: Any, t: np.ndarray) -> np.ndarray:
+def at_own_axes(
+    function: Callable[..., np.ndarray], rank: int, y: Any, x: Any, t: np.ndarray, **weights: Any
+) -> np.ndarray:
     """For points with `rank` axes of their own."""
     shape = t.shape[t.ndim - rank :]
-    result = function(y, x, t.reshape(*t.shape[: t.ndim - rank], math.prod(shape)))
+    result = function(y, x, t.reshape(*t.shape[: t.ndim - rank], math.prod(shape)), **weights)
     return result.reshape(result.shape[:-1] + shape)
 
 
-def at_samples(function: Callable[..., np.ndarray], y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return function(y, x, x)
+def at_samples(function: Callable[..., np.ndarray], y: np.ndarray, x: np.ndarray, **weights: Any) -> np.ndarray:
+    return function(y, x, x, **weights)

@@ -9,21 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from .._methods.options import OPTIONS
-from .attributes import holds_flags, still_true
+from .attributes import still_true
 from .axis import Along, in_utc, read_points
+from .coordinates import at_new_points
 from .functions import at_own_axes, for_values
 from .variables import applied, attributes_of_x, each_variable
 
 # Gives the function for `applied`, from the dimensions that a variable has and the number of axes of their points.
 OfDimensions = Callable[[Sequence[Along], int], Callable[..., np.ndarray]]
 
-_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", *OPTIONS}
+_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", "weights", *OPTIONS}
 
 
 def _is_option(data: Any, name: str, value: Any, others: list[str]) -> bool:
     """For a keyword that is both, as x and k often are. Beside `others`, it is the option wherever it could be."""
     if name != "x" or value is None:
-        return name == "bounds" or (bool(others) and not np.ndim(value))
+        return name in ("bounds", "weights") or (bool(others) and not np.ndim(value))
     if len(others) != 1 or not isinstance(value, xr.DataArray):
         return bool(others) and isinstance(value, str) and value in getattr(data, "variables", data.coords)
     return others[0] in value.dims and all(data.sizes.get(dim, size) == size for dim, size in value.sizes.items())
@@ -43,7 +44,8 @@ def along_one(data: Any, along: Along, given: Any, values: Callable[..., np.ndar
     def with_axes(function: Callable[..., np.ndarray]) -> OfDimensions:
         return lambda _, rank: functools.partial(at_own_axes, function, rank)
 
-    return at_points(data, [along], [given], with_axes(values), with_axes(for_values(along, degree=1)), same_quantity)
+    straight = with_axes(for_values(along._replace(weights=None), degree=1))
+    return at_points(data, [along], [given], with_axes(values), straight, same_quantity)
 
 
 def at_points(
@@ -59,7 +61,7 @@ def at_points(
     points = {along.dim: read_points(data, along, own, dims) for along, own in zip(alongs, given, strict=True)}
     xr.align(*points.values(), join="exact", copy=False)
 
-    def changed(function: OfDimensions, y: xr.Variable) -> xr.Variable:
+    def changed(function: OfDimensions, alongs: Sequence[Along], y: xr.Variable) -> xr.Variable:
         own = [along for along in alongs if along.dim in y.dims]
         places = [in_utc(points[along.dim]).variable for along in own]
         sizes = {
@@ -67,17 +69,17 @@ def at_points(
         }
         return applied(function(own, len(sizes)), y, own, sizes, *places)
 
-    new = {}
+    new, on_lines = {}, functools.partial(changed, straight, [along._replace(weights=None) for along in alongs])
     for key, coordinate in data.coords.items():
         old = coordinate.variable
         beside_x = set(dims) & set(old.dims) and all(key not in (along.dim, along.name) for along in alongs)
-        if beside_x and old.dtype.kind in "iuf" and not holds_flags(old):
-            new[key] = changed(straight, old)
-            new[key].attrs = still_true(old, same_quantity=True)
+        if beside_x and (moved := at_new_points(old, dims, on_lines)) is not None:
+            moved.attrs = still_true(old, same_quantity=True)
+            new[key] = moved
     for own in points.values():
         new |= {key: each.variable for key, each in own.coords.items() if key not in data.dims}
     for along, own in zip(alongs, points.values(), strict=True):
         labels = own.variable.to_index() if isinstance(own.dtype, pd.DatetimeTZDtype) else own.data
         new[along.name] = xr.Variable(own.dims, labels, attributes_of_x(data, along))
-    change = functools.partial(changed, values)
+    change = functools.partial(changed, values, alongs)
     return each_variable(data, alongs, change, new, same_quantity=same_quantity, takes_flags=False)

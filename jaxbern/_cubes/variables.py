@@ -34,19 +34,23 @@ def applied(
 ) -> xr.Variable:
     """`function(y, *x, *points)`, whose last axes have `sizes`. They take the place of the dimensions.
 
-    The `points`, if there are any, are those of each dimension. They get an axis for each of the `sizes`.
+    The `points`, if there are any, are those of each dimension. They get an axis for each of the `sizes`. A
+    dimension's weights are passed by that keyword.
     """
     dims, names = [along.dim for along in alongs], {dim: f"{POINT}{i}" for i, dim in enumerate(sizes)}
     inputs = [y, *(along.x.variable.to_base_variable() for along in alongs)]
     inputs += [xr.Variable([names.get(dim, dim) for dim in each.dims], each.data) for each in points]
+    weighted = [along for along in alongs if along.weights is not None]
+    inputs += [along.weights.variable.to_base_variable() for along in alongs if along.weights is not None]
     own = [[dim for dim in sizes if dim in each.dims] for each in points]
     lacking = [tuple(axis for axis, dim in enumerate(sizes, -len(sizes)) if dim not in each) for each in own]
+    core: list[Any] = [dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)]
     dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
     curve_bytes = dtype.itemsize * max(math.prod(y.sizes[dim] for dim in dims), math.prod(sizes.values()))
     result = xr.apply_ufunc(
         functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking),
         *whole_curves(inputs, {*dims, *names.values()}, curve_bytes),
-        input_core_dims=[dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)],
+        input_core_dims=[*core, *([along.dim] for along in weighted)],
         output_core_dims=[list(names.values())],
         dask="parallelized",
         output_dtypes=[dtype],
@@ -59,7 +63,8 @@ def applied(
 
 
 def _with_axes(function: Callable[..., np.ndarray], added: list[tuple[int, ...]], *arrays: np.ndarray) -> np.ndarray:
-    return function(*map(np.expand_dims, arrays, added))
+    weights = {"weights": arrays[-1]} if len(arrays) > len(added) else {}
+    return function(*map(np.expand_dims, arrays, added), **weights)
 
 
 def each_variable(
@@ -90,6 +95,7 @@ def each_variable(
             raise TypeError(f"the samples must be numbers, but the array holds {held}")
         return xr.DataArray(changed(data.variable), kept, name=data.name).assign_coords(coords or {})
     variables, of_axes = {}, {name for along in alongs for name in (along.name, bounds_name(along))}
+    of_axes |= {along.weights.name for along in alongs if along.weights is not None}
     for name, array in data.data_vars.items():
         is_axis, held, own = name in of_axes, obstacle(array.variable), [dim for dim in dims if dim in array.dims]
         if own and not held and not is_axis:

@@ -19,6 +19,7 @@ from .._arguments.inputs import (
     owned,
     turned_round,
 )
+from .._arguments.labels import check_unlabelled
 from .._kernels import basis as bases
 from .._kernels.iteration import apply_schedule
 from .._results.bernstein import Bernstein, fitted_polynomial, polynomial_of_samples
@@ -33,6 +34,8 @@ from .operators import Operator, apply_orders, bernstein_operator
 from .orders import Order, Orders, check_rounding, integer_array, rungs_for
 from .own_degrees import Fitted, Route, Steps, describe, fit_padded
 
+# The default domain, which no caller can pass by chance.
+_UNIT = tuple(range(2))
 _FEW_STEPS, _MANY_SAMPLES = 16, 2**17
 
 _Result = tuple[Bernstein, Info | None]
@@ -69,7 +72,7 @@ def fit(
     y: ArrayLike,
     k: Order,
     *,
-    domain: Any = (0, 1),
+    domain: Any = _UNIT,
     axis: int = -1,
     n: ArrayLike | None = None,
     return_info: bool = False,
@@ -90,6 +93,8 @@ def fit(
     4.2500 16.0000 5.5000
     """
     samples = as_samples(y, axis)
+    if domain is _UNIT:
+        check_unlabelled(y, axis)
     ends, descending = as_domain(domain)
     degree = as_degree(samples.shape[-1] - 1, "the degree of y")
     orders = Orders.read(k, samples.shape[:-1])

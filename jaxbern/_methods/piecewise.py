@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_samples, ascending_samples, owned, turned_round
+from .._arguments.labels import Labelled
 from .._axes import periodic
 from .._axes.axis import Even
 from .._axes.knots import Knots, arrange
@@ -43,7 +44,7 @@ Followed = Piecewise | Interpolant
 
 @overload
 def piecewise(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     degree: WindowDegree = ...,
     k: WindowOrder = ...,
     *,
@@ -60,7 +61,7 @@ def piecewise(
 
 @overload
 def piecewise(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     degree: WindowDegree = ...,
     k: WindowOrder = ...,
     *,
@@ -76,7 +77,7 @@ def piecewise(
 
 
 def piecewise(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     degree: WindowDegree = "auto",
     k: WindowOrder = math.inf,
     *,
@@ -96,7 +97,7 @@ def piecewise(
     Args:
         y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone`, `max_gap` or `period`, NaN is
             a gap, and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
-            `Collection`; `x` is then such a list too.
+            `Collection`; `x` is then such a list too. What `read` returned brings its own x.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
             most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
         k: The order in each window. `math.inf` passes through the samples; windows are short enough for it to be

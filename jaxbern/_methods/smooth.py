@@ -9,6 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .._arguments.inputs import as_real, as_samples
+from .._arguments.labels import Labelled
 from .._axes.position import Position, steps
 from .._kernels.smoothing.run import DEFAULT_ORDER, HIGHEST_ORDER, Plan
 from .._pieces.base import Pieces
@@ -34,7 +35,7 @@ SmoothOrder = float | Literal["auto"]
 
 @overload
 def smooth(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     x: Any = ...,
     *,
     weights: ArrayLike | None = ...,
@@ -54,7 +55,7 @@ def smooth(
 
 @overload
 def smooth(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     x: Any = ...,
     *,
     weights: ArrayLike | None = ...,
@@ -73,7 +74,7 @@ def smooth(
 
 
 def smooth(
-    y: ArrayLike,
+    y: ArrayLike | Labelled,
     x: Any = None,
     *,
     weights: ArrayLike | None = None,
@@ -95,7 +96,8 @@ def smooth(
 
     Args:
         y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN. A list of
-            curves that differ in length gives a `Collection`; `x` and `weights` are then such lists too.
+            curves that differ in length gives a `Collection`; `x` and `weights` are then such lists too. What
+            `read` returned brings its own x and weights.
         x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
             integers, dates or durations. NaN is a gap. By default the samples are evenly spaced over the domain.
         weights: Inverse variances, up to a factor, shaped as `x` may be. Zero leaves a sample out.

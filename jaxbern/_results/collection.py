@@ -19,6 +19,7 @@ from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
 from .parts import Part, gathered, narrowed, pieces_in
+from .plotting import Plotted
 from .tree import Tree
 from .where import Where
 
@@ -28,7 +29,7 @@ def _in_order(arrays: list[Array], places: Array) -> Array:
     return xp.take(xp.concatenate(arrays), places, 0, mode="clip")
 
 
-class Collection(Tree, Where, Arithmetic):
+class Collection(Tree, Where, Arithmetic, Plotted):
     """Curves that differ in length, from a list or from the command's `--save`. It answers as any `Curve` does.
 
     Its `batch_shape` is `(curves,)`. `c[i]` is an ordinary result, and `c[i:j]` a collection.
@@ -222,6 +223,14 @@ def parts_of(result: Curve | Collection) -> list[Part]:
     rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
     in_rows = result if rank == 1 else result._rearranged(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]))
     return [Part(in_rows, np.arange(curves))]
+
+
+def at_own_points(result: Curve | Collection, t: np.ndarray) -> np.ndarray:
+    """[curve, point] on the host, from a row of points for each curve. Beyond a curve's ends they give NaN."""
+    parts = parts_of(result)
+    own = (part.curves._read(t[np.resize(part.rows, part.curves.batch_shape)], "x") for part in parts)
+    values = (part.curves._values(points, 0, False, own_rank=1) for part, points in zip(parts, own, strict=True))
+    return gathered(parts, list(map(np.asarray, values)))
 
 
 def results_in(result: Curve | Collection) -> Sequence[Curve]:

@@ -30,6 +30,7 @@ from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
 from .leaves import Packed, Unpacked, packed, unpacked
+from .plotting import Plotted
 from .tree import Tree, brief, selector
 from .where import Where
 
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from .spline import Spline
 
 
-class Curve(Tree, Where, Arithmetic):
+class Curve(Tree, Where, Arithmetic, Plotted):
     """A batch of functions of x, and the base of every result type. It is a frozen pytree.
 
     `batch` stands for `batch_shape`, which is the shape of the samples without their own axis. Every leaf leads with

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import datetime
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -57,6 +58,11 @@ def as_text(cells: pl.Series) -> pl.Series:
     elif cells.dtype.is_nested() or cells.dtype == pl.Binary:
         cells = pl.Series([None if cell is None else str(cell) for cell in cells.to_list()], dtype=pl.String)
     return cells.cast(pl.String).fill_null("")
+
+
+def joined_names(columns: Sequence[pl.Series], joint: str = ", ") -> pl.Series:
+    """For curves that one column or several name."""
+    return functools.reduce(lambda one, other: one + joint + other, map(as_text, columns))
 
 
 def _voted_kind(rows: list[list[str]], j: int, missing: tuple[str, ...]) -> Kind:
@@ -158,6 +164,13 @@ class Grid:
             ways = advise(f"if {mark} is one", missing=(mark,)), advise(f"if {mark} is a value", missing=("none",))
             raise self.bad_cell(block, row, columns[j], "looks like a mark for a gap", *ways)
         return self.numbers.without_marks(values)
+
+    def weights(self, block: Block, column: int) -> np.ndarray:
+        """A sample without one is left out."""
+        weights = np.nan_to_num(self.values(block, [column])[:, 0])
+        if (weights < 0).any():
+            raise self.bad_cell(block, int(np.argmax(weights < 0)), column, "is a negative weight")
+        return weights
 
     def kept(self, block: Block, column: int) -> pl.Series:
         """A column that is no part of a curve, for the output, where numbers have a decimal point."""

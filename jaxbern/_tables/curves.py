@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from .dates import Axis
+from .layout.column_clues import Layout
 
 Progress = Callable[[float], None]
 # The most curves that a chunk may hold, if the longest has so many samples.
@@ -49,6 +51,22 @@ class Chunk:
     values: np.ndarray | None
     # The kept cells: a row for each curve, or in a long table for each sample, with its "curve" and "slot" here.
     kept: pl.DataFrame | None = None
+    # Shaped as `x` is, and zero for padding.
+    weights: np.ndarray | None = None
+    # In a long table, the row of each sample, from 0, and -1 for padding.
+    rows: np.ndarray | None = None
+
+
+class Columns(NamedTuple):
+    """Which of a table's columns had which role."""
+
+    layout: Layout
+    # None without a header.
+    names: list[str] | None
+    # Those of the form, in its order.
+    kept: list[int]
+    # How many of the first are a pandas index.
+    indices: int
 
 
 @dataclasses.dataclass
@@ -57,3 +75,5 @@ class Curves:
     # How the file was read, for the user.
     description: str
     chunks: Callable[[ChunkSize], Iterator[Chunk]]
+    # None for an array.
+    columns: Columns | None = None

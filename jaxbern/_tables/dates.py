@@ -132,6 +132,13 @@ class Axis:
         times = np.where(np.isnan(x), np.array("NaT", times.dtype), times)
         return times.astype("M8[D]") if self.kind == "date" else times
 
+    def as_numbers(self, x: np.ndarray) -> np.ndarray:
+        """The inverse of `as_numpy`."""
+        if self.kind == "number":
+            return x.astype(float)
+        lengths = x if self.kind == "time" else x.astype("M8[ns]") - np.datetime64(self.origin, "s")
+        return lengths / np.timedelta64(1, "D" if self.kind == "date" else "s")
+
     def typed(self, x: np.ndarray, named_zone: str | None) -> pl.Series:
         """Dates and timestamps as timestamps, and times as durations."""
         stamps = self._ticks(x)

@@ -73,8 +73,13 @@ def options_from(keywords: dict[str, Any]) -> Options:
         close = difflib.get_close_matches(name, LAYOUT_FLAGS, 1)
         hint = f"did you mean {close[0]!r}?" if close else f"they are {', '.join(LAYOUT_FLAGS)}"
         raise TypeError(f"{name!r} is not a layout option: {hint}")
+    more_ids: tuple[str, ...] = ()
+    if isinstance(ids := keywords.get("id"), list | tuple):
+        if not ids:
+            raise ValueError("id must be a name, or a list of one or more")
+        keywords, more_ids = keywords | {"id": ids[0]}, tuple(_option("id", name) for name in ids[1:])
     given = {name: _option(name, value) for name, value in keywords.items() if value is not None}
-    return Options(**given, as_written=True)
+    return Options(**given, as_written=True, more_ids=more_ids)
 
 
 def as_keywords(flags: Flags) -> str:

@@ -63,6 +63,7 @@ class Options:
     x: str | None = None
     id: str | None = None
     value: str | None = None
+    weights: str | None = None
     columns: str | None = None
     domain: tuple[float, float] | None = None
     missing: tuple[str, ...] = ()
@@ -76,6 +77,8 @@ class Options:
     encoding: str | None = None
     # No flag: x that is even but for its printed rounding is left as it is.
     as_written: bool = False
+    # No flag: the columns that name the curves together with `id`.
+    more_ids: tuple[str, ...] = ()
 
     def refuse(self, kind: str, *flags: str) -> None:
         """No flag is silently ignored."""
@@ -83,7 +86,7 @@ class Options:
             raise InputError(f"--{given[0]} does not apply to {kind}", Advice("without it", dict.fromkeys(given)))
 
 
-LAYOUT_FLAGS = [field.name for field in dataclasses.fields(Options) if field.name != "as_written"]
+LAYOUT_FLAGS = [field.name for field in dataclasses.fields(Options) if field.name not in ("as_written", "more_ids")]
 
 
 def separator(text: str) -> str:

@@ -1,6 +1,7 @@
 """Opens a file by what it holds, not by its name."""
 
 import contextlib
+import dataclasses
 import functools
 import gzip
 import io
@@ -18,7 +19,7 @@ import polars as pl
 from . import limits
 from .cell_grid import Grid
 from .cells import VALUES, Numbers
-from .curves import Curves, Progress
+from .curves import Columns, Curves, Progress
 from .dates import DAY, Axis
 from .formats.arrow import read_arrow, read_parquet
 from .formats.excel import read_excel
@@ -33,7 +34,7 @@ from .layout.long_tables import read_long
 from .layout.name_clues import X_NAME
 from .layout.paired_tables import read_pairs
 from .layout.roles import find_layout
-from .layout.wide_tables import read_columns, read_rows
+from .layout.wide_tables import kept_columns, read_columns, read_rows
 from .layout.x_values import Positions
 from .options import InputError, Options
 from .trials import TRIED_BYTES, tried
@@ -102,7 +103,8 @@ def _cells(file: IO[bytes], options: Options) -> Grid | RowSource:
 
 def _from_grid(options: Options, progress: Progress, grid: Grid, layout: Layout | None = None) -> Curves:
     layout = layout or find_layout(grid, options)
-    return _READERS[layout.orientation](grid, layout, options, progress)
+    curves = _READERS[layout.orientation](grid, layout, options, progress)
+    return dataclasses.replace(curves, columns=Columns(layout, grid.names, kept_columns(grid, layout)[0], grid.indices))
 
 
 def _curves(file: IO[bytes], options: Options, progress: Progress) -> Curves:
@@ -138,11 +140,7 @@ def read_curves(path: str, options: Options, progress: Progress = lambda _: None
             raise tried(error, options, read) if is_small else error from None
 
 
-def read_data_frame(frame: Any, options: Options) -> Curves:
-    from .formats.data_frames import as_arrow
-
-    table = as_arrow(frame)
-
+def read_arrow_table(table: Any, options: Options) -> Curves:
     def read(options: Options) -> Curves:
         with np.errstate(all="ignore"):
             return _from_grid(options, lambda _: None, read_arrow(table, options))

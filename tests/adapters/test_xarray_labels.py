@@ -11,7 +11,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-import jaxbern.xarray  # noqa: F401
+import jaxbern as jb
+import jaxbern.xarray
 
 DAYS = pd.date_range("2024-01-01", periods=12)
 PARABOLA = xr.DataArray(np.arange(12.0) ** 2, {"time": DAYS}, name="heat")
@@ -83,7 +84,8 @@ def test_flags_are_not_interpolated(flags):
         flags.jaxbern.interp(time=noon)
     with pytest.warns(UserWarning, match="'wet' is left out, as it holds flags"):
         assert list(xr.Dataset({"heat": PARABOLA, "wet": flags}).jaxbern.interp(time=noon)) == ["heat"]
-    assert "wet" not in PARABOLA.assign_coords(wet=flags).jaxbern.interp(time=noon).coords
+    nearest = PARABOLA.assign_coords(wet=flags).jaxbern.interp(time=noon + pd.Timedelta("1h")).wet
+    assert nearest.dtype == flags.dtype and nearest.values.tolist() == [0, 1, 1]
     assert 6 < flags.jaxbern.integrate("time", datetime_unit="D") < 7
 
 
@@ -125,3 +127,68 @@ def test_x_in_either_byte_order():
     swapped = DAYS.values.astype(DAYS.values.dtype.newbyteorder())
     da = xr.DataArray(PARABOLA.values.astype(">f8"), dims="step")
     assert_allclose(da.jaxbern.integrate("step", x=xr.DataArray(swapped, dims="step"), datetime_unit="D"), 11**3 / 3)
+
+
+@pytest.mark.only("numpy")
+def test_text_on_a_calendar_of_360_days():
+    time = xr.date_range("2001-02-25", periods=9, calendar="360_day", use_cftime=True)
+    da, points = xr.DataArray(np.arange(9.0), {"time": time}), ["2001-02-29T12:00", "2001-03-01"]
+    xr.testing.assert_allclose(da.jaxbern.interp(time=points), da.interp(time=points))
+    assert da.jaxbern.interp(time="2001-02-30").item() == pytest.approx(5)
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize("points", [{"t": [0.4, 2.9]}, {"t": [2.6, 9]}, {"t": [0.4, 2.9], "row": [0.2, 0.9]}])
+def test_other_coordinates_are_as_xarray_has_them(points):
+    days = np.datetime64("2024-01-01", "ns") + np.array([0, 1, 3, 9], "m8[D]")
+    others = {"day": ("t", days), "name": ("t", [*"abcd"]), "cell": (("row", "t"), [[*"efgh"], [*"ijkl"]])}
+    da = xr.DataArray(np.arange(8.0).reshape(2, 4), {"row": [0, 1], "t": [3, 2, 1, 0], **others}, ("row", "t"))
+    found, expected = da.jaxbern.interp(points), da.interp(points)
+    inside = np.array(points["t"]) <= 3
+    assert abs(found.day - expected.day)[inside].max() < np.timedelta64(1, "us")
+    for name in others:
+        assert (found[name].notnull() == xr.DataArray(inside, dims="t")).all()
+        assert name == "day" or found[name].sel(t=inside).equals(
+            expected[name].sel(t=inside).assign_coords(day=found.day[inside])
+        )
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_roots_and_extremes_have_the_type_of_x(lazy):
+    days, start = np.arange(9.0), np.datetime64("2024-01-01", "ns")
+    da = xr.DataArray(
+        4 - (days - [[3.5], [np.nan], [9]]) ** 2, {"site": [*"abc"], "time": start + days.astype("m8[D]")}
+    )
+    ask = (da.chunk(site=1) if lazy else da).jaxbern
+
+    def in_days(times):
+        return (times - start) / np.timedelta64(1, "D")
+
+    roots, top, bottom = ask.roots("time", 3, size=2 if lazy else None), ask.maximum("time"), ask.minimum("time")
+    assert roots.dims == ("site", "root") and bool(top.chunks) == lazy and top.site.equals(da.site)
+    np.testing.assert_allclose(in_days(roots), [[2.5, 4.5], [np.nan] * 2, [8, np.nan]])
+    np.testing.assert_allclose([in_days(top.time), top.value], [[3.5, np.nan, 8], [4, np.nan, 3]])
+    np.testing.assert_allclose([in_days(bottom.time), bottom.value], [[8, np.nan, 0], [-16.25, np.nan, -77]])
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_weights_reach_every_smoothing(lazy):
+    t, random = np.arange(30.0), np.random.default_rng(0)
+    y, weights = np.sin(t / 5) + random.normal(0, 0.1, (2, 30)), random.choice([0, 0.1, 1], (2, 30))
+    weights[:, [0, -1]] = 1
+    data = xr.Dataset({"y": (("site", "t"), y), "w": (("t", "site"), np.where(weights, weights, np.nan).T)}, {"t": t})
+    data, s = data.chunk(site=1) if lazy else data, jb.smooth(y, t, weights=weights)
+    smoothed, options = data.jaxbern.smooth("t", weights="w"), {"method": "smooth", "weights": data.w}
+    xr.testing.assert_identical(smoothed.w, data.w)
+    for found, expected in [
+        (smoothed.y, s(t)),
+        (data.y.assign_coords(twice=2 * data.t).jaxbern.interp(t=[2.5], **options), s([2.5])),
+        (data.y.jaxbern.integrate("t", **options), s.integrate()),
+        (data.y.jaxbern.means(t=[0, 9, 20], **options), s.means([0, 9, 20])),
+        (data.y.jaxbern.maximum("t", **options).value, s.maximum().value),
+    ]:
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+    with pytest.raises(ValueError, match="only to smooth"):
+        data.y.jaxbern.fill("t", weights=data.w)

@@ -97,6 +97,15 @@ def read_arrow(table: Any, options: Options) -> Grid:
     return _grid(table.schema, len(table), batches, options, "the table cannot be read")
 
 
+def in_order(table: Any) -> list[Any]:
+    """The columns of an Arrow table as `read_arrow` numbers them, each as a table of its own."""
+    import pyarrow as pa
+
+    notes = PandasNotes(table.schema, len(table))
+    counted = [pa.table({notes.range_name: np.array(notes.range)})] if notes.range else []
+    return counted + [table.select([j]) for j in notes.order]
+
+
 def _grid(schema: Any, total: int, batches: Callable[[int], Iterator[Any]], options: Options, fault: str) -> Grid:
     limits.check_columns(len(schema))
     with _reading(fault):

@@ -35,10 +35,15 @@ def _from_pandas(frame: Any) -> pa.Table:
     return pa.Table.from_pandas(frame)
 
 
+def as_frame(table: Any) -> Any:
+    """A series is a frame of one column."""
+    if isinstance(table, pl.Series) or ((pandas := sys.modules.get("pandas")) and isinstance(table, pandas.Series)):
+        return table.to_frame(table.name if table.name not in (None, "") else "value")
+    return table
+
+
 def as_arrow(table: Any) -> pa.Table:
     pandas = sys.modules.get("pandas")
-    if isinstance(table, pl.Series) or (pandas and isinstance(table, pandas.Series)):
-        table = table.to_frame(table.name if table.name not in (None, "") else "value")
     try:
         if pandas and isinstance(table, pandas.DataFrame):
             return _from_pandas(table)

@@ -38,8 +38,11 @@ def grid_from_frames(names: list[str], frames: Iterator[list[pl.Series]], total:
         raise InputError("it is empty")
     rows = max(PREVIEW_CELLS // len(names), PREVIEW_ROWS)
     preview = [list(row) for row in zip(*(as_text(cells[:rows]).to_list() for cells in head), strict=True)]
-    guessed = column_kinds(preview, len(names), options.missing)
-    kinds = [Kind.NUMBER if cells.dtype.is_numeric() else kind for cells, kind in zip(head, guessed, strict=True)]
+    untyped = [j for j, cells in enumerate(head) if not cells.dtype.is_numeric()]
+    guessed = column_kinds([[row[j] for j in untyped] for row in preview], len(untyped), options.missing)
+    kinds = [Kind.NUMBER] * len(names)
+    for j, kind in zip(untyped, guessed, strict=True):
+        kinds[j] = kind
 
     def blocks() -> Iterator[Block]:
         first = 0

@@ -24,7 +24,7 @@ from ..scratch import Matrix
 
 _SECONDS = {"W": 7 * DAY, "D": DAY, "h": 3600, "m": 60, "s": 1}
 _SECONDS_IN = dict(zip(("ms", "us", "ns", "ps", "fs", "as"), (1e3, 1e6, 1e9, 1e12, 1e15, 1e18), strict=True))
-_TABLE_FLAGS = ("id", "sheet", "table", "lines", "header", "dates", "decimal", "separator", "encoding")
+_TABLE_FLAGS = ("id", "weights", "sheet", "table", "lines", "header", "dates", "decimal", "separator", "encoding")
 
 
 def _header(file: IO[bytes], kinds: str = "fiub") -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -28,6 +28,13 @@ class Layout:
     own_x: list[int] = dataclasses.field(default_factory=list)
     # In a long table, the columns that would be samples too if they changed within a curve.
     steady: list[int] = dataclasses.field(default_factory=list)
+    # The columns that name the curves together with `id`.
+    more_ids: list[int] = dataclasses.field(default_factory=list)
+    weights: int | None = None
+
+    @property
+    def ids(self) -> list[int]:
+        return [] if self.id is None else [self.id, *self.more_ids]
 
 
 def find_column(names: list[str] | None, width: int, wanted: str, flag: str) -> int:
@@ -65,16 +72,17 @@ class Evidence:
 
     def __init__(self, grid: Grid, options: Options) -> None:
         self.grid, self.options, width = grid, options, len(grid.kinds)
-        self.x, self.id, self.value = (
+        self.x, self.id, self.value, self.weights = (
             None
             if (wanted := getattr(options, flag)) is None or (flag, wanted) == ("x", "none")
             else find_column(grid.names, width, wanted, flag)
-            for flag in ("x", "id", "value")
+            for flag in ("x", "id", "value", "weights")
         )
+        self.more_ids = [find_column(grid.names, width, wanted, "id") for wanted in options.more_ids]
         self.chosen = find_range(grid.names, width, options.columns) if options.columns else None
-        given = [j for j in (self.x, self.id, self.value) if j is not None]
+        given = [j for j in (self.x, self.id, self.value, self.weights, *self.more_ids) if j is not None]
         if len(set(given)) < len(given):
-            raise InputError("x, the names and the samples must be different columns")
+            raise InputError("x, the names, the samples and the weights must be different columns")
         # What the reading rests on that the file does not say, for the user.
         self.guesses: list[str] = []
         self._columns: dict[int, np.ndarray] = {}
@@ -87,6 +95,10 @@ class Evidence:
         self.numeric = [j for j in self.free if grid.kinds[j] in (Kind.NUMBER, Kind.MISSING)]
         if self._starts_with_row_numbers():
             self.set_aside({0})
+
+    def names_by(self, j: int) -> list[str]:
+        """The name of each row's curve, if this is the column of names."""
+        return list(map("\t".join, zip(*map(self.grid.cells, [j, *self.more_ids]), strict=True)))
 
     def set_aside(self, columns: set[int]) -> None:
         self.free, self.numeric = ([j for j in each if j not in columns] for each in (self.free, self.numeric))

@@ -17,7 +17,7 @@ class Groups:
     """The first rows, gathered by the name of their curve."""
 
     def __init__(self, seen: Evidence, id_: int) -> None:
-        self._seen, curves = seen, np.unique(seen.grid.cells(id_), return_inverse=True)[1]
+        self._seen, curves = seen, np.unique(seen.names_by(id_), return_inverse=True)[1]
         self._order = np.argsort(curves, kind="stable")
         self._curves = curves[self._order]
 
@@ -59,7 +59,7 @@ def _unnamed_x(seen: Evidence, id_: int) -> list[int]:
         return []
     if numbered_run({j: seen.grid.name(j) for j in seen.numeric}):
         return []
-    groups, least = Groups(seen, id_), 2 * len(set(seen.grid.cells(id_)))
+    groups, least = Groups(seen, id_), 2 * len(set(seen.names_by(id_)))
     return [j for j in seen.numeric if j != id_ and groups.rises(j, least) and not is_monotonic(seen.column(j))]
 
 

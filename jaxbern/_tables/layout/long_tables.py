@@ -6,15 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Block, Grid, as_text
-from ..curves import Chunk, ChunkSize, Curves, Form, Progress
+from ..cell_grid import Block, Grid, joined_names
+from ..curves import Chunk, ChunkSize, Curves, Progress
 from ..limits import check_samples
-from ..options import Options
+from ..options import Options, brief
 from ..scratch import Frames
 from .column_clues import Layout
 from .long_roles import choose_samples
 from .wide_tables import describe, kept_cells, kept_columns, sizes, x_label
 from .x_values import Positions, evened
+
+# Between the parts of a name that several columns give. Unlike a comma, it is in none of them.
+_JOINT = "\x00"
 
 
 def _chunk_starts(lengths: np.ndarray, size: ChunkSize) -> list[int]:
@@ -43,6 +46,25 @@ def _still_steady(grid: Grid, block: Block, layout: Layout, curve: np.ndarray, k
     return known
 
 
+def _keys(grid: Grid, block: Block, layout: Layout) -> pl.Series:
+    """For each row, what tells its curve from all others."""
+    columns = list(map(block.text, layout.ids))
+    for j, cells in zip(layout.ids, columns, strict=True):
+        if (unnamed := cells.index_of("")) is not None:
+            raise grid.bad_cell(block, unnamed, j, "is empty, and every sample needs the name of its curve")
+    return joined_names(columns, _JOINT)
+
+
+def _look_alikes(names: list[str]) -> list[str]:
+    """A remark on the first two that differ only in blanks, or in characters that print alike or not at all."""
+    looks = pl.Series(names).str.normalize("NFKC").str.replace_all(r"\p{Cf}", "").str.replace_all(r"\s+", " ")
+    looks = looks.str.replace_all(f" ?{_JOINT} ?", _JOINT).str.strip_chars()
+    if (second := looks.is_first_distinct().index_of(False)) is None:
+        return []
+    pair = (ascii(names[i].replace(_JOINT, ", ")[:40]) for i in (looks.index_of(looks[second]) or 0, second))
+    return [f"guessed that {' and '.join(pair)} are two curves, though they look alike (if not, spell them the same)"]
+
+
 def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     assert layout.id is not None
     kept, form = kept_columns(grid, layout)
@@ -51,10 +73,10 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     numbering: dict[str, int] = {}
     lengths, constants, blocks = np.zeros(0, np.int64), np.zeros((0, len(layout.steady))), Frames()
     for key, block in enumerate(grid.blocks):
-        names = block.text(layout.id)
-        if (unnamed := names.index_of("")) is not None:
-            raise grid.bad_cell(block, unnamed, layout.id, "is empty, and every sample needs the name of its curve")
-        frame = kept_cells(grid, block, kept, layout)
+        names, frame = _keys(grid, block, layout), kept_cells(grid, block, kept, layout)
+        frame = frame.with_columns(row=int(lengths.sum()) + pl.int_range(pl.len()))
+        if layout.weights is not None:
+            frame = frame.with_columns(weight=grid.weights(block, layout.weights))
         if layout.x is not None:
             frame = frame.with_columns(positions.checked(grid, block, layout).alias("x"))
         distinct = names.unique(maintain_order=True)
@@ -67,7 +89,8 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         progress(block.progress)
     form.curves, form.samples, form.axis = len(lengths), int(lengths.max(initial=0)), positions.settle()
     check_samples(form.samples)
-    others = [i for i in range(len(kept)) if i not in (form.x_column, form.id_column)]
+    ids = list(map(kept.index, layout.ids))
+    others = [i for i in range(len(kept)) if i not in (form.x_column, *ids)]
 
     def chunks(size: ChunkSize) -> Iterator[Chunk]:
         # One more pass brings the rows of each chunk together, wherever they were in the file.
@@ -82,21 +105,30 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
             varied = parts.read(key).group_by("curve").agg(pl.col(str(i)).n_unique() > 1 for i in others)
             form.steady = [i for i in form.steady if not varied[str(i)].any()]
         for key in range(len(parts)):
-            yield _chunk(parts.read(key).with_columns(pl.col("curve") - starts[key]), form, positions, options)
+            yield _chunk(parts.read(key).with_columns(pl.col("curve") - starts[key]), ids, positions, options)
 
-    size = f"{sizes(form.curves, lengths)} in a long table, named by {grid.label(layout.id)!r}"
+    grid.remarks += _look_alikes(list(numbering))
+    size = f"{sizes(form.curves, lengths)} in a long table, named by {brief(list(map(grid.label, layout.ids)))}"
     x = "x, which the file lacks, runs from 0 to 1" if layout.x is None else x_label(grid, layout)
     x += f", in {form.axis.unit}" if form.axis.unit else ""
     details = [size, f"samples in {grid.label(layout.samples[0])!r}", x, *describe(grid, layout, kept)]
     return Curves(form, "; ".join(details), chunks)
 
 
-def _chunk(frame: pl.DataFrame, form: Form, positions: Positions, options: Options) -> Chunk:
+def _chunk(frame: pl.DataFrame, ids: list[int], positions: Positions, options: Options) -> Chunk:
     frame = frame.with_columns(slot=pl.int_range(pl.len()).over("curve"))
     curve, slot = frame["curve"].to_numpy(), frame["slot"].to_numpy()
     lengths = np.bincount(curve)
     x, values = np.full((2, len(lengths), max(lengths.max(), 2)), np.nan)
     x[curve, slot] = positions.parse(frame["x"]) if "x" in frame else slot / np.maximum(lengths[curve] - 1, 1)
     values[curve, slot] = frame["value"].to_numpy()
-    names = as_text(frame.filter(pl.col("slot") == 0).sort("curve")[str(form.id_column)])
-    return Chunk(names, *evened(x, positions, options.as_written), values, frame.drop("x", "value", strict=False))
+    rows, weights = np.full(x.shape, -1), np.zeros(x.shape) if "weight" in frame else None
+    rows[curve, slot] = frame["row"].to_numpy()
+    if weights is not None:
+        weights[curve, slot] = frame["weight"].to_numpy()
+    firsts, kept = (
+        frame.filter(pl.col("slot") == 0).sort("curve"),
+        frame.drop("x", "value", "row", "weight", strict=False),
+    )
+    names = joined_names([firsts[str(i)] for i in ids])
+    return Chunk(names, *evened(x, positions, options.as_written), values, kept, weights, rows)

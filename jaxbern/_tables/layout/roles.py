@@ -17,6 +17,12 @@ def find_layout(grid: Grid, options: Options) -> Layout:
         raise InputError("no numbers were found in it")
     seen = Evidence(grid, options)
     layout = _by_flags(seen) or _guess(seen)
+    if layout.orientation in ("rows", "pairs"):
+        options.refuse(f"curves in {layout.orientation}, which have no column for it", "weights")
+    layout.more_ids, layout.weights = seen.more_ids, seen.weights
+    layout.samples = [j for j in layout.samples if j != seen.weights and j not in seen.more_ids]
+    if not layout.samples:
+        raise InputError("it has no column of samples besides the names and the weights")
     grid.remarks += [f"guessed that {guess}" for guess in seen.guesses]
     return layout
 
@@ -44,7 +50,7 @@ def _by_flags(seen: Evidence) -> Layout | None:
         return _columns(seen)
     if seen.id is None:
         return None if options.x or options.columns else pair_layout(seen)
-    cells = seen.grid.cells(seen.id)
+    cells = seen.names_by(seen.id)
     is_long = len(set(cells)) < len(cells) and (len(seen.numeric) == 1 or has_x_within_curves(seen, seen.id))
     return long_layout(seen, seen.id) if is_long and not seen.header_x(seen.numeric) else _rows(seen)
 

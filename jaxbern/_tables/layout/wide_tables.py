@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Block, Grid, as_text
+from ..cell_grid import Block, Grid, joined_names
 from ..cells import Kind
 from ..curves import Chunk, ChunkSize, Curves, Form, Progress
 from ..dates import Axis
@@ -22,13 +22,15 @@ def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
     samples = set(layout.samples)
     roles = layout.x, layout.id
     kept = [
-        j for j in range(len(grid.kinds)) if j not in samples and (j in roles or grid.name(j) or any(grid.cells(j)))
+        j
+        for j in range(len(grid.kinds))
+        if j not in samples and (j in (*roles, *layout.more_ids) or grid.name(j) or any(grid.cells(j)))
     ]
     form = Form(layout.orientation, 0, 0, kept_names=[grid.name(j) for j in kept])
     form.leading, places = sum(j < layout.samples[0] for j in kept), np.searchsorted(layout.samples, kept).tolist()
     form.places = places if set(places) - {0, len(samples)} else []
     form.x_column, form.id_column = (None if j is None else kept.index(j) for j in roles)
-    form.kept_numbers = [i for i, j in enumerate(kept) if grid.kinds[j] == Kind.NUMBER and j != layout.id]
+    form.kept_numbers = [i for i, j in enumerate(kept) if grid.kinds[j] == Kind.NUMBER and j not in layout.ids]
     if not grid.names:
         form.kept_names = ["x" if j == layout.x else "curve" if j == layout.id else grid.label(j) for j in kept]
     return kept, form
@@ -36,15 +38,16 @@ def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
 
 def kept_cells(grid: Grid, block: Block, kept: list[int], layout: Layout) -> pl.DataFrame:
     return pl.DataFrame(
-        {str(i): block.column(j) if j == layout.id else grid.kept(block, j) for i, j in enumerate(kept)}
+        {str(i): block.column(j) if j in layout.ids else grid.kept(block, j) for i, j in enumerate(kept)}
     )
 
 
 def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
     """How the cells were read, and what was left out."""
-    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.clock, layout.id)]
+    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.clock, layout.weights, *layout.ids)]
     left_out = ([f"{'column' if len(unused) == 1 else 'columns'} {brief(unused)}"] if unused else []) + grid.notes
     remarks = grid.remarks + ["decimal commas"] * (grid.numbers.decimal == ",") + ["no header"] * (grid.names is None)
+    remarks += [] if layout.weights is None else [f"weights in {grid.label(layout.weights)!r}"]
     return remarks + ([f"left out {', '.join(left_out)}"] if left_out else [])
 
 
@@ -66,8 +69,13 @@ def wide_curves(
     names: list[str] | None = None,
     labels: Frames | None = None,
     as_long: Sequence[Advice] = (),
+    ids: Sequence[int] = (),
+    weights: np.ndarray | None = None,
 ) -> Curves:
-    """Completes the form, given where x is, its values and their rounding, if the file has x."""
+    """Completes the form, given where x is, its values and their rounding, if the file has x.
+
+    The curves have `names`, or get them from the columns `ids` of their `labels`.
+    """
     form.curves, form.samples = matrix.shape
     check_samples(form.samples)
     if not form.curves:
@@ -105,11 +113,11 @@ def wide_curves(
                 while waiting.height < len(values):
                     waiting, key = pl.concat([waiting, labels.read(key)]) if key else labels.read(key), key + 1
                 kept, waiting = waiting[: len(values)], waiting[len(values) :]
-            if kept is not None and form.id_column is not None:
-                titles = as_text(kept[str(form.id_column)])
+            if kept is not None and ids:
+                titles = joined_names([kept[str(i)] for i in ids])
             else:
                 titles = pl.Series(names[start : start + most] if names else start + 1 + np.arange(len(values)))
-            yield Chunk(titles.cast(pl.String), x, np.full(len(values), uniform), values, kept)
+            yield Chunk(titles.cast(pl.String), x, np.full(len(values), uniform), values, kept, weights)
 
     return Curves(form, "; ".join([size, f"{where} runs from {ends[0]} to {ends[1]}, {spacing}", *remarks]), chunks)
 
@@ -149,17 +157,20 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         if kept:
             labels.append(key, kept_cells(grid, block, kept, layout))
         progress(block.progress)
-    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), labels=labels)
+    ids = list(map(kept.index, layout.ids))
+    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), labels=labels, ids=ids)
 
 
 def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     kept, form = kept_columns(grid, layout)
     positions = Positions.of_columns(grid, [layout.x], options)
-    matrix, frames, x_cells = Matrix(transposed=True), [], []
+    matrix, frames, x_cells, weights = Matrix(transposed=True), [], [], []
     for block in grid.blocks:
         if layout.x is not None:
             x_cells.append(positions.checked(grid, block, layout))
         matrix.append(grid.values(block, layout.samples))
+        if layout.weights is not None:
+            weights.append(grid.weights(block, layout.weights))
         frames.append(kept_cells(grid, block, kept, layout).rechunk())
         check_samples(max(matrix.shape[1], 2))
         progress(block.progress)
@@ -180,4 +191,5 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
         advise(f"if {grid.label(j)!r} names the curves", id=grid.flag_value(j), x=grid.flag_value(layout.x or 0))
         for j in ids
     ]
-    return wide_curves(form, matrix, source, options, describe(grid, layout, kept), names, as_long=as_long)
+    remarks, shared = describe(grid, layout, kept), np.concatenate(weights) if weights else None
+    return wide_curves(form, matrix, source, options, remarks, names, as_long=as_long, weights=shared)

@@ -7,24 +7,36 @@ import numpy as np
 import polars as pl
 
 from ..cell_grid import Block, Grid
-from ..cells import Numbers
+from ..cells import Kind, Numbers
 from ..dates import Axis, TimeReader, looks_like_time, unwrap_midnight
 from ..options import InputError, Options, advise
 from .column_clues import Layout
 from .even_spacing import Rounding, is_uniform
 
 
+def _is_exact(cells: pl.Series) -> bool:
+    """Whether they are the finite numbers that they print as. In float32, 0.1 is not."""
+    is_wide = cells.dtype == pl.Float64 or cells.dtype.is_integer()
+    return is_wide and bool(cells.cast(pl.Float64).is_finite().all(ignore_nulls=False))
+
+
 class Positions:
-    def __init__(self, examples: list[str], numbers: Numbers, dates: str | None, durations: bool = False) -> None:
+    def __init__(
+        self, examples: list[str], numbers: Numbers, dates: str | None, durations: bool = False, needs_text: bool = True
+    ) -> None:
+        """Without `needs_text`, for its rounding or a mark for a gap, x that is typed as numbers is taken as it is."""
         times = list(filter(looks_like_time, examples))
         self._times = TimeReader(times[0], dates) if len(times) > len(examples) / 2 else None
-        self._numbers, self._durations = numbers, durations
+        self._numbers, self._durations, self._needs_text = numbers, durations, needs_text
         self.rounding = Rounding()
 
     @classmethod
     def of_columns(cls, grid: Grid, columns: Sequence[int | None], options: Options) -> Self:
-        cells = [cell for j in columns if j is not None for cell in grid.cells(j) if cell]
-        return cls(cells, grid.numbers, options.dates, not grid.durations.isdisjoint(columns))
+        given = [j for j in columns if j is not None]
+        may_be_times = any(grid.kinds[j] != Kind.NUMBER for j in given)
+        cells = [cell for j in given if may_be_times for cell in grid.cells(j) if cell]
+        needs_text = bool(not options.as_written or options.missing or options.decimal)
+        return cls(cells, grid.numbers, options.dates, not grid.durations.isdisjoint(columns), needs_text)
 
     @property
     def problem(self) -> str:
@@ -39,6 +51,8 @@ class Positions:
     def checked(self, grid: Grid, block: Block, layout: Layout) -> pl.Series:
         """The cells of x."""
         assert layout.x is not None
+        if not self._needs_text and _is_exact(typed := block.column(layout.x)):
+            return typed
         cells = block.text(layout.x) if layout.clock is None else block.text(layout.x) + " " + block.text(layout.clock)
         if (bad := self.check(cells)) is not None:
             is_clock = layout.clock is not None and not looks_like_time(block.text(layout.clock)[bad])
@@ -65,6 +79,8 @@ class Positions:
         return axis
 
     def parse(self, cells: pl.Series) -> np.ndarray:
+        if cells.dtype.is_numeric():
+            return cells.cast(pl.Float64).to_numpy()
         if (distinct := cells.unique()).is_empty():
             return np.zeros(0)
         x = self._times.axis().parse(distinct) if self._times else self._numbers.parse(distinct)[0]
