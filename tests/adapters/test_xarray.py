@@ -50,7 +50,7 @@ def test_points_that_vary_and_dimensions_named_like_options():
     da = da.assign_coords(twice=2 * da.x, label=da.x.astype(str))
     own = xr.DataArray([[0.5, 1.5], [2.5, 3.5]], {"k": [7, 8], "probe": ["a", "b"]})
     result = da.jaxbern.interp(x=own)
-    assert result.dims == ("k", "probe") and set(result.coords) == {"k", "probe", "x", "twice"}
+    assert result.dims == ("k", "probe") and set(result.coords) == {"k", "probe", "x", "twice", "label"}
     assert_allclose([result, result.x, result.twice.transpose(*own.dims)], [own**2 * [[1], [2]], own, 2 * own])
     assert_allclose(da.jaxbern.interp(x=own[:, 0]), [0.25, 12.5])
     assert_allclose(da.jaxbern.interp(twice=[3.0]), [[2.25], [4.5]])
