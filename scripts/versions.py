@@ -1,7 +1,7 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
 newest: the quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
-    The front ends take only the NumPy route there.
+    Only the tests of the kernels themselves are compiled there.
 lowest: a short set on the NumPy route, with the lowest Python and packages that pyproject.toml allows.
 """
 
@@ -33,8 +33,8 @@ SHORT_SET = [
     "tests/storage",
     "tests/tables/test_formats.py",
 ]
-# The front ends compile nothing that the tests of the methods do not.
-NEWEST_SET = "not (compiled and (cli or service or storage or adapters))"
+# Between them these compile every kind of kernel.
+NEWEST_SET = "not compiled or runtime or test_fit or test_piecewise or test_uneven or test_smooth or test_search"
 # Building a package for a Python that it has no wheel for could take hours.
 WHEELS_ONLY = "--only-binary=:all:"
 

@@ -18,10 +18,8 @@ from jaxbern._runtime import routes
 # Several test processes share one accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # Compiling is most of the tests' time, and these save a third of it. The benchmarks check fully optimised programs.
-# Each worker has a core to itself, and gains nothing by compiling in parts.
-_UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
 if os.environ.get("JAX_PLATFORMS", "cpu") == "cpu":
-    os.environ.setdefault("XLA_FLAGS", _UNOPTIMISED)
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1")
 gc.set_threshold(100_000, 50, 100)
 for name, value in {"jax_traceback_in_locations_limit": 0, "jax_include_full_tracebacks_in_locations": False}.items():
     os.environ[name.upper()] = str(value)
@@ -37,18 +35,6 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    _compile_sooner(config)
-    _share_programs(config)
-
-
-def _compile_sooner(config):
-    """The slow tests take XLA's older code generator where there is one, which saves a quarter of their time."""
-    has_one = jax.__version_info__[:2] == (0, 10)
-    if config.option.markexpr == "slow" and has_one and os.environ.get("XLA_FLAGS") == _UNOPTIMISED:
-        os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
-
-
-def _share_programs(config):
     """Workers and subprocesses share what they compile, for this run alone. The user's own cache is left as it is."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="jaxbern-tests-")

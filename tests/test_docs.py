@@ -18,8 +18,8 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
-# All of training is traced, and so the same on both routes.
-ONE_ROUTE = {"training": pytest.mark.only("compiled")}
+# Examples are small, and so take NumPy's route for a reader. Those of these pages are about programs.
+COMPILED = "README", "training", "devices"
 
 
 def blocks(page, language):
@@ -35,7 +35,7 @@ def run(command, folder, **variables):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=ONE_ROUTE.get(page.stem, ()))
+        pytest.param(page, marks=pytest.mark.only("compiled" if page.stem in COMPILED else "numpy"))
         for page in PAGES
         if blocks(page, "python") and page.stem != "service"
     ],
@@ -50,6 +50,7 @@ def test_python_examples(page, tmp_path, request):
     run([sys.executable, "-c", code], tmp_path)
 
 
+@pytest.mark.only("numpy")
 def test_command_examples(tmp_path):
     printed = run(["bash", "-ec", *blocks(ROOT / "docs/command.md", "sh")], tmp_path)
     assert_allclose([float(line.split(",")[1]) for line in printed.split()[-2:]], [56 / 3, 6])
@@ -57,6 +58,7 @@ def test_command_examples(tmp_path):
     assert pl.read_parquet(tmp_path / "fine.parquet").shape == (7, 3)
 
 
+@pytest.mark.only("numpy")
 def test_service_examples(tmp_path):
     with running() as (_, client):
         shell, (python,) = (

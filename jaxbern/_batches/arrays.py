@@ -95,9 +95,8 @@ def _as_rows(
     rounding = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
     x, t = as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
     weights = None if weights is None else beside(np.where(weights == weights, weights, 0.0))
-    return _Rows(
-        flat(y.astype(result_dtype(y.dtype), copy=False)), beside(x), beside(t), float(rounding), weights
-    ), batch
+    samples = flat(y.astype(result_dtype(y.dtype), copy=False))
+    return _Rows(samples, beside(x), beside(t), float(rounding), weights), batch
 
 
 @contextlib.contextmanager

@@ -138,10 +138,8 @@ def _taking_lists(method: Method) -> Method:
     def run(*args: Any, **kwargs: Any) -> Any:
         given = args[0] if args else kwargs.get("y")
         if not isinstance(given, np.ndarray | jax.Array | list):
-            args, kwargs = (
-                (),
-                _with_labels(signature.bind(*args, **kwargs).arguments, "weights" in signature.parameters),
-            )
+            bound = signature.bind(*args, **kwargs).arguments
+            args, kwargs = (), _with_labels(bound, "weights" in signature.parameters)
         lengths = _lengths(args[0] if args else kwargs.get("y"))
         if not lengths or min(lengths) == max(lengths):
             result = method(*args, **kwargs)

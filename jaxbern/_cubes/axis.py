@@ -97,9 +97,12 @@ def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
     return given.copy(data=times.to_numpy().reshape(given.shape))
 
 
-def _in_calendar(given: xr.DataArray, along: Along) -> xr.DataArray:
+def _calendar_of(x: xr.DataArray) -> str | None:
+    return getattr(x.values.flat[0], "calendar", None) if kind_of(x) == "dates as objects" else None
+
+
+def _in_calendar(given: xr.DataArray, calendar: str) -> xr.DataArray:
     """Text, as dates of cftime."""
-    calendar = along.x.values.flat[0].calendar
     dates = [
         xr.date_range(str(value), periods=1, calendar=calendar, use_cftime=True)[0] if isinstance(value, str) else value
         for value in given.values.ravel()
@@ -115,12 +118,8 @@ def read_points(data: Any, along: Along, given: Any, replaced: Collection[Hashab
         given = xr.DataArray(given, dims=getattr(given, "dims", (along.dim,) * np.ndim(given)))
     if along.x.dtype.kind in "mM" and given.dtype.kind in "OU" and _zone_of(given) is None:
         given = _as_times(given, along)
-    elif (
-        given.dtype.kind in "OU"
-        and kind_of(along.x) == "dates as objects"
-        and hasattr(along.x.values.flat[0], "calendar")
-    ):
-        given = _in_calendar(given, along)
+    elif given.dtype.kind in "OU" and (calendar := _calendar_of(along.x)):
+        given = _in_calendar(given, calendar)
     elif along.zone and given.dtype.kind == "M" and _zone_of(given) is None:
         warn(
             f"the points have no time zone and are taken as UTC, though {along.name!r} is in {along.zone}", UserWarning

@@ -51,6 +51,8 @@ def for_bins(
     period: Any = None,
     datetime_unit: Any = None,
 ) -> Callable[..., np.ndarray]:
+    if along.weights is not None:
+        raise ValueError("weights does not apply to means over bins, which are kept exactly")
     settings = settings_for(along, period=period, datetime_unit=datetime_unit)
     options = {
         "positive": as_flag(positive, "positive"),

@@ -23,8 +23,10 @@ _OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "posi
 
 def _is_option(data: Any, name: str, value: Any, others: list[str]) -> bool:
     """For a keyword that is both, as x and k often are. Beside `others`, it is the option wherever it could be."""
+    if name == "weights":
+        return name not in data.dims
     if name != "x" or value is None:
-        return name in ("bounds", "weights") or (bool(others) and not np.ndim(value))
+        return name == "bounds" or (bool(others) and not np.ndim(value))
     if len(others) != 1 or not isinstance(value, xr.DataArray):
         return bool(others) and isinstance(value, str) and value in getattr(data, "variables", data.coords)
     return others[0] in value.dims and all(data.sizes.get(dim, size) == size for dim, size in value.sizes.items())

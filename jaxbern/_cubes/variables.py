@@ -40,8 +40,8 @@ def applied(
     dims, names = [along.dim for along in alongs], {dim: f"{POINT}{i}" for i, dim in enumerate(sizes)}
     inputs = [y, *(along.x.variable.to_base_variable() for along in alongs)]
     inputs += [xr.Variable([names.get(dim, dim) for dim in each.dims], each.data) for each in points]
-    weighted = [along for along in alongs if along.weights is not None]
-    inputs += [along.weights.variable.to_base_variable() for along in alongs if along.weights is not None]
+    weights = {along.dim: along.weights.variable for along in alongs if along.weights is not None}
+    inputs += [each.to_base_variable() for each in weights.values()]
     own = [[dim for dim in sizes if dim in each.dims] for each in points]
     lacking = [tuple(axis for axis, dim in enumerate(sizes, -len(sizes)) if dim not in each) for each in own]
     core: list[Any] = [dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)]
@@ -50,7 +50,7 @@ def applied(
     result = xr.apply_ufunc(
         functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking),
         *whole_curves(inputs, {*dims, *names.values()}, curve_bytes),
-        input_core_dims=[*core, *([along.dim] for along in weighted)],
+        input_core_dims=[*core, *([dim] for dim in weights)],
         output_core_dims=[list(names.values())],
         dask="parallelized",
         output_dtypes=[dtype],
