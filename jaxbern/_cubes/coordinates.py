@@ -14,11 +14,14 @@ def at_new_points(
     """Numbers and times lie on `straight` lines. Text and flags are the nearest, or None if that cannot be told yet."""
     old = old.to_base_variable()
     if not isinstance(old.dtype, np.dtype):
-        old = xr.Variable(old.dims, np.asarray(old.values, object))
+        # Times with a zone become NumPy's, in UTC, and categories become objects.
+        old = xr.Variable(old.dims, np.asarray(old.values))
     if old.dtype.kind in "iufc" and not holds_flags(old):
         return straight(old)
     if old.dtype.kind in "mM":
-        first, tick = old.min(skipna=True).values, np.ones((), f"m8[{np.datetime_data(old.dtype)[0]}]")
+        # Counted from nearby, they keep every digit. On Dask, finding such a time would compute them.
+        first = np.zeros((), old.dtype) if old.chunks else old.min(skipna=True).values
+        tick = np.ones((), f"m8[{np.datetime_data(old.dtype)[0]}]")
         ticks = straight((old - first) / tick).round()
         return ticks.copy(data=first + ticks.data.astype(tick.dtype))
     own = [dim for dim in dims if dim in old.dims]

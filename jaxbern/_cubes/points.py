@@ -11,6 +11,7 @@ import xarray as xr
 from .._methods.options import OPTIONS
 from .attributes import still_true
 from .axis import Along, in_utc, read_points
+from .bins import bounds_name
 from .coordinates import at_new_points
 from .functions import at_own_axes, for_values
 from .variables import applied, attributes_of_x, each_variable
@@ -75,7 +76,8 @@ def at_points(
     for key, coordinate in data.coords.items():
         old = coordinate.variable
         beside_x = set(dims) & set(old.dims) and all(key not in (along.dim, along.name) for along in alongs)
-        if beside_x and (moved := at_new_points(old, dims, on_lines)) is not None:
+        is_stale = old.dtype.kind not in "iuf" and key in map(bounds_name, alongs)
+        if beside_x and not is_stale and (moved := at_new_points(old, dims, on_lines)) is not None:
             moved.attrs = still_true(old, same_quantity=True)
             new[key] = moved
     for own in points.values():

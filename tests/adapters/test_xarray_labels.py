@@ -192,3 +192,18 @@ def test_weights_reach_every_smoothing(lazy):
         np.testing.assert_allclose(found, expected, atol=1e-9)
     with pytest.raises(ValueError, match="only to smooth"):
         data.y.jaxbern.fill("t", weights=data.w)
+
+
+@pytest.mark.only("numpy")
+def test_other_coordinates_may_be_lazy_or_zoned_and_bounds_are_left_out():
+    days, zoned = (
+        pd.date_range("2024-01-01", periods=4).values,
+        pd.date_range("2024-01-01", periods=4, tz="Asia/Tokyo", unit="ns"),
+    )
+    coords = {"t": ("t", np.arange(4), {"bounds": "edges"}), "edges": (("t", "side"), np.c_[days, days])}
+    data = xr.Dataset({"y": ("t", np.arange(4.0))}, coords | {"day": ("t", days), "local": ("t", zoned)})
+    data = data.assign_coords(day=data.day.variable.chunk())
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+        found = data.jaxbern.interp(t=[1.25])
+    assert "edges" not in found.coords and found.local.values[0] == np.datetime64("2024-01-01T21")
+    assert abs(found.day.values[0] - np.datetime64("2024-01-02T06")) < np.timedelta64(1, "us")
