@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 from .attributes import holds_flags
+from .axis import in_utc
 
 
 def at_new_points(
     old: xr.Variable, dims: Sequence[Hashable], straight: Callable[[xr.Variable], xr.Variable]
 ) -> xr.Variable | None:
     """Numbers and times lie on `straight` lines. Text and flags are the nearest, or None if that cannot be told yet."""
-    old = old.to_base_variable()
+    old = in_utc(xr.DataArray(old.to_base_variable())).variable.to_base_variable()
     if not isinstance(old.dtype, np.dtype):
-        # Times with a zone become NumPy's, in UTC, and categories become objects.
-        old = xr.Variable(old.dims, np.asarray(old.values))
+        old = xr.Variable(old.dims, np.asarray(old.values, object))
     if old.dtype.kind in "iufc" and not holds_flags(old):
         return straight(old)
     if old.dtype.kind in "mM":
