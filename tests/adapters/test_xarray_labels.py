@@ -145,7 +145,9 @@ def test_other_coordinates_are_as_xarray_has_them(points):
     da = xr.DataArray(np.arange(8.0).reshape(2, 4), {"row": [0, 1], "t": [3, 2, 1, 0], **others}, ("row", "t"))
     found, expected = da.jaxbern.interp(points), da.interp(points)
     inside = np.array(points["t"]) <= 3
-    assert abs(found.day - expected.day)[inside].max() < np.timedelta64(1, "us")
+    # Earlier versions of xarray take the nearest date.
+    elapsed = (found.day - days[0]) / np.timedelta64(1, "D")
+    assert_allclose(elapsed, np.interp(points["t"], range(4), [9, 3, 1, 0], right=np.nan))
     for name in others:
         assert (found[name].notnull() == xr.DataArray(inside, dims="t")).all()
         assert name == "day" or found[name].sel(t=inside).equals(
