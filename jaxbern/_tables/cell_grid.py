@@ -9,14 +9,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from .cells import UNCOMPUTED, Kind, Numbers, kind_of
+from .cells import FOOTNOTE, UNCOMPUTED, Kind, Numbers, kind_of
 from .dates import fixed_zone, zone_seconds
+from .gap_marks import far_mark
 from .options import Advice, InputError, advise
 
 BLOCK_CELLS = 2**20
 # The layout is worked out from this many cells, and at least this many rows.
 PREVIEW_CELLS, PREVIEW_ROWS = 40_000, 8
 _WIDE = 500
+# Up to so many columns may each hold another quantity, with a range of its own.
+_NARROW = 100
 
 
 class Block(abc.ABC):
@@ -68,8 +71,8 @@ def joined_names(columns: Sequence[pl.Series], joint: str = ", ") -> pl.Series:
 def _voted_kind(rows: list[list[str]], j: int, missing: tuple[str, ...]) -> Kind:
     seen = [kind_of(row[j], missing) for row in rows if j < len(row)]
     numbers, times, texts = (seen.count(kind) for kind in (Kind.NUMBER, Kind.TIME, Kind.TEXT))
-    # Names in a first column are often partly numbers.
-    if texts > (numbers + times) * (4 if j else 1):
+    # Names in a first column are often partly numbers. A column of colons stands between names and values.
+    if texts > (numbers + times) * (4 if j else 1) or (rows and all(row[j : j + 1] == [":"] for row in rows)):
         return Kind.TEXT
     return Kind.TIME if times > numbers else Kind.NUMBER if numbers else Kind.MISSING
 
@@ -103,6 +106,18 @@ def column_number(names: list[str] | None, column: int) -> str:
 
 def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def _place_of_mark(values: np.ndarray, curves_in_rows: bool) -> tuple[int, int] | None:
+    """The row and column of a number that may mark a gap, judged by all the others, and then by its own column."""
+    if curves_in_rows:
+        return None if (index := far_mark(values.T)) is None else divmod(index, len(values))[::-1]
+    if (index := far_mark(values)) is not None:
+        return divmod(index, values.shape[1])
+    for j in range(values.shape[1] if 1 < values.shape[1] <= _NARROW else 0):
+        if (row := far_mark(values[:, j : j + 1])) is not None:
+            return row, j
+    return None
 
 
 @dataclasses.dataclass
@@ -147,27 +162,40 @@ class Grid:
         place, cell = f"{self.row_word} {line}, column {column + 1}{name}", block.text(column)[row][:60]
         if cell == UNCOMPUTED:
             cause = f"cell {_letters(column)}{line} holds a formula with no stored value"
-            return InputError(f"{place}: {cause}; open the workbook in a spreadsheet program, and save it", line=line)
+            return InputError(
+                f"{place}: {cause}", line=line, remedy="open the workbook in a spreadsheet program, and save it"
+            )
         return InputError(f"{place}: {cell!r} {problem}", *advice, line=line)
 
-    def values(self, block: Block, columns: Sequence[int]) -> np.ndarray:
+    def values(self, block: Block, columns: Sequence[int], curves_in_rows: bool = False) -> np.ndarray:
         """[row, column] samples, with NaN for the missing ones."""
+        values = self._numbers_in(block, columns)
+        if not self.numbers.missing and (place := _place_of_mark(values, curves_in_rows)):
+            mark, declared = np.format_float_positional(values[place], trim="-"), self.numbers.declared
+            mark = mark if len(mark) < 20 else repr(float(values[place]))
+            ways = advise(f"if {mark} is one", missing=(mark,)), advise("if not", missing=declared or ("none",))
+            raise self.bad_cell(block, place[0], columns[place[1]], "looks like a mark for a gap", *ways)
+        return values
+
+    def _numbers_in(self, block: Block, columns: Sequence[int]) -> np.ndarray:
         values, bad = block.parse(columns, self.numbers)
+        # Where no number is bare, letters are a unit.
+        if bad.any() and np.isfinite(values).any():
+            cells = block.texts(columns).filter(bad.ravel())
+            values[bad], still_bad = self.numbers.parse(cells.str.replace(FOOTNOTE, ""))
+            if not still_bad.any() and not any("footnote" in remark for remark in self.remarks):
+                self.remarks.append(f"guessed that {cells[0]!r} and its like are numbers with a footnote")
+            bad[bad.copy()] = still_bad
         if bad.any():
             row, j = divmod(int(np.argmax(bad)), len(columns))
             cell = block.text(columns[j])[row]
             gap = [advise(f"if {cell!r} marks a gap", missing=(cell,))] * is_typable(cell)
             raise self.bad_cell(block, row, columns[j], "is not a finite number", *gap)
-        if (index := self.numbers.sentinel(values)) is not None:
-            row, j = divmod(index, len(columns))
-            mark = f"{values[row, j]:g}"
-            ways = advise(f"if {mark} is one", missing=(mark,)), advise(f"if {mark} is a value", missing=("none",))
-            raise self.bad_cell(block, row, columns[j], "looks like a mark for a gap", *ways)
         return self.numbers.without_marks(values)
 
     def weights(self, block: Block, column: int) -> np.ndarray:
         """A sample without one is left out."""
-        weights = np.nan_to_num(self.values(block, [column])[:, 0])
+        weights = np.nan_to_num(self._numbers_in(block, [column])[:, 0])
         if (weights < 0).any():
             raise self.bad_cell(block, int(np.argmax(weights < 0)), column, "is a negative weight")
         return weights

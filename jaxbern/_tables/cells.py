@@ -14,7 +14,10 @@ from .options import InputError, advise
 
 # In place of a formula that has no stored value.
 UNCOMPUTED = "=?"
-_MISSING = r"(?i)(|na|n/a|n\.a\.|[+-]?nan|nat|null|none|nil|missing|<na>|\\n|\.{1,3}|[-–—]+|\*+|\?+|#[a-z/0]+[!?]?)"  # noqa: RUF001
+_MISSING = (
+    r"(?i)(|na|n/a|n\.a\.|[+-]?nan|nat|null|none|nil|missing|<na>|\\n|#[a-z/0]+[!?]?"
+    r"|\.{1,3}|[-–—]+|\*+|\?+|:( [a-z]{1,3})?)"  # noqa: RUF001
+)
 _GROUPING = "[ '’\u00a0\u202f\u2009]"  # noqa: RUF001
 _DIGITS = rf"(\d+([.,]\d*)?|[.,]\d+|[1-9]\d{{0,2}}(([.,]|{_GROUPING})\d{{3}})+([.,]\d*)?)"
 _NUMBER = re.compile(rf"[-+\u2212]?{_DIGITS}([eEdD][-+\u2212]?\d+)?")
@@ -24,7 +27,8 @@ _DECORATED = re.compile(
 )
 _MISSING_CELL = re.compile(_MISSING)
 _TWO_WAYS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
-_SENTINELS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+# The letters with which statistics offices flag a value, as in "103 p" for provisional. "5 us" is a time.
+FOOTNOTE = r"( [bcdefiprsuz]| [bcdefiprsuz]{1,2}[bcdefipruz]| ?\([a-z]\)|\*+)$"
 
 
 class Kind(enum.Enum):
@@ -64,7 +68,13 @@ class Numbers:
     """How one file writes numbers. Without a known decimal mark, 1,234 is refused."""
 
     decimal: str | None = None
+    # The marks for a gap that the user named, and those that the file declares.
     missing: tuple[str, ...] = ()
+    declared: tuple[str, ...] = ()
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return self.missing + self.declared
 
     @classmethod
     def detect(cls, cells: Iterable[str], separator: str | None, missing: tuple[str, ...]) -> "Numbers":
@@ -108,22 +118,14 @@ class Numbers:
         if (unread := np.flatnonzero(np.isnan(values))).size:
             rest = cells.gather(unread).fill_null("").str.strip_chars()
             values[unread] = self.plain(rest).cast(pl.Float64, strict=False).to_numpy()
-            absent = rest.str.contains(f"^{_MISSING}$") | rest.is_in(list(self.missing))
+            absent = rest.str.contains(f"^{_MISSING}$") | rest.is_in(list(self.marks))
             bad[unread] = ~np.isfinite(values[unread]) & ~absent.to_numpy()
         return values, bad
 
     def without_marks(self, values: np.ndarray) -> np.ndarray:
         """Numbers that were named as marks of a missing value become NaN."""
-        if not self.missing:
+        if not self.marks:
             return values
-        marks = self.plain(pl.Series(self.missing)).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+        marks = self.plain(pl.Series(self.marks)).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
         with np.errstate(over="ignore"):
             return np.where(np.isin(values, [*marks, *marks.astype(np.float32)]), np.nan, values)
-
-    def sentinel(self, values: np.ndarray) -> int | None:
-        """The flat index of a number like -999 that lies far below all the others, unless marks were named."""
-        lowest = np.fmin.reduce(values, None, initial=0)
-        if self.missing or lowest not in _SENTINELS:
-            return None
-        others = values[values > lowest]
-        return int(np.argmax(values == lowest)) if others.size and others.min() > lowest / 4 else None

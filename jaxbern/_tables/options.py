@@ -1,8 +1,9 @@
 """What the user can say about a file, and the error for what they must."""
 
+import contextlib
 import dataclasses
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 # Flags by their name in `Options`, or in the command's arguments. None drops a flag, and True sets a switch.
@@ -38,21 +39,36 @@ def _alone(flags: Flags) -> str:
 
 
 class InputError(ValueError):
-    """A fault in a file or a flag, in one line. Flags that would settle it go in `advice`, never in the cause."""
+    """A fault in a file or a flag, in one line.
 
-    def __init__(self, cause: str, *advice: Advice, line: int | None = None) -> None:
+    Flags that would settle it go in `advice`, never in the cause. `remedy` says what to do if there are none.
+    """
+
+    def __init__(self, cause: str, *advice: Advice, line: int | None = None, remedy: str = "") -> None:
         super().__init__(cause)
-        self.cause, self.advice, self.line = cause, list(advice), line
+        self.cause, self.advice, self.line, self.remedy = cause, list(advice), line, remedy
 
     def within(self, place: str) -> "InputError":
-        return InputError(f"{place}: {self.cause}", *self.advice)
+        return InputError(f"{place}: {self.cause}", *self.advice, remedy=self.remedy)
 
     def explain(self, command: Callable[[Flags], str]) -> str:
+        if self.remedy and not self.advice:
+            return f"{self.cause}; {self.remedy}"
         ways = (f"{when[0].upper()}{when[1:]}: `{command(flags)}`" for when, flags in self.advice)
         return ". ".join([self.cause, *ways])
 
     def __str__(self) -> str:
         return self.explain(_alone)
+
+
+@contextlib.contextmanager
+def remedied(remedy: str) -> Iterator[None]:
+    """For the faults of one stage of reading that have no remedy of their own."""
+    try:
+        yield
+    except InputError as error:
+        error.remedy = error.remedy or remedy
+        raise
 
 
 @dataclasses.dataclass(frozen=True)

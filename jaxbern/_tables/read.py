@@ -36,11 +36,14 @@ from .layout.paired_tables import read_pairs
 from .layout.roles import find_layout
 from .layout.wide_tables import kept_columns, read_columns, read_rows
 from .layout.x_values import Positions
-from .options import InputError, Options
+from .options import InputError, Options, remedied
 from .trials import TRIED_BYTES, tried
 
 _READERS = {"rows": read_rows, "columns": read_columns, "long": read_long, "pairs": read_pairs}
 _NPY, _ZIP, _GZIP, _PARQUET = b"\x93NUMPY", b"PK\x03\x04", b"\x1f\x8b", b"PAR1"
+_EXPORT = "save it again from the program that wrote it, or export it as CSV"
+_SAY_LAYOUT = "correct the table, or give its layout with --curves, --x and --columns"
+_SAY_PLACE = "correct the table, or give its place and layout with --lines, --separator, --header and --curves"
 
 
 @contextlib.contextmanager
@@ -49,7 +52,7 @@ def _unpacking() -> Iterator[None]:
         yield
     # A zip member may also ask for a method or a password that Python does not have.
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f"the archive is damaged: {error}") from None
+        raise InputError(f"the archive is damaged: {error}", remedy=_EXPORT) from None
 
 
 def _head(file: IO[bytes]) -> bytes:
@@ -65,7 +68,7 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
     with contextlib.ExitStack() as stack:
         try:
             if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
-                raise InputError("it is a terminal: pipe a table in, or name a file")
+                raise InputError("it is a terminal", remedy="pipe a table in, or name a file")
             file: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
             if path == "-" or not file.seekable():
                 shutil.copyfileobj(file, file := stack.enter_context(tempfile.TemporaryFile()))
@@ -88,7 +91,9 @@ def _archive(file: IO[bytes]) -> tuple[zipfile.ZipFile, bool]:
     refuse_foreign_archive(archive.namelist())
     members, is_book = archive.infolist(), "[Content_Types].xml" in archive.namelist()
     if any(each.flag_bits & 1 or each.header_offset < 0 or each.compress_type not in (0, 8) for each in members):
-        raise InputError("the archive is damaged, has a password, or is packed in an unusual way: unpack it first")
+        raise InputError(
+            "the archive is damaged, has a password, or is packed in an unusual way", remedy="unpack it first"
+        )
     free, way = (limits.WORKBOOK_BYTES, "save it as CSV") if is_book else (limits.UNPACKED_BYTES, "save it unpacked")
     limits.check_unpacked(sum(each.file_size for each in members), file.seek(0, io.SEEK_END), way, free)
     return archive, is_book
@@ -120,7 +125,8 @@ def _curves(file: IO[bytes], options: Options, progress: Progress) -> Curves:
         options.refuse("several spectra", "domain")
         return read(grid, Layout("pairs", list(range(1, width, 2)), own_x=list(range(0, width, 2))))
     cells = _cells(file, options)
-    return read(cells) if isinstance(cells, Grid) else read_table(cells, options, read)
+    with remedied(_SAY_LAYOUT if isinstance(cells, Grid) else _SAY_PLACE):
+        return read(cells) if isinstance(cells, Grid) else read_table(cells, options, read)
 
 
 def read_curves(path: str, options: Options, progress: Progress = lambda _: None) -> Curves:
@@ -129,7 +135,7 @@ def read_curves(path: str, options: Options, progress: Progress = lambda _: None
 
         def read(options: Options) -> Curves:
             # Numbers near the end of their range overflow in differences, and are then refused or left alone.
-            with _unpacking(), np.errstate(all="ignore"):
+            with _unpacking(), remedied(_EXPORT), np.errstate(all="ignore"):
                 return _curves(file, options, progress)
 
         try:
@@ -142,7 +148,7 @@ def read_curves(path: str, options: Options, progress: Progress = lambda _: None
 
 def read_arrow_table(table: Any, options: Options) -> Curves:
     def read(options: Options) -> Curves:
-        with np.errstate(all="ignore"):
+        with remedied(_SAY_LAYOUT), np.errstate(all="ignore"):
             return _from_grid(options, lambda _: None, read_arrow(table, options))
 
     try:

@@ -52,6 +52,13 @@ class Matrix:
             np.concatenate([part(*block) for block in self._blocks], 1) if self._transposed else part(0, self._columns)
         )
 
+    def only(self, columns: np.ndarray) -> "Matrix":
+        """A copy with some columns of the matrix as it is read."""
+        copy, step = Matrix(transposed=False), max(_IN_MEMORY_BYTES // (8 * self.shape[1]), 1)
+        for start in range(0, self.shape[0], step):
+            copy.append(self.read(start, start + step)[:, columns])
+        return copy
+
 
 class Frames:
     """Takes frames under a key, and gives back all those of one key as one."""

@@ -33,8 +33,8 @@ def tried(error: InputError, options: Options, read: Callable[[Options], object]
         except InputError as later:
             # An answer that takes back an earlier one does not go on from it.
             onward = [each for each in later.advice if not each.flags.keys() & advice.flags.keys() - {"missing"}]
-            if not onward and later.cause != error.cause:
-                dead_ends.append(later.cause)
+            if (not onward or steps == _MOST_STEPS) and later.cause != error.cause:
+                dead_ends.append(later)
             return [
                 way for each in onward if steps < _MOST_STEPS for way in complete(_followed(advice, each), steps + 1)
             ]
@@ -44,5 +44,5 @@ def tried(error: InputError, options: Options, read: Callable[[Options], object]
         return error
     ways = [way for advice in error.advice for way in complete(advice, 1)]
     if not ways and dead_ends:
-        return InputError(f"{error.cause}; and beyond that, {dead_ends[0]}")
-    return InputError(error.cause, *ways[: max(_MOST_ADVICE, len(error.advice))])
+        return InputError(f"{error.cause}; and beyond that, {dead_ends[0].cause}", remedy=dead_ends[0].remedy)
+    return InputError(error.cause, *ways[: max(_MOST_ADVICE, len(error.advice))], remedy=error.remedy)

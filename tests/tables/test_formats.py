@@ -117,14 +117,29 @@ def test_jcamp_with_points_blocks_and_pages(read):
         "##FIRST=0, 0, 0\n##LAST=4, 0, 0\n##FACTOR=2, 1, 10\n##PAGE=N=1\n##DATA TABLE=(X++(R..R)), XYDATA\n0ABD\n"
         "##PAGE=N=2\n##DATA TABLE=(X++(I..I)), XYDATA\n0aJT\n##END NTUPLES=NMR\n##END=\n"
     )
-    check(read(pages), (["s RE N=1", "s IM N=2"], [0, 2, 4], [[1, 2, 4], [-10, 0, 10]]))
+    all_pages = pages.replace("##NTUPLES", "##NPOINTS=6\n##NTUPLES")
+    own_count = pages.replace("3, 3, 3", "9, 9, 9").replace("##DATA", "##NPOINTS=3\n##DATA")
+    for content in pages, all_pages, own_count:
+        check(read(content), (["s RE N=1", "s IM N=2"], [0, 2, 4], [[1, 2, 4], [-10, 0, 10]]))
+
+
+@pytest.mark.parametrize("ending", ["\r", "\r\n"])
+def test_jcamp_with_any_line_end(read, ending):
+    check(
+        read(("$$ a comment\n" + jcamp("200ABCCB\n180A@aba3")).replace("\n", ending)), (["s"], DESCENDING, [SPECTRUM])
+    )
+
+
+def test_jcamp_whose_lines_start_at_another_x_is_read_with_a_remark(read):
+    check(seen := read(jcamp("9ABCCB\n4A@aba3")), (["s"], DESCENDING, [SPECTRUM]))
+    assert "; guessed that x runs evenly from ##FIRSTX to ##LASTX, though line 9 " in seen.description
+    assert "guessed" not in read(jcamp("200ABCCB\n180A@aba3")).description
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (jcamp("200AJJ%j\n184Cjjjjj1"), "line 10 does not start with the last y"),
-        (jcamp("200ABCCB\n160A@aba3"), "line 10 starts at x = 80"),
         (jcamp("200ABCCB"), "5 values, where ##NPOINTS says 10"),
         (jcamp("200As99999999999"), "past the number of points"),
         (jcamp("200As9999999999", NPOINTS=10**11), "##NPOINTS is 1e"),

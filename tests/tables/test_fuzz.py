@@ -87,6 +87,7 @@ def test_the_readers(tmp_path, capfd, seed):
             assert len(seen.names) == len(seen.values) and not np.isinf(seen.values).any()
         except InputError as error:
             refused += "\n" not in str(error)
+            assert error.advice or error.remedy, f"{error} shows no way on"
         except BaseException as error:
             raise AssertionError(f"{options} on {data[:600]!r}") from error
         assert not capfd.readouterr().err, data

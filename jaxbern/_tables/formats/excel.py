@@ -27,7 +27,9 @@ def _reading() -> Iterator[None]:
         raise
     # openpyxl passes on whatever its zip and XML readers raise.
     except Exception as error:
-        raise InputError(f"the workbook is damaged: {str(error).partition(chr(10))[0][:200]}") from None
+        raise InputError(
+            f"the workbook is damaged: {str(error).partition(chr(10))[0][:200]}", remedy="export it as CSV"
+        ) from None
 
 
 def _spell(cell: Any) -> str:
@@ -101,7 +103,7 @@ def read_excel(file: IO[bytes], archive: zipfile.ZipFile, options: Options) -> R
     try:
         import openpyxl
     except ImportError:
-        raise InputError("reading .xlsx needs openpyxl: install jaxbern with the extra 'excel'") from None
+        raise InputError("reading .xlsx needs openpyxl", remedy="install jaxbern with the extra 'excel'") from None
     warnings.filterwarnings("ignore", module="openpyxl")
     with _reading():
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)

@@ -28,7 +28,7 @@ _ARCHIVES = {
 
 
 def _refusal(kind: str, way: str) -> InputError:
-    return InputError(f"it is {kind}, which jaxbern does not read: {way}")
+    return InputError(f"it is {kind}, which jaxbern does not read", remedy=way)
 
 
 def refuse_foreign(head: bytes) -> None:

@@ -1,7 +1,7 @@
 """JCAMP-DX spectra, with their factors and packed forms.
 
-The format carries its own checks: each line repeats its x, and after differences also the last y. A file that fails one
-is refused.
+The format carries its own checks: each line repeats its x, and after differences also the last y. A wrong y or count is
+refused. A wrong x is only remarked on, as some spectrometers write it in other units or from another end.
 """
 
 import contextlib
@@ -48,9 +48,12 @@ class _Spectrum(NamedTuple):
     unit: str
     x: np.ndarray
     y: np.ndarray
+    # The first line whose x is not where its y belongs.
+    stray_line: int | None
 
 
 def is_jcamp(head: bytes) -> bool:
+    head = head.replace(b"\r", b"\n")
     return bool(_START.match(head) and _DATA.search(head))
 
 
@@ -95,13 +98,13 @@ def _number(fields: dict[str, str], label: str, default: float = math.nan) -> fl
     raise InputError(f"##{label} must be a number, and is {fields.get(label, '')[:40]!r}")
 
 
-def _evenly_spaced(fields: dict[str, str], lines: Lines, room: int) -> tuple[np.ndarray, np.ndarray]:
+def _evenly_spaced(fields: dict[str, str], lines: Lines, room: int) -> tuple[np.ndarray, np.ndarray, int | None]:
     first, last, points = (_number(fields, label) for label in ("FIRSTX", "LASTX", "NPOINTS"))
     if not 2 <= points <= room:
         raise InputError(f"##NPOINTS is {points:g}: a spectrum needs 2, and a file may have {limits.SAMPLES} in all")
     step, factor = (last - first) / (points - 1), _number(fields, "XFACTOR", 1)
     y: list[float] = []
-    repeats = False
+    repeats, stray_line = False, None
     for number, line in lines:
         values, differenced = _unpacked(number, line, int(points) - len(y))
         if len(values) < 2:
@@ -112,15 +115,16 @@ def _evenly_spaced(fields: dict[str, str], lines: Lines, room: int) -> tuple[np.
             raise InputError(f"line {number} does not start with the last y of the line before, so it is damaged")
         # An x is often rounded to a whole number of factors, and some programs give that of the next or last point.
         if not abs(start * factor - (first + (len(y) - repeats) * step)) <= 1.5 * abs(step) + abs(factor):
-            raise InputError(f"line {number} starts at x = {start * factor:g}, which is not where its first y belongs")
+            stray_line = stray_line or number
         y += values[repeats:]
         repeats = differenced
-    return np.linspace(first, last, int(points)), np.array(y)
+    return np.linspace(first, last, int(points)), np.array(y), stray_line
 
 
 def _spectrum(name: str, fields: dict[str, str], form: str, lines: Lines, room: int) -> _Spectrum:
+    stray_line = None
     if "++" in form:
-        x, y = _evenly_spaced(fields, lines, room)
+        x, y, stray_line = _evenly_spaced(fields, lines, room)
     else:
         numbers = [value for number, line in lines for value in _unpacked(number, line, 0)[0]]
         if len(numbers) % 2 or not re.match(r"\((\w\w)\.\.\1\)", form):
@@ -129,11 +133,11 @@ def _spectrum(name: str, fields: dict[str, str], form: str, lines: Lines, room: 
     if len(y) != len(x) or len(y) != (points := _number(fields, "NPOINTS", len(y))):
         raise InputError(f"{name!r} has {len(y)} values, where ##NPOINTS says {fields['NPOINTS']}")
     limits.check_samples(int(points))
-    return _Spectrum(name, fields.get("XUNITS") or "x", x, y * _number(fields, "YFACTOR", 1))
+    return _Spectrum(name, fields.get("XUNITS") or "x", x, y * _number(fields, "YFACTOR", 1), stray_line)
 
 
-def _page(fields: dict[str, str], form: str) -> dict[str, str]:
-    """An ##NTUPLES block lists each field for all its variables. These are those of one page, by their usual labels."""
+def _page(fields: dict[str, str], form: str, lines: Lines, room: int) -> _Spectrum:
+    """An ##NTUPLES block lists each field for all its variables, and has a table on each page."""
 
     def listed(label: str, symbol: str) -> str:
         columns = zip(fields.get("SYMBOL", "").split(","), fields.get(label, "").split(","), strict=False)
@@ -143,11 +147,14 @@ def _page(fields: dict[str, str], form: str) -> dict[str, str]:
         raise InputError(f"its table {form[:20]} has a form that jaxbern does not read")
     x, y = filter(None, symbols.groups())
     of_x = {"FIRSTX": "FIRST", "LASTX": "LAST", "XFACTOR": "FACTOR", "XUNITS": "UNITS"}
-    return {label: listed(name, x) for label, name in of_x.items()} | {
-        "YFACTOR": listed("FACTOR", y),
-        "NPOINTS": fields.get("NPOINTS") or (listed("VARDIM", x) if "++" in form else ""),
-        "TITLE": " ".join([fields.get("TITLE", ""), listed("VARNAME", y), fields.get("PAGE", "")]).strip(),
-    }
+    own = {label: listed(name, x) for label, name in of_x.items()} | {"YFACTOR": listed("FACTOR", y)}
+    name = " ".join([fields.get("TITLE", ""), listed("VARNAME", y), fields.get("PAGE", "")]).strip() or "y"
+    # ##NPOINTS may count all pages together, and ##VAR_DIM may be that of the longest. One of them must fit.
+    dimension, points = listed("VARDIM", x), fields.get("NPOINTS", "")
+    if dimension and points:
+        with contextlib.suppress(InputError):
+            return _spectrum(name, own | {"NPOINTS": dimension}, form, lines, room)
+    return _spectrum(name, own | {"NPOINTS": points or (dimension if "++" in form else "")}, form, lines, room)
 
 
 def _spectra(text: str) -> Iterator[_Spectrum]:
@@ -157,12 +164,14 @@ def _spectra(text: str) -> Iterator[_Spectrum]:
         if label == "TITLE":
             fields = {}
         fields[label], form = " ".join([value, *(line for _, line in lines[:3])]), value.replace(" ", "").upper()
-        if label in ("XYDATA", "XYPOINTS") or (label == "DATATABLE" and "PEAKS" not in form):
-            own = _page(fields, form) if label == "DATATABLE" else fields
-            with np.errstate(all="ignore"):
-                spectrum = _spectrum(own.get("TITLE") or "y", own, form, lines, room)
-            room -= len(spectrum.x)
-            yield spectrum
+        if label in ("XYDATA", "XYPOINTS"):
+            spectrum = _spectrum(fields.get("TITLE") or "y", fields, form, lines, room)
+        elif label == "DATATABLE" and "PEAKS" not in form:
+            spectrum = _page(fields, form, lines, room)
+        else:
+            continue
+        room -= len(spectrum.x)
+        yield spectrum
 
 
 def read_jcamp(file: IO[bytes], options: Options) -> Grid:
@@ -179,9 +188,15 @@ def read_jcamp(file: IO[bytes], options: Options) -> Grid:
     sizes = [len(spectrum.x) for spectrum in spectra]
     limits.check_filled(max(sizes) * len(sizes), sum(sizes))
     columns = [
-        pl.Series(values).extend_constant(None, max(sizes) - len(values)) for each in spectra for values in each[2:]
+        pl.Series(values).extend_constant(None, max(sizes) - len(values))
+        for each in spectra
+        for values in (each.x, each.y)
     ]
     names = [name for each in spectra for name in (each.unit, each.name)]
     grid = grid_from_frames(names, iter([columns]), max(sizes), options)
     grid.remarks.append("JCAMP-DX")
+    if stray_line := next((each.stray_line for each in spectra if each.stray_line), None):
+        grid.remarks.append(
+            f"guessed that x runs evenly from ##FIRSTX to ##LASTX, though line {stray_line} starts elsewhere"
+        )
     return grid

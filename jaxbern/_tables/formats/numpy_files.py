@@ -128,7 +128,7 @@ def read_npz(archive: zipfile.ZipFile, options: Options, progress: Progress) -> 
     if "header.json" in archive.namelist():
         raise InputError("it is a saved model", advise("to evaluate it", command="eval"))
     if not members:
-        raise InputError("it is a zip archive, but neither .npz nor .xlsx: unpack it first")
+        raise InputError("it is a zip archive, but neither .npz nor .xlsx", remedy="unpack it first")
     for flag, name in ("x", options.x), ("value", options.value):
         if name not in (None, *members) and (flag, name) != ("x", "none"):
             cause = f"--{flag} {name!r} is not among the arrays {brief(list(members), 8)}"

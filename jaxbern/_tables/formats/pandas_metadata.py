@@ -64,5 +64,7 @@ def period_starts(ordinals: pl.Series, frequency: str, name: str) -> pl.Series:
         starts = counts.astype(f"M8[{_UNITS[unit]}]")
         starts = starts if unit == "D" or _UNITS[unit] == "ns" else starts.astype("M8[us]")
     else:
-        raise InputError(f"the column {name!r} holds periods of {frequency!r}: convert them with pandas' to_timestamp")
+        raise InputError(
+            f"the column {name!r} holds periods of {frequency!r}", remedy="convert them with pandas' to_timestamp"
+        )
     return pl.Series(np.where(ordinals.is_null().to_numpy(), np.array("NaT", starts.dtype), starts))

@@ -13,6 +13,8 @@ from ..options import InputError, Options, advise, brief, count
 from .text_rows import Rows, RowSource, grid_from_rows
 
 _LISTED = 8
+# So many rows above a table are searched for what they declare.
+_PREAMBLE_ROWS = 2000
 
 
 def _within(blocks: Iterable[Rows], first: int, last: float) -> Iterator[Rows]:
@@ -31,6 +33,8 @@ def _described(table: Run, word: str) -> str:
 def _chosen(tables: list[Run], options: Options, word: str) -> Run | None:
     if len(tables) >= (options.table or 0) and (options.table or len(tables) < 2):
         return tables[(options.table or 1) - 1] if tables else None
+    if not options.table and tables[-1].plain and all(table.is_keyed for table in tables[:-1]):
+        return tables[-1]
     choices = (advise(f"for {_described(table, word)}", table=i) for i, table in enumerate(tables[:_LISTED], 1))
     some = f", of which these are the first {_LISTED}" * (len(tables) > _LISTED)
     absent = f"there is no table {options.table}: " * bool(options.table)
@@ -45,8 +49,9 @@ def read_table(source: RowSource, options: Options, read: Callable[[Grid], Curve
     def read_chosen(survey: Survey, blocks: Iterable[Rows], is_whole: bool = True) -> Curves:
         table = _chosen(tables := survey.tables(), options, source.word)
         first, last = survey.span(table) if table else (1, math.inf)
-        grid = grid_from_rows(_within(blocks, first, last if is_whole else math.inf), source, options)
-        if table and len(tables) > 1:
+        earlier = [row for rows in _within(head[:1], 1, first - 1) for row in rows[:_PREAMBLE_ROWS].listed()]
+        grid = grid_from_rows(_within(blocks, first, last if is_whole else math.inf), source, options, earlier)
+        if table and options.table and len(tables) > 1:
             grid.remarks.append(f"table {options.table} of {len(tables)}, in {_described(table, source.word)}")
         else:
             grid.notes += [f"all up to {source.word} {first - 1}"] * (first > 1)

@@ -81,6 +81,13 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
 
 
+def _splits_cleanly(lines: list[str], separator: str) -> bool:
+    """Whether it stands between cells somewhere, and leaves nothing but values in most lines that have commas."""
+    rows = [_split(line.rstrip(), separator) for line in lines if "," in line]
+    clean = sum(len(row) > 1 and Kind.TEXT not in map(kind_of, row) for row in rows)
+    return clean > len(rows) / 2 and any(separator in line.strip() for line in lines)
+
+
 def _detect_separator(lines: list[str]) -> str:
     """The one that gives the most values, in rows of one length."""
     lines = [line[:2000] for line in lines[:1000] if not line.startswith("#")]
@@ -101,6 +108,9 @@ def _detect_separator(lines: list[str]) -> str:
     if not any(values for values, _ in scores.values()):
         return max(_SEPARATORS[:-1], key="".join(lines).count)
     marked = max(_SEPARATORS[:-1], key=scores.__getitem__)
+    # Commas occur within numbers, and tabs and semicolons do not.
+    if marked == "," and (surer := next((each for each in "\t;" if _splits_cleanly(lines, each)), None)):
+        return surer
     # Blanks also occur within names, dates and grouped digits, so they separate only if the others do not.
     digits = [line for line in lines if any(kind_of(cell) in VALUES for cell in _split(line, " "))]
     splits = sum(marked in line for line in digits) > len(digits) / 2

@@ -118,14 +118,14 @@ def _block(rows: Rows, grid: Grid, least_cells: int) -> _TextBlock:
     return _TextBlock(rows, lengths, width)
 
 
-def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options) -> Grid:
+def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options, earlier: Sequence[Row] = ()) -> Grid:
     head, word = next(blocks, None), source.word
     if head is None:
         raise InputError("it is empty" if options.lines is None else f"those {word}s are empty")
     while len(head) < PREVIEW_ROWS and (more := next(blocks, None)):
         head += more
     first = head[: max(head.rows_within(PREVIEW_CELLS), PREVIEW_ROWS)].listed()
-    start = find_start(first, options, source.separator)
+    start = find_start(first, list(earlier), options, source.separator)
     names, kinds = start.names, start.kinds
     # Separators at the end of each line leave columns with neither name nor values.
     while len(kinds) > 1 and kinds[-1] == Kind.MISSING and not (names and names[len(kinds) - 1]):
@@ -143,7 +143,7 @@ def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options) 
             tail = min(_FOOTER_ROWS, len(held), max(PREVIEW_CELLS // len(kinds), PREVIEW_ROWS))
             if rows is None:
                 last = held[len(held) - tail :].listed()
-                tail = footer_length(last, kinds, options.missing)
+                tail = footer_length(last, kinds, start.numbers.marks)
                 if below := sum(map(any, last[len(last) - tail :])):
                     notes.append(f"{count(below, word)} below the table")
             ready, held = held[: len(held) - tail], held[len(held) - tail :]
@@ -152,7 +152,7 @@ def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options) 
         notes.extend(source.notes)
 
     body = first[start.body :]
-    body = body[: len(body) - footer_length(body, kinds, options.missing)]
+    body = body[: len(body) - footer_length(body, kinds, start.numbers.marks)]
     preview = [row for row in body if any(row) and not is_comment(row)]
     remarks = (
         source.remarks + ["guessed that the first row is x (if it is a curve, say --header no)"] * start.guessed_header

@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import itertools
 
 import numpy as np
 import polars as pl
@@ -160,7 +159,8 @@ class Evidence:
         if COUNTER_NAME.fullmatch(self.grid.name(j)):
             steps = np.diff(self.column(j))
             return self.is_whole(j) and bool((steps > 0).sum() > len(steps) / 2 or not self.column(j).any())
-        return j == 0 and not X_NAME.search(self.grid.name(j)) and self.is_counter(self.column(j))
+        is_first = j == int(0 in self.blank)
+        return is_first and not X_NAME.search(self.grid.name(j)) and self.is_counter(self.column(j))
 
     def is_axis(self, j: int) -> bool:
         return self.grid.kinds[j] == Kind.TIME or (
@@ -174,23 +174,6 @@ class Evidence:
             return grid.kinds[j] == Kind.TIME
         sibling = name[:-1] + {"x": "y", "X": "Y"}.get(name[-1], "?")
         return len(name) == 1 or len(self.free) < 3 or sibling not in (grid.names or [])[j + 1 : j + 2]
-
-    def named_x(self) -> int | None:
-        """The first column of dates or times, or of numbers with a name like "time". Either beats a counter."""
-        taken = set(self.chosen or [])
-        named = list(itertools.islice((j for j in self.free if j not in taken and self.is_named_x(j)), 20))
-        axis = next((j for j in named if self.is_axis(j) and is_monotonic(self.column(j))), None)
-        for j in named:
-            if self.grid.kinds[j] == Kind.TIME:
-                return j
-            if axis not in (None, j) and self.counts_rows(j):
-                continue
-            if j == self.free[0] or len(self.free) <= 6 or is_monotonic(self.column(j)):
-                before = [i for i in self.numeric if i < j and not self.is_label(i)]
-                wins = j == axis and (all(map(self.counts_rows, before[:5])) or not self.is_even(self.numeric[0]))
-                if not before or wins or self.is_even(j) or self.id is not None:
-                    return j
-        return None
 
     def clock_beside(self, x: int | None) -> int | None:
         """The column with the times of day, if x holds only their dates."""

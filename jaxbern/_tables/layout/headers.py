@@ -9,33 +9,26 @@ from ..cells import VALUES, Kind, Numbers, kind_of
 from ..options import InputError, Options, advise, count
 from .even_spacing import Rounding, is_monotonic, is_uniform
 from .name_clues import COUNTER_NAME, ID_NAME, NOTE_NAME, X_NAME
-from .row_shapes import RULE, Row, Shape, filled_width, is_comment
+from .name_rows import describes_columns, looks_like_units, merit, resplit, spread
+from .preamble import is_list_entry, listed_names
+from .row_shapes import RULE, SETTING_KEY, Row, Shape, filled_width, is_comment
 
-_UNIT = re.compile(
-    r"[\[(].*[\])]|(?i:units?|counts?|a\.?u\.?|arb.*|od|abs|sec(ond)?s?|min(ute)?s?|h(ou)?rs?|days?|years?|deg\w*|"
-    r"pp[mb]|rpm|psi|bar|hh:mm(:ss)?|yyyy.*|dd.mm.*|usd|eur)|[-%1hdKC$€£¥]|°[CF]?|[pnµμumckMGh]?(m|s|g|l|L|V|A|W|J|N|Pa|Hz|mol)"
-    r"|\S{1,5}(/\S{1,5}|\^?-\d|\^\d|[²³])"
-)
-
-
-def looks_like_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell][:2000]
-    return sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) / 2 or all(map(RULE.fullmatch, cells))
-
-
-def _gives_units(row: Row, names: Row) -> bool:
-    return looks_like_units(row) or (bool(X_NAME.search(names[0])) and not X_NAME.search(row[0]) and len(row) > 2)
+# In a well log this opens the table, and the names may follow it.
+_DATA_SECTION = re.compile(r"(?i)~(a|ascii\S*)(\s|$)")
+_YEARS = range(1700, 2200)
 
 
 def _joined(upper: Row, lower: Row, shape: Shape) -> Row | None:
     """Hip above X, Y and Z gives "Hip X" and so on. None if the upper row is a title, or the lower one units."""
-    if max(filled_width(upper), filled_width(lower)) > shape.width:
+    if max(filled_width(upper), filled_width(lower)) > shape.width or SETTING_KEY.search(upper[0]):
         return None
+    if names := spread(upper, lower, shape.width):
+        return names
     upper, lower = ((row + [""] * shape.width)[: shape.width] for row in (upper, lower))
     above, below = ([cell for cell in row if cell] for row in (upper, lower))
     if sum(kind_of(cell) in VALUES for cell in below[:100]) > len(below[:100]) / 2:
         return None
-    if looks_like_units(lower) and all(upper[1:]) and len(set(upper)) == len(upper):
+    if describes_columns(lower) and all(upper[1:]) and len(set(upper)) == len(upper):
         return None
     names, group = [], ""
     for top, bottom in zip(upper, lower, strict=True):
@@ -54,46 +47,78 @@ def _without_notes(names: Row, shape: Shape) -> Row:
     return names[: shape.width] if all(not name or NOTE_NAME.search(name) for name in names[shape.width :]) else names
 
 
-def header_above(rows: list[Row], shape: Shape, options: Options, separator: str | None) -> tuple[Row | None, int]:
-    """The names, and how many rows they stand in: the last above the body, unless that one gives the units."""
-    places = [i for i, row in enumerate(rows) if any(row) and not is_comment(row) and not RULE.fullmatch("".join(row))]
-    plain = [_without_notes(rows[i], shape) for i in places]
-    commented = [_uncommented(row, separator) for row in rows if is_comment(row)][-2:]
-    commented = [row for row in commented if shape.valued[-1] < filled_width(row) <= shape.width]
-    given, height = plain + commented, 1
+def _joined_above(rows: list[Row], places: list[int], at: int, shape: Shape) -> Row | None:
+    return _joined(rows[at - 1], rows[at], shape) if at > 0 and places[at - 1] + 1 == places[at] else None
 
-    def stacked() -> Row | None:
-        at = len(plain) - 1
-        return _joined(plain[-2], plain[-1], shape) if at > 0 and places[at - 1] + 1 == places[at] else None
 
-    if len(plain) > 1 and not stacked() and shape.covers(plain[-2]) and _gives_units(plain[-1], plain[-2]):
-        plain.pop()
-    while height < 3 and (names := stacked()):
-        plain[-2:], height = [names], height + 1
+def _lowest_name_row(rows: list[Row], places: list[int], shape: Shape) -> int:
+    """Climbs from the table while the next row has more merit, and comes back down over rows that add to the names."""
+    at = last = len(rows) - 1
+    while at > max(last - 4, 0) and shape.covers(rows[at - 1]):
+        is_whole = at == last or filled_width(rows[at - 1]) >= shape.filled_width
+        is_better = is_whole and merit(rows[at - 1]) > max(merit(rows[at]), 0)
+        if not (is_better or (at == last and describes_columns(rows[at]))):
+            break
+        at -= 1
+    while at < last and _joined_above(rows, places, at + 1, shape):
+        at += 1
+    return at
+
+
+def _stacked_names(rows: list[Row], places: list[int], shape: Shape) -> tuple[Row, int, int]:
+    """The names that one to three of the rows give together, the index of the lowest of those, and their number."""
+    lowest, height = _lowest_name_row(rows, places, shape), 1
+    rows = rows[: lowest + 1]
+    while height < 3 and (joined := _joined_above(rows, places, len(rows) - 1, shape)):
+        rows[-2:], height = [joined], height + 1
+    return rows[-1], lowest, height
+
+
+def _commented_rows(rows: list[Row], shape: Shape, separator: str | None) -> list[Row]:
+    """Those of the last two comments that are as wide as the table."""
+    comments = [resplit(_uncommented(row, separator), shape, separator) for row in rows if is_comment(row)][-2:]
+    fitting = [row for row in comments if shape.valued[-1] < filled_width(row) <= shape.width]
+    return [row for row in fitting if shape.width > 1 or " " not in row[0]]
+
+
+def header_above(
+    rows: list[Row], preamble: list[Row], shape: Shape, options: Options, separator: str | None
+) -> tuple[Row | None, int]:
+    """The names, and how many of the `rows` above the body they stand in. The `preamble` is all that is above it.
+
+    A row of names comes first, then one in a comment, then a list of names, and then those after a section's mark.
+    """
+    listed = listed_names(preamble, shape)
+    opening = max((i for i, row in enumerate(rows) if _DATA_SECTION.match(row[0])), default=-1)
+    places = [
+        i
+        for i, row in enumerate(rows)
+        if i > opening and not (is_comment(row) or RULE.fullmatch("".join(row)) or (listed and is_list_entry(row)))
+    ]
+    plain = [resplit(_without_notes(rows[i], shape), shape, separator) for i in places]
+    commented = _commented_rows(rows[-1:] if listed else rows, shape, separator)
+    stacked, lowest, height = _stacked_names(plain, places, shape) if plain else ([], 0, 0)
+
     wanted = {options.x, options.id, options.value} - {None, "none"}
-    if named := [
-        row for row in given + plain[-1:] * (height > 1) if wanted and wanted <= set(row) and shape.covers(row)
-    ]:
-        return _aligned(named[-1], shape), height if named[-1] in plain[-1:] else 1
-    names = _last_names(plain, commented, shape, separator, bool(places) and places[len(plain) - 1] == len(rows) - 1)
-    whole = rows[places[len(plain) - 1]] if plain and names is plain[-1] and height == 1 else names
-    return whole and whole[: max(filled_width(whole), shape.width)], height
-
-
-def _last_names(
-    plain: list[Row], commented: list[Row], shape: Shape, separator: str | None, touches: bool
-) -> Row | None:
-    if plain and shape.covers(plain[-1]):
-        return _aligned(plain[-1], shape)
-    if commented and (shape.width > 1 or " " not in commented[-1][0]):
-        return commented[0] if looks_like_units(commented[-1]) else commented[-1]
-    if touches and separator not in (None, " "):
-        names = plain[-1]
+    given = [rows[i] for i in places] + plain + commented + [stacked]
+    if named := [row for row in given if wanted and wanted <= set(row) and shape.covers(row)]:
+        return _aligned(named[-1], shape), height if named[-1] is stacked else 1
+    if shape.covers(stacked) and not (listed and describes_columns(stacked)):
+        # A last column for comments keeps its name.
+        whole = rows[places[lowest]]
+        return whole if _without_notes(whole, shape) == stacked != whole else _aligned(stacked, shape), height
+    if commented and not (listed and describes_columns(commented[0])):
+        return commented[0] if looks_like_units(commented[-1]) else commented[-1], 1
+    if listed:
+        return listed, 0
+    if opening >= 0 and len(marked := " ".join(rows[opening]).split()[1:]) == shape.filled_width:
+        return marked, 1
+    if plain and places[lowest] == len(rows) - 1 and separator not in (None, " "):
         # "1,5" under one word is more likely one number than two.
-        one_word = separator == "," and shape.width == 2 and len(names) == 1 and " " not in names[0]
-        if one_word or sum(map(bool, names)) > 1:
-            raise _mismatch(names, shape)
-    return None
+        one_word = separator == "," and shape.width == 2 and len(stacked) == 1 and " " not in stacked[0]
+        if one_word or sum(map(bool, stacked)) > 1:
+            raise _mismatch(stacked, shape)
+    return None, 0
 
 
 def _mismatch(names: Row, shape: Shape) -> InputError:
@@ -116,6 +141,17 @@ def _aligned(names: Row, shape: Shape) -> Row:
     raise _mismatch(names, shape)
 
 
+def _names_both_axes(corner: str) -> bool:
+    """As "country\\year" does, or gives the unit of x."""
+    return "\\" in corner or bool(X_NAME.fullmatch(re.sub(r" ?[(\[].*", "", corner)))
+
+
+def _are_years(table: np.ndarray) -> bool:
+    """Whether the first row, and no other, counts years."""
+    counts = (np.abs(np.diff(table)) == 1).all(1) & np.isin(table[:, 0], _YEARS)
+    return bool(counts[0]) and not counts[1:].any()
+
+
 def is_header_of_x(rows: list[Row], shape: Shape, numbers: Numbers, options: Options, above: Row | None) -> bool:
     """Whether a first row of numbers gives the x of the rows below, and is not itself one of them."""
     columns = [j for j in shape.probed if j < len(rows[0]) and rows[0][j]]
@@ -131,6 +167,8 @@ def is_header_of_x(rows: list[Row], shape: Shape, numbers: Numbers, options: Opt
     first, rest = table[0], table[1:][np.isfinite(table[1:])]
     if not is_monotonic(first) or not rest.size:
         return False
+    if corner is not None and (_names_both_axes(corner) > _names_both_axes(rows[1][0]) or _are_years(table)):
+        return True
     if corner is None and options.curves is None and len(table) > 3 and is_monotonic(table[:, 0]):
         return False
     even = is_uniform(table, Rounding.of(numbers.plain(pl.Series(cells[0]))))

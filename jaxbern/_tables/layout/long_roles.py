@@ -9,6 +9,7 @@ from ..options import InputError, advise, brief
 from .column_clues import Evidence, Layout
 from .even_spacing import is_monotonic
 from .name_clues import ID_NAME, NOTE_NAME, numbered_run
+from .x_choice import XChoice
 
 _CANDIDATES = 20
 
@@ -64,7 +65,7 @@ def _unnamed_x(seen: Evidence, id_: int) -> list[int]:
 
 
 def has_x_within_curves(seen: Evidence, id_: int) -> bool:
-    return seen.named_x() is not None or bool(_unnamed_x(seen, id_))
+    return XChoice(seen).named() is not None or bool(_unnamed_x(seen, id_))
 
 
 def _restarting(seen: Evidence, repeating: list[int], named: list[int]) -> int | None:
@@ -75,6 +76,12 @@ def _restarting(seen: Evidence, repeating: list[int], named: list[int]) -> int |
     # Without a name for x, names and x could change places. The names change less often.
     by_changes = sorted(repeating, key=lambda j: len(list(itertools.groupby(seen.grid.cells(j)))))
     return next((j for j in by_changes if _unnamed_x(seen, j)), None)
+
+
+def _holds_one_curve(seen: Evidence, columns: list[int]) -> bool:
+    """Whether these columns beside x and one station's name are a long table's, and not several curves."""
+    varying = (j for j in columns if not seen.counts_rows(j) and len(np.unique(seen.column(j))) > 1)
+    return len(columns) <= 2 and (seen.value is not None or len(list(varying)) < 2)
 
 
 def likely_id(seen: Evidence, x: int | None) -> int | None:
@@ -94,7 +101,7 @@ def likely_id(seen: Evidence, x: int | None) -> int | None:
     in_order = is_monotonic(seen.numbers(at) if clock else seen.column(x))
     for j in (j for j in repeating if j not in (x, clock)):
         cells = grid.cells(j)
-        if _is_id_name(seen, j) and (len(set(cells)) > 1 or len(set(others) - {j}) <= 2):
+        if _is_id_name(seen, j) and (len(set(cells)) > 1 or _holds_one_curve(seen, [i for i in others if i != j])):
             return j
         if not in_order and len(set(zip(cells, at, strict=True))) == len(cells):
             return j

@@ -13,7 +13,8 @@ AXIS_NAME = re.compile(
     r"|wavenumbers?|freq|frequency|shift|zeit|temps|tiempo)(?![a-z]|_?\d|_bar)"
 )
 COUNTER_NAME = re.compile(
-    r"(?i)(sub ?)?(frame|scan|step|cycle|point|pixel|record|reading|sample|index|obs|line|row|rownames|visit|n|no|nr)s?"
+    r"(?i)(sub ?)?(frame|scan|step|cycle|point|pixel|record|reading|sample|index|obs|line|row|rownames|visit|n|no|nr"
+    r"|pt|rec|seq|#)s?"
     r"([ _.-]?(#|no|nr|num|number|index|count))?\.?"
 )
 ID_NAME = re.compile(

@@ -23,7 +23,7 @@ def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress)
     samples, waiting = Matrix(transposed=True), Frames()
     for key, block in enumerate(grid.blocks):
         cells, values = block.texts(xs), grid.values(block, layout.samples)
-        placed = np.logical_or(*classify(cells, options.missing))
+        placed = np.logical_or(*classify(cells, grid.numbers.marks))
         lost = np.argwhere(~placed.reshape(-1, len(xs))[:, owners] & ~np.isnan(values))
         bad = positions.check(cells.filter(placed)) if placed.any() else None
         if len(lost) or bad is not None:

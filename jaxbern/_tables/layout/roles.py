@@ -10,6 +10,7 @@ from .even_spacing import is_monotonic
 from .long_roles import has_x_within_curves, likely_id, long_layout
 from .name_clues import ID_NAME, X_NAME, numbered_run
 from .pair_roles import pair_layout
+from .x_choice import Claim, XChoice, date_parts
 
 
 def find_layout(grid: Grid, options: Options) -> Layout:
@@ -35,7 +36,7 @@ def _by_flags(seen: Evidence) -> Layout | None:
         cause = "--value names the samples of a long table, and so no curves in rows"
         raise InputError(cause, advise("for a long table", curves=None), advise("for curves in rows", value=None))
     if options.value or (options.id and options.curves != "rows" and seen.x is not None):
-        x = seen.named_x() if options.x is None else seen.x
+        x = XChoice(seen).named() if options.x is None else seen.x
         if (id_ := likely_id(seen, x) if seen.id is None else seen.id) is not None:
             return long_layout(seen, id_)
         options.refuse("one column of samples", "columns")
@@ -61,7 +62,7 @@ def _guess(seen: Evidence) -> Layout:
         raise InputError("it has no column of numbers to take as samples")
     first, label = seen.free[0], grid.label(seen.free[0])
     header = seen.header_x([j for j in seen.chosen or seen.numeric if j != first] or seen.numeric)
-    x = seen.named_x() if seen.x is None else seen.x
+    x = XChoice(seen).named() if seen.x is None else seen.x
     if seen.x is None and header and x != first:
         return _rows(seen) if _by_header(seen, first, header) else _columns(seen, first, guessed=True)
     if seen.x is None and header and x == first and {grid.kinds[first], kind_of(grid.name(header[0]))} == {Kind.TIME}:
@@ -75,9 +76,8 @@ def _guess(seen: Evidence) -> Layout:
         cells = grid.cells(first)
         if X_NAME.search(grid.name(first)):
             steps = advise("if each column is a curve, at even steps", curves="columns", x="none")
-            raise InputError(
-                f"{label!r} holds {cells[0][:40]!r}, which is no known number, date or time", steps, _in_rows()
-            )
+            cause = f"{label!r} holds {cells[0][:40]!r}, which is no known number, date or time"
+            raise InputError(cause, *XChoice(seen).advice(), steps, _in_rows())
         if not numbered and not seen.chosen and len(set(cells)) <= len(cells) / 2 and len(seen.numeric) > 1:
             ways = (
                 advise(
@@ -95,7 +95,7 @@ def _guess(seen: Evidence) -> Layout:
         return _columns(seen)
     if len(numbered) > 8 and (seen.is_label(first) or (grid.indices and not grid.name(first) and seen.is_whole(first))):
         raise _either_way(seen, f"{label!r} may be x, or may name the curves")
-    if _is_unnamed_x(seen, first):
+    if first == seen.numeric[0] and XChoice(seen).claim(first) >= Claim.LIKELY:
         return _columns(seen, first, guessed=True)
     if grid.names and not numbered and not is_monotonic(seen.column(first)):
         return _columns(seen)
@@ -108,10 +108,9 @@ def _in_rows(when: str = "", **flags: object) -> Advice:
 
 def _either_way(seen: Evidence, cause: str) -> InputError:
     """Where the first column may be more than a sample, each way says what it is."""
-    grid, first, no_x = seen.grid, seen.free[0], seen.options.x == "none"
+    grid, first = seen.grid, seen.free[0]
     label, value = repr(grid.label(first)), grid.flag_value(first)
-    ways = [advise(f"if each column is a curve, over x in {label}", curves="columns", x=value)]
-    ways *= is_monotonic(seen.column(first)) and not no_x
+    ways = XChoice(seen).advice()
     if grid.kinds[first] == Kind.NUMBER and not (ways and seen.is_label(first)):
         ways.append(advise("if each column is a curve, and none is x", curves="columns", x="none"))
     if grid.kinds[first] != Kind.NUMBER or (grid.name(first) and seen.is_label(first)) or seen.header_x(seen.numeric):
@@ -139,52 +138,44 @@ def _by_header(seen: Evidence, first: int, header: list[int]) -> bool:
     return votes[0]
 
 
-def _is_unnamed_x(seen: Evidence, j: int) -> bool:
-    """Whether a first column without a telling name is x. A curve can be monotonic too, but is seldom even."""
-    x, others = seen.column(j), [i for i in seen.numeric if i != j][:20]
-    if not is_monotonic(x) or not others:
-        return False
-    if seen.grid.indices and j == 0:
-        return True
-    if seen.options.curves is None and not seen.grid.names and len(x) < len(others):
-        return False
-    if seen.is_even(j):
-        return (
-            bool(seen.grid.names)
-            or seen.options.curves is not None
-            or len(others) == 1
-            or not all(map(seen.is_even, others))
-        )
-    if len(others) == 1 and seen.options.curves is None:
-        return True
-    return len(x) >= 12 and not any(is_monotonic(seen.column(i)) for i in others)
-
-
 def _only_counts(seen: Evidence, j: int, x: int) -> bool:
     return (j < x and seen.is_label(j)) or (seen.counts_rows(j) and (seen.is_axis(x) or seen.counts_rows(x)))
 
 
+def _rival(seen: Evidence, x: int | None, samples: list[int]) -> int | None:
+    """A column of samples that is about as good an x as the one chosen."""
+    ordered = (
+        j
+        for j in samples[:50]
+        if (x is None or seen.is_axis(j) or date_parts(seen, j)) and is_monotonic(seen.column(j))
+    )
+    if x is not None:
+        return next(ordered, None)
+    return None if seen.options.x or seen.lacks_x or len(samples) < 2 else next(filter(seen.is_even, ordered), None)
+
+
 def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Layout:
-    grid, x = seen.grid, seen.x if x is None else x
+    grid, x, choice = seen.grid, seen.x if x is None else x, XChoice(seen)
     if seen.options.x == "none" or seen.lacks_x:
         x = None
     elif x is None:
-        x, first = seen.named_x(), seen.numeric[0] if seen.numeric else None
-        if x is None and first is not None and first not in (seen.chosen or []) and _is_unnamed_x(seen, first):
-            x, guessed = first, True
+        x = choice.named()
+        if x is None:
+            x, guessed = choice.likely(), True
     if x is not None and guessed and not grid.indices:
         seen.guesses.append(f"{grid.label(x)!r} is x (if it is a curve, say --x none)")
     if x is None and seen.options.curves is None and len(seen.chosen or seen.numeric) > 1 and not seen.lacks_x:
         seen.guesses.append("each column is a curve (if each row is, say --curves rows)")
     labels = {j for j in seen.numeric[:4] if x is not None and (j < grid.indices or _only_counts(seen, j, x))}
+    if x is not None and seen.x is None:
+        labels.update(date_parts(seen, x))
     samples = [j for j in seen.chosen or seen.numeric if j != x]
     if not samples:
         ways = [advise("if that column is the curve", x="none")] * (x is not None and grid.kinds[x] == Kind.NUMBER)
         raise InputError("it has no column of numbers besides x", *ways)
     samples = samples if seen.chosen else [j for j in samples if j not in labels] or samples
-    others = (j for j in samples[:50] if x is not None and seen.is_axis(j) and is_monotonic(seen.column(j)))
-    if seen.options.curves is None and not seen.chosen and (other := next(others, None)) is not None:
-        seen.guesses.append(f"{grid.label(other)!r} is a curve (if it is x, say --x, or --curves pairs)")
+    if seen.options.curves is None and not seen.chosen and (rival := _rival(seen, x, samples)) is not None:
+        seen.guesses.append(f"{grid.label(rival)!r} is a curve (if it is x, say --x, or --curves pairs)")
     return Layout("columns", samples, x, clock=seen.clock_beside(x))
 
 

@@ -12,6 +12,8 @@ Row = list[str]
 
 COMMENT_MARK = "#|//|%|!"
 RULE = re.compile(r"[-=_*+|: ]*")
+# How the first cell of a setting ends.
+SETTING_KEY = re.compile(r"[:=]$")
 STATISTIC = re.compile(r"(?i)(totals?|sum|mean|average|avg|median|min|max|std|stdev|sd|count|end|eof)\b.*")
 _COMMENT = re.compile(rf"(?!#(N/A|NUM!|REF!|DIV/0!|VALUE!|NAME\?|NULL!)$)({COMMENT_MARK})")
 
@@ -58,6 +60,8 @@ class Shape:
         # The first rows may be settings or a header with numbers in it.
         self.kinds = column_kinds(typical[len(typical) // 3 :], self.width, missing)
         self.valued = [j for j, kind in enumerate(self.kinds) if kind in VALUES]
+        # A spreadsheet fills every row up to the longest, which may be one above the table.
+        self.filled_width = max((j + 1 for j, kind in enumerate(self.kinds) if kind != Kind.MISSING), default=0)
         # So many say enough about a row.
         self.probed = self.valued[:2000]
         if not self.valued:

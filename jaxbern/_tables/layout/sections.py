@@ -13,7 +13,7 @@ import polars as pl
 from .. import limits
 from ..cells import classify
 from ..options import InputError, advise
-from .headers import looks_like_units
+from .name_rows import looks_like_units
 from .row_shapes import COMMENT_MARK, STATISTIC, Row
 
 _EMPTY, _TEXT, _VALUES, _OTHER = range(4)
@@ -36,6 +36,8 @@ class Run:
     rows: int
     # Rows that start with a value, and not with a name.
     plain_rows: int
+    # Rows with a cell that ends in a colon or an equals sign.
+    keyed_rows: int
     values: int
     most_values: int
 
@@ -47,12 +49,17 @@ class Run:
     def is_settings(self) -> bool:
         return not self.plain and self.most_values == 1
 
+    @property
+    def is_keyed(self) -> bool:
+        return not self.plain and 2 * self.keyed_rows > self.rows
+
     def is_settings_above(self, table: "Run") -> bool:
         return self.is_settings and not self.header and table.spaced and not table.plain and table.most_values > 2
 
     def take(self, later: "Run") -> None:
         self.last, self.rows, self.values = later.last, self.rows + later.rows, self.values + later.values
         self.plain_rows, self.last_corner = self.plain_rows + later.plain_rows, later.last_corner
+        self.keyed_rows += later.keyed_rows
         self.cells, self.most_values = max(self.cells, later.cells), max(self.most_values, later.most_values)
 
     def is_like(self, table: "Run") -> bool:
@@ -103,11 +110,12 @@ class Survey:
         marked = (first := flat.gather(starts)).str.contains(f"^({COMMENT_MARK})").to_numpy() & is_text[starts]
         comment = marked & ((texts > 1) | (values == 0) | first.str.contains(r"^#$|\s").to_numpy())
         kinds = np.select([filled == 0, comment, values > 0, texts > 0], [_EMPTY, _OTHER, _VALUES, _TEXT], _OTHER)
+        keyed = np.logical_or.reduceat((flat.str.ends_with(":") | flat.str.ends_with("=")).to_numpy(), starts)
         self.last_line = int(lines[filled > 0].max(initial=self.last_line))
 
         begins = np.flatnonzero(np.diff(kinds, prepend=-1))
         ends = np.append(begins[1:], len(kinds)) - 1
-        sums = (np.add.reduceat(each, begins, dtype=int) for each in (is_value[leads], values))
+        sums = (np.add.reduceat(each, begins, dtype=int) for each in (is_value[leads], keyed, values))
         sizes = np.maximum.reduceat(lengths, begins), ends - begins + 1, *sums, np.maximum.reduceat(values, begins)
         stretches = np.column_stack([kinds[begins], begins, ends, lines[begins], lines[ends], *sizes])
         # Of what lies between values, only the last few stretches say anything.

@@ -7,8 +7,10 @@ import re
 from ..cell_grid import PREVIEW_CELLS, column_kinds
 from ..cells import VALUES, Kind, Numbers, kind_of
 from ..options import Options
-from .headers import header_above, is_header_of_x, looks_like_units
+from .headers import header_above, is_header_of_x
 from .name_clues import AXIS_NAME, COUNTER_NAME, ID_NAME, X_NAME
+from .name_rows import looks_like_units
+from .preamble import declared_marks, refuse_wrapped
 from .row_shapes import STATISTIC, Row, Shape, filled_width, is_comment
 
 _TOTAL = re.compile(r"(?i)(grand )?totals?|sum")
@@ -29,8 +31,8 @@ class Start:
     guessed_header: bool
 
 
-def find_start(rows: list[Row], options: Options, separator: str | None) -> Start:
-    """From the first rows of a file."""
+def find_start(rows: list[Row], earlier: list[Row], options: Options, separator: str | None) -> Start:
+    """From the first rows of a table, and the `earlier` ones that were cut off above it."""
     shape = Shape(rows, options.missing)
     live = [i for i, row in enumerate(rows) if any(row) and not is_comment(row)]
 
@@ -45,6 +47,8 @@ def find_start(rows: list[Row], options: Options, separator: str | None) -> Star
     while at and _is_data(rows[live[at - 1]], rows[live[at - 2]] if at > 1 else [], shape):
         at -= 1
     body, live = live[at], live[at:]
+    preamble = earlier + rows[:body]
+    refuse_wrapped(preamble, shape)
 
     sample = (cell for i in live for j, cell in enumerate(rows[i][: shape.width]) if shape.kinds[j] == Kind.NUMBER)
     numbers = (
@@ -52,22 +56,24 @@ def find_start(rows: list[Row], options: Options, separator: str | None) -> Star
         if options.decimal
         else Numbers.detect(itertools.islice(sample, 2 * PREVIEW_CELLS), separator, options.missing)
     )
+    if "none" not in options.missing:
+        numbers = dataclasses.replace(numbers, declared=declared_marks(preamble))
     names, height, guessed = None, 0, False
     if options.header != "no":
         if timed := len(live) > 2 and _counts_above_time(rows[live[0]], rows[live[1]]):
             body, live = live[1], live[1:]
-        above, height = header_above(rows[:body], shape, options, separator)
+        above, height = header_above(rows[:body], preamble, shape, options, separator)
         says_so = timed or (options.header == "yes" and above is None)
         if len(live) > 1 and (says_so or is_header_of_x([rows[i] for i in live], shape, numbers, options, above)):
             guessed = not says_so and kind_of(rows[body][0]) in VALUES
-            names, body, live = rows[body][: shape.width], live[1], live[1:]
+            names, height, body, live = rows[body][: shape.width], 1, live[1], live[1:]
         else:
             names = above
     elif body and shape.tally(rows[body - 1])[0] and len(rows[body - 1]) == shape.width:
         body -= 1
-    end = len(live) - footer_length([rows[i] for i in live], shape.kinds, options.missing)
+    end = len(live) - footer_length([rows[i] for i in live], shape.kinds, numbers.marks)
     width = max(shape.width, filled_width(names or []))
-    kinds = column_kinds([rows[i] for i in live[:end]], width, options.missing)
+    kinds = column_kinds([rows[i] for i in live[:end]], width, numbers.marks)
     names, height = (None, 0) if names is None else ((names + [""] * width)[:width], height)
     return Start(names, body, kinds, numbers, height, shape.width, guessed)
 

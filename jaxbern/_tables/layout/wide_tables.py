@@ -14,6 +14,7 @@ from ..options import Advice, InputError, Options, advise, brief, count
 from ..scratch import Frames, Matrix
 from .column_clues import Layout
 from .even_spacing import Rounding, is_monotonic, is_uniform
+from .marker_rows import rows_of_samples
 from .x_values import Positions
 
 
@@ -47,6 +48,7 @@ def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
     unused = [grid.label(j) for j in kept if j not in (layout.x, layout.clock, layout.weights, *layout.ids)]
     left_out = ([f"{'column' if len(unused) == 1 else 'columns'} {brief(unused)}"] if unused else []) + grid.notes
     remarks = grid.remarks + ["decimal commas"] * (grid.numbers.decimal == ",") + ["no header"] * (grid.names is None)
+    remarks += [f"gaps are marked {brief(list(grid.numbers.declared))}, as it declares"] * bool(grid.numbers.declared)
     remarks += [] if layout.weights is None else [f"weights in {grid.label(layout.weights)!r}"]
     return remarks + ([f"left out {', '.join(left_out)}"] if left_out else [])
 
@@ -151,7 +153,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         form.shared = header.to_frame("name")
     matrix, labels = Matrix(transposed=False), Frames()
     for key, block in enumerate(grid.blocks):
-        matrix.append(values := grid.values(block, layout.samples))
+        matrix.append(values := grid.values(block, layout.samples, curves_in_rows=True))
         if source and layout.id is not None:
             _refuse_second_header(grid, block, layout.id, values, source[1])
         if kept:
@@ -164,10 +166,11 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
 def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     kept, form = kept_columns(grid, layout)
     positions = Positions.of_columns(grid, [layout.x], options)
-    matrix, frames, x_cells, weights = Matrix(transposed=True), [], [], []
+    matrix, frames, x_cells, weights, lines = Matrix(transposed=True), [], [], [], []
     for block in grid.blocks:
         if layout.x is not None:
             x_cells.append(positions.checked(grid, block, layout))
+            lines.append(block.lines)
         matrix.append(grid.values(block, layout.samples))
         if layout.weights is not None:
             weights.append(grid.weights(block, layout.weights))
@@ -175,10 +178,18 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
         check_samples(max(matrix.shape[1], 2))
         progress(block.progress)
     check_samples(matrix.shape[1])
-    form.shared, source = pl.concat(frames), None
+    form.shared, source, shared = pl.concat(frames), None, np.concatenate(weights) if weights else None
     if layout.x is not None:
         form.axis = positions.settle()
         x = positions.unwrapped(np.concatenate(list(map(positions.parse, x_cells))))
+        # Markers come from instruments, which write text and sheets.
+        if (
+            grid.first_line
+            and form.axis.kind == "number"
+            and not (keep := rows_of_samples(grid, x, np.concatenate(lines))).all()
+        ):
+            x, matrix, form.shared = x[keep], matrix.only(keep), form.shared.filter(keep)
+            shared = None if shared is None else shared[keep]
         source = x_label(grid, layout), x, positions.rounding
     names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
     others = [
@@ -191,5 +202,5 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
         advise(f"if {grid.label(j)!r} names the curves", id=grid.flag_value(j), x=grid.flag_value(layout.x or 0))
         for j in ids
     ]
-    remarks, shared = describe(grid, layout, kept), np.concatenate(weights) if weights else None
+    remarks = describe(grid, layout, kept)
     return wide_curves(form, matrix, source, options, remarks, names, as_long=as_long, weights=shared)
