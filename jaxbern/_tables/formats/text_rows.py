@@ -121,7 +121,9 @@ def _block(rows: Rows, grid: Grid, least_cells: int) -> _TextBlock:
 def grid_from_rows(blocks: Iterator[Rows], source: RowSource, options: Options, earlier: Sequence[Row] = ()) -> Grid:
     head, word = next(blocks, None), source.word
     if head is None:
-        raise InputError("it is empty" if options.lines is None else f"those {word}s are empty")
+        if options.lines:
+            raise InputError(f"those {word}s are empty")
+        raise InputError("it is empty", remedy="check the program that wrote it")
     while len(head) < PREVIEW_ROWS and (more := next(blocks, None)):
         head += more
     first = head[: max(head.rows_within(PREVIEW_CELLS), PREVIEW_ROWS)].listed()

@@ -25,7 +25,8 @@ def describes_columns(row: Row) -> bool:
     """Whether it gives their units, their formats, or the statistic that a logger took."""
     cells = [cell for cell in row if cell][:2000]
     is_processing = not row[0] and all(map(_PROCESSING.fullmatch, cells))
-    return looks_like_units(row) or is_processing or all(map(_FORMAT.fullmatch, cells))
+    is_formats = bool(_FORMAT.fullmatch(row[0])) and sum(map(bool, map(_FORMAT.fullmatch, cells))) > len(cells) / 2
+    return looks_like_units(row) or is_processing or is_formats
 
 
 def merit(row: Row) -> int:
