@@ -10,29 +10,37 @@ from scipy.interpolate import AAA, CubicSpline, FloaterHormannInterpolator
 import jaxbern as jb
 from tests.support.functions import drawn, family, root_ends
 
-from .measure import ERROR, FASTER, Question, Row, Size, checked, race
+from .measure import ERROR, FASTER, Page, Question, Row, Size, checked, race
 
 _TIME = Question(
-    "Accuracy against time",
+    "Which method is most accurate for its time?",
     FASTER,
     "1000 curves of 101 samples at 500 points, without `jit`, against `CubicSpline`. The curves are a Runge-like "
-    "peak, a kink, and a sine with noise of 0.02. The error is each curve's largest, in the median. Rational "
-    "methods win on the analytic curves, by many digits; see [choosing a method](method.md#choosing-a-method).",
-    "accuracy",
+    "peak, a kink, and a sine with noise of 0.02. The error is each curve's largest, in the median.",
+    page=Page.ACCURACY,
+    picture="accuracy",
+    answer="On analytic curves, `piecewise` beats a cubic spline, and rational methods beat both, but slowly. At "
+    "a kink none beats the spline by much, and on noise `smooth` wins.",
 )
 _CHOICE = Question(
-    "How well k is chosen",
+    "How well is k chosen?",
     ERROR,
     'The error of `k="auto"` beside that of the best power of two up to 2^40, or 2^20 in float32. The curves are '
     "analytic, oscillating, kinked or have square-root ends, at degrees from 20 to 400 unless said. The 336 drawn "
     "ones were not used in tuning. The error next to an end can pass through zero at one k, by chance. So the steady "
     "best is given too: the two neighbouring powers whose larger error is least.",
+    page=Page.ACCURACY,
+    picture="choice",
+    answer="The usual error is close to the least that any k gives. At worst it is {most} times that.",
 )
 _ESTIMATE = Question(
-    "How well the error is estimated",
+    "Can I trust the estimate of the error?",
     "Ratio",
     "`info.error` of `fit` beside the true error, for the same curves. At the low degrees, some curves swing between "
     "their samples, which no estimate can see.",
+    page=Page.ACCURACY,
+    picture="estimate",
+    answer="From degree 20 on it is seldom ten times too low. At low degrees it can miss the error altogether.",
 )
 
 _KINDS: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float]] = {

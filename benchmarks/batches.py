@@ -9,14 +9,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .measure import LONGER, Question, Row, Size, checked, timed
+from .measure import LONGER, Page, Question, Row, Size, checked, timed
 
 _LENGTHS = Question(
-    "Curves of many lengths",
+    "What do curves of different lengths cost?",
     LONGER,
     "500 curves of 51 to 550 samples, against 500 curves of 300. The command's time is that of the whole process. "
     "One polynomial needs a matrix for each length. Even curves of one length share their weights, and curves of "
     "different lengths cannot. Later calls are those after a loop of 12 s.",
+    page=Page.FIRST_CALLS,
+    picture="lengths",
+    answer="They take {least} to {most} times as long as curves of one length.",
 )
 _MEMORY = Question(
     "Many settings in one process",

@@ -8,15 +8,16 @@ from spectres import spectres
 
 import jaxbern as jb
 
-from .measure import FASTER, Question, Row, Size, checked, race, waves
+from .measure import FASTER, Page, Question, Row, Size, checked, race, waves
 
 _QUESTION = Question(
-    "Means and peaks",
+    "How fast are means and peaks?",
     FASTER,
     "From NumPy arrays, with the fit included. Means are of 20,000 curves and peaks of 2000. SciPy looks only at the "
     "samples, where `peaks` searches every piece. The error of a mean is from the truth, "
     "and that of a place from SciPy's.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="bins",
 )
 
 

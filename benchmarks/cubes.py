@@ -7,14 +7,15 @@ import xarray as xr
 
 import jaxbern.xarray  # noqa: F401
 
-from .measure import FASTER, Question, Row, Size, checked, race, waves
+from .measure import FASTER, Page, Question, Row, Size, checked, race, waves
 
 _CUBES = Question(
-    "Cubes in xarray",
+    "How fast is it in xarray?",
     FASTER,
     "The cube is in memory, with time as its first dimension and 100,000 series of 101 samples. `interpolate_na` takes "
     "one series at a time, so it is timed on a fiftieth of them.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="cubes",
 )
 
 

@@ -11,21 +11,24 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import FASTER, LONGER, Question, Row, Size, checked, race, recurrence, tolerance, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race, recurrence, tolerance, waves
 
 _LARGE = Question(
-    "Large calls on NumPy arrays",
+    "How fast is it on NumPy arrays, without jit?",
     FASTER,
     "Calls without `jit`. `op` is a `resampler` with k = 16, for 100,000 curves of 31 samples at 128 points. Beside "
     "NumPy, each turn follows a pause of 0.15 s, in which the threads of its BLAS stop spinning. Without the pause "
     "they slow jaxbern's next call, which then takes up to twice as long.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="eager",
 )
 _SMALL = Question(
-    "Small calls on NumPy arrays",
+    "Is it worth it for a few curves?",
     FASTER,
     "Calls without `jit`, for 8 curves of 31 samples at 128 points. Most of the time is spent in handing each call "
-    "to JAX's own thread; see [small calls](library.md#speed).",
+    "to JAX's own thread; [you can turn that off](library.md#speed).",
+    page=Page.THROUGHPUT,
+    picture="small",
 )
 _DEGREE = Question(
     "Choosing k at a high degree",

@@ -14,18 +14,24 @@ import openpyxl
 import polars as pl
 import psutil
 
-from .measure import LONGER, Question, Row, Size, checked, waves
+from .measure import LONGER, Page, Question, Row, Size, checked, waves
 
 _BIG = Question(
-    "Big files",
+    "How long do big files take?",
     LONGER,
     "`jaxbern fit --points 20`, on a file and on one a tenth as large. The curves lie in rows, in columns or in a "
     "long table of CSV, or in Parquet.",
+    page=Page.SCALE,
+    picture="files",
+    answer="A file ten times as large takes {least} to {most} times as long.",
 )
 _MEMORY = Question(
-    "Memory for big files",
+    "How much memory do big files need?",
     "Share of it",
     "The peak of the whole process, for the larger files.",
+    page=Page.SCALE,
+    picture="memory",
+    answer="Memory hardly grows with the file: the peak is {least} to {most} of 1.5 GB.",
 )
 _COSTLY = Question(
     "Small files that ask for much",

@@ -13,32 +13,49 @@ import polars as pl
 
 import jaxbern as jb
 
-from .measure import FASTER, LONGER, Question, Row, Size, checked, timed
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, timed
 from .service_load import case, load, server
 
 _SIZES = Question(
-    "From one curve to many",
+    "How long do my curves take, the first time and later?",
     FASTER,
     "`piecewise(y, x=x)(t)`, for curves of 100 samples that each have their own x, at 128 points. SciPy runs a loop of "
     "`CubicSpline`, and interpax its cubic under `jit` and `vmap`. Later calls are those after a loop of 5 s. "
     "SciPy is timed once, and beyond 3000 curves its time is scaled up.",
-    "sizes",
+    page=Page.FIRST_CALLS,
+    picture="sizes",
 )
 _QUESTIONS = Question(
-    "Four questions",
+    "How soon do I get values, areas, maxima and roots?",
     FASTER,
     "Values at 128 points, areas, maxima and roots, against a loop of `CubicSpline`. The curves are those above, and "
     "those of public data files.",
+    page=Page.FIRST_CALLS,
+    picture="questions",
 )
-_SMOOTHING = Question("Smoothing a file", FASTER, "`smooth(y, x)(t)`, against a loop of `make_smoothing_spline`.")
+_SMOOTHING = Question(
+    "How soon is a file smoothed?",
+    FASTER,
+    "`smooth(y, x)(t)`, against a loop of `make_smoothing_spline`.",
+    page=Page.FIRST_CALLS,
+    picture="smoothed-files",
+)
 _COMMANDS = Question(
-    "The command",
+    "How long does the command take?",
     LONGER,
     "The whole process, against one that only imports JAX and Polars. For each file this is the slowest of `fit`, "
     "`smooth`, `integrate` and `roots`, all with `--summary`.",
+    page=Page.FIRST_CALLS,
+    picture="command",
+    answer="On a small file it takes at most {most} times as long as starting Python with JAX and Polars.",
 )
 _REQUESTS = Question(
-    "New kinds of request", "Seconds", "The first request of each kind to a new service, for one curve."
+    "How soon does a new service answer?",
+    "Seconds",
+    "The first request of each kind to a new service, for one curve.",
+    page=Page.FIRST_CALLS,
+    picture="requests",
+    answer="Each first request takes {least} to {most} seconds.",
 )
 
 _FOLDER = Path(os.environ.get("JAXBERN_DATA", "../shared/data"))

@@ -8,18 +8,23 @@ import numpy as np
 
 import jaxbern as jb
 
-from .measure import FASTER, LONGER, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
+from .measure import FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
 
 _FLOOR = Question(
-    "Against one matrix product",
+    "How close is it to one matrix product?",
     FASTER,
     "Any linear method needs at most one product, so this shows what jaxbern adds. Both sides are compiled, and the "
     "product is at full precision. A compiled call writes into fresh memory, which is where NumPy beats it.",
+    page=Page.THROUGHPUT,
+    picture="floor",
 )
 _AUTO = Question(
-    "The cost of choosing k",
+    "What does it cost to have k chosen?",
     LONGER,
     '`fit(y, "auto")(t)` under `jit`, for 20,000 curves of 101 samples at 256 points.',
+    page=Page.THROUGHPUT,
+    picture="auto",
+    answer='With `k="auto"`, a fit takes {least} to {most} times as long as with a fixed k.',
 )
 
 bare = functools.partial(jnp.matmul, precision="highest")

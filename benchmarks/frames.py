@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from .first_answers import in_turns, own_waves
-from .measure import FASTER, Question, Row, Size, checked
+from .measure import FASTER, Page, Question, Row, Size, checked
 
 _FRAMES = Question(
-    "Data frames",
+    "Is it faster than groupby?",
     FASTER,
     "10,000 groups of 50 rows, each with its own x, go to 128 points and back to a frame: by `read`, `piecewise` and "
     "`to_frame`, or by pandas' `groupby` and `apply` with a `CubicSpline`. Each is the first call of a new process.",
+    page=Page.FIRST_CALLS,
+    picture="frames",
 )
 
 

@@ -1,6 +1,7 @@
 """Timing side by side, with the answer checked."""
 
 import dataclasses
+import enum
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,14 +13,29 @@ from scipy.stats import binom
 FASTER, LONGER, ERROR = "Times as fast", "Times as long", "Times the error"
 
 
+class Page(enum.Enum):
+    """By the name of its file."""
+
+    FIRST_CALLS = "benchmarks-first"
+    THROUGHPUT = "benchmarks"
+    ACCURACY = "benchmarks-accuracy"
+    SCALE = "benchmarks-scale"
+
+
 class Question(NamedTuple):
     """A table. Its `measure` heads the column of ratios, which are turned over for `FASTER`."""
 
     heading: str
     measure: str
     about: str
-    # Which picture shows its rows.
+    # Without a page, it is measured only for its targets.
+    page: Page | None = None
     picture: str = ""
+    # With the {least} and the {most} of the figures. Without it, the wins and the worst loss are told.
+    answer: str = ""
+
+    def figure(self, ratio: float) -> float:
+        return 1 / ratio if self.measure == FASTER else ratio
 
 
 @dataclasses.dataclass
@@ -35,6 +51,10 @@ class Row:
     compile_seconds: float | None = None
     peak_megabytes: float | None = None
     curves: int | None = None
+
+    @property
+    def misses_target(self) -> bool:
+        return self.target is not None and self.ratio > self.target
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,15 +13,16 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import FASTER, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
+from .measure import FASTER, Page, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
 
 _EVEN = Question(
-    "Even samples",
+    "How fast is it on even samples?",
     FASTER,
     "Compiled calls on arrays that are on the device. A size such as 20,000 x 101 is curves x samples. "
     "`CubicSpline`, `BPoly` and `simpson` are SciPy's; the other peers are JAX libraries, under `jit`. Errors are "
     "against the true function.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="even",
 )
 
 

@@ -8,20 +8,24 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import FASTER, LONGER, Program, Question, Row, Size, checked, compare, race, waves
+from .measure import FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, race, waves
 
 _ROOTS = Question(
-    "Roots",
+    "How fast are roots found?",
     FASTER,
     "All roots of every curve, with the fit included, from NumPy arrays. The spline takes one curve at a time, so "
     "it is timed on a tenth of them. The error is the distance between the two answers.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="roots",
 )
 _INVERSE = Question(
-    "The cost of an inverse",
+    "What does an inverse cost?",
     LONGER,
     "`inverse` under `jit`, for 4096 rising curves at 256 values. Each curve has its own answers, so it is set "
     "against evaluating at each curve's own points. Evaluating at shared points is only one matrix product.",
+    page=Page.THROUGHPUT,
+    picture="inverse",
+    answer="It takes {least} to {most} times as long as evaluating.",
 )
 
 

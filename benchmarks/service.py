@@ -16,14 +16,18 @@ import psutil
 
 import jaxbern as jb
 
-from .measure import FASTER, LONGER, Question, Row, Size, checked, race, recurrence, timed, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race, recurrence, timed, waves
 from .service_load import HOST, SECONDS, Case, ask, case, get, load, server
 
 _SPEED = Question(
-    "The service",
+    "How fast is the service?",
     FASTER,
     "The load comes from the same cores, over loopback. A small request's time is mostly HTTP, which joining cannot "
     "save. p50 is the median time of a request, and p99 the time that 99% stay within.",
+    page=Page.SCALE,
+    picture="service",
+    answer="Joining small requests makes it up to {most} times as fast. A large request gets {least} of the speed "
+    "of the library, or more.",
 )
 _MEMORY = Question(
     "The memory of the service",

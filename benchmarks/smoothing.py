@@ -12,34 +12,47 @@ from whittaker_eilers import WhittakerSmoother
 
 import jaxbern as jb
 
-from .measure import ERROR, FASTER, Program, Question, Row, Size, checked, compare, waves
+from .measure import ERROR, FASTER, Page, Program, Question, Row, Size, checked, compare, waves
 from .signals import SHARP, SLOW, best_single_level, held_out
 
 _SPEED = Question(
-    "Smoothing",
+    "How fast is smoothing?",
     FASTER,
     "`smooth` chooses its own stiffness, while whitsmooth-rust solves once at a stiffness that it is given. Errors "
     "are RMS, for noise of 0.1.",
+    page=Page.THROUGHPUT,
+    picture="smoothing",
 )
 _ERRORS = Question(
-    "The error of smoothing",
+    "How well does it smooth?",
     ERROR,
     "The signals are in `benchmarks/signals.py`: slow waves, peaks of very different widths, a chirp, steps and a "
     "fast decay. Each has noise of 0.02 and of 0.1, and none was used in tuning. Errors are RMS, pooled over 30 "
     "draws, or 10 for derivatives. The best Whittaker smoother has the one stiffness that someone who knew the "
     "truth would choose.",
+    page=Page.ACCURACY,
+    picture="smoothing-error",
+    answer="On average its error is below that of the best Whittaker smoother, and on the worst signal a little above. "
+    "The ratios run from {least} to {most}.",
 )
 _BAND = Question(
-    "The error band of smoothing",
+    "Can I trust the error band?",
     "Share",
     "How often the truth lies within 1.96 standard errors of the fit, for the slow signals. It should be 95%.",
+    page=Page.ACCURACY,
+    picture="band",
+    answer="For every signal, the share of the truth within the band is close to 95%.",
 )
 _HARD = Question(
-    "Smoothing fast waves and discrete samples",
+    "How well does it smooth fast waves and counts?",
     ERROR,
     "Waves have periods of 5 to 35 samples, and are 2 to 100 times as high as the noise. Counts have means from 0.1, "
     "and readings have noise of 0 to 0.3 of their unit before they are rounded. None was used in tuning. The peer is "
     "the best Whittaker smoother of order 3. A row also says how often the truth lies within 1.96 standard errors.",
+    page=Page.ACCURACY,
+    picture="discrete",
+    answer="On the worst signal, its error is {least} to {most} times that of a Whittaker smoother that was tuned "
+    "to the truth.",
 )
 _LONG = Question(
     "Smoothing one long curve",

@@ -10,13 +10,17 @@ import numpy as np
 
 import jaxbern as jb
 
-from .measure import LONGER, Question, Row, Size, checked, recurrence, timed, tolerance
+from .measure import LONGER, Page, Question, Row, Size, checked, recurrence, timed, tolerance
 
 _FIRST = Question(
-    "Each method",
+    "What does each method cost at first?",
     LONGER,
     "1000 curves of 101 samples, against the first call of interpax's cubic. Work inside your own `jit` is always "
     "compiled, and the times include that.",
+    page=Page.FIRST_CALLS,
+    picture="startup",
+    answer="A first call takes from {least} times as long as interpax does, without `jit`, to {most} times for the "
+    "gradient of a smoothing. Inside your own `jit`, interpax compiles sooner.",
 )
 
 _FIRST_CALL = """

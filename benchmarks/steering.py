@@ -11,20 +11,25 @@ from pybaselines import Baseline
 
 import jaxbern as jb
 
-from .measure import ERROR, FASTER, Question, Row, Size, checked, race, timed, waves
+from .measure import ERROR, FASTER, Page, Question, Row, Size, checked, race, timed, waves
 
 _SPEED = Question(
-    "Smoothing with a cutoff",
+    "How fast is smoothing with a cutoff?",
     FASTER,
     "5000 curves of 400 samples, from NumPy arrays to the values at the samples. whitsmooth-rust is a Whittaker "
     "smoother on all cores, and arPLS is that of pybaselines, one curve at a time. A row also gives the seconds of "
     "our first call, which compiles. Errors are RMS, for noise of 0.1.",
+    page=Page.THROUGHPUT,
+    picture="cutoff",
 )
 _BASELINES = Question(
-    "The error of an envelope",
+    "How good is a baseline?",
     ERROR,
     "Eight spectra of 400 samples for each row, with peaks at random places on a curved baseline. Both tools have "
     "the setting that someone who knew the baseline would choose.",
+    page=Page.ACCURACY,
+    picture="envelope",
+    answer="Its error is {least} to {most} times that of arPLS.",
 )
 _X = np.linspace(0, 1, 400)
 

@@ -12,18 +12,23 @@ from scipy.interpolate import RectBivariateSpline
 
 import jaxbern as jb
 
-from .measure import FASTER, Program, Question, Row, Size, checked, compare, race
+from .measure import FASTER, Page, Program, Question, Row, Size, checked, compare, race
 
 _ABOUT_PEERS = "All peers are cubic. The table is an argument of the program, and an error is from the true field."
 _POINTS = Question(
-    "Surfaces at points", FASTER, f"One smooth table at 200,000 scattered points. {_ABOUT_PEERS}", "speed"
+    "How fast is a lookup table?",
+    FASTER,
+    f"One smooth table at 200,000 scattered points. {_ABOUT_PEERS}",
+    page=Page.THROUGHPUT,
+    picture="surface-points",
 )
 _GRIDS = Question(
-    "Surfaces on a new grid",
+    "How fast is regridding?",
     FASTER,
     "200 smooth fields go from 65 x 65 nodes to 256 x 256. `jax.image.resize` takes its nodes for the middles of "
     "pixels, and its error is that at its own points, three pixels or more from an edge.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="surface-grid",
 )
 
 

@@ -16,14 +16,18 @@ from flowjax.utils import get_ravelled_pytree_constructor
 
 import jaxbern as jb
 
-from .measure import LONGER, Program, Question, Row, Size, checked, race, waves
+from .measure import LONGER, Page, Program, Question, Row, Size, checked, race, waves
 
 _TRAINING = Question(
-    "In a model that is trained",
+    "How fast is it in a model that is trained?",
     LONGER,
     "Under `jit`, in float32. The samples lie at each curve's own x, which is traced. The controlled equation has 32 "
     "series of 4 channels and a state of 16, and a bare scan does almost nothing but read a series. "
     "A flow has 8192 maps of 28 parameters, each at one value.",
+    page=Page.THROUGHPUT,
+    picture="training",
+    answer="It takes {least} to {most} times as long as the JAX library that is made for each job, so those are mostly "
+    "faster.",
 )
 
 

@@ -9,20 +9,25 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import ERROR, FASTER, LONGER, Program, Question, Row, Size, checked, compare, race, waves
+from .measure import ERROR, FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, race, waves
 
 _SPEED = Question(
-    "Uneven samples",
+    "How fast is it on uneven samples?",
     FASTER,
     "`piecewise(y, x=x)(t)` under `jit`, with the fit included.",
-    "speed",
+    page=Page.THROUGHPUT,
+    picture="uneven",
 )
 _ERRORS = Question(
-    "The error at uneven samples",
+    "How accurate is it on uneven samples?",
     ERROR,
     "The RMS error of `piecewise` beside that of `CubicSpline`, on 200 samples that are jittered, thinned, random, "
     "geometric or have a hole. Each row gives the worst of six functions, pooled over 20 draws of x. None was used "
     "in tuning. In a single case the spline can still win, most of all in a wide hole with faint noise.",
+    page=Page.ACCURACY,
+    picture="uneven-error",
+    answer="The error is {least} to {most} times that of a cubic spline. The gain is large on smooth curves, and small "
+    "on noisy or kinked ones.",
 )
 _LONG = Question(
     "One long uneven curve",

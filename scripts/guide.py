@@ -29,8 +29,8 @@ def results_of(page):
 
 
 @contextlib.contextmanager
-def picture(name, label, along="hours"):
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
+def picture(name, label, along="hours", height=3.2):
+    figure = Figure(figsize=(8, height), layout="constrained")
     axes = figure.subplots()
     yield axes
     axes.set(xlabel=along, ylabel=label)
@@ -92,3 +92,61 @@ with picture("search-peaks", "mV above the baseline", "minutes") as axes:
             fontsize=8,
         )
     axes.margins(y=0.16)
+
+readme = results_of("../README.md")
+with picture("readme", "y", "x", height=2.4) as axes:
+    t = np.linspace(0, 10, 500)
+    for i, row in enumerate((0, 1, 3)):
+        axes.plot(readme.x[row], readme.y[row], ".", color=f"C{i}", alpha=0.5, label=None if i else "samples")
+        axes.plot(t, readme.curves[row](t), color=f"C{i}", label=None if i else "smooth")
+        axes.plot(readme.peaks.x[row], readme.peaks.value[row], "kv", label=None if i else "maximum")
+
+calls = results_of("which-call.md")
+
+
+@contextlib.contextmanager
+def sketch(name, curve=None, samples=None):
+    """A small picture without scales."""
+    figure = Figure(figsize=(4.2, 1.3), layout="constrained")
+    axes = figure.subplots()
+    if samples:
+        axes.plot(*samples, ".", color="0.35", markersize=7 if len(samples[0]) < 30 else 3, zorder=3)
+    if curve is not None:
+        axes.plot(t, curve(t), color="C0", linewidth=2)
+    yield axes
+    axes.set_axis_off()
+    (DOCS / "figures/calls").mkdir(exist_ok=True)
+    figure.savefig(DOCS / f"figures/calls/{name}.png", dpi=100)
+
+
+for name, curve, samples in [
+    ("follow", calls.followed, (calls.x[calls.some], calls.wave[calls.some])),
+    ("monotone", calls.steady, (np.arange(11), calls.steps)),
+    ("smooth", calls.smoothed, (calls.x, calls.wave + calls.noise)),
+    ("cycle", calls.cycle, (calls.phase, calls.cycle(calls.phase))),
+]:
+    with sketch(name, curve, samples):
+        pass
+with sketch("baseline", calls.baseline) as axes:
+    axes.plot(calls.x, calls.spectrum, color="0.35", linewidth=1)
+with sketch("bins", calls.rate) as axes:
+    axes.stairs(calls.monthly, calls.edges, baseline=None, color="0.35")
+with sketch("polynomial", calls.polynomial, (calls.x[::4], calls.wave[::4])) as axes:
+    axes.plot(t, calls.jb.fit(calls.wave[::4], 1, domain=(0, 10))(t), "--", color="C1", label="k = 1")
+    axes.legend(frameon=False)
+with sketch("surface") as axes:
+    for left, points in (0, calls.nodes), (16, calls.x):
+        axes.imshow(calls.field.on_grid(points, points), extent=(left, left + 14, 0, 10))
+    axes.set_xlim(0, 30)
+with sketch("slope", calls.smoothed) as axes:
+    axes.plot(calls.x, calls.slopes, color="C1", label="slope")
+    axes.axhline(0, color="0.8", linewidth=1)
+    axes.legend(frameon=False, loc="upper left")
+with sketch("area", calls.smoothed) as axes:
+    axes.fill_between(t, calls.smoothed(t), where=(t >= 2) & (t <= 8), alpha=0.25)
+with sketch("roots", calls.smoothed) as axes:
+    axes.axhline(1, color="0.6", linewidth=1)
+    axes.plot(calls.crossings, np.ones(3), "o", color="C3")
+with sketch("peaks", calls.smoothed) as axes:
+    axes.vlines(calls.peaks.x, calls.peaks.value - calls.peaks.prominence, calls.peaks.value, color="C3")
+    axes.plot(calls.peaks.x, calls.peaks.value, "o", color="C3")

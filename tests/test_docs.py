@@ -1,5 +1,7 @@
 """Every example in the docs runs, and its assertions hold."""
 
+import importlib
+import inspect
 import json
 import os
 import re
@@ -13,6 +15,8 @@ import pytest
 from numpy.testing import assert_allclose
 from servers import running
 
+import jaxbern as jb
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
@@ -20,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
 # Examples are small, and so take NumPy's route for a reader. Those of these pages are about programs.
 COMPILED = "README", "training", "devices"
+MODULES = [path.stem for path in (ROOT / "jaxbern").glob("[a-z]*.py")]
 
 
 def blocks(page, language):
@@ -72,8 +77,10 @@ def test_service_examples(tmp_path):
         run([sys.executable, "-c", python], tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", re.sub(r"(?s)```.*?```", "", page.read_text())):
-        assert (page.parent / path).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower()
+@pytest.mark.only("numpy")
+def test_the_reference_lists_every_public_name():
+    public = {f"jaxbern.{name}" for name in jb.__all__ if not inspect.ismodule(getattr(jb, name))}
+    for module in map(importlib.import_module, (f"jaxbern.{name}" for name in MODULES)):
+        public |= {f"{module.__name__}.{name}" for name in module.__all__}
+    listed = re.findall(r"(?m)^\.\. auto\w+:: (?:jaxbern\.)?(\S+)", (ROOT / "docs/reference.md").read_text())
+    assert {f"jaxbern.{name}" for name in listed} == public

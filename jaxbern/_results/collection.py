@@ -53,10 +53,12 @@ class Collection(Tree, Where, Arithmetic, Plotted):
 
     @property
     def batch_shape(self) -> tuple[int]:
+        """One axis, with an entry for each curve."""
         return (sum(len(part.rows) for part in self._parts),)
 
     @property
     def dtype(self) -> np.dtype:
+        """That of the values."""
         return np.result_type(*(curves.dtype for curves in self._curves))
 
     @property
@@ -97,12 +99,15 @@ class Collection(Tree, Where, Arithmetic, Plotted):
         return self._of_each(lambda curves: curves.means(edges))
 
     def derivative(self, nu: int = 1) -> Self:
+        """Derivative number `nu` of each curve."""
         return self._with(_curves=tuple(curves.derivative(nu) for curves in self._curves))
 
     def antiderivative(self, nu: int = 1) -> Self:
+        """Each curve, integrated `nu` times from the start of its own support."""
         return self._with(_curves=tuple(curves.antiderivative(nu) for curves in self._curves))
 
     def tabulated(self) -> Self:
+        """The same curves, with the coefficients of every piece stored."""
         return self._derived(curves.tabulated() for curves in self._curves)
 
     def to_scipy(self) -> Any:

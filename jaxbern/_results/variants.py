@@ -110,6 +110,7 @@ class QBernstein(Curve):
 
     @property
     def q(self) -> float:
+        """How the nodes crowd towards one end. At 1 they are even."""
         return self._form.q
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
