@@ -11,7 +11,7 @@ smartquotes = False
 myst_heading_anchors = 3
 
 # The docstrings give types and shapes in words, and put names in single backticks.
-autodoc_typehints, default_role = "none", "py:obj"
+autodoc_typehints, default_role = "none", "code"
 autodoc_member_order = "groupwise"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"

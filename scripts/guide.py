@@ -77,7 +77,7 @@ with picture("cycles-spectrum", "W / m2 / nm", "wavelength in nm") as axes:
     axes.stairs(cycles.binned[1], cycles.edges, color="C0", linewidth=1.5, label="means")
     axes.set_xlim(280, 1300)
 
-search = results_of("search.md")
+search = results_of("roots.md")
 with picture("search-peaks", "mV above the baseline", "minutes") as axes:
     minutes, found = np.linspace(9, 20, 2000), search.found
     axes.plot(minutes, search.above(minutes), color="C0")

@@ -119,6 +119,19 @@ def clamped(value: AnyArray, low: Any = 0, high: Any = 1) -> jax.Array:
     return smaller(larger(value, low), high)
 
 
+def least(values: AnyArray, axis: int) -> Any:
+    """The minimum along an axis, which is kept, for values that are computed and then differentiated.
+
+    The gradient of `min` goes to the entries that equal it. XLA may compute those again in another loop, with other
+    rounding, and the gradient is then lost. Here it goes by the index.
+    """
+    if not xp.holds_jax([values]):
+        return values.min(axis, keepdims=True)
+    index = jax.lax.broadcasted_iota(np.int32, values.shape, axis % values.ndim)
+    chosen = jnp.expand_dims(jax.lax.argmin(jax.lax.stop_gradient(values), axis % values.ndim, np.int32), axis)
+    return jnp.where(index == chosen, values, 0).sum(axis, keepdims=True)
+
+
 def tied_to(tree: Any, shape: tuple[int, ...], axis: int) -> Any:
     """The same arrays, broadcast to `shape` in a way that XLA cannot see through.
 

@@ -72,3 +72,19 @@ def test_a_million_float32_samples(x32):
 def test_one_curve_compiles_at_the_highest_degree():
     t = np.linspace(0.3, 0.7, 5)
     assert_allclose(jb.piecewise(np.sin(9 * np.linspace(0, 1, 60)), 24)(t), np.sin(9 * t), atol=1e-13)
+
+
+@pytest.mark.only("numpy")
+def test_the_end_cells_overshoot_a_jump_as_the_docs_say():
+    x, t = np.linspace(0, 1, 21), np.linspace(0, 0.05, 200)
+    jumps = (x > x[:-1, None]).astype(float)
+    spline, default, cubic, monotone = (
+        np.abs(np.asarray(curves(t)) - 0.5).max() - 0.5
+        for curves in (
+            CubicSpline(x, jumps, axis=1),
+            jb.piecewise(jumps),
+            jb.piecewise(jumps, 3),
+            jb.piecewise(jumps, monotone=True),
+        )
+    )
+    assert monotone < 1e-12 and cubic < spline < default < 2 * spline

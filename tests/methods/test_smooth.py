@@ -146,7 +146,9 @@ def test_gradients_in_traced_x_and_weights():
 
     both = np.stack([x, weights])
     change = (total(both + direction)[0] - total(both - direction)[0]) / 2
-    assert_allclose((total(both)[1] * direction).sum(), change, rtol=1e-5)
+    # Each of these places has its own rounding, which must not decide where a gradient goes.
+    slopes = [(total(both + step * 1e-5 * direction)[1] * direction).sum() for step in range(20)]
+    assert_allclose(slopes, change, rtol=1e-5)
 
 
 @pytest.mark.slow

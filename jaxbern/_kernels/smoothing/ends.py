@@ -10,7 +10,7 @@ from jax import Array
 
 from ..._runtime import xp
 from ..._runtime.arrays import fill, pad_last, padded_rows
-from ..._runtime.fusion import clamped, larger, quotient, smaller
+from ..._runtime.fusion import clamped, larger, least, quotient, smaller
 from ..._runtime.lookup import take
 from ..._runtime.shapes import Float
 from .samples import Arranged
@@ -58,7 +58,7 @@ def aims(arranged: Arranged, flexibility: Float[Array, "knot curve"]) -> Float[A
     steps = at_ends(arranged.steps, count - 1, _KNOTS - 1)
     following = padded_rows(arranged.weights, -1, 1)
     loose = smaller(smaller(flexibility, 1e20) * (arranged.steps**2) ** 2, 1e20) * smaller(arranged.weights, following)
-    loose = fill(steps > 0, at_ends(loose, count - 1, _KNOTS - 1), 1e30).min(-1, keepdims=True)
+    loose = least(fill(steps > 0, at_ends(loose, count - 1, _KNOTS - 1), 1e30), -1)
     bends = _bends(steps, at_ends(arranged.samples, count, _KNOTS)) * quotient(loose, loose + _LOOSE) ** 2
 
     (first, last), cell = pad_last(bends, 0, 1), xp.iota(np.int32, (1, len(flexibility)), 1)

@@ -18,7 +18,7 @@ from jax import Array
 
 from ..._runtime import xp
 from ..._runtime.arrays import at_most, epsilon, fill
-from ..._runtime.fusion import clamped, larger, quotient, ratio, smaller
+from ..._runtime.fusion import clamped, larger, least, quotient, ratio, smaller
 from ..._runtime.loops import scan
 from ..._runtime.shapes import Bool, Float
 from ..._runtime.tracing import recomputed
@@ -105,7 +105,7 @@ def _shares(
     spare = larger(1 - dof / count, 0.01)
     # Plain cross-validation now and then chases noise. The last term goes with the size of such luck.
     scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * xp.sqrt(dof / spare)
-    behind = fill(allowed, scores - fill(allowed, scores, np.inf).min(0), 1e6)
+    behind = fill(allowed, scores - least(fill(allowed, scores, np.inf), 0), 1e6)
     return xp.softmax(-(behind / (constants.blend * xp.sqrt(dof))).T).T
 
 

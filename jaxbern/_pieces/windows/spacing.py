@@ -16,7 +16,7 @@ from ..._axes.knots import Knots
 from ..._axes.position import steps
 from ..._runtime import xp
 from ..._runtime.arrays import fill, pad_last
-from ..._runtime.fusion import clamped, larger, ratio, smaller
+from ..._runtime.fusion import clamped, larger, least, ratio, smaller
 from ..._runtime.lookup import take
 from ..._runtime.shapes import Float, Int
 
@@ -50,7 +50,7 @@ def gentleness(knots: Knots) -> Float[Array, "*#batch 1"]:
     """One for a curve whose steps change slowly, as on a logarithmic grid, falling to zero as they change faster."""
     widths = pad_last(steps(knots.x), 0, 1)
     before, after = widths[..., :-1], widths[..., 1:]
-    change = fill(after > 0, ratio(xp.abs(after - before), fill(after > 0, after, 1)), 0).max(-1, keepdims=True)
+    change = -least(-fill(after > 0, ratio(xp.abs(after - before), fill(after > 0, after, 1)), 0), -1)
     return clamped(2 - change * (1 / _GENTLE))
 
 
