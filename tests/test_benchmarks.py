@@ -24,7 +24,8 @@ def route():
         ([0.5, 1.01], "jaxbern is faster in 1 of 2 comparisons, by up to 2 times. In the others it is level."),
         (
             [3, 2],
-            "jaxbern is faster in none of these comparisons. It loses most to p, which is 3 times as fast in the row “w0”.",
+            "jaxbern is faster in none of these comparisons. "
+            "It loses most to p, which is 3 times as fast in the row “w0”.",
         ),
     ],
 )
