@@ -11,7 +11,7 @@ import polars as pl
 
 from .cells import FOOTNOTE, UNCOMPUTED, Kind, Numbers, kind_of
 from .dates import fixed_zone, zone_seconds
-from .gap_marks import far_mark
+from .gap_marks import far_marks
 from .options import Advice, InputError, advise
 
 BLOCK_CELLS = 2**20
@@ -108,16 +108,12 @@ def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def _place_of_mark(values: np.ndarray, curves_in_rows: bool) -> tuple[int, int] | None:
-    """The row and column of a number that may mark a gap, judged by all the others, and then by its own column."""
+def _likely_marks(values: np.ndarray, curves_in_rows: bool) -> list[float]:
+    """Numbers that may mark a gap, judged by all the others, and then by those of their own column."""
     if curves_in_rows:
-        return None if (index := far_mark(values.T)) is None else divmod(index, len(values))[::-1]
-    if (index := far_mark(values)) is not None:
-        return divmod(index, values.shape[1])
-    for j in range(values.shape[1] if 1 < values.shape[1] <= _NARROW else 0):
-        if (row := far_mark(values[:, j : j + 1])) is not None:
-            return row, j
-    return None
+        return far_marks(values.T)
+    columns = np.hsplit(values, values.shape[1]) if 1 < values.shape[1] <= _NARROW else []
+    return list(dict.fromkeys(mark for part in (values, *columns) for mark in far_marks(part)))
 
 
 @dataclasses.dataclass
@@ -170,11 +166,14 @@ class Grid:
     def values(self, block: Block, columns: Sequence[int], curves_in_rows: bool = False) -> np.ndarray:
         """[row, column] samples, with NaN for the missing ones."""
         values = self._numbers_in(block, columns)
-        if not self.numbers.missing and (place := _place_of_mark(values, curves_in_rows)):
-            mark, declared = np.format_float_positional(values[place], trim="-"), self.numbers.declared
-            mark = mark if len(mark) < 20 else repr(float(values[place]))
-            ways = advise(f"if {mark} is one", missing=(mark,)), advise("if not", missing=declared or ("none",))
-            raise self.bad_cell(block, place[0], columns[place[1]], "looks like a mark for a gap", *ways)
+        if not self.numbers.missing and (marks := _likely_marks(values, curves_in_rows)):
+            row, j = divmod(int(np.argmax(np.isin(values, marks))), len(columns))
+            spelled = tuple(repr(mark).removesuffix(".0") for mark in marks)
+            ways = (
+                advise(f"if {' and '.join(spelled)} {'is one' if len(marks) == 1 else 'are such'}", missing=spelled),
+                advise("if not", missing=self.numbers.declared or ("none",)),
+            )
+            raise self.bad_cell(block, row, columns[j], "looks like a mark for a gap", *ways)
         return values
 
     def _numbers_in(self, block: Block, columns: Sequence[int]) -> np.ndarray:

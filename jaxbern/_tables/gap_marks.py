@@ -6,6 +6,10 @@ import numpy as np
 
 _NINES = re.compile(r"-?(9{3,}(\.\d\d?)?|99\.9+|9\.9{2,}e\+\d+)")
 
+# Marks that come in families, such as -9999 with -8888, or -7999 with 7999; and the ends of a 16-bit integer.
+_CODE = re.compile(r"-?((\d)\2{2,}|\d9{3,}|3276[78]|65535)")
+_MOST_MARKS = 4
+
 
 def is_nines(value: float) -> bool:
     return bool(_NINES.fullmatch(f"{value:.7g}"))
@@ -18,9 +22,7 @@ def is_round_and_large(value: float) -> bool:
 
 
 def _is_far_mark(value: float, values: np.ndarray) -> bool:
-    """`value` is the lowest or the highest of [sample, curve]."""
-    if not is_round_and_large(value):
-        return False
+    """`value` is below or above all others of [sample, curve]."""
     is_mark = values == value
     is_other = ~is_mark & ~np.isnan(values)
     if not is_other.any():
@@ -41,9 +43,22 @@ def _is_far_mark(value: float, values: np.ndarray) -> bool:
     return bool(gap > max(0.9 * size, 2 * spread) or gap > max(0.5 * size, 20 * spread))
 
 
-def far_mark(values: np.ndarray) -> int | None:
-    """The flat index in [sample, curve] of a number that looks like a mark and lies far from all the others."""
-    for extreme in np.fmin, np.fmax:
-        if values.size and _is_far_mark(value := float(extreme.reduce(values, None)), values):
-            return int(np.argmax(values == value))
-    return None
+def _extremes(values: np.ndarray) -> list[float]:
+    return [float(extreme.reduce(values, None)) for extreme in (np.fmin, np.fmax)]
+
+
+def _without(values: np.ndarray, marks: list[float]) -> np.ndarray:
+    return np.where(np.isin(values, marks), np.nan, values) if marks else values
+
+
+def far_marks(values: np.ndarray) -> list[float]:
+    """The numbers of [sample, curve] that look like marks, and lie far from all the others."""
+    # One code would hide another, so each is judged without the rest.
+    codes: list[float] = []
+    for _ in range(_MOST_MARKS):
+        ends = _extremes(_without(values, codes))
+        if not (more := [end for end in ends if is_nines(end) or _CODE.fullmatch(f"{end:.7g}")]):
+            break
+        codes += more
+    suspects = filter(is_round_and_large, dict.fromkeys(codes + ends))
+    return [each for each in suspects if _is_far_mark(each, _without(values, [code for code in codes if code != each]))]

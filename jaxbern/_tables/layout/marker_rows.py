@@ -21,7 +21,8 @@ def _markers(x: np.ndarray) -> np.ndarray:
 
 def rows_of_samples(grid: Grid, x: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """Which rows to keep. Markers are left out once their codes are named as marks for a gap."""
-    is_marker = _markers(x)
+    # Markers come from instruments, which write text and sheets. Only those have a first line.
+    is_marker = _markers(x) & bool(grid.first_line)
     is_named = is_marker & np.isnan(grid.numbers.without_marks(x))
     if is_named.any():
         grid.notes.append(f"{count(int(is_named.sum()), grid.row_word)} with a marker for x")

@@ -182,12 +182,7 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
     if layout.x is not None:
         form.axis = positions.settle()
         x = positions.unwrapped(np.concatenate(list(map(positions.parse, x_cells))))
-        # Markers come from instruments, which write text and sheets.
-        if (
-            grid.first_line
-            and form.axis.kind == "number"
-            and not (keep := rows_of_samples(grid, x, np.concatenate(lines))).all()
-        ):
+        if form.axis.kind == "number" and not (keep := rows_of_samples(grid, x, np.concatenate(lines))).all():
             x, matrix, form.shared = x[keep], matrix.only(keep), form.shared.filter(keep)
             shared = None if shared is None else shared[keep]
         source = x_label(grid, layout), x, positions.rounding
