@@ -70,8 +70,9 @@ class XChoice:
         possible = self.possible() if seen.options.x != "none" else []
         # In a few rows, or among many columns that all rise, order alone says little.
         if len(possible) > _OFFERED or len(grid.preview) < 8:
-            possible = [j for j in possible if j == seen.free[0] or j in self._named or seen.is_even(j)][:_OFFERED]
-        for j in possible:
+            even = filter(seen.is_even, possible) if len(grid.preview) > 3 else ()
+            possible = sorted({seen.free[0], *self._named, *even}.intersection(possible), key=possible.index)
+        for j in possible[:_OFFERED]:
             way = advise(
                 f"if each column is a curve, over x in {grid.label(j)!r}", curves="columns", x=grid.flag_value(j)
             )
