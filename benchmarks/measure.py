@@ -54,7 +54,7 @@ class Row:
 
     @property
     def misses_target(self) -> bool:
-        return self.target is not None and self.ratio > self.target
+        return self.target is not None and bool(self.ratio > self.target)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,6 +4,7 @@ import sys
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import report, throughput
@@ -38,7 +39,7 @@ def test_only_a_check_shows_targets_and_fails_on_a_miss(monkeypatch, tmp_path, c
     monkeypatch.setattr("os.environ", dict(sys.modules["os"].environ))
     from benchmarks import __main__ as command
 
-    rows = [Row("met", "p", 0.2, target=0.5), Row("slow", "p", 0.5, target=0.25)]
+    rows = [Row("met", "p", 0.2, target=0.5), Row("slow", "p", np.float64(0.5), target=0.25)]
     section = types.SimpleNamespace(run=lambda _: [SPEED, *rows], SPEED=SPEED)
     monkeypatch.setitem(sys.modules, "benchmarks.search", section)
     monkeypatch.setattr(command.pages, "machine", dict)

@@ -71,7 +71,8 @@ def test_out_gives_its_memory_to_the_result(dtype):
     address, result = buffer.unsafe_buffer_pointer(), op(y, out=buffer)
     assert_array_equal(result, op(y))
     assert buffer.is_deleted() and result.unsafe_buffer_pointer() == address
-    assert_allclose(jax.jit(lambda y, out: op(y, out=out))(y, result), op(y), rtol=1e-6)
+    # Another program sums in another order. The terms have size one, also where the value is near zero.
+    assert_allclose(jax.jit(lambda y, out: op(y, out=out))(y, result), op(y), rtol=0, atol=4 * np.finfo(dtype).eps)
     with pytest.raises(ValueError, match="used up"):
         op(y, out=buffer)
 

@@ -247,4 +247,5 @@ def test_dates_are_an_axis():
         with pytest.raises(TypeError, match="points on axis 0 must hold dates"):
             f(2.0, 1.5)
     weekly = jb.surface.piecewise(values[:4, 0], (days[:4],), period=np.timedelta64(1, "W"))
-    assert weekly.domain == ((days[0], days[0] + 7),) and weekly(days[2] + 70) == 3
+    assert weekly.domain == ((days[0], days[0] + np.timedelta64(7, "D")),)
+    assert weekly(days[2] + np.timedelta64(70, "D")) == 3
