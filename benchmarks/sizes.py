@@ -22,8 +22,8 @@ def _seconds(rows: list[Row], when: str) -> dict[int, dict[str, float]]:
 def answer(rows: list[Row]) -> str:
     first, later = (_seconds(rows, when) for when in _WHEN)
     few, many = min(first), max(first)
-    slower = [curves for curves, each in first.items() if each["jaxbern"] > each["SciPy"]]
-    loss = f" Up to {max(slower):,} curves, SciPy gives its first answer sooner." if slower else ""
+    slower = [f"{curves:,}" for curves, each in first.items() if each["jaxbern"] > each["SciPy"]]
+    loss = f" SciPy gives its first answer sooner for {' or '.join(slower)} curves." if slower else ""
     return (
         f"The first call takes {number(first[few]['jaxbern'])} s for {few} curve{'s' * (few > 1)}, and "
         f"{number(first[many]['jaxbern'])} s for {many:,}, where a loop over SciPy takes "

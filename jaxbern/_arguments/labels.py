@@ -19,6 +19,7 @@ class Labelled:
 def as_x(labels: Any) -> np.ndarray | None:
     """Labels as numbers or times, if they rise or fall and do more than count from zero. Text may spell numbers."""
     labels = labels.to_timestamp() if str(getattr(labels, "dtype", "")).startswith("period") else labels
+    labels = labels.tz_convert(None) if getattr(labels, "tz", None) else labels
     x = np.asarray(getattr(labels, "values", labels))
     try:
         x = x if x.dtype.kind in "mM" else x.astype(float)
