@@ -23,7 +23,7 @@ def answer(rows: list[Row]) -> str:
     first, later = (_seconds(rows, when) for when in _WHEN)
     few, many = min(first), max(first)
     slower = [f"{curves:,}" for curves, each in first.items() if each["jaxbern"] > each["SciPy"]]
-    loss = f" SciPy gives its first answer sooner for {' or '.join(slower)} curves." if slower else ""
+    loss = f" SciPy gives its first answer sooner at these numbers of curves: {'; '.join(slower)}." if slower else ""
     return (
         f"The first call takes {number(first[few]['jaxbern'])} s for {few} curve{'s' * (few > 1)}, and "
         f"{number(first[many]['jaxbern'])} s for {many:,}, where a loop over SciPy takes "

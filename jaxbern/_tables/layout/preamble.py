@@ -9,7 +9,7 @@ from ..options import InputError
 from .row_shapes import Row, Shape, is_comment
 
 _ABOUT_GAPS = re.compile(r"(?i)(?<![a-z])(null|no.?data|missing|fill.?val|bad.?(flag|val)|undefined|invalid|absent)")
-_NUMBER = re.compile(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\w-])")
+_NUMBER = re.compile(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\w%-])")
 # These keys name a mark. After "Missing values", a number may be a count.
 _MARK_KEY = re.compile(
     r"(?i)[\W_]*(null ?\.|(null|no.?data|missing(.data)?|fill|bad).?(value|code|flag|mark(er)?|indicator)"

@@ -155,10 +155,11 @@ def _rival(seen: Evidence, x: int | None, samples: list[int]) -> int | None:
 
 
 def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Layout:
-    grid, x, choice = seen.grid, seen.x if x is None else x, XChoice(seen)
+    grid, x = seen.grid, seen.x if x is None else x
     if seen.options.x == "none" or seen.lacks_x:
         x = None
     elif x is None:
+        choice = XChoice(seen)
         x = choice.named()
         if x is None:
             x, guessed = choice.likely(), True
