@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-_NINES = re.compile(r"-?(9{3,}(\.\d\d?)?|99\.9+|9\.9{2,}e\+\d+)")
+_NINES = re.compile(r"-?(9{3,}(\.9+|\.25)?|99\.9+|9\.9{2,}e\+\d+)")
 
 # Marks that come in families, such as -9999 with -8888, or -7999 with 7999; and the ends of a 16-bit integer.
 _CODE = re.compile(r"-?((\d)\2{2,}|\d9{3,}|3276[78]|65535)")

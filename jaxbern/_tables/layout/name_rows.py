@@ -25,7 +25,9 @@ def describes_columns(row: Row) -> bool:
     """Whether it gives their units, their formats, or the statistic that a logger took."""
     cells = [cell for cell in row if cell][:2000]
     is_processing = not row[0] and all(map(_PROCESSING.fullmatch, cells))
-    is_formats = bool(_FORMAT.fullmatch(row[0])) and sum(map(bool, map(_FORMAT.fullmatch, cells))) > len(cells) / 2
+    formats = list(filter(_FORMAT.fullmatch, cells))
+    # "5s, 10s" and "1d, 2d" are names of times. Formats have one for a number among them.
+    is_formats = row[0] in formats and len(formats) > len(cells) / 2 and any(cell[-1] not in "sd" for cell in formats)
     return looks_like_units(row) or is_processing or is_formats
 
 
