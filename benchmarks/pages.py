@@ -60,7 +60,7 @@ def _figures(folder: Path) -> dict[str, dict]:
     return json.loads(file.read_text()) if (file := folder / "benchmarks.json").exists() else {}
 
 
-def record(folder: Path, section: str, tables: report.Tables, measured_on: dict[str, str] | None = None) -> None:
+def record(folder: Path, section: str, tables: report.Tables) -> None:
     """Replaces the figures of one section."""
 
     def stored(row: Row) -> dict[str, object]:
@@ -69,7 +69,7 @@ def record(folder: Path, section: str, tables: report.Tables, measured_on: dict[
 
     keys = {question: key for key, question in _questions(section).items()}
     rows = {keys[question]: list(map(stored, own)) for question, own in tables.items() if question.page}
-    figures = _figures(folder) | {section: {"machine": measured_on or machine(), "tables": rows}}
+    figures = _figures(folder) | {section: {"machine": machine(), "tables": rows}}
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "benchmarks.json").write_text(json.dumps(figures).replace('{"work"', '\n{"work"') + "\n")
 

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
 
-from .measure import Size, checked, race, timed
+from .measure import Program, Size, checked, race, timed
 from .report import markdown, number
 
 # A loop over SciPy is timed on so many curves, and the answers are checked on as many.
@@ -47,21 +47,16 @@ def _work(curves: int, samples: int, points: int, spacing: str, dtype: str) -> W
     return Work(x, np.sin(rate * x).astype(dtype), t, np.sin(rate[:_LOOPED] * t))
 
 
-def _jitted(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
-    on_device, compiled = jax.block_until_ready(jax.device_put(arguments)), jax.jit(function)
-    return lambda: compiled(*on_device)
-
-
 def _contenders(work: Work, spacing: str) -> Iterator[Contender]:
     x, y, t, _ = work
     if spacing == "even":
-        yield Contender("jaxbern `piecewise`", lambda: _jitted(lambda y, t: jb.piecewise(y)(t), y, t))
+        yield Contender("jaxbern `piecewise`", lambda: Program(lambda y, t: jb.piecewise(y)(t), y, t))
     else:
-        yield Contender("jaxbern `piecewise`", lambda: _jitted(lambda x, y, t: jb.piecewise(y, x=x)(t), x, y, t))
+        yield Contender("jaxbern `piecewise`", lambda: Program(lambda x, y, t: jb.piecewise(y, x=x)(t), x, y, t))
     if spacing == "even" and len(x) <= _MOST_SAMPLES:
         yield Contender(
             f"jaxbern `resampler`, k = {_ORDER}",
-            lambda: _jitted(lambda op, y: op(y), jb.resampler(len(x) - 1, _ORDER, t), y),
+            lambda: Program(lambda op, y: op(y), jb.resampler(len(x) - 1, _ORDER, t), y),
         )
     if importlib.util.find_spec("interpax"):
         import interpax
@@ -70,9 +65,9 @@ def _contenders(work: Work, spacing: str) -> Iterator[Contender]:
             return interpax.interp1d(t, x, y, method="cubic", extrap=True)
 
         if spacing == "own":
-            yield Contender("interpax cubic", lambda: _jitted(jax.vmap(cubic, (None, 0, 0)), t, x, y))
+            yield Contender("interpax cubic", lambda: Program(jax.vmap(cubic, (None, 0, 0)), t, x, y))
         else:
-            yield Contender("interpax cubic", lambda: _jitted(cubic, t, x, np.ascontiguousarray(y.T)), True)
+            yield Contender("interpax cubic", lambda: Program(cubic, t, x, np.ascontiguousarray(y.T)), True)
 
     def loop() -> np.ndarray:
         return np.array([CubicSpline(*curve)(t) for curve in zip(x[:_LOOPED], y[:_LOOPED], strict=True)])
@@ -95,7 +90,7 @@ def _rows(work: Work, spacing: str) -> Iterator[dict[str, str]]:
         ours = ours or rate
         yield {
             "Method": name,
-            "Curves a second": f"{rate:,.0f}" if rate >= 10 else number(rate),
+            "Curves a second": number(rate),
             "Times as fast as `piecewise`": number(rate / ours),
             "First call": f"{number(first / share)} s",
             "Error": f"{error:.0e}",

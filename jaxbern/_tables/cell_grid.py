@@ -171,7 +171,7 @@ class Grid:
             spelled = tuple(repr(mark).removesuffix(".0") for mark in marks)
             ways = (
                 advise(f"if {' and '.join(spelled)} {'is one' if len(marks) == 1 else 'are such'}", missing=spelled),
-                advise("if not", missing=self.numbers.declared or ("none",)),
+                advise("if not", missing=self.numbers.no_more_marks),
             )
             raise self.bad_cell(block, row, columns[j], "looks like a mark for a gap", *ways)
         return values

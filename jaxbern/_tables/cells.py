@@ -76,6 +76,11 @@ class Numbers:
     def marks(self) -> tuple[str, ...]:
         return self.missing + self.declared
 
+    @property
+    def no_more_marks(self) -> tuple[str, ...]:
+        """What to give as `missing` so that nothing is asked, and the declared marks still hold."""
+        return self.declared or ("none",)
+
     @classmethod
     def detect(cls, cells: Iterable[str], separator: str | None, missing: tuple[str, ...]) -> "Numbers":
         votes, unsure = {".": 0, ",": 0}, {}

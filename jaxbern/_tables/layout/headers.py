@@ -76,7 +76,8 @@ def _stacked_names(rows: list[Row], places: list[int], shape: Shape) -> tuple[Ro
 
 def _commented_rows(rows: list[Row], shape: Shape, separator: str | None) -> list[Row]:
     """Those of the last two comments that are as wide as the table."""
-    comments = [resplit(_uncommented(row, separator), shape, separator) for row in rows if is_comment(row)][-2:]
+    last_two = list(filter(is_comment, rows))[-2:]
+    comments = [resplit(_uncommented(row, separator), shape, separator) for row in last_two]
     fitting = [row for row in comments if shape.valued[-1] < filled_width(row) <= shape.width]
     return [row for row in fitting if shape.width > 1 or " " not in row[0]]
 

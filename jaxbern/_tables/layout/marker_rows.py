@@ -12,11 +12,11 @@ _RARITY, _STEPS_BEFORE = 10, 10
 def _markers(x: np.ndarray) -> np.ndarray:
     """A few whole negative numbers among x that otherwise rise from zero or above."""
     is_code = x < 0
-    steps = np.diff(x[~is_code])
-    are_codes = 0 < is_code.sum() <= len(x) / _RARITY and not (x[is_code] % 1).any() and (steps >= 0).all()
-    if not are_codes or ((np.diff(x) > 0).all() and x[is_code].max() >= -_STEPS_BEFORE * np.median(steps)):
+    if not 0 < is_code.sum() <= len(x) / _RARITY or (x[is_code] % 1).any():
         return np.zeros_like(is_code)
-    return is_code
+    steps = np.diff(x[~is_code])
+    starts_the_run = (np.diff(x) > 0).all() and x[is_code].max() >= -_STEPS_BEFORE * np.median(steps)
+    return is_code if (steps >= 0).all() and not starts_the_run else np.zeros_like(is_code)
 
 
 def rows_of_samples(grid: Grid, x: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -38,6 +38,6 @@ def rows_of_samples(grid: Grid, x: np.ndarray, lines: np.ndarray) -> np.ndarray:
             raise InputError(
                 f"in {where}, x is {' or '.join(codes[:8])} among rising numbers, as in an instrument's markers",
                 advise("to leave those out", missing=codes),
-                advise("if they are samples", missing=grid.numbers.declared or ("none",)),
+                advise("if they are samples", missing=grid.numbers.no_more_marks),
             )
     return ~is_named
