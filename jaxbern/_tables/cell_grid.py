@@ -137,6 +137,8 @@ class Grid:
     durations: frozenset[int] = frozenset()
     # Whether a row may stop short. This can be set until the blocks are read.
     short_rows: bool = False
+    # Whether the whole table is in memory already, so that a temporary file would save nothing.
+    in_memory: bool = False
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

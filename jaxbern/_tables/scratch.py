@@ -4,7 +4,7 @@ against the process."""
 import io
 import tempfile
 import weakref
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -60,24 +60,31 @@ class Matrix:
         return copy
 
 
-class Frames:
-    """Takes frames under a key, and gives back all those of one key as one."""
+class _Place(NamedTuple):
+    offset: int
+    length: int
 
-    def __init__(self) -> None:
-        self._file = _file_of(self)
-        self._places: dict[int, list[tuple[int, int]]] = {}
+
+class Frames:
+    """Takes frames under a key, and gives back all those of one key as one. `in_memory` keeps them as they are."""
+
+    def __init__(self, in_memory: bool = False) -> None:
+        self._file, self._in_memory = _file_of(self), in_memory
+        self._parts: dict[int, list[pl.DataFrame | _Place]] = {}
 
     def append(self, key: int, frame: pl.DataFrame) -> None:
-        data = frame.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
-        self._places.setdefault(key, []).append((self._file.seek(0, io.SEEK_END), len(data)))
-        self._file.write(data)
+        self._parts.setdefault(key, []).append(frame if self._in_memory else self._written(frame))
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._parts)
 
     def read(self, key: int) -> pl.DataFrame:
-        frames = []
-        for offset, length in self._places[key]:
-            self._file.seek(offset)
-            frames.append(pl.read_ipc(io.BytesIO(self._file.read(length))))
-        return pl.concat(frames)
+        return pl.concat([self._read(part) if isinstance(part, _Place) else part for part in self._parts[key]])
+
+    def _written(self, frame: pl.DataFrame) -> _Place:
+        data = frame.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        return _Place(self._file.seek(0, io.SEEK_END), self._file.write(data))
+
+    def _read(self, place: _Place) -> pl.DataFrame:
+        self._file.seek(place.offset)
+        return pl.read_ipc(io.BytesIO(self._file.read(place.length)))

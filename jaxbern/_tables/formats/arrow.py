@@ -94,7 +94,9 @@ def read_arrow(table: Any, options: Options) -> Grid:
         for start in range(0, len(table), rows):
             yield from table.slice(start, rows).combine_chunks().to_batches()
 
-    return _grid(table.schema, len(table), batches, options, "the table cannot be read")
+    grid = _grid(table.schema, len(table), batches, options, "the table cannot be read")
+    grid.in_memory = True
+    return grid
 
 
 def in_order(table: Any) -> list[Any]:

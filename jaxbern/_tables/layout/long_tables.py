@@ -55,6 +55,22 @@ def _keys(grid: Grid, block: Block, layout: Layout) -> pl.Series:
     return joined_names(columns, _JOINT)
 
 
+def _numbered(names: pl.Series, numbering: dict[str, int]) -> np.ndarray:
+    """The curve of each row. New names join the `numbering`. Rows of one curve often follow each other."""
+    lengths, runs = names.rle().struct.unnest().get_columns()
+    distinct = runs.unique(maintain_order=True)
+    numbers = [numbering.setdefault(name, len(numbering)) for name in distinct.str.normalize().to_list()]
+    return runs.replace_strict(distinct, numbers, return_dtype=pl.Int64).to_numpy().repeat(lengths.to_numpy())
+
+
+def _by_chunk(frame: pl.DataFrame, starts: list[int]) -> list[tuple[int, pl.DataFrame]]:
+    chunk = np.searchsorted(starts, frame["curve"].to_numpy(), "right") - 1
+    if chunk.min() == chunk.max():
+        return [(int(chunk[0]), frame)]
+    parts = frame.with_columns(chunk=chunk).partition_by("chunk", as_dict=True, include_key=False)
+    return [(int(index), part) for (index,), part in parts.items()]
+
+
 def _look_alikes(names: list[str]) -> list[str]:
     """A remark on the first two that differ only in blanks, or in characters that print alike or not at all."""
     looks = pl.Series(names).str.normalize("NFKC").str.replace_all(r"\p{Cf}", "").str.replace_all(r"\s+", " ")
@@ -71,7 +87,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     positions = Positions.of_columns(grid, [layout.x], options)
     form.value_name = grid.name(layout.samples[0]) or "value"
     numbering: dict[str, int] = {}
-    lengths, constants, blocks = np.zeros(0, np.int64), np.zeros((0, len(layout.steady))), Frames()
+    lengths, constants, blocks = np.zeros(0, np.int64), np.zeros((0, len(layout.steady))), Frames(grid.in_memory)
     for key, block in enumerate(grid.blocks):
         names, frame = _keys(grid, block, layout), kept_cells(grid, block, kept, layout)
         frame = frame.with_columns(row=int(lengths.sum()) + pl.int_range(pl.len()))
@@ -79,13 +95,11 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
             frame = frame.with_columns(weight=grid.weights(block, layout.weights))
         if layout.x is not None:
             frame = frame.with_columns(positions.checked(grid, block, layout).alias("x"))
-        distinct = names.unique(maintain_order=True)
-        numbers = [numbering.setdefault(name, len(numbering)) for name in distinct.str.normalize().to_list()]
-        curve = names.replace_strict(distinct, numbers, return_dtype=pl.Int64).alias("curve")
+        curve = _numbered(names, numbering)
         lengths = np.pad(lengths, (0, len(numbering) - len(lengths))) + np.bincount(curve, minlength=len(numbering))
         if layout.steady:
-            constants = _still_steady(grid, block, layout, curve.to_numpy(), constants)
-        blocks.append(key, frame.with_columns(curve, pl.Series("value", grid.values(block, layout.samples)[:, 0])))
+            constants = _still_steady(grid, block, layout, curve, constants)
+        blocks.append(key, frame.with_columns(curve=curve, value=grid.values(block, layout.samples)[:, 0]))
         progress(block.progress)
     form.curves, form.samples, form.axis = len(lengths), int(lengths.max(initial=0)), positions.settle()
     check_samples(form.samples)
@@ -94,12 +108,10 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
 
     def chunks(size: ChunkSize) -> Iterator[Chunk]:
         # One more pass brings the rows of each chunk together, wherever they were in the file.
-        parts, starts = Frames(), _chunk_starts(lengths, size)
+        parts, starts = Frames(grid.in_memory), _chunk_starts(lengths, size)
         for key in range(len(blocks)):
-            frame = blocks.read(key)
-            frame = frame.with_columns(chunk=np.searchsorted(starts, frame["curve"].to_numpy(), "right") - 1)
-            for (index,), part in frame.partition_by("chunk", as_dict=True, include_key=False).items():
-                parts.append(int(index), part)
+            for index, part in _by_chunk(blocks.read(key), starts):
+                parts.append(index, part)
         form.steady = others
         for key in range(len(parts) if others else 0):
             varied = parts.read(key).group_by("curve").agg(pl.col(str(i)).n_unique() > 1 for i in others)
@@ -116,9 +128,10 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
 
 
 def _chunk(frame: pl.DataFrame, ids: list[int], positions: Positions, options: Options) -> Chunk:
-    frame = frame.with_columns(slot=pl.int_range(pl.len()).over("curve"))
-    curve, slot = frame["curve"].to_numpy(), frame["slot"].to_numpy()
-    lengths = np.bincount(curve)
+    curve = frame["curve"].to_numpy()
+    lengths, order, slot = np.bincount(curve), np.argsort(curve, stable=True), np.empty_like(curve)
+    starts = lengths.cumsum() - lengths
+    slot[order] = np.arange(len(curve)) - starts.repeat(lengths)
     x, values = np.full((2, len(lengths), max(lengths.max(), 2)), np.nan)
     x[curve, slot] = positions.parse(frame["x"]) if "x" in frame else slot / np.maximum(lengths[curve] - 1, 1)
     values[curve, slot] = frame["value"].to_numpy()
@@ -126,9 +139,6 @@ def _chunk(frame: pl.DataFrame, ids: list[int], positions: Positions, options: O
     rows[curve, slot] = frame["row"].to_numpy()
     if weights is not None:
         weights[curve, slot] = frame["weight"].to_numpy()
-    firsts, kept = (
-        frame.filter(pl.col("slot") == 0).sort("curve"),
-        frame.drop("x", "value", "row", "weight", strict=False),
-    )
-    names = joined_names([firsts[str(i)] for i in ids])
+    kept = frame.drop("x", "value", "row", "weight", strict=False).with_columns(slot=slot)
+    names = joined_names([frame[str(i)].gather(order[starts]) for i in ids])
     return Chunk(names, *evened(x, positions, options.as_written), values, kept, weights, rows)

@@ -96,18 +96,25 @@ class Positions:
 
 
 def evened(x: np.ndarray, positions: Positions, as_written: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each curve's own x, padded with NaN: exactly even where it is so up to rounding, and which curves those are."""
+    """Each curve's own x, padded with NaN: exactly even where it is so up to rounding, and which curves those are.
+
+    With `as_written`, none is made even.
+    """
     lengths, uniform = (~np.isnan(x)).sum(1), np.zeros(len(x), bool)
     for length in np.unique(lengths[lengths > 0]):
         rows = np.flatnonzero(lengths == length)
-        own = x[rows, :length]
         if positions.may_pass_midnight:
-            own = np.array([unwrap_midnight(row) for row in own])
-        # Rows in any order can still make an even grid.
-        order = np.argsort(own, stable=True)
-        ascending = np.take_along_axis(own, order, 1)
-        uniform[rows] = even = is_uniform(ascending, positions.rounding)
-        exact = np.linspace(ascending[:, 0], ascending[:, -1], length, axis=1)
-        np.put_along_axis(own, order, np.where(even[:, None] & (not as_written), exact, ascending), 1)
-        x[rows, :length] = own
+            x[rows, :length] = [unwrap_midnight(row) for row in x[rows, :length]]
+        if not as_written:
+            x[rows, :length], uniform[rows] = _made_even(x[rows, :length], positions.rounding)
     return x, uniform
+
+
+def _made_even(x: np.ndarray, rounding: Rounding) -> tuple[np.ndarray, np.ndarray]:
+    # Rows in any order can still make an even grid.
+    order = np.argsort(x, stable=True)
+    ascending = np.take_along_axis(x, order, 1)
+    even = is_uniform(ascending, rounding)
+    exact = np.linspace(ascending[:, 0], ascending[:, -1], x.shape[1], axis=1)
+    np.put_along_axis(x, order, np.where(even[:, None], exact, ascending), 1)
+    return x, even

@@ -110,11 +110,11 @@ class Origin:
         """Points that only pad a curve are left out."""
         if np.ndim(x) == 2:
             curves, slots = np.nonzero(x == x)
-            places = self._x(x[curves, slots])
+            places, answers = self._x(x[curves, slots]), {label: each[curves, slots] for label, each in answers.items()}
         else:
             curves, slots = np.indices(shape).reshape(2, -1)
             places = (shared := self._x(x))._replace(cells=shared.cells.take(slots))
-        answers = {label: each[curves, slots] for label, each in answers.items()}
+            answers = {label: each.flatten() for label, each in answers.items()}
         return self._built([*self._about(curves), places], answers)
 
     def _built(self, columns: list[Column], answers: dict[Any, np.ndarray]) -> Any:
