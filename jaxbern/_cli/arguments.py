@@ -13,6 +13,7 @@ from .._tables.options import separator
 
 MAX_POINTS = 10_000_000
 MAX_DERIVATIVE = 64
+_DATE_ORDERS = ("dmy", "mdy", "ymd")
 _WAYS = ("increasing", "decreasing")
 _UNITS = "in days for dates, in seconds for times"
 
@@ -94,7 +95,7 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--table", type=_integer(1, 10**9), metavar="N", help="which of several tables, from 1")
     add("--lines", type=_lines, metavar="FIRST:LAST", help="the lines or rows of the table, its header included")
     add("--header", choices=["yes", "no"], help="whether the table's first row is a header")
-    add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--dates", choices=_DATE_ORDERS, help="which of day, month and year comes first; ymd also reads 20240131")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--separator", type=_separator, metavar="CHAR", help="one character, tab or space")
     add("--encoding", metavar="NAME", help="such as cp1250")
@@ -202,7 +203,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     evaluate = command("eval", "evaluate saved curves")
     evaluate.add_argument("file", metavar="MODEL", help="written by --save or jaxbern.save")
-    evaluate.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first in --at")
+    evaluate.add_argument("--dates", choices=_DATE_ORDERS, help="which of day, month and year comes first in --at")
     _add_outputs(evaluate)
 
     demo = command("demo", "make even, uneven and noisy spectra, and fit them: writes inputs, outputs and plots")

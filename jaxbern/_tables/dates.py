@@ -32,10 +32,23 @@ _ZONE = r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 _BEFORE_CLOCK = r"(?:(?P<joint>^|T| +|, )|^(?P<days>-?[0-9]+) days?,? \+?)"
 TIME = rf"(?P<date>{'|'.join(_DATES)})?(?:{_BEFORE_CLOCK}(?P<sign>-?){_CLOCK}{_ZONE})?"
 _TIME_CELL = re.compile(TIME)
+# As in 20240131 or 202401311230. With earlier centuries, today's seconds since 1970 could match.
+_COMPACT = r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?(?:\.0*)?"
 
 
 def looks_like_time(cell: str) -> bool:
-    return bool(cell) and _TIME_CELL.fullmatch(cell) is not None
+    is_number = cell.replace(".", "", 1).isdigit()
+    return bool(cell) and not is_number and _TIME_CELL.fullmatch(cell) is not None
+
+
+def looks_like_compact_date(cell: str) -> bool:
+    return re.fullmatch(_COMPACT, cell) is not None
+
+
+def with_separators(cells: pl.Series) -> pl.Series:
+    """20240131 as 2024-01-31, and 2024013112 as 2024-01-31 12:00. Other cells stay as they are."""
+    cells = cells.str.replace(f"^{_COMPACT}$", "${1}-${2}-${3} ${4}:${5}:${6}")
+    return cells.str.replace(r"(\d)::$", "${1}:00").str.strip_chars_end(" :")
 
 
 def _parts(cells: pl.Series) -> pl.DataFrame:
@@ -177,7 +190,9 @@ class TimeReader:
         match = _TIME_CELL.fullmatch(example)
         assert match
         formats = next((f for pattern, f in _DATES.items() if re.fullmatch(pattern, match["date"] or "")), ("",))
-        if order and len(formats) == 2:
+        if order == "ymd":
+            formats = (re.sub(r"%d(.%[mb].)%y", r"%y\1%d", formats[0]),) if "%y" in formats[0] else formats
+        elif order and len(formats) == 2:
             formats = (formats[order == "mdy"],)
         elif order == "mdy" and formats[0].startswith("%d."):
             formats = (formats[0].replace("%d.%m", "%m.%d"),)

@@ -11,7 +11,7 @@ from .options import LAYOUT_FLAGS, Flags, Options, separator
 _CHOICES = {
     "curves": ("rows", "columns", "pairs"),
     "header": ("yes", "no"),
-    "dates": ("dmy", "mdy"),
+    "dates": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
 _FLAG = re.compile(rf"(?<![^\s(])--({'|'.join(LAYOUT_FLAGS)})\b(?: ('[^']*'|[^\s,)]+(?=\))|rows|columns|pairs))?")

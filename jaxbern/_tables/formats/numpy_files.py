@@ -14,7 +14,7 @@ from ..cell_grid import BLOCK_CELLS
 from ..cells import Numbers
 from ..curves import Curves, Form, Progress
 from ..dates import DAY, Axis, is_fine
-from ..layout.column_clues import find_range
+from ..layout.column_flags import find_range
 from ..layout.even_spacing import Rounding
 from ..layout.name_clues import X_NAME
 from ..layout.wide_tables import wide_curves

@@ -1,17 +1,18 @@
 """What the flags, the header and the first rows say about each column."""
 
 import dataclasses
-import difflib
 
 import numpy as np
 import polars as pl
 
-from ..cell_grid import Grid, column_number, is_typable
+from ..cell_grid import Grid
 from ..cells import VALUES, Kind, kind_of
 from ..dates import TimeReader, looks_like_time, unwrap_midnight
-from ..options import InputError, Options, advise, brief
+from ..options import InputError, Options
+from .column_flags import find_column, find_range
 from .even_spacing import Rounding, is_monotonic, is_uniform
-from .name_clues import AXIS_NAME, COUNTER_NAME, ID_NAME, NOTE_NAME, X_NAME, numbered_run
+from .name_clues import AXIS_NAME, COUNTER_NAME, ID_NAME, NOTE_NAME, SERIAL_NAME, X_NAME, numbered_run
+from .split_dates import SplitDate, beside_clock, in_numbers
 
 
 @dataclasses.dataclass
@@ -21,8 +22,8 @@ class Layout:
     x: int | None = None
     id: int | None = None
     x_in_header: bool = False
-    # The times of day, if x holds only their dates.
-    clock: int | None = None
+    # All the columns of a date, if `x` holds only a part of it.
+    split: SplitDate | None = None
     # In pairs, all the columns of x.
     own_x: list[int] = dataclasses.field(default_factory=list)
     # In a long table, the columns that would be samples too if they changed within a curve.
@@ -35,35 +36,14 @@ class Layout:
     def ids(self) -> list[int]:
         return [] if self.id is None else [self.id, *self.more_ids]
 
+    @property
+    def x_columns(self) -> tuple[int, ...]:
+        return self.split.columns if self.split else () if self.x is None else (self.x,)
 
-def find_column(names: list[str] | None, width: int, wanted: str, flag: str) -> int:
-    """By name, else by name in any case, else by number from 1."""
-    for same in (lambda name: name == wanted, lambda name: name.casefold() == wanted.strip().casefold()):
-        found = [j for j, name in enumerate(names or []) if same(name)]
-        if len(found) > 1:
-            ways = (advise(f"for column {j + 1}", **{flag: column_number(names, j)}) for j in found[:4])
-            raise InputError(f"--{flag} {wanted!r} names several columns", *(ways if flag != "columns" else ()))
-        if found:
-            return found[0]
-    if wanted.isdecimal() and len(wanted) < 20 and 1 <= int(wanted) <= width:
-        return int(wanted) - 1
-    known = f"the columns are {brief(names, 8)}" if names else f"they have no names, only numbers from 1 to {width}"
-    close = difflib.get_close_matches(wanted, list(filter(is_typable, (names or [])[:1000])), 1) * (flag != "columns")
-    ways = (advise(f"if you meant {name!r}", **{flag: name}) for name in close)
-    raise InputError(f"--{flag} {wanted!r} is not a column: {known}", *ways)
-
-
-def find_range(names: list[str] | None, width: int, wanted: str) -> list[int]:
-    """FIRST:LAST, where either may be left out, and a name may itself hold colons."""
-    if names and wanted in names:
-        return [find_column(names, width, wanted, "columns")]
-    splits = [(wanted[:i], wanted[i + 1 :]) for i, mark in enumerate(wanted) if mark == ":"] or [(wanted, wanted)]
-    first, last = next((pair for pair in splits if {*pair} <= {"", *(names or [])}), splits[0])
-    start = find_column(names, width, first, "columns") if first else 0
-    end = find_column(names, width, last, "columns") if last else width - 1
-    if end < start:
-        raise InputError(f"--columns {wanted} runs backwards")
-    return list(range(start, end + 1))
+    @property
+    def new_x(self) -> int | None:
+        """The column in which new x are written. A column of years or months cannot take them."""
+        return None if self.split and len(self.split.date) > 1 else self.x
 
 
 class Evidence:
@@ -92,8 +72,31 @@ class Evidence:
         unused = self.blank | {j for j in empty if NOTE_NAME.search(grid.name(j)) or (j == 0 and self.lacks_x)}
         self.free = [j for j in range(width) if j not in given and j not in unused]
         self.numeric = [j for j in self.free if grid.kinds[j] in (Kind.NUMBER, Kind.MISSING)]
+        # A date in columns of numbers, by the first of them. That one stands for it, and none of them is a curve.
+        self._dates: dict[int, SplitDate] = {}
+        if split := self._date_in_numbers():
+            first, *others = sorted(split.columns)
+            self._dates[first], self._columns[first] = split, self.numbers(split.previewed(grid))
+            self.set_aside(set(others))
+            self.numeric.remove(first)
         if self._starts_with_row_numbers():
             self.set_aside({0})
+
+    def _date_in_numbers(self) -> SplitDate | None:
+        """Unless a flag or another reading has a better claim to those columns."""
+        grid, options = self.grid, self.options
+        if options.x or options.curves in ("rows", "pairs") or not (split := in_numbers(grid, self.free)):
+            return None
+        parts, first = set(split.columns), self.free[0]
+        lacks_samples = bool(parts.intersection(self.chosen or [])) or (self.value is None and parts >= {*self.numeric})
+        has_decimal_year = any(map(self.date_parts, self.numeric[:5]))
+        # With one row a year, the month and the day are what was observed.
+        is_yearly = is_monotonic(self.column(split.date[0]))
+        # A year, a month and one more column are a long table, with a curve for each month.
+        is_long = len(grid.kinds) == 3 and options.curves is None
+        names_rows = grid.kinds[first] == Kind.TEXT and len(set(grid.cells(first))) == len(grid.preview)
+        is_in_rows = names_rows and numbered_run({j: grid.name(j) for j in self.numeric[:20]})
+        return None if lacks_samples or has_decimal_year or is_yearly or is_long or is_in_rows else split
 
     def names_by(self, j: int) -> list[str]:
         """The name of each row's curve, if this is the column of names."""
@@ -154,7 +157,7 @@ class Evidence:
 
     def counts_rows(self, j: int) -> bool:
         """Frames, scans or steps: by their name, or as a first column that counts from the start."""
-        if self.grid.kinds[j] != Kind.NUMBER or len(self.grid.preview) < 3:
+        if self.grid.kinds[j] != Kind.NUMBER or j in self._dates or len(self.grid.preview) < 3:
             return False
         if COUNTER_NAME.fullmatch(self.grid.name(j)):
             steps = np.diff(self.column(j))
@@ -163,31 +166,43 @@ class Evidence:
         return is_first and not X_NAME.search(self.grid.name(j)) and self.is_counter(self.column(j))
 
     def is_axis(self, j: int) -> bool:
-        return self.grid.kinds[j] == Kind.TIME or (
-            self.grid.kinds[j] == Kind.NUMBER and bool(AXIS_NAME.search(self.grid.name(j)))
-        )
+        is_named = self.grid.kinds[j] == Kind.NUMBER and bool(AXIS_NAME.search(self.grid.name(j)))
+        return is_named or self._holds_times(j) or bool(self.grid.names and self.date_parts(j))
+
+    def _holds_times(self, j: int) -> bool:
+        return self.grid.kinds[j] == Kind.TIME or j in self._dates
+
+    def date_parts(self, x: int) -> list[int]:
+        """The year, month and day that stand before a decimal year."""
+        if x not in self.numeric[1:5] or self.grid.kinds[x] != Kind.NUMBER or self.is_whole(x):
+            return []
+        before = self.numeric[: self.numeric.index(x)]
+        is_year = np.array_equal(np.floor(self.with_gaps(x)), self.with_gaps(before[0])) and self.column(x).min() > 1000
+        return before if is_year and all(map(self.is_whole, before)) else []
 
     def is_named_x(self, j: int) -> bool:
         """By its kind or its name alone. "Hip X" beside "Hip Y" and more is a coordinate, and so a curve."""
         grid, name = self.grid, self.grid.name(j)
         if grid.kinds[j] != Kind.NUMBER or not X_NAME.search(name):
-            return grid.kinds[j] == Kind.TIME
+            return self._holds_times(j) or bool(grid.names and self.date_parts(j))
         sibling = name[:-1] + {"x": "y", "X": "Y"}.get(name[-1], "?")
         return len(name) == 1 or len(self.free) < 3 or sibling not in (grid.names or [])[j + 1 : j + 2]
 
-    def clock_beside(self, x: int | None) -> int | None:
-        """The column with the times of day, if x holds only their dates."""
-        grid = self.grid
-        if x is None or self.x is not None or grid.kinds[x : x + 2] != [Kind.TIME] * 2:
+    def split_date(self, x: int | None) -> SplitDate | None:
+        """If x holds only a part of each date."""
+        if x is None or self.x is not None:
             return None
-        joins = looks_like_time(f"{grid.cells(x)[0]} {grid.cells(x + 1)[0]}")
-        return x + 1 if joins and not is_monotonic(self.column(x)) else None
+        return self._dates.get(x) or (None if is_monotonic(self.column(x)) else beside_clock(self.grid, x))
 
     def is_label(self, j: int) -> bool:
         """A column of numbers that only counts or names the rows."""
         if ID_NAME.fullmatch(self.grid.name(j)):
             return j <= 2 and self.is_whole(j)
         return j == 0 and self._is_unnamed(j) and self.is_counter(self.column(j))
+
+    def is_serial_number(self, j: int) -> bool:
+        """That of the one station or logger which the table is about."""
+        return bool(SERIAL_NAME.fullmatch(self.grid.name(j))) and self.is_whole(j) and len(set(self.column(j))) == 1
 
     def header_x(self, columns: list[int]) -> list[int]:
         """Those of the columns whose names are all numbers, or all times, in order."""

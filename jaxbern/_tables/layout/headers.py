@@ -14,7 +14,7 @@ from .preamble import is_list_entry, listed_names
 from .row_shapes import RULE, SETTING_KEY, Row, Shape, filled_width, is_comment
 
 # In a well log this opens the table, and the names may follow it.
-_DATA_SECTION = re.compile(r"(?i)~(a|ascii\S*)(\s|$)")
+_DATA_SECTION = re.compile(r"(?i)~(a|ascii\S*|log_data\S*)(\s|$)")
 _YEARS = range(1700, 2200)
 
 

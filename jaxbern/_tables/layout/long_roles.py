@@ -88,7 +88,8 @@ def likely_id(seen: Evidence, x: int | None) -> int | None:
     """The column that names the curves, if the table is long. `x` is the likeliest x if it is not."""
     grid, repeating = seen.grid, _repeating(seen)
     named = [seen.x] if seen.x is not None else [j for j in seen.free[:1000] if seen.is_named_x(j)][:_CANDIDATES]
-    may_restart = x is None or not (is_monotonic(seen.column(x)) or seen.clock_beside(x))
+    split = seen.split_date(x)
+    may_restart = x is None or not (is_monotonic(seen.column(x)) or (split and len(split.date) == 1))
     if may_restart and (id_ := _restarting(seen, repeating, named)) is not None:
         return id_
     if x is None:
@@ -96,10 +97,10 @@ def likely_id(seen: Evidence, x: int | None) -> int | None:
         x = named[0] if named else second if second in seen.numeric and not is_monotonic(seen.column(second)) else None
     if x is None:
         return None
-    clock, others = seen.clock_beside(x), [j for j in seen.numeric if j != x]
-    at = grid.cells(x) if clock is None else list(map("{} {}".format, grid.cells(x), grid.cells(clock)))
-    in_order = is_monotonic(seen.numbers(at) if clock else seen.column(x))
-    for j in (j for j in repeating if j not in (x, clock)):
+    split, others = seen.split_date(x), [j for j in seen.numeric if j != x]
+    at = split.previewed(grid) if split else grid.cells(x)
+    in_order = is_monotonic(seen.numbers(at) if split else seen.column(x))
+    for j in (j for j in repeating if j not in (split.columns if split else [x])):
         cells = grid.cells(j)
         if _is_id_name(seen, j) and (len(set(cells)) > 1 or _holds_one_curve(seen, [i for i in others if i != j])):
             return j
@@ -123,7 +124,7 @@ def _x_within_curves(seen: Evidence, groups: Groups, values: list[int]) -> int |
     grid = seen.grid
     named = [j for j in seen.free if seen.is_named_x(j) and j not in (seen.chosen or [])][:_CANDIDATES]
     if named:
-        dates = [j for j in named if seen.clock_beside(j) is not None]
+        dates = [j for j in named if seen.split_date(j)]
         return dates[0] if dates else min(named, key=lambda j: (not groups.rises(j), seen.counts_rows(j)))
     if len(values) <= (seen.value is None):
         return None
@@ -159,14 +160,14 @@ def long_layout(seen: Evidence, id_: int) -> Layout:
     seen.set_aside({id_})
     # A date that stays the same may have its times of day beside it.
     steady = [
-        j for j in seen.free[:1000] if grid.kinds[j] != Kind.TEXT and groups.is_steady(j) and not seen.clock_beside(j)
+        j for j in seen.free[:1000] if grid.kinds[j] != Kind.TEXT and groups.is_steady(j) and not seen.split_date(j)
     ]
     numeric = [j for j in seen.numeric if not seen.is_label(j)]
     seen.set_aside(set(steady))
     values = [j for j in numeric if j not in steady]
     x = seen.x if seen.options.x else _x_within_curves(seen, groups, values)
     if seen.value is not None:
-        return Layout("long", [seen.value], x, id_, clock=seen.clock_beside(x))
+        return Layout("long", [seen.value], x, id_, split=seen.split_date(x))
     values, steady = [j for j in values if j != x], [j for j in steady if j in numeric]
     values = [j for j in values if not (x is not None and seen.counts_rows(j))] or values
     if not values:
@@ -174,4 +175,4 @@ def long_layout(seen: Evidence, id_: int) -> Layout:
         seen.guesses.append("the curves are constant, as no other column holds samples")
     if len(values) != 1:
         raise choose_samples(grid.label(id_), {grid.label(j): grid.flag_value(j) for j in values})
-    return Layout("long", values, x, id_, clock=seen.clock_beside(x), steady=steady)
+    return Layout("long", values, x, id_, split=seen.split_date(x), steady=steady)

@@ -84,7 +84,7 @@ def _look_alikes(names: list[str]) -> list[str]:
 def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     assert layout.id is not None
     kept, form = kept_columns(grid, layout)
-    positions = Positions.of_columns(grid, [layout.x], options)
+    positions = Positions.of_layout(grid, layout, options)
     form.value_name = grid.name(layout.samples[0]) or "value"
     numbering: dict[str, int] = {}
     lengths, constants, blocks = np.zeros(0, np.int64), np.zeros((0, len(layout.steady))), Frames(grid.in_memory)
@@ -104,7 +104,7 @@ def read_long(grid: Grid, layout: Layout, options: Options, progress: Progress) 
     form.curves, form.samples, form.axis = len(lengths), int(lengths.max(initial=0)), positions.settle()
     check_samples(form.samples)
     ids = list(map(kept.index, layout.ids))
-    others = [i for i in range(len(kept)) if i not in (form.x_column, *ids)]
+    others = [i for i, j in enumerate(kept) if j not in (*layout.x_columns, *layout.ids)]
 
     def chunks(size: ChunkSize) -> Iterator[Chunk]:
         # One more pass brings the rows of each chunk together, wherever they were in the file.

@@ -19,7 +19,7 @@ from .x_values import Positions, evened
 def read_pairs(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     xs, grid.short_rows = layout.own_x, True
     owners = np.searchsorted(xs, layout.samples) - 1
-    positions = Positions.of_columns(grid, xs[:20], options)
+    positions = Positions.of_layout(grid, layout, options)
     samples, waiting = Matrix(transposed=True), Frames()
     for key, block in enumerate(grid.blocks):
         cells, values = block.texts(xs), grid.values(block, layout.samples)

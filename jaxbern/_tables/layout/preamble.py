@@ -18,7 +18,9 @@ _MARK_KEY = re.compile(
 _NUMBERED_NAME = re.compile(
     r"(?i)\W*(?:sig(?:nal)?|col(?:umn)?|name|field|var(?:iable)?)[ _#]*(?P<number>\d{1,3})\b[\s:=.)-]+(?P<name>\S.*)"
 )
-_LIST_HEADING = re.compile(r"(?i)~c.*|\W*(curves?|columns?|fields|variables)( (information|names))?\W*")
+_LIST_HEADING = re.compile(
+    r"(?i)~c.*|~log_definition.*|\W*(curves?|columns?|fields|variables)( (information|names))?\W*"
+)
 _WRAPPED = re.compile(r"(?i)wrap\s*\.\s*yes\b")
 
 

@@ -10,7 +10,7 @@ from .even_spacing import is_monotonic
 from .long_roles import has_x_within_curves, likely_id, long_layout
 from .name_clues import ID_NAME, X_NAME, numbered_run
 from .pair_roles import pair_layout
-from .x_choice import Claim, XChoice, date_parts
+from .x_choice import Claim, XChoice
 
 
 def find_layout(grid: Grid, options: Options) -> Layout:
@@ -145,9 +145,7 @@ def _only_counts(seen: Evidence, j: int, x: int) -> bool:
 def _rival(seen: Evidence, x: int | None, samples: list[int]) -> int | None:
     """A column of samples that is about as good an x as the one chosen."""
     ordered = (
-        j
-        for j in samples[:50]
-        if (x is None or seen.is_axis(j) or date_parts(seen, j)) and is_monotonic(seen.column(j))
+        j for j in samples[:50] if (x is None or seen.is_axis(j) or seen.date_parts(j)) and is_monotonic(seen.column(j))
     )
     if x is not None:
         return next(ordered, None)
@@ -168,8 +166,9 @@ def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Lay
     if x is None and seen.options.curves is None and len(seen.chosen or seen.numeric) > 1 and not seen.lacks_x:
         seen.guesses.append("each column is a curve (if each row is, say --curves rows)")
     labels = {j for j in seen.numeric[:4] if x is not None and (j < grid.indices or _only_counts(seen, j, x))}
+    labels.update(j for j in seen.numeric[:20] if x is not None and seen.is_serial_number(j))
     if x is not None and seen.x is None:
-        labels.update(date_parts(seen, x))
+        labels.update(seen.date_parts(x))
     samples = [j for j in seen.chosen or seen.numeric if j != x]
     if not samples:
         ways = [advise("if that column is the curve", x="none")] * (x is not None and grid.kinds[x] == Kind.NUMBER)
@@ -177,7 +176,7 @@ def _columns(seen: Evidence, x: int | None = None, guessed: bool = False) -> Lay
     samples = samples if seen.chosen else [j for j in samples if j not in labels] or samples
     if seen.options.curves is None and not seen.chosen and (rival := _rival(seen, x, samples)) is not None:
         seen.guesses.append(f"{grid.label(rival)!r} is a curve (if it is x, say --x, or --curves pairs)")
-    return Layout("columns", samples, x, clock=seen.clock_beside(x))
+    return Layout("columns", samples, x, split=seen.split_date(x))
 
 
 def _class_label(seen: Evidence, columns: list[int]) -> int | None:

@@ -21,7 +21,7 @@ from .x_values import Positions
 def kept_columns(grid: Grid, layout: Layout) -> tuple[list[int], Form]:
     """The columns that hold no samples, and a form that describes them."""
     samples = set(layout.samples)
-    roles = layout.x, layout.id
+    roles = layout.new_x, layout.id
     kept = [
         j
         for j in range(len(grid.kinds))
@@ -45,7 +45,7 @@ def kept_cells(grid: Grid, block: Block, kept: list[int], layout: Layout) -> pl.
 
 def describe(grid: Grid, layout: Layout, kept: list[int]) -> list[str]:
     """How the cells were read, and what was left out."""
-    unused = [grid.label(j) for j in kept if j not in (layout.x, layout.clock, layout.weights, *layout.ids)]
+    unused = [grid.label(j) for j in kept if j not in (*layout.x_columns, layout.weights, *layout.ids)]
     left_out = ([f"{'column' if len(unused) == 1 else 'columns'} {brief(unused)}"] if unused else []) + grid.notes
     remarks = grid.remarks + ["decimal commas"] * (grid.numbers.decimal == ",") + ["no header"] * (grid.names is None)
     remarks += [f"gaps are marked {brief(list(grid.numbers.declared))}, as it declares"] * bool(grid.numbers.declared)
@@ -59,7 +59,8 @@ def sizes(curves: int, lengths: np.ndarray) -> str:
 
 
 def x_label(grid: Grid, layout: Layout) -> str:
-    return "x in " + " and ".join(repr(grid.label(j)) for j in (layout.x, layout.clock) if j is not None)
+    *others, last = (repr(grid.label(j)) for j in layout.x_columns)
+    return f"x in {', '.join(others)} and {last}" if others else f"x in {last}"
 
 
 def wide_curves(
@@ -143,6 +144,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
         if layout.x_in_header:
             durations = grid.durations.issuperset(layout.samples)
             positions = Positions(header.to_list(), grid.numbers, options.dates, durations)
+            grid.remarks += positions.remarks
             if (bad := positions.check(header)) is not None:
                 raise InputError(
                     f"in the header, column {layout.samples[bad] + 1}: {header[bad]!r} {positions.problem}"
@@ -165,7 +167,7 @@ def read_rows(grid: Grid, layout: Layout, options: Options, progress: Progress) 
 
 def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progress) -> Curves:
     kept, form = kept_columns(grid, layout)
-    positions = Positions.of_columns(grid, [layout.x], options)
+    positions = Positions.of_layout(grid, layout, options)
     matrix, frames, x_cells, weights, lines = Matrix(transposed=True), [], [], [], []
     for block in grid.blocks:
         if layout.x is not None:
@@ -188,9 +190,7 @@ def read_columns(grid: Grid, layout: Layout, options: Options, progress: Progres
         source = x_label(grid, layout), x, positions.rounding
     names = [grid.name(j) or str(i + 1) for i, j in enumerate(layout.samples)]
     others = [
-        j
-        for j in sorted(kept[:20] + layout.samples[:20])
-        if j not in (layout.x, layout.clock) and len(names) + len(kept) > 2
+        j for j in sorted(kept[:20] + layout.samples[:20]) if j not in layout.x_columns and len(names) + len(kept) > 2
     ]
     ids = [j for j in others if len(set(grid.cells(j))) <= len(grid.preview) / 2][:3] if layout.x is not None else []
     as_long = [

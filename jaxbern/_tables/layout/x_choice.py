@@ -25,15 +25,6 @@ class Claim(enum.IntEnum):
     NAMED = enum.auto()
 
 
-def date_parts(seen: Evidence, x: int) -> list[int]:
-    """The year, month and day that stand before a decimal year."""
-    before = [j for j in seen.numeric[:5] if j < x]
-    if not 0 < len(before) < 5 or seen.grid.kinds[x] != Kind.NUMBER or seen.is_whole(x):
-        return []
-    is_year = np.array_equal(np.floor(seen.with_gaps(x)), seen.with_gaps(before[0])) and seen.column(x).min() > 1000
-    return before if is_year and all(map(seen.is_whole, before)) else []
-
-
 class XChoice:
     def __init__(self, seen: Evidence) -> None:
         self._seen, taken = seen, set(seen.chosen or [])
@@ -76,7 +67,7 @@ class XChoice:
             way = advise(
                 f"if each column is a curve, over x in {grid.label(j)!r}", curves="columns", x=grid.flag_value(j)
             )
-            if date_parts(seen, j) and not seen.chosen and j < seen.numeric[-1]:
+            if seen.date_parts(j) and not seen.chosen and j < seen.numeric[-1]:
                 way.flags["columns"] = f"{grid.flag_value(j + 1)}:"
             ways.append(way)
         return ways
@@ -85,7 +76,7 @@ class XChoice:
         seen = self._seen
         if self._axis is None or j == self._axis:
             return False
-        return seen.counts_rows(j) or j in date_parts(seen, self._axis) or self._is_coordinate(j)
+        return seen.counts_rows(j) or j in seen.date_parts(self._axis) or self._is_coordinate(j)
 
     def _is_coordinate(self, j: int) -> bool:
         """One of X, Y and perhaps Z. In the first two columns, X and Y alone are a curve's."""

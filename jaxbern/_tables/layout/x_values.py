@@ -1,17 +1,20 @@
 """Reads x from the cells of a column or a header, a block at a time."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from ..cell_grid import Block, Grid
-from ..cells import Kind, Numbers
-from ..dates import Axis, TimeReader, looks_like_time, unwrap_midnight
+from ..cells import Numbers
+from ..dates import Axis, TimeReader, looks_like_compact_date, looks_like_time, unwrap_midnight, with_separators
 from ..options import InputError, Options, advise
 from .column_clues import Layout
 from .even_spacing import Rounding, is_uniform
+from .split_dates import SplitDate
+
+# Of a table's many columns of x, so many show how it is written.
+_PREVIEWED = 20
 
 
 def _is_exact(cells: pl.Series) -> bool:
@@ -25,18 +28,29 @@ class Positions:
         self, examples: list[str], numbers: Numbers, dates: str | None, durations: bool = False, needs_text: bool = True
     ) -> None:
         """Without `needs_text`, for its rounding or a mark for a gap, x that is typed as numbers is taken as it is."""
+        self._is_compact, self.remarks = False, list[str]()
+        if examples and all(map(looks_like_compact_date, examples)):
+            if dates == "ymd":
+                self._is_compact, examples = True, with_separators(pl.Series(examples)).to_list()
+            else:
+                self.remarks.append(f"guessed that {examples[0]} is a plain number (if it is a date, say --dates ymd)")
         times = list(filter(looks_like_time, examples))
         self._times = TimeReader(times[0], dates) if len(times) > len(examples) / 2 else None
-        self._numbers, self._durations, self._needs_text = numbers, durations, needs_text
+        self._numbers, self._durations, self._needs_text = numbers, durations, needs_text or self._is_compact
         self.rounding = Rounding()
 
     @classmethod
-    def of_columns(cls, grid: Grid, columns: Sequence[int | None], options: Options) -> Self:
-        given = [j for j in columns if j is not None]
-        may_be_times = any(grid.kinds[j] != Kind.NUMBER for j in given)
-        cells = [cell for j in given if may_be_times for cell in grid.cells(j) if cell]
+    def of_layout(cls, grid: Grid, layout: Layout, options: Options) -> Self:
+        """For x in columns. Its remarks join those of the grid."""
+        columns = layout.own_x[:_PREVIEWED] or layout.x_columns
+        cells = layout.split.previewed(grid) if layout.split else [c for j in columns for c in grid.cells(j) if c]
         needs_text = bool(not options.as_written or options.missing or options.decimal)
-        return cls(cells, grid.numbers, options.dates, not grid.durations.isdisjoint(columns), needs_text)
+        positions = cls(cells, grid.numbers, options.dates, not grid.durations.isdisjoint(columns), needs_text)
+        grid.remarks += positions.remarks
+        return positions
+
+    def _separated(self, cells: pl.Series) -> pl.Series:
+        return with_separators(cells) if self._is_compact else cells
 
     @property
     def problem(self) -> str:
@@ -44,23 +58,28 @@ class Positions:
             "is not a date or time like the other x" if self._times else "is not a number, and every sample needs an x"
         )
 
-    def refusal(self, grid: Grid, block: Block, row: int, column: int) -> InputError:
+    def refusal(self, grid: Grid, block: Block, row: int, column: int, whole: str = "") -> InputError:
         end = [advise("if the table ends above it", lines=(grid.first_line, int(block.lines[row]) - 1), table=None)]
-        return grid.bad_cell(block, row, column, self.problem, *end * bool(grid.first_line))
+        return grid.bad_cell(block, row, column, whole + self.problem, *end * bool(grid.first_line))
 
     def checked(self, grid: Grid, block: Block, layout: Layout) -> pl.Series:
         """The cells of x."""
         assert layout.x is not None
-        if not self._needs_text and _is_exact(typed := block.column(layout.x)):
+        if not (self._needs_text or layout.split) and _is_exact(typed := block.column(layout.x)):
             return typed
-        cells = block.text(layout.x) if layout.clock is None else block.text(layout.x) + " " + block.text(layout.clock)
-        if (bad := self.check(cells)) is not None:
-            is_clock = layout.clock is not None and not looks_like_time(block.text(layout.clock)[bad])
-            raise self.refusal(grid, block, bad, layout.x + is_clock)
-        return cells
+        cells = layout.split.joined(block.text) if layout.split else block.text(layout.x)
+        if (bad := self.check(cells)) is None:
+            return cells
+        if not layout.split:
+            raise self.refusal(grid, block, bad, layout.x)
+        # The time of day is at fault if the date alone can be read.
+        date = SplitDate(layout.split.date).joined(block.text)[bad : bad + 1]
+        column = layout.split.time[0] if layout.split.time and self.check(date) is None else layout.x
+        raise self.refusal(grid, block, bad, column, f"is part of {cells[bad][:60]!r}, which ")
 
     def check(self, cells: pl.Series) -> int | None:
         """The index of a cell that is no x, if there is one."""
+        cells = self._separated(cells)
         distinct = cells.unique(maintain_order=True)
         if self._times:
             fractions = "0." + distinct.str.extract(r":\d\d[.,](\d+)").fill_null("")
@@ -83,7 +102,7 @@ class Positions:
             return cells.cast(pl.Float64).to_numpy()
         if (distinct := cells.unique()).is_empty():
             return np.zeros(0)
-        x = self._times.axis().parse(distinct) if self._times else self._numbers.parse(distinct)[0]
+        x = self._times.axis().parse(self._separated(distinct)) if self._times else self._numbers.parse(distinct)[0]
         return cells.replace_strict(distinct, pl.Series(x), return_dtype=pl.Float64).to_numpy()
 
     @property

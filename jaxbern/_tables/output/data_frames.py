@@ -80,7 +80,7 @@ class Origin:
         return x if points.ndim == 1 and type(x).__module__.startswith(("pandas", "polars", "pyarrow")) else points
 
     def _x(self, x: Any) -> Column:
-        column = self.layout.x if self.layout.x in self.library.kept else None
+        column = self.layout.new_x if self.layout.new_x in self.library.kept else None
         cells = self.library.like(column, x)
         return Column("x", cells) if column is None else self.library.kept[column]._replace(cells=cells)
 
@@ -93,7 +93,7 @@ class Origin:
         library, kept, orientation = self.library, self.columns.kept, self.form.orientation
         if orientation == "long":
             firsts = self.rows[self.lengths.cumsum() - self.lengths][curves]
-            steady = {kept[i] for i in self.form.steady} - {self.layout.clock, self.layout.weights}
+            steady = {kept[i] for i in self.form.steady} - {self.layout.weights}
             return [library.rows(j, firsts) for j in kept if j in steady or j in self.layout.ids]
         if orientation == "rows":
             return [library.rows(j, curves) for j in kept] or [Column("curve", curves + 1)]

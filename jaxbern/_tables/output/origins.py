@@ -41,10 +41,10 @@ def _of_file(form: Form, columns: Columns, chunks: list[Chunk], names: list[str]
         kept, x = kept[order], np.concatenate([chunk.x[tuple(_places(chunk))] for chunk in chunks])[order]
     places = [] if kept is None or form.orientation == "pairs" else columns.kept
     typed = {j: _typed(kept[str(i)], i in form.kept_numbers) for i, j in enumerate(places) if kept is not None}
-    if layout.x in typed and (form.axis.kind != "number" and typed[layout.x].dtype == pl.String):
-        typed[layout.x] = pl.Series(form.axis.as_numpy(x))
+    if (j := layout.new_x) in typed and form.axis.kind != "number" and typed[j].dtype == pl.String:
+        typed[j] = pl.Series(form.axis.as_numpy(x))
         if form.axis.zone and form.axis.kind == "timestamp":
-            typed[layout.x] = typed[layout.x].dt.replace_time_zone("UTC")
+            typed[j] = typed[j].dt.replace_time_zone("UTC")
     labels: list[Any] = [str(j + 1) for j in range(max(*columns.kept, *layout.samples, 0) + 1)]
     given = dict(zip(places, form.kept_names, strict=False))
     if form.orientation in ("columns", "pairs"):
