@@ -80,7 +80,7 @@ def _stored_form(fields: dict[str, Any]) -> Form:
     _require(not is_paired or (form.places[:1] == [0] and (np.diff([*form.places, form.curves]) > 0).all()), "places")
     spelling = " ".join([axis.date_format, axis.joint, axis.zone])
     _require(axis.kind in ("number", "date", "time", "timestamp") and abs(axis.origin) < 1e10, "axis")
-    _require(re.fullmatch(r"(%[Yymdb]|[^%])*", spelling), "spelling of x")
+    _require(re.fullmatch(r"(%[Yymdbq]|[^%])*", spelling), "spelling of x")
     return form
 
 

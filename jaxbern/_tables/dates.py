@@ -23,7 +23,8 @@ _DATES: dict[str, tuple[str, ...]] = {
     **{rf"\d\d?{s}{_MONTH}{s}\d{{4}}": (f"%d{s}%b{s}%Y",) for s in "- /"},
     **{rf"\d\d?{s}{_MONTH}{s}\d\d": (f"%d{s}%b{s}%y",) for s in "- /"},
     **{rf"{_MONTH} \d\d?{s} \d{{4}}": (f"%b %d{s} %Y",) for s in (",", "")},
-    **{rf"\d{{4}}{s}\d\d": (f"%Y{s}%m",) for s in "-/"},
+    **{rf"\d{{4}}{s}\d\d": (f"%Y{s}%m",) for s in ("-", "/", "M", "-M")},
+    **{rf"\d{{4}}{s}Q[1-4]": (f"%Y{s}Q%q",) for s in ("", "-", " ")},
     **{rf"{_MONTH}{s}\d{{4}}": (f"%b{s}%Y",) for s in "- "},
 }
 _CLOCK = r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])?"
@@ -57,6 +58,9 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
 
 def _days(dates: pl.Series, format_: str) -> np.ndarray:
     dates = dates.str.replace(r"([A-Za-z]{3})[a-z]+", "${1}")
+    if "%q" in format_:
+        dates = dates.str.replace_many(["Q1", "Q2", "Q3", "Q4"], ["Q01", "Q04", "Q07", "Q10"])
+        format_ = format_.replace("%q", "%m")
     if "%d" not in format_:
         dates, format_ = dates + " 1", format_ + " %d"
     days = dates.str.to_date(format_, strict=False).cast(pl.Float64).to_numpy()
@@ -175,8 +179,9 @@ class Axis:
             hours = pl.Series(np.abs(ticks) // (3600 * second)).cast(pl.String).str.zfill(2)
             rest = pl.Series(np.abs(ticks) % (3600 * second)).cast(stamps.dtype).dt.strftime(tail)
             return pl.Series(np.where(ticks < 0, "-", ""), dtype=pl.String) + hours + rest + self.zone
-        date = self.date_format
-        if "%d" not in date and not (whole_days and (stamps.dt.day() == 1).all()):
+        date, months = self.date_format, 3 if "%q" in self.date_format else 1
+        starts_period = (stamps.dt.day() == 1) & ((stamps.dt.month() - 1) % months == 0)
+        if "%d" not in date and not (whole_days and starts_period.all()):
             date = "%Y-%m-%d"
         return stamps.dt.strftime(
             date if self.kind == "date" and whole_days else f"{date}{self.joint}%H{tail}{self.zone}"

@@ -1,4 +1,4 @@
-"""Dates that are written as numbers: in a column for each part, or as one number such as 20240131."""
+"""Dates in a column for each part, as one number such as 20240131, or as quarters."""
 
 import datetime
 
@@ -29,6 +29,7 @@ def table(text):
     [
         (f"Year,Month,Day,a|{DATED}", DAYS),
         (f"YEAR,MO,DY,a|{DATED}", DAYS),
+        ("YEAR,DOY,a|2023,365,5.5|2024,59,7|2024,60,6|2024,61,9", DAYS),
         ("month,day,year,a|12,31,2023,5.5|2,28,2024,7|2,29,2024,6|3,1,2024,9", DAYS),
         ("No,year,month,day,a|1,2023,12,31,5.5|2,2024,2,28,7|3,2024,2,29,6|4,2024,3,1,9", DAYS),
         ("site,year,month,a|7,2023,12,5.5|7,2024,1,7|7,2024,2,6|7,2024,3,9", np.array([-30, 1, 32, 61]) + EVE),
@@ -71,6 +72,7 @@ def test_a_long_table_has_its_dates_in_parts(read):
             ["a"],
             [2001.5, 2001.75, 2002.25],
         ),
+        ("year,month,a,b|2001,1,5,1|2001,9,6,4|2002,1,7,2|2002,9,8,3", {"value": "a"}, ["1", "9"], [2001, 2002]),
         ("date,year,month,day,a|2024-02-28,2024,2,28,7|2024-02-29,2024,2,29,6", {}, ["a"], DAYS[1:3]),
         ("year,month,day,hour,min,max|1970,1,1,6,3,8|1970,1,2,6,4,9", {}, ["min", "max"], [DAY / 4, 1.25 * DAY]),
         (
@@ -117,6 +119,32 @@ def test_dates_without_separators_are_pointed_out_and_read_on_request(read, text
     seen = read(table(text), dates="ymd")
     check(seen, (["a"], x, [LEVELS]))
     assert "plain number" not in seen.description
+
+
+@pytest.mark.parametrize(
+    "cells",
+    ["2023Q4|2024Q1|2024Q2", "2023-Q4|2024-Q1|2024-Q2", "2023M10|2024M01|2024M04", "2023-M10|2024-M01|2024-M04"],
+)
+def test_quarters_and_months_count_from_their_first_day(read, cells):
+    expected = ["a"], EVE + np.array([-91, 1, 92]), [LEVELS[:3]]
+    check(read(table("|".join(["period,a", *map("{},{}".format, cells.split("|"), LEVELS)]))), expected)
+    check(read(f"geo,{cells.replace('|', ',')}\na,5.5,7,6\n"), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "at", "printed"),
+    [
+        ("period,a|2023-Q4,0|2024-Q1,92|2024-Q2,183", "2024-Q1", ["2024-Q1", 92]),
+        ("period,a|2023-Q4,0|2024-Q1,92|2024-Q2,183", "2024-02-01", ["2024-02-01", 123]),
+        ("year,month,day,a|2024,2,27,0|2024,2,28,1|2024,3,2,4", "2024-03-01", ["2024-03-01", 3]),
+        ("year,month,day,site,a|2024,2,27,P,0|2024,2,28,P,1|2024,3,2,P,4", "2024-03-01", ["2024-03-01", 3]),
+    ],
+)
+def test_a_saved_model_is_evaluated_at_new_dates(run, monkeypatch, text, at, printed):
+    monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
+    run("fit in.csv --save model.npz", table(text))
+    (_, row), _ = run("eval model.npz --at in.csv", f"{at}\n")
+    assert [row[0], float(row[-1])] == pytest.approx(printed)
 
 
 def test_a_short_year_can_come_first(read):

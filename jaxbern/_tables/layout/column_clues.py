@@ -92,8 +92,9 @@ class Evidence:
         has_decimal_year = any(map(self.date_parts, self.numeric[:5]))
         # With one row a year, the month and the day are what was observed.
         is_yearly = is_monotonic(self.column(split.date[0]))
-        # A year, a month and one more column are a long table, with a curve for each month.
-        is_long = len(grid.kinds) == 3 and options.curves is None
+        # A year, a month and one column of samples are a long table, with a curve for each month.
+        has_one_value = len(grid.kinds) == 3 or (self.value is not None and self.id is None)
+        is_long = len(parts) == 2 and not split.is_ordinal and has_one_value and options.curves is None
         names_rows = grid.kinds[first] == Kind.TEXT and len(set(grid.cells(first))) == len(grid.preview)
         is_in_rows = names_rows and numbered_run({j: grid.name(j) for j in self.numeric[:20]})
         return None if lacks_samples or has_decimal_year or is_yearly or is_long or is_in_rows else split

@@ -1,5 +1,6 @@
 """The names of a table's columns, among the rows above it. They may stand in several rows, with units below."""
 
+import itertools
 import re
 
 import numpy as np
@@ -65,13 +66,28 @@ def _lowest_name_row(rows: list[Row], places: list[int], shape: Shape) -> int:
     return at
 
 
+def _levels_above_index(rows: list[Row], shape: Shape) -> list[Row]:
+    """pandas writes two or three whole rows of names, and below them the name of its index alone: "Date,,,"."""
+    *above, last = rows
+    is_index = filled_width(last) == 1 and len(last) == shape.width > 2 and X_NAME.search(last[0])
+    levels = list(itertools.takewhile(lambda row: len(row) == shape.width and all(row[1:]), above[:-4:-1]))
+    return levels[::-1] if is_index and len(levels) > 1 else []
+
+
 def _stacked_names(rows: list[Row], places: list[int], shape: Shape) -> tuple[Row, int, int]:
     """The names that one to three of the rows give together, the index of the lowest of those, and their number."""
+    if levels := _levels_above_index(rows, shape):
+        names = [" ".join(parts) for parts in zip(*levels, strict=True)]
+        return [rows[-1][0], *names[1:]], len(rows) - 1, len(levels) + 1
     lowest, height = _lowest_name_row(rows, places, shape), 1
     rows = rows[: lowest + 1]
     while height < 3 and (joined := _joined_above(rows, places, len(rows) - 1, shape)):
         rows[-2:], height = [joined], height + 1
     return rows[-1], lowest, height
+
+
+def _is_setting(row: Row) -> bool:
+    return row[0].endswith("=") and any(kind_of(cell) in VALUES for cell in row[1:50])
 
 
 def _commented_rows(rows: list[Row], shape: Shape, separator: str | None) -> list[Row]:
@@ -94,7 +110,8 @@ def header_above(
     places = [
         i
         for i, row in enumerate(rows)
-        if i > opening and not (is_comment(row) or RULE.fullmatch("".join(row)) or (listed and is_list_entry(row)))
+        if i > opening
+        and not (is_comment(row) or _is_setting(row) or RULE.fullmatch("".join(row)) or (listed and is_list_entry(row)))
     ]
     plain = [resplit(_without_notes(rows[i], shape), shape, separator) for i in places]
     commented = _commented_rows(rows[-1:] if listed else rows, shape, separator)

@@ -174,5 +174,8 @@ def long_layout(seen: Evidence, id_: int) -> Layout:
         values, steady = steady, []
         seen.guesses.append("the curves are constant, as no other column holds samples")
     if len(values) != 1:
-        raise choose_samples(grid.label(id_), {grid.label(j): grid.flag_value(j) for j in values})
+        error = choose_samples(grid.label(id_), {grid.label(j): grid.flag_value(j) for j in values})
+        if seen.id is None and x is not None and is_monotonic(seen.column(x)):
+            error.advice.append(advise("if each column is one curve, through all rows", curves="columns"))
+        raise error
     return Layout("long", values, x, id_, split=seen.split_date(x), steady=steady)

@@ -46,6 +46,8 @@ def resplit(row: Row, shape: Shape, separator: str | None) -> Row:
     line = " ".join(filled)
     if len(filled) == filled_width(row) and not _QUOTED.sub("", line):
         return _QUOTED.findall(line)
+    if len(filled) == 1 < shape.filled_width == len(spaced := re.split(r"\s{2,}", line)):
+        return spaced
     if len(filled) == shape.filled_width < filled_width(row) and row[0] and not row[1]:
         return filled
     if filled_width(row) <= shape.width:

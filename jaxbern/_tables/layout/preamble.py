@@ -8,7 +8,9 @@ from ..gap_marks import is_nines, is_round_and_large
 from ..options import InputError
 from .row_shapes import Row, Shape, is_comment
 
-_ABOUT_GAPS = re.compile(r"(?i)(?<![a-z])(null|no.?data|missing|fill.?val|bad.?(flag|val)|undefined|invalid|absent)")
+_ABOUT_GAPS = re.compile(
+    r"(?i)(?<![a-z])(null|no.?data|missing|fill.?val|(bad|[lu]lod).?(flag|val)|undefined|invalid|absent|columnvoid)"
+)
 _NUMBER = re.compile(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\w%-])")
 # These keys name a mark. After "Missing values", a number may be a count.
 _MARK_KEY = re.compile(

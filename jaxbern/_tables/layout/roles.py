@@ -87,7 +87,7 @@ def _guess(seen: Evidence) -> Layout:
                 )
                 for j in seen.numeric[:-3:-1]
             )
-            raise InputError(f"{label!r} repeats", *ways, _in_rows())
+            raise InputError(f"{label!r} repeats", *XChoice(seen).advice(), *ways, _in_rows())
         return _rows(seen) if len(seen.numeric) > 1 else _columns(seen)
     if len(grid.preview) == 1:
         return _rows(seen)

@@ -11,6 +11,7 @@ from ..cells import Kind
 from ..dates import TimeReader, looks_like_time
 
 _DATE_NAMES = "year|yr|yy|yyyy|jahr|année|año", "month|mon|mo|mm|monat|mois|mes", "day|dd|dy|da|tag|jour|d[ií]a"
+_DAY_OF_YEAR = "doy|yday|jday|day.?of.?year|julian.?day"
 _TIME_NAMES = "hour|hh|hr|stunde|heure|hora", "minute|min|mm|mn|mi", "second|sec|ss"
 # The parts are looked for among so many of the first columns.
 _SEARCHED = 20
@@ -21,6 +22,8 @@ class SplitDate(NamedTuple):
     date: tuple[int, ...]
     # A column of times of day, or those of the hour and perhaps the minute and the second.
     time: tuple[int, ...] = ()
+    # Whether the column after the year counts its days.
+    is_ordinal: bool = False
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -33,9 +36,10 @@ class SplitDate(NamedTuple):
             # A data frame holds whole numbers as floats if one is missing.
             return joined_names([text(j).str.replace(r"^(\d+)\.0*$", "${1}").str.zfill(2) for j in columns], joint)
 
-        if not self.time:
-            return join(self.date, "-")
-        return join(self.date, "-") + " " + join(self.time, ":").str.replace(r"^(\d\d)$", "${1}:00")
+        date = join(self.date, "-")
+        if self.is_ordinal:
+            date = date.str.to_date("%Y-%j", strict=False).cast(pl.String).fill_null("day " + date)
+        return date + " " + join(self.time, ":").str.replace(r"^(\d\d)$", "${1}:00") if self.time else date
 
     def previewed(self, grid: Grid) -> list[str]:
         return self.joined(lambda j: pl.Series(grid.cells(j), dtype=pl.String)).to_list()
@@ -75,12 +79,17 @@ def _with_time(grid: Grid, free: list[int], split: SplitDate) -> SplitDate:
 
 
 def in_numbers(grid: Grid, free: list[int]) -> SplitDate | None:
-    """Neighbouring columns of a year, a month and perhaps a day, in any order, with their time of day after them."""
+    """Neighbouring columns of a year and its month, day or both, in any order, with their time of day after them."""
     free = free[:_SEARCHED]
-    year, month, day = (next((j for j in free if _is_named(grid, j, names)), None) for names in _DATE_NAMES)
-    if year is None or month is None:
+    year, month, day, ordinal = (
+        next((j for j in free if _is_named(grid, j, names)), None) for names in (*_DATE_NAMES, _DAY_OF_YEAR)
+    )
+    if year is not None and month is not None:
+        split = SplitDate((year, month) if day is None else (year, month, day))
+    elif year is not None and ordinal is not None:
+        split = SplitDate((year, ordinal), is_ordinal=True)
+    else:
         return None
-    split = SplitDate((year, month) if day is None else (year, month, day))
     if max(split.date) - min(split.date) >= len(split.date) or not _is_on_the_calendar(grid, split):
         return None
-    return split if day is None else _with_time(grid, free, split)
+    return _with_time(grid, free, split)

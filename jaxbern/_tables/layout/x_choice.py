@@ -67,10 +67,15 @@ class XChoice:
             way = advise(
                 f"if each column is a curve, over x in {grid.label(j)!r}", curves="columns", x=grid.flag_value(j)
             )
-            if seen.date_parts(j) and not seen.chosen and j < seen.numeric[-1]:
+            if (seen.date_parts(j) or self._follows_settings(j)) and not seen.chosen and j < seen.numeric[-1]:
                 way.flags["columns"] = f"{grid.flag_value(j + 1)}:"
             ways.append(way)
         return ways
+
+    def _follows_settings(self, x: int) -> bool:
+        """Whether the columns before it are mostly empty. Some instruments list their settings beside the table."""
+        grid, before = self._seen.grid, [j for j in self._seen.free[:_WEIGHED] if j < x]
+        return bool(before) and all(grid.cells(j).count("") > len(grid.preview) / 2 for j in before)
 
     def _yields_to_axis(self, j: int) -> bool:
         seen = self._seen
