@@ -7,6 +7,7 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
+from jaxbern._results.collection import at_own_points
 
 CURVES, SIZE, WIDEST = 24, 20, 0.15
 slow = pytest.mark.slow
@@ -50,16 +51,10 @@ CALCULUS = {
 }
 
 
-def at_own_points(p, t):
-    """Every curve is evaluated at the points of all, which is one program for every type."""
-    values = np.asarray(p(t, extrapolate=False), float)
-    return values[np.arange(len(t)), np.arange(len(t))]
-
-
 def check_searches(p, x, rng):
     eps = np.finfo(p.dtype).eps
     t = np.sort(np.hstack([x, rng.uniform(size=(CURVES, 400 - SIZE))]))
-    values = at_own_points(p, t)
+    values = np.asarray(at_own_points(p, t), float)
     least, most = np.nanmin(values, 1), np.nanmax(values, 1)
     # One polynomial has the rounding of its coefficients, which may be far larger than its values.
     size = np.abs(np.asarray(p.coefficients)).max(1) if isinstance(p, jb.Bernstein) else np.maximum(-least, most)
