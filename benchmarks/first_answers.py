@@ -91,9 +91,10 @@ def _row(
     return Row(f"{work}: {seconds:.2g} s", peer, seconds / theirs, target, curves / seconds, error, curves=curves)
 
 
-def own_waves(curves: int, samples: int = 100) -> dict[str, np.ndarray]:
+def own_waves(curves: int, samples: int = 100, warp: float = 1.2) -> dict[str, np.ndarray]:
+    """With a `warp` of 1, every curve's x is even."""
     random = np.random.default_rng(0)
-    x, rate = np.linspace(0, 1, samples) ** random.uniform(1, 1.2, (curves, 1)), random.uniform(1, 12, (curves, 1))
+    x, rate = np.linspace(0, 1, samples) ** random.uniform(1, warp, (curves, 1)), random.uniform(1, 12, (curves, 1))
     return {"x": x, "y": np.sin(rate * x), "rate": rate}
 
 

@@ -56,6 +56,11 @@ class Frame(NamedTuple):
     def spanning(cls, domain: Domain, cells: int = 1) -> Self:
         return cls(Scale.spanning(domain, cells), extent=domain)
 
+    def evened(self, domain: Domain, cells: int) -> "Frame":
+        """As `spanning`, with this frame's period, and for dates or durations if this frame is."""
+        even = Frame.spanning(domain, cells)._replace(period=self.period)
+        return even._replace(scale=even.scale._replace(kind=self.scale.kind)) if self.scale.time else even
+
     @property
     def domain(self) -> Domain | None:
         return self.limits or self.extent

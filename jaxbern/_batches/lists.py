@@ -119,12 +119,17 @@ def _with_labels(arguments: dict[str, Any], takes_weights: bool) -> dict[str, An
         return arguments
     if arguments.get("x") is not None or arguments.get("axis", -1) not in (-1, 1):
         raise TypeError("what jb.read returned has its own x and axis: to change those, pass its y")
-    y, weights = curves.y, curves.weights
+    x, y, weights = _once_if_shared(curves.x), curves.y, curves.weights
     if takes_weights:
-        return {"weights": weights} | arguments | {"y": y, "x": curves.x}
+        return {"weights": _once_if_shared(weights)} | arguments | {"y": y, "x": x}
     if weights is not None:
         y = list(map(_without_zeros, y, weights)) if isinstance(y, list) else _without_zeros(y, weights)
-    return arguments | {"y": y, "x": curves.x}
+    return arguments | {"y": y, "x": x}
+
+
+def _once_if_shared(rows: Any) -> Any:
+    """A long table gives each curve a row of x and of weights. Curves that share one take a much quicker way."""
+    return rows[0] if isinstance(rows, np.ndarray) and rows.ndim == 2 and (rows == rows[0]).all() else rows
 
 
 def _without_zeros(y: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -100,7 +100,7 @@ def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
         knots = knots.narrowed(count := int(knots.usable[0]))
         axis: Axis
         if ends := even_domain(knots.x, frame, real):
-            axis = Even(frame=Frame.spanning(ends, count - 1)._replace(period=along.period), cells=count - 1)
+            axis = Even(frame=frame.evened(ends, count - 1), cells=count - 1)
             knots = Knots.of(Position(np.arange(2 if along.period else min(count, taps + 4), dtype=float)))
             period = period and Position.of(1.0, _DOUBLE)
         else:

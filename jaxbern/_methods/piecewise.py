@@ -145,7 +145,7 @@ def piecewise(
         arranging = functools.partial(_arrange_cycle, period=length)
     ends = None if monotone else even_domain(position, frame, real_dtype(samples.dtype))
     if recipe.needs_even:
-        if not ends or (is_known(samples) and summary(has_nan, samples)):
+        if not ends or frame.scale.time or (is_known(samples) and summary(has_nan, samples)):
             raise ValueError(
                 f"k = {k} needs even x with no gaps, and no domain beside it: "
                 "leave k out to pass through the samples, or use smooth"

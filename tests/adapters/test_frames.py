@@ -270,3 +270,11 @@ def test_resample_takes_x_from_the_columns_or_warns(label):
         fitted.transform(frame.iloc[:, ::-1])
     with pytest.raises(ValueError, match="needs a data frame"):
         Resample(x="columns").fit(frame.to_numpy())
+
+
+def test_groups_with_the_same_x_share_one_axis():
+    days = pd.date_range("2024-01-01", periods=12)
+    frame = pd.DataFrame({"id": np.repeat([7, 8], 12), "day": [*days] * 2, "y": np.r_[:12, 0:24:2] ** 2})
+    p = jb.piecewise(jb.read(frame))
+    assert p._searched().is_product
+    assert_allclose(p(days[1] + pd.Timedelta(hours=12)), [2.25, 9])

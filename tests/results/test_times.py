@@ -54,6 +54,37 @@ def test_calculus_is_in_days_or_seconds(method, start, unit, step, dtype):
     assert s.domain == (x[0], x[-1])
 
 
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize(
+    ("start", "step", "length"),
+    [
+        (np.datetime64("2024-02-20"), np.timedelta64(7, "D"), 7),
+        (np.datetime64("2024-03-01T06:00", "ns"), np.timedelta64(1, "h"), 3600),
+        (np.datetime64("2027-01-15T00:00:01"), np.timedelta64(100, "ms"), 0.1),
+        (np.timedelta64(-5, "s"), np.timedelta64(500, "ms"), 0.5),
+    ],
+)
+def test_even_times_take_the_one_product(start, step, length, dtype):
+    def at(steps):
+        return start + step.astype("m8[us]") * np.asarray(steps)
+
+    x, rounding = start + step * np.arange(21), 200 * np.finfo(dtype).eps
+    s = jb.piecewise(((np.arange(21) - 6.5) ** 2).astype(dtype), x=x)
+    assert s._searched().is_product
+    assert_allclose([*s(at([0.25, 20])), s(at(3), 1) * length], [6.25**2, 13.5**2, -7], rtol=rounding)
+    assert_allclose([s.integrate(at(0.5), at(6.5)) / length, *s.means(at([0.5, 6.5]))], [72, 12], rtol=rounding)
+    assert_array_equal(np.isnan(s(at([-0.001, 0, 20, 20.001]), extrapolate=False)), [1, 0, 0, 1])
+    assert_allclose((np.r_[s.roots(4.0), s.maximum().x] - start) / step, [4.5, 8.5, 20], rtol=rounding + 1e-5)
+    assert_array_equal(s.support, x[[0, -1]], strict=True)
+    with pytest.raises(ValueError, match="needs even x"):
+        jb.piecewise(np.ones(21), k=3, x=x)
+
+
+def test_even_times_between_two_seconds_keep_their_digits():
+    x = np.datetime64("2027-01-15T00:00:00.000000123") + 100 * np.arange(21)
+    assert_allclose(jb.piecewise(np.arange(21.0), x=x)(x[:3] + 25), [0.25, 1.25, 2.25], rtol=1e-9)
+
+
 def test_months_other_resolutions_and_missing_dates(tmp_path):
     x = np.array(["2024-01", "2024-02", "NaT", "2024-03", "2024-07"], "M8[M]")
     s = jb.piecewise([[0, 31, 99, 60, 182], [np.nan] * 5], x=x, max_gap=datetime.timedelta(40))

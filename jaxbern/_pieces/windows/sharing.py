@@ -24,8 +24,8 @@ from .pieces import FEW_CURVES, Windows
 
 
 def even_domain(x: Position, frame: Frame, real: np.dtype) -> Domain | None:
-    """The ends of a shared, rising x that is even to rounding, if an even axis can take its place."""
-    if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap or frame.scale.time:
+    """The ends of a shared, rising x that is even to rounding, as numbers, if an even axis can take its place."""
+    if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap:
         return None
     high, low = x if isinstance(x.high, np.ndarray) else jax.device_get(x)
     x = Position(high.astype(float), None if low is None else low.astype(float))
@@ -34,7 +34,9 @@ def even_domain(x: Position, frame: Frame, real: np.dtype) -> Domain | None:
     if not (along[1] > 0 and is_even(along, epsilon(real) * min(4 * along[-1], 64 * along[1] * min(len(along), 100)))):
         return None
     start, end = map(float, frame.scale.as_numbers(x)[[0, -1]])
-    return (start, end) if max(-start, end) < 2**53 else None
+    # The ends are floats, which would round a time between two seconds.
+    is_exact = not frame.scale.time or not any(part is not None and (part[[0, -1]] % 1).any() for part in x)
+    return (start, end) if is_exact and max(-start, end) < 2**53 else None
 
 
 def _one_row(x: Position, rank: int) -> Knots:
@@ -48,7 +50,7 @@ def shared_axis(pieces: Windows, x: Position, even: Domain | None) -> Axis | Non
     """For curves whose knots are all `x`. None if it would gain nothing."""
     batch, cells = pieces.batch_shape, pieces.axis.size - 1
     if even:
-        return Even(frame=Frame.spanning(even, cells)._replace(period=pieces.axis.frame.period), cells=cells)
+        return Even(frame=pieces.axis.frame.evened(even, cells), cells=cells)
     if at_most(batch, FEW_CURVES):
         return None
     knots = (_one_row_on_device if xp.holds_jax(x) else _one_row)(x, len(batch))
