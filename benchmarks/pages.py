@@ -93,18 +93,27 @@ def _entry(section: str, question: Question, rows: list[Row], folder: Path) -> l
     ]
 
 
+def _about_machines(machines: dict[str, dict[str, str]]) -> str:
+    """From the machine of each section."""
+    sections: dict[str, list[str]] = {}
+    for section, machine in machines.items():
+        sections.setdefault(machine["device"], []).append(f"`{section}`")
+    usual, *others = sorted(sections, key=lambda device: -len(sections[device]))
+    exceptions = [f"For {', '.join(sections[device])} it was {device}." for device in others]
+    software = ", ".join(dict.fromkeys(name for each in machines.values() for name in each["software"].split(", ")))
+    return " ".join([f"JAX's device was {usual}.", *exceptions, f"The software was {software}."])
+
+
 def write(folder: Path) -> None:
     figures = _figures(folder)
     for page, (title, opening) in _OPENINGS.items():
-        entries, machines = [], []
+        entries, machines = [], {}
         for section in sorted(figures, key=_READING_ORDER.split().index):
             for key, rows in figures[section]["tables"].items():
                 if (question := _questions(section)[key]).page == page:
                     entries += _entry(section, question, [Row(**row) for row in rows], folder)
-                    machines.append(figures[section]["machine"])
+                    machines[section] = figures[section]["machine"]
         if entries:
-            devices = " or ".join(dict.fromkeys(each["device"] for each in machines))
-            software = ", ".join(dict.fromkeys(name for each in machines for name in each["software"].split(", ")))
-            ending = ["## The machine", _wrapped(f"JAX's device was {devices}. The software was {software}.")]
+            ending = ["## The machine", _wrapped(_about_machines(machines))]
             parts = [f"# {title}", _wrapped(f"{opening} {_HOW}"), *entries, *ending]
             (folder / f"{page.value}.md").write_text("\n\n".join(parts) + "\n", "utf-8")

@@ -68,10 +68,10 @@ def _lowest_name_row(rows: list[Row], places: list[int], shape: Shape) -> int:
 
 def _levels_above_index(rows: list[Row], shape: Shape) -> list[Row]:
     """pandas writes two or three whole rows of names, and below them the name of its index alone: "Date,,,"."""
-    *above, last = rows
-    is_index = filled_width(last) == 1 and len(last) == shape.width > 2 and X_NAME.search(last[0])
-    levels = list(itertools.takewhile(lambda row: len(row) == shape.width and all(row[1:]), above[:-4:-1]))
-    return levels[::-1] if is_index and len(levels) > 1 else []
+    (*above, last), width = rows, shape.filled_width
+    is_index = filled_width(last) == 1 and len(last) >= width > 2 and X_NAME.search(last[0])
+    levels = list(itertools.takewhile(lambda row: filled_width(row) == width and all(row[1:width]), above[:-4:-1]))
+    return [row[:width] for row in levels[::-1]] if is_index and len(levels) > 1 else []
 
 
 def _stacked_names(rows: list[Row], places: list[int], shape: Shape) -> tuple[Row, int, int]:
