@@ -43,7 +43,7 @@ def _broadcast(pieces: Any, batch: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda leaf: xp.broadcast_to(leaf, batch + leaf.shape[rank:]), pieces)
 
 
-@program("operation")
+@program("operation", points=lambda *_, **__: 0)
 def _with_number(pieces: Pieces, number: Array, *, operation: str) -> Pieces:
     """The curves keep their precision, but may become complex."""
     dtype = np.promote_types(pieces.real, np.complex64) if np.iscomplexobj(number) else pieces.real

@@ -71,6 +71,10 @@ class Pieces(abc.ABC):
         """The same, in the form that NumPy reads soonest."""
         return self
 
+    def as_result(self) -> Self:
+        """Without what a program was given with them. It describes the curves that went in, not those that come out."""
+        return self.with_axis(measures=None)
+
     def with_axis(self, **changes: Any) -> Self:
         return replace(self, axis=replace(self.axis, **changes))
 

@@ -64,7 +64,7 @@ def program(
     def wrap(function: Function) -> Function:
         def measured(_: Any, pieces: Pieces, measures: Measures, *arrays: Any, **options: Any) -> Any:
             result = function(pieces.with_axis(measures=measures), *arrays, **options)
-            return result.with_axis(measures=None) if isinstance(result, Pieces) else result
+            return result.as_result() if isinstance(result, Pieces) else result
 
         def on_any_mesh(pieces: Pieces, *arrays: Any, **options: Any) -> Any:
             return automatic_sharding(measured, pieces.core_rank)(pieces.coefficients, pieces, *arrays, **options)

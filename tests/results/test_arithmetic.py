@@ -1,9 +1,10 @@
-"""Sums, differences and multiples. The curves are polynomials, so every answer has a closed form."""
+"""Sums, differences and multiples: against those of the values, and against closed forms for polynomials."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from kinds import COLLECTIONS, KINDS, VARIANTS, curves
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxbern as jb
@@ -20,6 +21,32 @@ def parabola(dtype=float):
 
 def line(x=X, dtype=float, **options):
     return jb.piecewise((2 * x - 0.75).astype(dtype), 1, x=x, **options)
+
+
+def test_curves_that_are_linear_in_their_samples():
+    p = jb.piecewise([1, 2, 0, 1], x=[0, 1, 3, 4], adaptive=False)
+    assert_allclose([(2 * p)(1), (p + 10)(1), (p - p)(1)], [4, 12, 0], atol=1e-14)
+
+
+@pytest.mark.only("numpy")
+@pytest.mark.parametrize("count", [3, 150], ids=["few", "enough to share their x"])
+@pytest.mark.parametrize("kind", sorted((KINDS | COLLECTIONS | VARIANTS).keys() - {"szasz", "qbernstein"}))
+def test_every_kind_has_the_arithmetic_of_its_values(kind, count):
+    make, y, t = (KINDS | COLLECTIONS | VARIANTS)[kind], curves(count), np.linspace(0, 1, 23)
+    one, other, each = make(y), make(y[::-1] ** 2), np.linspace(-2, 3, count)
+
+    def slopes(p):
+        """Where there is a value: past a wide gap, an antiderivative has only its slope."""
+        return p(t, 1) + 0 * p(t)
+
+    for p, q in (one, other), (one.derivative(), other), (one.antiderivative(), other.antiderivative()):
+        for ask, of_one in (lambda p: p(t), 1), (slopes, 0), (lambda p: p.integrate([0.1], 0.6), 0.5):
+            a, b = np.asarray(ask(p)), np.asarray(ask(q))
+            # A table rounds by a share of its largest terms, and some slopes pass 1000.
+            rounding = 1e-11 * (10 + np.fmax.reduce(abs(a) + abs(b), None, initial=0))
+            assert_allclose(ask(2 * p), 2 * a, atol=rounding)
+            assert_allclose(ask(each * p + 10), each[:, None] * a + 10 * of_one, atol=rounding)
+            assert_allclose(ask(q - p), b - a, atol=rounding)
 
 
 @pytest.mark.parametrize("p", [parabola, lambda: jb.Bernstein([0, 0, 4], domain=(0, 2))])

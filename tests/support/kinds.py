@@ -42,6 +42,21 @@ ROUTES = KINDS | {
     "auto": lambda y: jb.fit(y, "auto"),
     "padded": lambda y: jb.fit(y, 5, n=9),
 }
+# Options that give other pieces, or a quicker form of them.
+VARIANTS = {
+    "linear": lambda y: jb.piecewise(y, x=UNEVEN, adaptive=False),
+    "linear at even x": lambda y: jb.piecewise(y, x=np.linspace(0, 1, SAMPLES), adaptive=False),
+    "linear with wide gaps": lambda y: jb.piecewise(y, x=UNEVEN, adaptive=False, max_gap=0.095),
+    "linear cycle": lambda y: jb.piecewise(y, x=UNEVEN, adaptive=False, period=1.1),
+    "linear collection": lambda y: jb.piecewise(_ragged(y), x=_ragged([UNEVEN] * len(y)), adaptive=False),
+    "cycle": lambda y: jb.piecewise(y, 2, x=UNEVEN, period=1.1),
+    "even cycle": lambda y: jb.piecewise(y, period=SAMPLES / (SAMPLES - 1)),
+    "means": lambda y: jb.from_means(y[..., 1:], UNEVEN),
+    "positive means": lambda y: jb.from_means(abs(y[..., 1:]), UNEVEN, positive=True),
+    "cutoff": lambda y: jb.smooth(y, UNEVEN, cutoff=0.5),
+    "smooth cycle": lambda y: jb.smooth(y, UNEVEN, period=1.1),
+    "increasing": jb.increasing,
+}
 
 
 def curves(*batch, dtype="float64"):

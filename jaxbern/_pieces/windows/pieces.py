@@ -134,6 +134,9 @@ class Windows(FromSamples):
         measured, is_fixed = self.with_axis(measures=measures), isinstance(self.coefficients, Array)
         return replace(self, rows=kept(_rows, measured) if is_fixed else _rows(measured))
 
+    def as_result(self) -> Self:
+        return replace(super().as_result(), rows=None)
+
     @property
     def table(self) -> Table:
         if self.rows is None:
