@@ -29,7 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description="Measures jaxbern on this machine's device.",
-        epilog="For sizes of your own, use python -m benchmarks.throughput.",
+        epilog="For sizes of your own, use jaxbern benchmark.",
     )
     how = parser.add_mutually_exclusive_group().add_argument
     how("--quick", action="store_true", help="every section at small sizes, to check the answers")

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .measure import LONGER, Page, Question, Row, Size, checked, timed
+from jaxbern._benchmark.timing import timed
+
+from .measure import LONGER, Page, Question, Row, Size, checked
 
 _LENGTHS = Question(
     "What do curves of different lengths cost?",

@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import find_peaks, peak_widths
 from spectres import spectres
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import of_splines, spline_through, waves
+from jaxbern._benchmark.jobs import JOBS
 
-from .measure import FASTER, Page, Question, Row, Size, checked, race, waves
+from .measure import FASTER, Page, Question, Row, Size, checked, of_job, race
 
 _QUESTION = Question(
     "How fast are means and peaks?",
     FASTER,
-    "From NumPy arrays, with the fit included. Means are of 20,000 curves and peaks of 2000. SciPy looks only at the "
-    "samples, where `peaks` searches every piece. The error of a mean is from the truth, "
-    "and that of a place from SciPy's.",
+    "The fit is included. Means are of 20,000 curves, from NumPy arrays. Peaks are of 2000, under `jit`, with their "
+    "prominence and width. SciPy looks only at the samples, where `peaks` searches every piece. The error of a mean "
+    "is from the truth, and that of a peak's height from a spline's.",
     page=Page.THROUGHPUT,
     picture="bins",
 )
@@ -44,27 +45,14 @@ def _means(size: Size) -> Iterator[Row]:
 
 
 def _peaks(size: Size) -> Iterator[Row]:
-    curves, share, x, random = size.curves(2000), size.pick(0.5, 1), np.linspace(0, 1, 500), np.random.default_rng(0)
-    centres = np.linspace(0.1, 0.9, 5) + random.uniform(-0.03, 0.03, (curves, 5))
+    x, random = np.linspace(0, 1, 500), np.random.default_rng(0)
+    centres = np.linspace(0.1, 0.9, 5) + random.uniform(-0.03, 0.03, (2000, 5))
     clean = sum(np.exp(-(((x - centre[:, None]) / 0.02) ** 2)) for centre in centres.T)
     kinds = {"smooth": clean, "noisy": clean + 0.01 * random.normal(size=clean.shape)}
     for name, y in list(kinds.items())[: size.pick(None, 0)]:
-
-        def ours(y: np.ndarray = y) -> jb.Peaks:
-            return jb.piecewise(y).peaks(0.5)
-
-        def loop(y: np.ndarray = y) -> list[np.ndarray]:
-            places = []
-            for row in y[: round(share * curves)]:
-                index, found = find_peaks(row, prominence=0.5)
-                peak_widths(row, index, prominence_data=tuple(found.values()))
-                places.append(x[index])
-            return places
-
-        error = checked(ours().x, np.array(loop()), 0.002 if name == "smooth" else 0.02)
-        seconds, other = race(size, ours, loop)
-        peer = "`find_peaks` and `peak_widths`"
-        yield Row(f"`peaks`: 5 in 500 {name} samples", peer, seconds * share / other, 1, curves / seconds, error)
+        batch = of_splines([spline_through(x, row) for row in y], *y.shape, 1, np.dtype(size.widest))
+        against = {"SciPy": ("a loop of `find_peaks`", 1)}
+        yield from of_job(size, f"`peaks`: 5 in 500 {name} samples", JOBS["peaks"](batch), against)
 
 
 def run(size: Size) -> Iterator[Question | Row]:

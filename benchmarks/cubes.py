@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 import jaxbern.xarray  # noqa: F401
+from jaxbern._benchmark.batch import waves
 
-from .measure import FASTER, Page, Question, Row, Size, checked, race, waves
+from .measure import FASTER, Page, Question, Row, Size, checked, race
 
 _CUBES = Question(
     "How fast is it in xarray?",

@@ -10,8 +10,10 @@ from convinterp import convolution_interpolation
 from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
+from jaxbern._benchmark.answers import recurrence
+from jaxbern._benchmark.batch import waves
 
-from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race, recurrence, tolerance, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race, tolerance
 
 _LARGE = Question(
     "How fast is it on NumPy arrays, without jit?",

@@ -14,7 +14,9 @@ import openpyxl
 import polars as pl
 import psutil
 
-from .measure import LONGER, Page, Question, Row, Size, checked, waves
+from jaxbern._benchmark.batch import waves
+
+from .measure import LONGER, Page, Question, Row, Size, checked
 
 _BIG = Question(
     "How long do big files take?",

@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 
 import jaxbern as jb
+from jaxbern._benchmark.timing import timed
 
-from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, timed
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked
 from .service_load import case, load, server
 
 _SIZES = Question(

@@ -3,12 +3,15 @@
 import functools
 from collections.abc import Iterator
 
-import jax.numpy as jnp
 import numpy as np
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.jobs import JOBS
+from jaxbern._benchmark.run import bare_product
+from jaxbern._benchmark.timing import Program
 
-from .measure import FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, checked_job, compare
 
 _FLOOR = Question(
     "How close is it to one matrix product?",
@@ -27,24 +30,23 @@ _AUTO = Question(
     answer='With `k="auto"`, a fit takes {least} to {most} times as long as with a fixed k.',
 )
 
-bare = functools.partial(jnp.matmul, precision="highest")
 
+def _shape(size: Size, dtype: str, curves: int, n: int, points: int) -> Iterator[Row]:
+    label = f"{curves:,} x {n + 1} at {points} points" + ", float32" * (dtype == "float32")
+    batch = size.waves(curves, n + 1, points, dtype)
+    bare, large = bare_product(batch), n >= 1000
+    floor = Program(bare.function, *bare.arguments)
 
-def _shape(size: Size, dtype: str, curves: int, n: int, points: int, k: int) -> Iterator[Row]:
-    label, curves = f"{curves:,} x {n + 1} at {points} points" + ", float32" * (dtype == "float32"), size.curves(curves)
-    y, t = waves(curves, np.linspace(0, 1, n + 1)).astype(dtype), np.linspace(0, 1, points)
-    op, expected = jb.resampler(n, k, t, dtype=dtype), recurrence(y[:50], k, t)
-    matrix = np.random.default_rng(1).normal(size=(n + 1, points)).astype(dtype)
-    floor, large = Program(bare, y, matrix), n >= 1000
+    def rows(name: str, work: str, peers: dict[str, tuple]) -> list[Row]:
+        job = JOBS[name](batch)
+        ours = Program(job.function, *job.arguments)
+        return compare(size, f"{work}, {label}", batch.curves, ours, checked_job(job, ours), peers)
 
-    ours = Program(lambda op, y: op(y), op, y)
     peers = {"jnp.matmul": (floor, 0.7 if large else 1.25, None, 1)}
-    peers |= {"NumPy": (lambda: y @ matrix, None, None, 1)} if dtype == "float64" else {}
-    yield from compare(size, f"`resampler`, {label}", curves, ours, checked(ours(), expected, tolerance(dtype)), peers)
+    peers |= {"NumPy": (lambda: np.matmul(*bare.arguments), None, None, 1)} if dtype == "float64" else {}
+    yield from rows("resampler", "`resampler`", peers)
     if not large:
-        ours = Program(lambda y, t: jb.fit(y, k)(t), y, t.astype(dtype))
-        error = checked(ours(), expected, tolerance(dtype))
-        yield from compare(size, f"`fit(y, k)(t)`, {label}", curves, ours, error, {"jnp.matmul": (floor, 2.5, None, 1)})
+        yield from rows("fit", "`fit(y, k)(t)`", {"jnp.matmul": (floor, 2.5, None, 1)})
 
 
 def _automatic(size: Size, dtype: str) -> Iterator[Row]:
@@ -67,7 +69,7 @@ def _automatic(size: Size, dtype: str) -> Iterator[Row]:
 def run(size: Size) -> Iterator[Question | Row]:
     yield _FLOOR
     for dtype in size.dtypes:
-        for shape in (100000, 30, 128, 16), (20000, 100, 256, 64), (2000, 1000, 1000, 64):
+        for shape in (100000, 30, 128), (20000, 100, 256), (2000, 1000, 1000):
             if not size.quick or (shape[1] < 1000) == (dtype == size.widest):
                 yield from _shape(size, dtype, *shape)
     yield _AUTO

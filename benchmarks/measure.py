@@ -2,13 +2,15 @@
 
 import dataclasses
 import enum
-import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from scipy.stats import binom
+
+from jaxbern._benchmark.batch import Batch, of_waves
+from jaxbern._benchmark.jobs import Job
+from jaxbern._benchmark.run import error_of
+from jaxbern._benchmark.timing import Call, Program, rounds, timed
 
 FASTER, LONGER, ERROR = "Times as fast", "Times as long", "Times the error"
 
@@ -66,6 +68,9 @@ class Size:
     def curves(self, count: int) -> int:
         return max(count // 500, 5) if self.quick else count
 
+    def waves(self, curves: int, samples: int, points: int, dtype: str | None = None) -> Batch:
+        return of_waves(self.curves(curves), samples, points, np.dtype(dtype or self.widest))
+
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
 
@@ -78,39 +83,10 @@ class Size:
         return self.dtypes[-1]
 
 
-class Program:
-    """A function compiled for its arguments, which wait on the device."""
-
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._arguments = jax.block_until_ready(jax.device_put(arguments))
-        started = time.perf_counter()
-        self._compiled = jax.jit(function).lower(*self._arguments).compile()
-        self.compile_seconds = time.perf_counter() - started
-        memory = self._compiled.memory_analysis()
-        self.megabytes = (memory.temp_size_in_bytes + memory.output_size_in_bytes) / 1e6 if memory else None
-
-    def __call__(self) -> Any:
-        return self._compiled(*self._arguments)
-
-
-def timed(function: Callable[[], Any]) -> float:
-    started = time.perf_counter()
-    jax.block_until_ready(function())
-    return time.perf_counter() - started
-
-
-def race(size: Size, *functions: Callable[[], Any], pause: float = 0) -> list[float]:
-    """Median seconds of each, after a warm-up. They take turns, so that a busy machine slows all alike."""
-    first = sum(map(timed, functions))
-    rounds = size.pick(int(np.clip(2.5 / (first + pause), 3, 31)), 1)
-
-    def settled(function: Callable[[], Any]) -> float:
-        seconds = timed(function)
-        # A program with large temporaries frees them after its result is ready, which must not count for the next.
-        time.sleep(0.2 if seconds > 0.25 else pause)
-        return seconds
-
-    return np.median([list(map(settled, functions)) for _ in range(rounds)], 0).tolist()
+def race(size: Size, *functions: Call, pause: float = 0) -> list[float]:
+    """Median seconds of each, after a warm-up."""
+    first = list(map(timed, functions))
+    return first if size.quick else np.median(rounds(*functions, seconds=2.5, pause=pause), 0).tolist()
 
 
 def checked(values: Any, expected: np.ndarray, tolerance: float) -> float:
@@ -119,6 +95,10 @@ def checked(values: Any, expected: np.ndarray, tolerance: float) -> float:
     if not error <= tolerance:
         raise AssertionError(f"wrong answer: an error of {error:.3g}, where {tolerance:.3g} is allowed")
     return error
+
+
+def checked_job(job: Job, program: Program) -> float:
+    return checked([error_of(job, np.asarray(program()))], np.zeros(1), job.tolerance)
 
 
 def compare(
@@ -134,20 +114,16 @@ def compare(
     return rows
 
 
-def waves(curves: int, x: np.ndarray) -> np.ndarray:
-    """Smooth curves of size one; the first ones are the same for any count and any x."""
-    rate, phase = np.random.default_rng(0).uniform((1, 0), (12, 6), (curves, 2)).T
-    return np.sin(rate[:, None] * x + phase[:, None])
-
-
-def recurrence(y: np.ndarray, k: int, t: np.ndarray) -> np.ndarray:
-    """The paper's method one step at a time, in float64, on SciPy's basis."""
-    y, n = y.astype(float), y.shape[-1] - 1
-    nodes, points = (binom.pmf(np.arange(n + 1)[:, None], n, u) for u in (np.linspace(0, 1, n + 1), t))
-    coefficients = y
-    for _ in range(k - 1):
-        coefficients = coefficients + (y - coefficients @ nodes)
-    return coefficients @ points
+def of_job(size: Size, work: str, job: Job, against: dict[str, tuple[str, float | None]]) -> list[Row]:
+    """A job of `jaxbern benchmark`. For each of its peers that is wanted, `against` has a label and a target."""
+    ours, curves, peers = Program(job.function, *job.arguments), len(job.arguments[0]), {}
+    error = checked_job(job, ours)
+    for peer in job.peers:
+        if peer.name in against:
+            (label, target), call = against[peer.name], peer.prepare()
+            answer = peer.by_curve(call())
+            peers[label] = call, target, error_of(job, answer), len(answer) / curves
+    return compare(size, work, curves, ours, error, peers)
 
 
 def tolerance(dtype: str) -> float:

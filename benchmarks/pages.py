@@ -3,13 +3,14 @@
 import dataclasses
 import importlib
 import json
-import os
 import platform
 import textwrap
 from importlib import metadata
 from pathlib import Path
 
 import jax
+
+from jaxbern._benchmark.machine import host
 
 from . import plots, report, sizes
 from .measure import Page, Question, Row
@@ -39,11 +40,9 @@ _READING_ORDER = (
 
 
 def machine() -> dict[str, str]:
-    details = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
-    processor = next((line.partition(": ")[2] for line in details if line.startswith("model name")), platform.machine())
     packages = ["jax", "numpy", "scipy", "polars", "pyarrow", "xarray", *_PEERS.split()]
     return {
-        "device": f"{jax.devices()[0].device_kind}, on {os.cpu_count()} cores of {processor}",
+        "device": f"{jax.devices()[0].device_kind}, on {host()}",
         "software": ", ".join(
             [f"Python {platform.python_version()}", *(f"{n} {metadata.version(n)}" for n in packages)]
         ),

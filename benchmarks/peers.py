@@ -1,5 +1,6 @@
 """Against other libraries, on the same samples."""
 
+import functools
 from collections.abc import Iterator
 
 import interpax
@@ -9,48 +10,38 @@ import quadax
 from numpy.polynomial import chebyshev
 from orthax.chebyshev import chebval
 from scipy.integrate import simpson
-from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
+from jaxbern._benchmark.answers import recurrence
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.jobs import JOBS
+from jaxbern._benchmark.peers import Peer
+from jaxbern._benchmark.timing import Program
 
-from .measure import FASTER, Page, Program, Question, Row, Size, checked, compare, recurrence, tolerance, waves
+from .measure import FASTER, Page, Question, Row, Size, checked, compare, of_job, tolerance
 
 _EVEN = Question(
     "How fast is it on even samples?",
     FASTER,
     "Compiled calls on arrays that are on the device. A size such as 20,000 x 101 is curves x samples. "
     "`CubicSpline`, `BPoly` and `simpson` are SciPy's; the other peers are JAX libraries, under `jit`. Errors are "
-    "against the true function.",
+    "against the true function, and for `fit` and `resampler` against the paper's recurrence.",
     page=Page.THROUGHPUT,
     picture="even",
 )
 
 
-def _cubics(y: np.ndarray, t: np.ndarray, truth: np.ndarray, targets: tuple[float, float]) -> dict[str, tuple]:
-    x = np.linspace(0, 1, y.shape[1], dtype=y.dtype)
-    jitted = Program(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), t, x, np.ascontiguousarray(y.T))
-
-    def spline() -> np.ndarray:
-        return CubicSpline(x, y, axis=1)(t)
-
-    return {
-        "CubicSpline": (spline, targets[0], checked(spline(), truth, 1e-3), 1),
-        "interpax cubic": (jitted, targets[1], checked(jitted().T, truth, 1e-2), 1),
-    }
+def _cubics(spline: float, jitted: float) -> dict[str, tuple[str, float | None]]:
+    return {"SciPy": ("CubicSpline", spline), "interpax": ("interpax cubic", jitted)}
 
 
 def _resampling(size: Size) -> Iterator[Row]:
-    curves, t = size.curves(20000), np.linspace(0, 1, 256, dtype=size.widest)
-    y, truth = waves(curves, np.linspace(0, 1, 101)).astype(size.widest), waves(5, t)
-    ours = Program(lambda op, y: op(y), jb.resampler(100, 64, t), y)
+    batch = size.waves(20000, 101, 256)
+    job = JOBS["resampler"](batch)
     # BPoly is too slow for the whole batch.
-    share = size.pick(0.02, 1)
-    fitted = jb.fit(y[: int(curves * share)], 64).to_scipy()
-    peers = _cubics(y, t, truth, (1 / 4, 1 / 8))
-    peers["BPoly evaluation"] = lambda: fitted(t), 1 / 200, checked(fitted(t), truth, 1e-5), share
-    yield from compare(
-        size, "`resampler`, 20,000 x 101 at 256 points", curves, ours, checked(ours(), truth, 1e-5), peers
-    )
+    bpoly = Peer("BPoly", lambda: functools.partial(jb.fit(batch.y[:400], 64).to_scipy(), batch.t))
+    against = _cubics(1 / 4, 1 / 8) | {"BPoly": ("BPoly evaluation", 1 / 200)}
+    yield from of_job(size, "`resampler`, 20,000 x 101 at 256 points", job._replace(peers=[*job.peers, bpoly]), against)
 
 
 def _own_points(size: Size) -> Iterator[Row]:
@@ -84,10 +75,8 @@ def _piecewise_at_own_points(size: Size) -> Iterator[Row]:
 
 def _piecewise(size: Size) -> Iterator[Row]:
     for curves, samples, points in (20000, 101, 256), size.pick((100, 100_000, 100_000), (100, 2000, 2000)):
-        work, curves = f"`piecewise`, {curves:,} x {samples:,} at {points:,} points", size.curves(curves)
-        y, t = waves(curves, np.linspace(0, 1, samples)).astype(size.widest), np.linspace(0, 1, points + 2)[1:-1]
-        ours, truth = Program(lambda y, t: jb.piecewise(y)(t), y, t), waves(5, t)
-        yield from compare(size, work, curves, ours, checked(ours(), truth, 1e-5), _cubics(y, t, truth, (1 / 3, 1 / 3)))
+        work = f"`piecewise`, {curves:,} x {samples:,} at {points:,} points"
+        yield from of_job(size, work, JOBS["piecewise"](size.waves(curves, samples, points)), _cubics(1 / 3, 1 / 3))
 
 
 def _integration(size: Size) -> Iterator[Row]:

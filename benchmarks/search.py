@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import jax
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
+from jaxbern._benchmark.jobs import JOBS
+from jaxbern._benchmark.timing import Program
 
-from .measure import FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, race, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, compare, of_job
 
 _ROOTS = Question(
     "How fast are roots found?",
     FASTER,
-    "All roots of every curve, with the fit included, from NumPy arrays. The spline takes one curve at a time, so "
-    "it is timed on a tenth of them. The error is the distance between the two answers.",
+    "All roots of every curve under `jit`, with the fit included. The spline takes one curve at a time, so it is timed "
+    "on some of them. The error is how far the true curve is from the level there.",
     page=Page.THROUGHPUT,
     picture="roots",
 )
@@ -30,25 +31,8 @@ _INVERSE = Question(
 
 
 def _roots(size: Size) -> Iterator[Row]:
-    curves, even = size.curves(20000), np.linspace(0, 1, 101)
-    share = size.pick(0.1, 1)
-    for name, x, options in [("even x", even, {}), ("uneven x", even**1.2, {"x": even**1.2})][: size.pick(None, 1)]:
-        y = waves(curves, x).astype(size.widest)
-
-        def ours(y: np.ndarray = y, options: dict = options) -> jax.Array:
-            return jb.piecewise(y, **options).roots()
-
-        def spline(x: np.ndarray = x, y: np.ndarray = y) -> np.ndarray:
-            return CubicSpline(x, y[: round(share * curves)], axis=1).roots(extrapolate=False)
-
-        found, theirs = np.asarray(ours()), spline()
-        expected = [np.pad(each, (0, found.shape[1] - len(each)), constant_values=2) for each in theirs]
-        error = checked(np.nan_to_num(found, nan=2), np.array(expected), 1e-4)
-        seconds, other = race(size, ours, spline)
-        work = f"`roots`, 20,000 x 101, {name}"
-        yield Row(
-            work, "CubicSpline.roots", seconds * share / other, 1 / (6 if options else 10), curves / seconds, error
-        )
+    job = JOBS["roots"](size.waves(20000, 101, 1))
+    yield from of_job(size, "`roots`, 20,000 x 101", job, {"SciPy": ("CubicSpline.solve", 1 / 10)})
 
 
 def _inverse(size: Size) -> Iterator[Row]:

@@ -15,8 +15,11 @@ import numpy as np
 import psutil
 
 import jaxbern as jb
+from jaxbern._benchmark.answers import recurrence
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.timing import timed
 
-from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race, recurrence, timed, waves
+from .measure import FASTER, LONGER, Page, Question, Row, Size, checked, race
 from .service_load import HOST, SECONDS, Case, ask, case, get, load, server
 
 _SPEED = Question(

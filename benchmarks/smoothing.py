@@ -11,8 +11,10 @@ from scipy.interpolate import make_smoothing_spline
 from whittaker_eilers import WhittakerSmoother
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.timing import Program
 
-from .measure import ERROR, FASTER, Page, Program, Question, Row, Size, checked, compare, waves
+from .measure import ERROR, FASTER, Page, Question, Row, Size, checked, compare
 from .signals import SHARP, SLOW, best_single_level, held_out
 
 _SPEED = Question(

@@ -9,8 +9,10 @@ import jax
 import numpy as np
 
 import jaxbern as jb
+from jaxbern._benchmark.answers import recurrence
+from jaxbern._benchmark.timing import timed
 
-from .measure import LONGER, Page, Question, Row, Size, checked, recurrence, timed, tolerance
+from .measure import LONGER, Page, Question, Row, Size, checked, tolerance
 
 _FIRST = Question(
     "What does each method cost at first?",

@@ -10,8 +10,10 @@ import whitsmooth_rust
 from pybaselines import Baseline
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.timing import timed
 
-from .measure import ERROR, FASTER, Page, Question, Row, Size, checked, race, timed, waves
+from .measure import ERROR, FASTER, Page, Question, Row, Size, checked, race
 
 _SPEED = Question(
     "How fast is smoothing with a cutoff?",

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 import jaxbern as jb
+from jaxbern._benchmark.timing import Program
 
-from .measure import FASTER, Page, Program, Question, Row, Size, checked, compare, race
+from .measure import FASTER, Page, Question, Row, Size, checked, compare, race
 
 _ABOUT_PEERS = "All peers are cubic. The table is an argument of the program, and an error is from the true field."
 _POINTS = Question(

@@ -15,8 +15,10 @@ from flowjax.bijections import RationalQuadraticSpline
 from flowjax.utils import get_ravelled_pytree_constructor
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.timing import Program
 
-from .measure import LONGER, Page, Program, Question, Row, Size, checked, race, waves
+from .measure import LONGER, Page, Question, Row, Size, checked, race
 
 _TRAINING = Question(
     "How fast is it in a model that is trained?",

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
-import interpax
-import jax
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
+from jaxbern._benchmark.batch import waves
+from jaxbern._benchmark.jobs import JOBS
+from jaxbern._benchmark.timing import Program
 
-from .measure import ERROR, FASTER, LONGER, Page, Program, Question, Row, Size, checked, compare, race, waves
+from .measure import ERROR, FASTER, LONGER, Page, Question, Row, Size, checked, of_job, race
 
 _SPEED = Question(
     "How fast is it on uneven samples?",
@@ -86,34 +87,13 @@ def _jittered(curves: int, samples: int) -> np.ndarray:
 
 
 def _batches(size: Size) -> Iterator[Row]:
-    curves, t = size.curves(20000), np.linspace(0, 1, 128, dtype=size.widest)
-    x = _jittered(curves, 100).astype(size.widest)
-    y, truth, few = waves(curves, x).astype(size.widest), waves(5, t), size.pick(400, curves)
-    ours = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), y, x, t)
-    mapped = Program(jax.vmap(lambda t, x, y: interpax.interp1d(t, x, y, method="cubic"), (None, 0, 0)), t, x, y)
-
-    def loop() -> np.ndarray:
-        return np.array([CubicSpline(x[i], y[i])(t) for i in range(few)])
-
-    peers = {
-        "interpax cubic": (mapped, 1 / 1.5, checked(mapped(), truth, 1e-2), 1),
-        "a loop of CubicSpline": (loop, 1 / 15, checked(loop(), truth, 1e-3), few / curves),
-    }
-    work = "`piecewise`, 20,000 x 100 at 128 points"
-    yield from compare(size, f"{work}, own x", curves, ours, checked(ours(), truth, 1e-5), peers)
-
-    y = waves(curves, x[0]).astype(size.widest)
-    for name, points in {work: t, "`piecewise`, 2000 x 100 at 2000 points": np.linspace(0, 1, 2000)}.items():
-        rows, truth = y if points is t else y[: curves // 10], waves(4, points)
-        shared = Program(lambda y, x, t: jb.piecewise(y, x=x)(t), rows, x[0], points.astype(size.widest))
-
-        def spline(rows: np.ndarray = rows, points: np.ndarray = points) -> np.ndarray:
-            return CubicSpline(x[0], rows, axis=1)(points)
-
-        peers = {"CubicSpline": (spline, 1 / 3 if points is t else 1, checked(spline(), truth, 1e-3), 1)}
-        yield from compare(size, f"{name}, shared x", len(rows), shared, checked(shared(), truth, 1e-5), peers)
-        if size.quick:
-            return
+    batch, work = size.waves(20000, 100, 128), "`piecewise`, 20,000 x 100 at 128 points"
+    against = {"interpax": ("interpax cubic", 1 / 1.5), "SciPy": ("a loop of CubicSpline", 1 / 15)}
+    yield from of_job(size, f"{work}, own x", JOBS["per-curve-x"](batch), against)
+    yield from of_job(size, f"{work}, shared x", JOBS["shared-x"](batch), {"SciPy": ("CubicSpline", 1 / 3)})
+    if not size.quick:
+        work, job = "`piecewise`, 2000 x 100 at 2000 points, shared x", JOBS["shared-x"](size.waves(2000, 100, 2000))
+        yield from of_job(size, work, job, {"SciPy": ("CubicSpline", 1)})
 
 
 def _growth(size: Size) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Every test runs on both routes, under strict dtype and rank promotion, in float64 unless it asks for `x32`."""
+"""Tests run on the NumPy route, with strict dtype and rank promotion, in float64 unless they ask for `x32`."""
 
 import csv
 import gc
@@ -34,8 +34,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--route", choices=["numpy", "compiled"], default="numpy", help="for tests that name none")
+
+
 def pytest_configure(config):
-    """Workers and subprocesses share what they compile, for this run alone. The user's own cache is left as it is."""
+    # Subprocesses take it too.
+    os.environ["JAXBERN_ROUTE"] = config.getoption("route")
+    # They and the workers share what they compile, for this run alone. The user's own cache is left as it is.
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="jaxbern-tests-")
         config.add_cleanup(folder.cleanup)
@@ -45,20 +51,22 @@ def pytest_configure(config):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-@pytest.fixture(scope="module", autouse=True, params=["numpy", "compiled"])
-def route(request):
-    """Subprocesses take it too."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JAXBERN_ROUTE", request.param)
-        yield request.param
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cpu") and jax.default_backend() != "cpu":
+        pytest.skip("it assumes that the device is a CPU")
 
 
-def pytest_collection_modifyitems(items):
-    def is_wanted(item):
-        only, taken = item.get_closest_marker("only"), getattr(item, "callspec", None)
-        return not only or taken.params["route"] == only.args[0]
+@pytest.fixture(autouse=True)
+def compiled_if_marked(request, monkeypatch):
+    if request.node.get_closest_marker("compiled"):
+        monkeypatch.setenv("JAXBERN_ROUTE", "compiled")
 
-    items[:] = filter(is_wanted, items)
+
+@pytest.fixture(params=["numpy", pytest.param("compiled", marks=pytest.mark.slow)])
+def each_route(request, monkeypatch):
+    """For what a compiler could break though the formula is right, such as the order of roundings."""
+    monkeypatch.setenv("JAXBERN_ROUTE", request.param)
+    return request.param
 
 
 @pytest.fixture

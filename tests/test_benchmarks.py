@@ -7,15 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import report, throughput
+from benchmarks import report
 from benchmarks.measure import FASTER, Question, Row
 
 SPEED = Question("How fast?", FASTER, "")
-
-
-@pytest.fixture(scope="module")
-def route():
-    """These run once."""
 
 
 @pytest.mark.parametrize(
@@ -55,16 +50,3 @@ def test_only_a_check_shows_targets_and_fails_on_a_miss(monkeypatch, tmp_path, c
         command.main()
     rows.pop()
     command.main()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("spacing", "dtype"), [("even", "float64"), ("own", "float32")])
-def test_throughput_takes_the_users_sizes(capsys, monkeypatch, spacing, dtype):
-    monkeypatch.setattr(throughput, "race", lambda _, call: [0.5])
-    monkeypatch.setitem(sys.modules, "interpax", None)
-    throughput.main(f"--curves 7 --samples 30 --points 5 --x {spacing} --dtype {dtype} --device cpu".split())
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[0] == f"7 curves of 30 samples at 5 points, {spacing} x, {dtype}, on cpu"
-    assert [line.split(" | ")[1] for line in lines if line.startswith(("| jaxbern `piecewise`", "| SciPy"))] == [
-        "14"
-    ] * 2

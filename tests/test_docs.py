@@ -40,7 +40,7 @@ def run(command, folder, **variables):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=pytest.mark.only("compiled" if page.stem in COMPILED else "numpy"))
+        pytest.param(page, marks=[pytest.mark.compiled] * (page.stem in COMPILED))
         for page in PAGES
         if blocks(page, "python") and page.stem != "service"
     ],
@@ -55,7 +55,6 @@ def test_python_examples(page, tmp_path, request):
     run([sys.executable, "-c", code], tmp_path)
 
 
-@pytest.mark.only("numpy")
 def test_command_examples(tmp_path):
     printed = run(["bash", "-ec", *blocks(ROOT / "docs/command.md", "sh")], tmp_path)
     assert_allclose([float(line.split(",")[1]) for line in printed.split()[-2:]], [56 / 3, 6])
@@ -63,7 +62,6 @@ def test_command_examples(tmp_path):
     assert pl.read_parquet(tmp_path / "fine.parquet").shape == (7, 3)
 
 
-@pytest.mark.only("numpy")
 def test_service_examples(tmp_path):
     with running() as (_, client):
         shell, (python,) = (
@@ -77,7 +75,6 @@ def test_service_examples(tmp_path):
         run([sys.executable, "-c", python], tmp_path)
 
 
-@pytest.mark.only("numpy")
 def test_the_reference_lists_every_public_name():
     public = {f"jaxbern.{name}" for name in jb.__all__ if not inspect.ismodule(getattr(jb, name))}
     for module in map(importlib.import_module, (f"jaxbern.{name}" for name in MODULES)):

@@ -44,7 +44,6 @@ def test_each_argument_is_described(name):
 
 
 @pytest.mark.slow
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_examples(name, tmp_path, monkeypatch, x32):
     monkeypatch.chdir(tmp_path)

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.only("numpy")
-
 PACKAGE = Path(__file__).parents[1] / "jaxbern"
 LAYERS = [
     "_runtime",
@@ -20,6 +18,7 @@ LAYERS = [
     "_batches",
     "_storage",
     "_service",
+    "_benchmark",
     "_cli",
 ]
 

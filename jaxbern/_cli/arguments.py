@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._benchmark import FEWEST_SAMPLES, JOB_NAMES, MOST_SAMPLES
 from .._methods.options import Method
 from .._tables.options import separator
 
@@ -155,6 +156,18 @@ def _add_lengths(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_benchmark(parser: argparse.ArgumentParser) -> None:
+    add, samples = parser.add_argument, _integer(FEWEST_SAMPLES, MOST_SAMPLES)
+    add("--only", nargs="+", action="extend", choices=JOB_NAMES, metavar="JOB", help=f"of {', '.join(JOB_NAMES)}")
+    add("--curves", type=_integer(1, 10**8), metavar="N", help="default: more than the device's cache holds")
+    add("--samples", type=samples, metavar="N", help="in each curve; default: 100")
+    add("--points", type=_integer(1, MAX_POINTS), metavar="N", help="default: one for each sample, and at least 128")
+    add("--dtype", choices=["float32", "float64"], help="default: float64 on a CPU, float32 on an accelerator")
+    add("--device", choices=["cpu", "gpu", "cuda", "tpu"], help="default: JAX's first")
+    add("--file", metavar="FILE", help="take the curves, and their sizes, from this file and not from sines")
+    add("--json", metavar="PATH", help="write all figures here too, after each job")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="jaxbern", description="Approximate many sampled curves with iterated Bernstein polynomials.")
     parser.add_argument("--version", action="version", version=f"jaxbern {__version__}")
@@ -216,6 +229,9 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--max-queue", type=_integer(1, 10**6), default=1024, metavar="N", help="default: 1024 requests")
     serve.add_argument("--timeout", type=_positive, default=120, metavar="SECONDS", help="each request's deadline: 120")
     serve.add_argument("--log-requests", action="store_true", help="print a line for each request on standard error")
+
+    purpose = "time each method on this machine, beside the peers that are installed"
+    _add_benchmark(commands.add_parser("benchmark", help=purpose, description=f"{purpose.capitalize()}."))
 
     command("info", "show versions, devices and dtype")
     return parser

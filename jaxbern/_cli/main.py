@@ -57,7 +57,12 @@ def _stop_by_exception() -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     # Each command imports only what it needs, which is much of a small job's time.
-    if arguments.command in ("info", "serve", "demo"):
+    if arguments.command == "benchmark":
+        from .benchmark import benchmark
+
+        _stop_by_exception()
+        benchmark(arguments)
+    elif arguments.command in ("info", "serve", "demo"):
         from .._batches.disk_cache import disk_cache
 
         with disk_cache(not arguments.no_cache):

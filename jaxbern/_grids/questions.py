@@ -97,9 +97,8 @@ def _in_blocks(
 
     rows = tuple(xp.broadcast_to(part, shape).ravel() for part in parts)
     sizes, surfaces = nodes.shape[: len(taps)], math.prod(nodes.shape[len(taps) :])
-    on_cpu, elsewhere = sums.held_for_a_point(sizes, taps, surfaces)
-    growth = elsewhere / (surfaces + len(taps))
-    answers = in_blocks(block, rows, on_cpu * nodes.dtype.itemsize, _FEWEST_POINTS, growth) if rows else block()
+    on_cpu, elsewhere = (each * nodes.dtype.itemsize for each in sums.held_for_a_point(sizes, taps, surfaces))
+    answers = in_blocks(block, rows, on_cpu, _FEWEST_POINTS, elsewhere) if rows else block()
     return xp.moveaxis(answers, 0, -1).reshape(answers.shape[1:] + shape)
 
 

@@ -18,15 +18,22 @@ from .host_memory import aligned_empty
 from .loops import mapped, scan
 from .tracing import is_tracing
 
-# A CPU is fastest when a block's intermediates stay in its cache; an accelerator needs far more to be busy.
-_CPU_BYTES, _ACCELERATOR_BYTES = 2**22, 2**30
-# An accelerator takes this many blocks, which keeps a kernel's intermediates within ten times its inputs and outputs.
-_ACCELERATOR_BLOCKS = 16
-# It takes more where one intermediate alone would pass this multiple, as long as each has rows enough to keep it busy.
-_MOST_GROWTH, _BUSY_ROWS = 4, 2**14
-_FEW_VALUES = 2**18
+# A CPU is fastest when a block's intermediates stay in its cache.
+_CPU_BYTES = 2**22
+# An accelerator is fastest with the fewest blocks. Each may take this share of its memory, which leaves room for the
+# caller's arrays and for a gradient. A program that is compiled away from its device suits one of the smallest.
+_MEMORY_SHARE, _SMALLEST_MEMORY = 1 / 8, 2**34
+# What an accelerator stores on the way to one value of a formula that a CPU fuses.
+_BYTES_A_VALUE = 256
 # NumPy stores every intermediate. Arrays of this size stay in the cache, and still repay the cost of a call.
 NUMPY_VALUES, _FEWEST_POINTS = 2**14, 256
+
+
+def accelerator_bytes() -> int:
+    """What the intermediates of one block may take on an accelerator."""
+    memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit") or _SMALLEST_MEMORY
+    # Processes of one job must trace the same program, though their limits may differ by a little.
+    return int(_MEMORY_SHARE * 2 ** round(math.log2(memory)))
 
 
 def automatic_sharding(function: Callable[..., Any], core_rank: int = 1) -> Callable[..., Any]:
@@ -56,26 +63,27 @@ def sharded_like(outline: Callable[..., Array], function: Callable[..., Array], 
 
 
 def in_blocks(
-    function: Callable[..., Any], rows: tuple[Array, ...], bytes_per_row: int, least_rows: int = 1, growth: float = 1
+    function: Callable[..., Any],
+    rows: tuple[Array, ...],
+    bytes_per_row: int,
+    least_rows: int = 1,
+    bytes_on_accelerator: int = 0,
 ) -> Any:
     """`function(*rows)` for a function that treats the rows of its arguments, and of its results, independently.
 
     A block takes every few rows, not a run of them, so that a batch sharded by rows keeps every device busy.
-    `growth` is how many times the size of a row and its result the intermediates are on an accelerator.
+    `bytes_on_accelerator` is for a function whose intermediates for a row are larger there.
     """
     count = rows[0].shape[0]
-    budget = max(_CPU_BYTES, least_rows * bytes_per_row)
-    if not isinstance(count, int) or count * bytes_per_row <= 2 * budget or count == 1:
+    if not isinstance(count, int) or count < 2:
         return function(*rows)
-    on_cpu, elsewhere = (min(-(-count * bytes_per_row // size), count) for size in (budget, _ACCELERATOR_BYTES))
+    budget = max(_CPU_BYTES, least_rows * bytes_per_row)
+    on_cpu = 1 if count * bytes_per_row <= 2 * budget else min(-(-count * bytes_per_row // budget), count)
     if not is_tracing():
         return in_slices(function, rows, 0, -(-count // on_cpu), 0)
-    elsewhere = max(elsewhere, min(math.ceil(growth / _MOST_GROWTH), count // _BUSY_ROWS))
-    many, few = (functools.partial(_in_steps, function, n) for n in (on_cpu, max(elsewhere, _ACCELERATOR_BLOCKS)))
-    # Each way is traced, so where they hardly differ one serves all.
-    if elsewhere <= on_cpu <= 2 * _ACCELERATOR_BLOCKS:
-        return many(*rows)
-    return lax.platform_dependent(*rows, cpu=many, default=few)
+    elsewhere = min(-(-count * max(bytes_per_row, bytes_on_accelerator) // accelerator_bytes()), count)
+    many, few = (functools.partial(_in_steps, function, n) if n > 1 else function for n in (on_cpu, elsewhere))
+    return many(*rows) if on_cpu == max(elsewhere, 1) else lax.platform_dependent(*rows, cpu=many, default=few)
 
 
 def as_rows(tree: Any, batch: tuple[int, ...]) -> Any:
@@ -180,15 +188,16 @@ def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:
 def by_points(function: Callable[[Any], Array], points: Any, batch: tuple[int, ...]) -> Array:
     """`function(points)`, for arrays with points along their last axis, which it treats independently.
 
-    A CPU fuses such a function into one loop. Other compilers store many arrays the size of its result, so there it
-    takes a share of the points at a time, and a gradient works each share out again.
+    A CPU fuses such a function into one loop. Other compilers store many arrays the size of its result. Where those
+    would not fit, it takes a share of the points at a time, and a gradient works each share out again.
     """
     count = jax.tree.leaves(points)[0].shape[-1]
     if not is_tracing():
         return in_slices(function, (points,), -1, max(NUMPY_VALUES // max(math.prod(batch), 1), _FEWEST_POINTS), -1)
-    if at_most((*batch, count), _FEW_VALUES) or not at_most((*batch, count), math.inf) or count == 1:
+    most = accelerator_bytes() // _BYTES_A_VALUE
+    if at_most((*batch, count), most) or not at_most((*batch, count), math.inf) or count == 1:
         return function(points)
-    block = -(-count // _ACCELERATOR_BLOCKS)
+    block = -(-count // -(-math.prod(batch) * count // most))
     steps = -(-count // block)
 
     def fold(array: Array) -> Array:

@@ -17,8 +17,6 @@ from polars import testing
 import jaxbern as jb
 from jaxbern.sklearn import Resample
 
-pytestmark = pytest.mark.only("numpy")
-
 NAN = np.nan
 START = pd.Timestamp("2024-03-30", tz="Europe/Paris")
 HOURS = np.array([0, 0, 12, 24, 24, 0, 48, 48])

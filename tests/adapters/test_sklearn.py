@@ -21,7 +21,6 @@ SCALES = np.random.default_rng(0).uniform(1, 2, (30, 1))
 CUBICS = SCALES * X**3
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [Resample(), Resample("smooth", points=4, nu=1)], ids=repr)
 def test_scikit_learns_own_checks(estimator, x32):
     assert {result["status"] for result in check_estimator(estimator, on_skip=None)} <= {"passed", "skipped"}
@@ -42,7 +41,6 @@ def test_one_polynomial_over_a_descending_domain():
     assert step.points_.tolist() == [2, 1.5, 1, 0.5, 0]
 
 
-@pytest.mark.slow
 def test_gaps_and_ends():
     rows = np.tile(X**2, (4, 1))
     rows[1, 5:8], rows[2, :2], rows[3, 1:] = np.nan, np.nan, np.nan
@@ -97,7 +95,6 @@ def test_tails(how, expected):
     assert_allclose(resample.fit_transform([[0, 1, 4, 9, 16]]), [expected], atol=1e-12)
 
 
-@pytest.mark.slow
 def test_smoothing_can_be_steered():
     baseline = Resample("smooth", domain=(0, 6), cutoff=3, envelope="lower", monotone="increasing")
     assert_allclose(baseline.fit_transform([under_a_peak()]), [np.linspace(0, 1, 61)], atol=0.01)

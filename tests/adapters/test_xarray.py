@@ -58,7 +58,6 @@ def test_points_that_vary_and_dimensions_named_like_options():
     assert da[:0].jaxbern.interp(x=[1.0]).shape == (0, 1) and da.jaxbern.interp(x=[]).shape == (2, 0)
 
 
-@slow
 def test_x_that_varies_with_gaps():
     depth = np.sort(np.random.default_rng(0).uniform(0, 10, (12, 3)), 0)
     depth[-2:, 0] = np.nan
@@ -76,7 +75,6 @@ def gappy():
     return da
 
 
-@slow
 def test_fill_changes_only_the_gaps():
     da, expected = gappy(), gappy()
     expected[0, :, :2] = CUBE[0, :, :2]
@@ -88,7 +86,6 @@ def test_fill_changes_only_the_gaps():
     assert_same(da.jaxbern.fill("time", max_gap="2D"), expected)
 
 
-@slow
 def test_smooth_is_the_librarys():
     y = np.sin(np.arange(32) / 5) + np.random.default_rng(0).normal(0, 0.1, (8, 32))
     y[0, 5] = np.nan
@@ -96,13 +93,11 @@ def test_smooth_is_the_librarys():
     assert_allclose(smoothed.T, jaxbern.smooth(y, np.arange(32.0))(np.arange(32.0)), atol=1e-9)
 
 
-@slow
 def test_the_end_of_a_float32_coordinate_is_reached():
     da = xr.DataArray(np.arange(8.0), {"depth": np.arange(8, dtype="float32") / 10})
     assert_allclose(da.jaxbern.interp(depth=[0.7, 0.7001]), [7, np.nan], rtol=1e-6)
 
 
-@slow
 @pytest.mark.parametrize("gaps", [False, True])
 def test_very_many_short_curves(gaps):
     scale = np.linspace(1, 2, 5000)
@@ -191,7 +186,6 @@ def test_a_fill_can_hold_the_last_value():
     assert_allclose(levels.jaxbern.fill("t", extrapolate="constant"), [1, 1, 2, 3, 3])
 
 
-@slow
 def test_smoothing_can_be_steered():
     dips = xr.DataArray(-under_a_peak(), {"time": START + np.arange(61) * DAY})
     for cutoff in {"cutoff": "30D"}, {"cutoff": 30 * DAY}, {"cutoff": 720, "datetime_unit": "h"}:

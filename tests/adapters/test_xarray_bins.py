@@ -7,8 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxbern.xarray  # noqa: F401
 
-pytestmark = pytest.mark.only("numpy")
-
 MONTHS = np.arange("2023-01", "2024-02", dtype="M8[M]").astype("M8[ns]")
 DAYS = np.arange("2023-01-01", "2024-01-02", dtype="M8[D]").astype("M8[ns]")
 

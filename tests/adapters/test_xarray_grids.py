@@ -10,8 +10,6 @@ from numpy.testing import assert_allclose
 import jaxbern as jb
 import jaxbern.xarray
 
-pytestmark = pytest.mark.only("numpy")
-
 TIME = pd.date_range("2024-01-01", periods=5, freq="6h")
 LAT, LON = np.linspace(60, -60, 13), np.arange(0, 360, 10.0)
 CUBE = xr.DataArray(

@@ -129,7 +129,6 @@ def test_x_in_either_byte_order():
     assert_allclose(da.jaxbern.integrate("step", x=xr.DataArray(swapped, dims="step"), datetime_unit="D"), 11**3 / 3)
 
 
-@pytest.mark.only("numpy")
 def test_text_on_a_calendar_of_360_days():
     time = xr.date_range("2001-02-25", periods=9, calendar="360_day", use_cftime=True)
     da, points = xr.DataArray(np.arange(9.0), {"time": time}), ["2001-02-29T12:00", "2001-03-01"]
@@ -137,7 +136,6 @@ def test_text_on_a_calendar_of_360_days():
     assert da.jaxbern.interp(time="2001-02-30").item() == pytest.approx(5)
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("points", [{"t": [0.4, 2.9]}, {"t": [2.6, 9]}, {"t": [0.4, 2.9], "row": [0.2, 0.9]}])
 def test_other_coordinates_are_as_xarray_has_them(points):
     days = np.datetime64("2024-01-01", "ns") + np.array([0, 1, 3, 9], "m8[D]")
@@ -155,7 +153,6 @@ def test_other_coordinates_are_as_xarray_has_them(points):
         )
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("lazy", [False, True])
 def test_roots_and_extremes_have_the_type_of_x(lazy):
     days, start = np.arange(9.0), np.datetime64("2024-01-01", "ns")
@@ -174,7 +171,6 @@ def test_roots_and_extremes_have_the_type_of_x(lazy):
     np.testing.assert_allclose([in_days(bottom.time), bottom.value], [[8, np.nan, 0], [-16.25, np.nan, -77]])
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("lazy", [False, True])
 def test_weights_reach_every_smoothing(lazy):
     t, random = np.arange(30.0), np.random.default_rng(0)
@@ -196,7 +192,6 @@ def test_weights_reach_every_smoothing(lazy):
         data.y.jaxbern.fill("t", weights=data.w)
 
 
-@pytest.mark.only("numpy")
 def test_other_coordinates_may_be_lazy_or_zoned_and_bounds_are_left_out():
     days, zoned = (
         pd.date_range("2024-01-01", periods=4).values,

@@ -9,7 +9,7 @@ import pytest
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the folder"),
-    pytest.mark.only("compiled"),
+    pytest.mark.compiled,
 ]
 
 # Every program is kept, so that the test does not depend on how long one takes to compile.

@@ -17,7 +17,6 @@ YS = [np.sin(3 * x) + 0.05 * RANDOM.normal(size=len(x)) for x in XS]
 T = np.array([-0.02, 0.013, 0.47, 0.81, 1.0])
 
 
-@pytest.mark.slow
 def test_every_short_length_follows_its_own_polynomial():
     """Windows reproduce degree 5, or as much of it as there are samples for."""
     powers = np.minimum(np.arange(2, 33) - 1, 5)[:, None]
@@ -31,7 +30,6 @@ def test_every_short_length_follows_its_own_polynomial():
 
 
 @pytest.mark.parametrize("options", [{}, {"degree": 1}, {"degree": 5, "k": 4}], ids=str)
-@pytest.mark.slow
 def test_even_samples_give_what_each_gives_alone(options):
     def ask(p):
         twice = p.antiderivative(2)
@@ -58,7 +56,6 @@ def test_a_nan_without_x_spoils_only_its_surroundings():
     assert_allclose(jb.piecewise([YS[0], y])(T)[1], jb.piecewise(y)(T), atol=1e-12)
 
 
-@pytest.mark.slow
 def test_own_x_with_gaps_and_empty_curves():
     ys, xs = [*YS, [], [1.0]], [*XS, [], [1]]
     ys[0], xs[3], ys[3] = np.where(np.arange(19) == 4, np.nan, YS[0]), XS[3][::-1], YS[3][::-1]
@@ -71,7 +68,6 @@ def test_own_x_with_gaps_and_empty_curves():
 
 
 @pytest.mark.parametrize("options", [{"robust": True}, {"degree": 4}], ids=str)
-@pytest.mark.slow
 def test_smoothing_gives_what_each_gives_alone(options, tmp_path):
     ys, weights = [YS[0] + 9 * (np.arange(19) == 7), *YS[1:]], [1 + x for x in XS]
     c, info = jb.smooth(ys, XS, weights=weights, return_info=True, **options)
@@ -84,7 +80,6 @@ def test_smoothing_gives_what_each_gives_alone(options, tmp_path):
 
 
 @pytest.mark.parametrize("origin", [np.datetime64("2024-01-01"), 2**60])
-@pytest.mark.slow
 def test_dates_and_large_integers(origin):
     steps = [np.array([0, 1, 4]), np.array([7, 2, 3, 9, 5])]
     c = jb.piecewise([2.0 * each for each in steps], x=[origin + each for each in steps])
@@ -106,7 +101,6 @@ def test_lists_and_collections_under_transformations():
     assert_allclose(jax.tree.map(lambda leaf: -3 * leaf, c)(T), -3 * c(T), atol=1e-11)
 
 
-@pytest.mark.slow
 def test_indexing_pickling_and_saving(tmp_path):
     c = jb.piecewise(YS).antiderivative()
     values = np.asarray(c(T))

@@ -31,19 +31,17 @@ def test_every_curve_is_in_one_block_that_holds_it(lengths, copies, always_coars
         assert len(rows) <= shape.rows and lengths[rows].max() <= shape.width and np.prod(shape) <= 2**22
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_many_lengths_take_one_shape_and_one_long_curve_widens_no_others():
     assert [shape for _, shape in plan(range(20, 520))] == [(512, 576)]
     assert [shape for _, shape in plan([10**6, *range(20, 520)])] == [(1, 10**6), (512, 576)]
 
 
-@pytest.mark.only("numpy")
 def test_numpy_is_given_no_rows_of_padding_and_few_columns():
     assert [shape for _, shape in plan([4801])] == [(1, 4801)]
     assert [shape for _, shape in plan([2000, *[10] * 999])] == [(1, 2000), (999, 10)]
 
 
-@pytest.mark.only("numpy")
 def test_a_busy_process_pads_to_shapes_that_come_up_again(free_choice, monkeypatch):
     monkeypatch.setattr(routes.process, "seconds_in_numpy", 60)
     assert [shape for _, shape in plan([2000, *[10] * 99])] == [(8, 2048), (128, 32)]

@@ -104,7 +104,6 @@ def test_gaps_are_followed_piecewise_and_the_model_gives_the_same(run):
 
 
 @pytest.mark.parametrize("chunk_values", [2**20, 8])
-@pytest.mark.slow
 def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
     monkeypatch.setattr(pipeline, "CHUNK_VALUES", chunk_values)
     curves = {"a": [0, 1, 2], "b": [13, 10, 12, 11], "c": [0, 1, 5], "d": [4, 5, 6]}
@@ -125,7 +124,7 @@ def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
 
 
 @pytest.mark.parametrize("orientation", ["rows", "columns"])
-def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation, route):
+def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation, each_route):
     monkeypatch.setattr(pipeline, "CHUNK_VALUES", 200)
     size = 17 if orientation == "rows" else 19
     y = np.random.default_rng(0).normal(size=(23, size))
@@ -135,7 +134,7 @@ def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation
     compiled = [
         record.getMessage().split()[1] for record in caplog.records if record.getMessage().startswith("Compiling")
     ]
-    assert len(compiled) == len(set(compiled)) and bool(compiled) == (route == "compiled")
+    assert len(compiled) == len(set(compiled)) and bool(compiled) == (each_route == "compiled")
     values, expected = (
         pl.read_parquet("out.parquet").to_numpy()[:, 1:],
         recurrence_values(y, 3, np.linspace(0, 1, size)),

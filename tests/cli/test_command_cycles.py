@@ -1,10 +1,7 @@
 """`--period`, `--bins` and `peaks`."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
-
-pytestmark = pytest.mark.only("numpy")
 
 HOURS = np.arange(72.0)
 

@@ -136,7 +136,6 @@ def test_columns_keep_their_order(run):
     assert run("eval model")[0] == run("fit in.csv")[0]
 
 
-@pytest.mark.slow
 def test_pairs_stay_pairs(run):
     rows = run("fit in.csv --save model", "t,a,b,t,c,d\n0,0,1,9,1,\n1,1,3,7,3,\n2,2,5,,,\n")[0]
     assert rows[0] == [*"tabtcd"] and rows[3][3:] == [""] * 3 and run("eval model")[0] == rows

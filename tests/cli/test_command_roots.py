@@ -3,7 +3,6 @@
 import datetime
 
 import polars as pl
-import pytest
 from numpy.testing import assert_allclose
 
 PARABOLAS = "x,up,down,high\n" + "".join(f"{x},{x * x - 2.25},{1 - (x - 0.5) ** 2},{x + 9}\n" for x in range(-2, 3))
@@ -17,7 +16,6 @@ def test_roots_of_each_curve(run):
     assert "not to .npy" in run("roots in.csv -o out.npy", status=1)[1]
 
 
-@pytest.mark.slow
 def test_a_summary_ends_with_the_extremes(run):
     run("roots in.csv --level 99 -o none.parquet --summary s.csv", PARABOLAS)
     assert pl.read_parquet("none.parquet").shape == (0, 2)
@@ -25,7 +23,6 @@ def test_a_summary_ends_with_the_extremes(run):
     assert_allclose(pl.read_csv("s.csv")[:, -4:].to_numpy(), expected, atol=1e-12)
 
 
-@pytest.mark.slow
 def test_dates_are_spelled_as_the_input_has_them(run):
     table = "day,a,b\n01.03.2024,3,\n02.03.2024,1,5\n03.03.2024,-1,\n14.03.2024,-23,\n"
     assert run("roots in.csv --summary s.parquet", table)[0] == [["curve", "x"], ["a", "02.03.2024 12:00:00"]]

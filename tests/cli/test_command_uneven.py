@@ -56,7 +56,6 @@ def test_a_late_start_stays_empty_and_adds_no_area(run, method):
     assert_allclose(numbers(run(f"{integrate} --cumulative --extrapolate")[0], 2)[::9], [0, -45], atol=1e-9)
 
 
-@pytest.mark.slow
 def test_max_gap_is_in_days_for_dates(run):
     days = table((f"2024-01-{day:02}", day) for day in (1, 2, 3, 8, 9))
     for command in "fit", "smooth":
@@ -67,7 +66,6 @@ def test_max_gap_is_in_days_for_dates(run):
     assert_allclose(numbers(run("integrate in.csv --max-gap 2 --between 2024-01-01 2024-01-03")[0], 1), 4)
 
 
-@pytest.mark.slow
 def test_own_times_with_ties_in_float32(run):
     times = {"a": [0, 1, 1, 5], "b": [10**8 + 7, 10**8, 10**8 + 1, 10**8 + 3]}
     lines = [f"{name},{1_700_000_000 + t},{t % 100}" for name, own in times.items() for t in own]
@@ -92,7 +90,6 @@ def test_eval_spells_the_dates_that_the_library_saved(run):
         ("life", "life_expectancy.csv", None),
     ],
 )
-@pytest.mark.slow
 def test_real_files_keep_their_samples_and_areas(run, data, name, flags, tolerance):
     x, y = real_files.load(data, name)
     run(f"fit {data}/{flags} -o values.npy")
@@ -109,7 +106,6 @@ def test_real_files_keep_their_samples_and_areas(run, data, name, flags, toleran
         assert np.nanmax(np.load("values.npy")) < 86
 
 
-@pytest.mark.slow
 def test_robust_smoothing_says_what_it_left_out_and_draws_it(run, tmp_path):
     x = np.arange(40)
     y = x / 4 + 0.05 * np.cos(x**2) + 30 * np.isin(x, [0, 17])
@@ -122,7 +118,6 @@ def test_robust_smoothing_says_what_it_left_out_and_draws_it(run, tmp_path):
     assert "--robust --method smooth`" in run("integrate in.csv --robust", status=1)[1]
 
 
-@pytest.mark.slow
 def test_smoothing_can_be_steered(run):
     days = np.datetime64("2024-01-01") + np.arange(61)
     rows, _ = run("smooth in.csv --cutoff 30 --envelope lower", table(zip(days, under_a_peak(), strict=True)))

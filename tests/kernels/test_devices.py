@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 from references import exact_q_fit, recurrence, recurrence_values
 
-pytestmark = [pytest.mark.slow, pytest.mark.only("compiled")]
+pytestmark = [pytest.mark.slow, pytest.mark.compiled]
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
 

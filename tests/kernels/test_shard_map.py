@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 
-pytestmark = [pytest.mark.slow, pytest.mark.only("compiled")]
+pytestmark = [pytest.mark.slow, pytest.mark.compiled]
 
 T = np.linspace(0, 1, 5)
 

@@ -11,12 +11,14 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 
-pytestmark = [pytest.mark.slow, pytest.mark.only("compiled")]
+pytestmark = [pytest.mark.slow, pytest.mark.compiled]
 
 T = np.array([0, 0.4, 1])
 LINEAR_MAPS = {name: lambda y, t, make=make: make(y)(t) for name, make in ROUTES.items()} | {
     # Choosing k is not linear, and in float32 its second derivative has only two digits.
     "smoothed": lambda y, t: jb.smooth(y, UNEVEN, degree=4, k=30)(t),
+    # The same sweeps as the automatic choice has, whose Hessian takes minutes to compile.
+    "smooth": lambda y, t: jb.smooth(y, UNEVEN, cutoff=0.5)(t),
     "integrate": lambda y, t: jb.integrate(y, 5) * t,
     "resampler": lambda y, t: jb.resampler(SAMPLES - 1, 5, t)(y),
     "sweep": lambda y, t: jb.sweep(lambda x: jnp.resize(y, x.shape), [4, 6], [2], t)[1, 0],

@@ -37,11 +37,13 @@ def test_gradient_through_the_fit():
 
 
 @pytest.mark.parametrize("n", [34, 67, 132, 1100])
+@pytest.mark.usefixtures("each_route")
 def test_high_degree(n, dtype):
     value = jb.fit(np.linspace(0, 1, n + 1) ** 2, 2)(0.5)
     assert_allclose(value, 0.25 + 0.25 / n**2, rtol=1e-14 if dtype == "float64" else 1e-6)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_float32_cancellation(x32):
     assert_allclose(jb.fit(np.full(513, 3, np.float32), 8)(np.linspace(0, 1, 301)), 3, atol=1e-5, rtol=0)
 
@@ -66,6 +68,7 @@ def test_half_precision_is_promoted(half):
     assert_allclose(value, 4.25, rtol=1e-6)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_complex():
     y = (1 + 2j) * Y
     assert_allclose([jb.fit(y, 2)(0.5), jb.resampler(4, 2, 0.5)(y)], 4.25 + 8.5j)
@@ -79,6 +82,7 @@ def test_new_samples_do_not_retrace():
 
 
 @pytest.mark.parametrize("method", [lambda y, domain: jb.fit(y, 3, domain=domain), jb.piecewise, jb.smooth])
+@pytest.mark.usefixtures("each_route")
 def test_a_new_domain_does_not_recompile(method, caplog):
     def use(scale):
         curve = method(scale * Y, domain=(scale, 3 * scale))
@@ -116,6 +120,7 @@ def test_outside_the_domain(p):
 
 
 @pytest.mark.parametrize("array", [np.array, jnp.array])
+@pytest.mark.usefixtures("each_route")
 def test_rounded_ends_are_inside(array):
     assert_allclose(
         jb.fit(Y, 2, domain=(0.7, 1.1))(array([0.7, 1.1], "float32"), extrapolate=False), [0, 16], atol=1e-5
@@ -124,6 +129,7 @@ def test_rounded_ends_are_inside(array):
 
 @pytest.mark.parametrize("k", [2, 5000, np.array([2, 2]), math.inf, "auto"])
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.usefixtures("each_route")
 def test_a_bad_value_stays_in_its_curve(k, bad):
     values = jb.fit(np.stack([Y, [0, 1, bad, 9, 16]]), k)(0.5)
     assert_allclose(values[0], 4.25 if np.all(k == 2) else 4)
@@ -142,6 +148,7 @@ def test_descending_x():
 
 
 @pytest.mark.parametrize("t", [1_800_000_002, 1_800_000_002.0, np.array(1_800_000_002), "device"])
+@pytest.mark.usefixtures("each_route")
 def test_epoch_times(t, x32):
     t = jnp.array(1_800_000_002) if isinstance(t, str) else t
     p = jb.fit(Y.astype(np.float32), 2, domain=(1_800_000_000, 1_800_000_004))

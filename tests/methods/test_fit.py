@@ -178,6 +178,7 @@ def test_resampler_derivatives_traced_points_and_dtype():
 
 @pytest.mark.parametrize("n", [30, 200])
 @pytest.mark.parametrize("own_points", [False, True])
+@pytest.mark.cpu
 def test_no_array_of_curves_by_points_by_degree(n, own_points):
     curves, points = 500, 300
 

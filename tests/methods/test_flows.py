@@ -33,7 +33,7 @@ def test_a_steep_flow_keeps_its_slope_through_jit_a_derivative_and_a_file(x32, t
         assert_allclose(np.log([p(3.0, 1), p.derivative()(3.0)]), math.log(8) - 18, rtol=1e-6)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_log_slopes_and_their_gradients_are_right_for_parameters_up_to_30(x32):
     random = np.random.default_rng(0)
     parameters = np.float32([*random.uniform(-30, 30, (30, 28)), *random.choice([-30, 30], (30, 28))])
@@ -51,7 +51,6 @@ def test_log_slopes_and_their_gradients_are_right_for_parameters_up_to_30(x32):
 
 
 @pytest.mark.parametrize("spread", [1, 30])
-@pytest.mark.slow
 def test_the_inverse_comes_back_to_its_value_and_goes_on_straight(spread, dtype):
     parameters = np.random.default_rng(1).uniform(-spread, spread, (20, 28)).astype(dtype)
     values, p = np.array([-3, -2.999, -1, 0.5, 2.999, 3, 3.5, np.nan], dtype), flow(parameters)
@@ -61,7 +60,7 @@ def test_the_inverse_comes_back_to_its_value_and_goes_on_straight(spread, dtype)
         assert_allclose([exact(row, at, 0) for at in places[:-1]], values[:-1], atol=200 * np.finfo(dtype).eps)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.slow
 def test_the_inverse_has_the_gradient_of_its_equation():
     parameters = np.random.default_rng(2).normal(size=6)
@@ -72,7 +71,6 @@ def test_the_inverse_has_the_gradient_of_its_equation():
     assert_allclose(by_parameters, np.array(differences) / 2e-6, atol=1e-8)
 
 
-@pytest.mark.only("numpy")
 def test_changed_coefficients_count_and_not_the_steps_that_were_kept():
     p = jb.increasing([0.0, 0.0], range=(0, 1))
     bent, turning = (

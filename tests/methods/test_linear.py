@@ -30,7 +30,6 @@ def blended_windows(x, y, degree, t):
 
 
 @pytest.mark.parametrize("degree", [2, 5])
-@pytest.mark.slow
 def test_a_given_degree_blends_whole_windows(degree):
     x = (np.arange(14) + np.random.default_rng(0).uniform(-0.4, 0.4, 14)) / 13
     y = np.random.default_rng(1).normal(size=(4, 14))
@@ -42,7 +41,6 @@ def test_a_given_degree_blends_whole_windows(degree):
     assert np.isnan(values[3]).all()
 
 
-@pytest.mark.slow
 def test_it_is_linear_and_its_slope_is_continuous():
     y = np.random.default_rng(0).normal(size=(3, 40))
     y[2] = 3 * y[0] - y[1]
@@ -53,7 +51,7 @@ def test_it_is_linear_and_its_slope_is_continuous():
     assert_allclose(before, after, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_each_even_curve_has_the_values_of_even_samples_also_where_x_is_traced(monkeypatch):
     y, x = np.random.default_rng(0).normal(size=(4, 40)), np.array([np.linspace(0, 1, 40), RANDOM] * 2)
     x[2] = np.r_[np.linspace(0, 1, 7), [np.nan] * 33]
@@ -67,7 +65,6 @@ def test_each_even_curve_has_the_values_of_even_samples_also_where_x_is_traced(m
     assert_allclose(slopes, linear(y, x)(T, 1), rtol=1e-9, atol=1e-8)
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_does_not_swing_the_default(seed):
     x = np.sort(np.random.default_rng(seed).uniform(size=80))
@@ -76,7 +73,6 @@ def test_noise_does_not_swing_the_default(seed):
     assert gain < min(10, np.linalg.norm(CubicSpline(x, np.eye(80))(t), axis=1).max())
 
 
-@pytest.mark.only("numpy")
 def test_the_default_has_degree_four_where_the_steps_are_alike():
     x = (np.arange(30) + np.random.default_rng(0).uniform(-0.25, 0.25, 30)) / 29
     p = linear(x**4 - x, x)
@@ -86,7 +82,7 @@ def test_the_default_has_degree_four_where_the_steps_are_alike():
     assert type(2 * p + 1) is jb.Interpolant
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.slow
 def test_the_gradient_at_zero_is_that_of_differences_and_lbfgs_recovers_the_samples():
     truth, t = np.sin(7 * RANDOM), (RANDOM[:-1, None] + np.diff(RANDOM)[:, None] * np.array([0, 0.3, 0.7, 1])).ravel()
@@ -100,7 +96,7 @@ def test_the_gradient_at_zero_is_that_of_differences_and_lbfgs_recovers_the_samp
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients_in_x_and_t_and_many_curves_at_one_x():
     y, direction = np.sin(np.arange(1, 200)[:, None] * RANDOM / 30), np.random.default_rng(0).normal(size=40)
     total = jax.jit(lambda x, t: linear(y, x, 3)(t).sum())
@@ -115,7 +111,6 @@ def test_float32_keeps_the_slope_of_a_large_offset_and_far_x(x32):
     assert_allclose(linear(np.float32(4096 + 2 * (x - 1e9)), x, 3)(x[:-1] + 0.25, 1), 2, rtol=1e-5)
 
 
-@pytest.mark.only("numpy")
 def test_it_is_saved_and_goes_with_lists_but_not_with_monotone(tmp_path):
     y = np.random.default_rng(0).normal(size=40)
     jb.save(tmp_path / "saved", linear([y, y[:30]], [RANDOM, RANDOM[:30]]))
@@ -124,7 +119,6 @@ def test_it_is_saved_and_goes_with_lists_but_not_with_monotone(tmp_path):
         jb.piecewise(y, adaptive=False, monotone=True)
 
 
-@pytest.mark.only("numpy")
 def test_the_command_takes_it(run):
     y = np.random.default_rng(0).normal(size=40)
     table = "time,level\n" + "".join(f"{a!r},{b!r}\n" for a, b in zip(RANDOM.tolist(), y.tolist(), strict=True))

@@ -16,7 +16,6 @@ EDGES = {
     "logarithmic": np.geomspace(20, 20 + P, 41) - 20,
 }
 T = np.linspace(0, P, 801)
-in_numpy = pytest.mark.only("numpy")
 
 
 def means_of_truth(edges):
@@ -24,7 +23,6 @@ def means_of_truth(edges):
     return 2 - np.diff(np.cos(edges)) / np.diff(edges)
 
 
-@in_numpy
 @pytest.mark.parametrize("options", [{}, {"positive": True}, {"period": P}], ids=str)
 @pytest.mark.parametrize("edges", EDGES.values(), ids=EDGES)
 def test_means_are_kept_with_a_tenth_of_a_splines_error(edges, options):
@@ -37,7 +35,6 @@ def test_means_are_kept_with_a_tenth_of_a_splines_error(edges, options):
     assert_allclose((values[:-1:2] + 4 * values[1::2] + values[2::2]).mean(0) / 6, y, rtol=1e-10)
 
 
-@in_numpy
 @pytest.mark.parametrize("period", [None, P, 7])
 def test_missing_bins_are_bridged_and_those_at_the_ends_left_out(period):
     edges, y = EDGES["even"], np.tile(means_of_truth(EDGES["even"]), (3, 1))
@@ -50,7 +47,6 @@ def test_missing_bins_are_bridged_and_those_at_the_ends_left_out(period):
         assert_allclose(p([-1e-12], 1)[:2], p([1e-12], 1)[:2], atol=1e-6)
 
 
-@in_numpy
 def test_float32_keeps_each_of_100000_means_however_small(x32):
     y = np.exp(np.random.default_rng(0).normal(size=100_000) / 3 - np.linspace(0, 40, 100_000)).astype("float32")
     edges = np.arange(100_001) * 0.37
@@ -58,7 +54,6 @@ def test_float32_keeps_each_of_100000_means_however_small(x32):
         assert_allclose(jb.from_means(y, edges, positive=positive).means(edges), y, rtol=2e-5)
 
 
-@in_numpy
 def test_positive_is_never_negative_and_dry_bins_stay_dry(dtype):
     random = np.random.default_rng(0)
     y, edges = (
@@ -73,7 +68,6 @@ def test_positive_is_never_negative_and_dry_bins_stay_dry(dtype):
     assert jb.from_means(y, edges)(T).min() < 0
 
 
-@in_numpy
 def test_months_with_a_period_come_back_from_a_file(tmp_path):
     months, y = np.arange("2023-01", "2024-02", dtype="M8[M]"), 10 * np.cos(np.arange(12) / 2)
     jb.save(tmp_path / "saved", jb.from_means(y, months, period=np.timedelta64(365, "D")))
@@ -82,7 +76,6 @@ def test_months_with_a_period_come_back_from_a_file(tmp_path):
     assert_allclose(p.means(np.arange("2025-01", "2026-02", dtype="M8[M]") - np.timedelta64(1, "D")), y)
 
 
-@in_numpy
 @pytest.mark.parametrize("kind", KINDS | COLLECTIONS)
 def test_means_of_every_result_keep_the_integral(kind):
     p, edges = (KINDS | COLLECTIONS)[kind](curves(2)), np.array([0, 0.1, 0.45, 0.5, 1])
@@ -90,7 +83,6 @@ def test_means_of_every_result_keep_the_integral(kind):
 
 
 @pytest.mark.parametrize("kind", ["even", "linear", "means"])
-@in_numpy
 def test_the_product_for_many_curves_gives_what_each_gives_alone(kind):
     x, y = np.geomspace(1, 2, 301), np.random.default_rng(0).normal(size=(400, 301))
     edges = np.r_[0.999, np.sort(np.random.default_rng(1).uniform(1, 2, 90)), 2.001]
@@ -105,7 +97,7 @@ def test_the_product_for_many_curves_gives_what_each_gives_alone(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_traced_means_and_edges():
     edges, y = EDGES["uneven"], means_of_truth(EDGES["uneven"])
     y[5] = np.nan
@@ -114,13 +106,12 @@ def test_traced_means_and_edges():
     assert np.isnan(again(y, edges[::-1])).all()
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_the_product_has_a_gradient():
     gradient = jax.jit(jax.grad(lambda y: jb.piecewise(y, 1).means(np.linspace(0, 1, 11)).sum()))(np.ones((60, 21)))
     assert_allclose(gradient, np.tile([0.25, *[0.5] * 19, 0.25], (60, 1)))
 
 
-@in_numpy
 @pytest.mark.parametrize(
     ("call", "message"),
     [

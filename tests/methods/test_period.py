@@ -12,8 +12,6 @@ P = 2 * np.pi
 EVEN = np.arange(40) * P / 40
 UNEVEN = 1 + (np.arange(50) + np.random.default_rng(0).uniform(-0.4, 0.4, 50)) * P / 50
 T = np.linspace(-20, 20, 401)
-# The program of a window is the same with a period, so most of these need only one route.
-in_numpy = pytest.mark.only("numpy")
 
 
 def wave(x):
@@ -33,7 +31,6 @@ METHODS = {
 }
 
 
-@in_numpy
 @pytest.mark.parametrize("x", [EVEN, UNEVEN, UNEVEN[::-1], np.linspace(0, P, 41), np.arange(400) * P / 40])
 def test_it_holds_for_every_t_with_one_error(x):
     p = jb.piecewise(wave(x), x=x, period=P)
@@ -44,7 +41,6 @@ def test_it_holds_for_every_t_with_one_error(x):
     assert_allclose(p.to_scipy()(T), p(T), atol=1e-13)
 
 
-@in_numpy
 @pytest.mark.parametrize("x", [EVEN, UNEVEN], ids=["even", "uneven"])
 @pytest.mark.parametrize("method", METHODS)
 def test_the_seam_is_smooth_and_may_lie_anywhere(method, x):
@@ -55,14 +51,12 @@ def test_the_seam_is_smooth_and_may_lie_anywhere(method, x):
     assert_allclose(moved(T), p(T), atol=1e-9)
 
 
-@in_numpy
 @pytest.mark.parametrize("method", METHODS)
 def test_a_closing_sample_changes_nothing(method):
     y = noisy(EVEN)
     assert_allclose(METHODS[method](np.r_[y, y[0]], np.linspace(0, P, 41))(T), METHODS[method](y, EVEN)(T), atol=1e-9)
 
 
-@in_numpy
 @pytest.mark.parametrize("given", ["float64", "float32"])
 def test_cycles_that_only_rounding_parts_are_averaged(given, dtype):
     x = (np.arange(600) * 0.1).astype(given)
@@ -71,7 +65,6 @@ def test_cycles_that_only_rounding_parts_are_averaged(given, dtype):
     assert_allclose(p(np.arange(12) * 0.1 + 2.4), y.mean(0), atol=1e-5)
 
 
-@in_numpy
 def test_a_filter_halves_its_wave_and_smoothing_uses_every_cycle():
     x = np.arange(120) * P / 120
     assert_allclose(jb.smooth(np.cos(3 * x + 1), x, cutoff=P / 3, period=P)(T), np.cos(3 * T + 1) / 2, atol=2e-3)
@@ -81,7 +74,6 @@ def test_a_filter_halves_its_wave_and_smoothing_uses_every_cycle():
     assert info.standard_error.shape == (600,) and 5 < info.dof < 25
 
 
-@in_numpy
 def test_integrals_of_integrals_gain_with_each_turn():
     p = jb.piecewise(2 + np.cos(EVEN), x=EVEN, period=P)
     assert_allclose(p.antiderivative()(T), 2 * T + np.sin(T), atol=1e-8)
@@ -92,7 +84,6 @@ def test_integrals_of_integrals_gain_with_each_turn():
     assert_allclose(p.means([-1, 1, 30]), 2 + np.array([np.sin(1), (np.sin(30) - np.sin(1)) / 29]), atol=1e-9)
 
 
-@in_numpy
 def test_searches_cross_the_seam_and_count_a_root_on_it_once(dtype):
     sine, cosine = (jb.piecewise(f(EVEN).astype(dtype), x=EVEN, period=P) for f in (np.sin, np.cos))
     assert_allclose(sine.roots(), [0, np.pi], atol=1e-6)
@@ -104,7 +95,6 @@ def test_searches_cross_the_seam_and_count_a_root_on_it_once(dtype):
     assert_allclose(np.ravel(cosine.peaks()), [0, 1, 2, np.pi, 0], atol=1e-5)
 
 
-@in_numpy
 def test_sums_with_other_cycles_and_with_a_trend():
     p, q = jb.piecewise(wave(EVEN), x=EVEN, period=P), jb.piecewise(np.cos(UNEVEN), x=UNEVEN, period=P)
     assert_allclose((p - 2 * q + 1)(T), wave(T) - 2 * np.cos(T) + 1, atol=2e-7)
@@ -114,7 +104,6 @@ def test_sums_with_other_cycles_and_with_a_trend():
         p + jb.piecewise([0, 1, 2], period=2)
 
 
-@in_numpy
 def test_a_wide_gap_at_the_seam_comes_in_every_turn():
     p = jb.piecewise(wave(EVEN[:30]), x=EVEN[:30], period=P, max_gap=0.5)
     assert (np.isnan(p(T)) == (EVEN[29] < T % P)).all()
@@ -125,7 +114,6 @@ def test_a_wide_gap_at_the_seam_comes_in_every_turn():
     )
 
 
-@in_numpy
 def test_dates_own_x_lists_and_files(tmp_path, x32):
     hours = np.datetime64("2024-05-01T00", "s") + np.arange(72) * np.timedelta64(1, "h")
     day = jb.piecewise(np.cos(np.arange(72) * P / 24), x=hours, period=np.timedelta64(1, "D"))
@@ -137,7 +125,7 @@ def test_dates_own_x_lists_and_files(tmp_path, x32):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("x", [EVEN, np.r_[UNEVEN, UNEVEN[:5] + P]], ids=["even", "folded"])
 def test_gradients_in_the_samples_and_the_points(x):
     def total(y, t):
@@ -149,14 +137,13 @@ def test_gradients_in_the_samples_and_the_points(x):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_traced_samples_and_x_smooth_as_known_ones_do(monkeypatch):
     values = jax.jit(lambda y, x: METHODS["filter"](y, x)(T))(noisy(UNEVEN), UNEVEN)
     monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
     assert_allclose(values, METHODS["filter"](noisy(UNEVEN), UNEVEN)(T), atol=1e-9)
 
 
-@in_numpy
 @pytest.mark.parametrize(
     ("call", "message"),
     [

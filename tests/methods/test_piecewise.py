@@ -61,6 +61,7 @@ def test_left_out_samples_of_real_files(data, name):
     assert rms(ours - y[:, 1::2]) < 1.4 * rms(theirs - y[:, 1::2])
 
 
+@pytest.mark.usefixtures("each_route")
 def test_a_million_float32_samples(x32):
     x, t = np.linspace(0, 1, 10**6), np.random.default_rng(2).uniform(size=1000)
     s = jb.piecewise(np.sin(2e5 * x))
@@ -74,7 +75,6 @@ def test_one_curve_compiles_at_the_highest_degree():
     assert_allclose(jb.piecewise(np.sin(9 * np.linspace(0, 1, 60)), 24)(t), np.sin(9 * t), atol=1e-13)
 
 
-@pytest.mark.only("numpy")
 def test_the_end_cells_overshoot_a_jump_as_the_docs_say():
     x, t = np.linspace(0, 1, 21), np.linspace(0, 0.05, 200)
     jumps = (x > x[:-1, None]).astype(float)

@@ -69,7 +69,6 @@ def test_a_given_degree_follows_the_weighted_recurrence():
     assert_allclose(jb.smooth(y, weights=weights, degree=5, k=math.inf)(T), least_squares, atol=1e-10)
 
 
-@pytest.mark.slow
 def test_one_polynomial_with_hard_weights_and_its_band(dtype):
     x = np.linspace(0, 1, 100)
     deviations = np.repeat(
@@ -81,14 +80,12 @@ def test_one_polynomial_with_hard_weights_and_its_band(dtype):
     assert 0.88 < np.mean(np.abs(fit.values - truth) < 1.96 * fit.info.standard_error) < 0.99
 
 
-@pytest.mark.slow
 def test_least_squares_of_a_high_degree():
     x = np.linspace(0, 1, 200)
     y = noisy(x)[0]
     assert_allclose(jb.smooth(y, degree=24, k=math.inf)(x), np.polynomial.Chebyshev.fit(x, y, 24)(x), atol=1e-7)
 
 
-@pytest.mark.slow
 def test_gaps_weights_and_short_curves():
     y, weights = noisy(X), np.ones((6, 60))
     y[1, 10:25], y[2, 3], weights[2, 3], y[3, 1:], y[4] = np.nan, 1e9, 0, np.nan, np.nan
@@ -104,7 +101,6 @@ def test_gaps_weights_and_short_curves():
     assert_allclose(info.residual[1], np.nanmax(np.abs(s[1](X) - y[1])))
 
 
-@pytest.mark.slow
 def test_any_order_of_x_epoch_times_and_axis(x32):
     y, order = noisy(X), np.random.default_rng(5).permutation(60)
     expected = jb.smooth(y, X)(T)
@@ -133,7 +129,7 @@ def test_dof_is_about_the_trace_and_the_curvature_is_continuous():
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients_in_traced_x_and_weights():
     x, y = np.linspace(0.01, 0.99, 20) ** 1.2, noisy(np.linspace(0, 1, 20))[0]
     y[4] = np.nan
@@ -151,14 +147,14 @@ def test_gradients_in_traced_x_and_weights():
     assert_allclose(slopes, change, rtol=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("each_route")
 def test_a_large_batch_goes_in_blocks_with_the_same_answers():
     y = noisy(X, 2503)
     assert_allclose(jb.smooth(y, X)(T)[-6:], jb.smooth(y[-6:], X)(T), atol=1e-12)
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_the_gradient_in_y_includes_the_choice_of_stiffness():
     y, direction = noisy(X) + (X > 0.5), 1e-7 * noise(6, 60)
     y[1, 10:14] = np.nan
@@ -177,7 +173,6 @@ def test_nothing_hangs():
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.slow
 def test_info_gives_the_order_that_was_used():
     y = np.sin(np.arange(14.0))
     (highest, info), (beyond, other) = (jb.smooth(y, k=k, return_info=True) for k in (math.inf, 50))

@@ -19,6 +19,7 @@ def peak(at, width):
     return np.exp(-(((X - at) / width) ** 2))
 
 
+@pytest.mark.slow
 def test_beats_the_best_single_level():
     peaks = [peak(0.3, 0.012), peak(0.2, 0.2) + peak(0.7, 0.01), peak(0.15, 0.015) - peak(0.5, 0.04) + peak(0.9, 0.1)]
     others = [np.cos(45 * X**2), X > 0.3, np.floor(2.6 * X) - X, erf(60 * X - 20), np.exp(-35 * X), X**0.4]
@@ -31,6 +32,7 @@ def test_beats_the_best_single_level():
     assert np.exp(np.mean(np.log(ratios))) < 0.85 and np.max(ratios) < 1.3
 
 
+@pytest.mark.slow
 def test_derivatives_beside_a_smoothing_spline():
     rates, phases = np.repeat([3.0, 6, 9, 15], 6)[:, None], np.arange(24)[:, None]
     y = np.sin(rates * X + phases) + 0.05 * noise(24, 200)

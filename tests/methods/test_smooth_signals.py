@@ -28,6 +28,7 @@ def column(name):
 
 
 @pytest.mark.parametrize("period", [5, 6.3, 8, 10, 15, 24])
+@pytest.mark.slow
 def test_a_strong_fast_wave_is_kept(period, dtype):
     wave = np.sin(2 * np.pi * INDEX / period + np.arange(48)[:, None])
     for height in 2, 3, 6:
@@ -80,7 +81,6 @@ def test_the_file_of_rounded_readings():
     assert ratio < 2 and covered > 0.85 and 0.25 < fit.info.noise[0] < 0.45
 
 
-@pytest.mark.slow
 def test_counts_are_no_outliers_but_a_wild_one_among_them_is():
     time, count = column("sparse-counts.csv")
     fit = smoothed([count, count + 30 * (time == 70)], time, robust=True)
@@ -124,8 +124,6 @@ def whittaker(y, stiffness, order):
     return np.apply_along_axis(solve, -1, y)
 
 
-@pytest.mark.slow
-@pytest.mark.only("numpy")
 def test_the_seasons_of_satellite_series(data):
     table = pd.read_csv(data / "modis_ndvi.csv", parse_dates=["date"])
     table = table.assign(ndvi=table.ndvi.where(table.quality <= 1)).pivot(index="site", columns="date", values="ndvi")

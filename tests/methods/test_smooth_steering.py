@@ -52,7 +52,6 @@ def test_the_cutoff_holds_where_samples_are_many_and_where_they_are_few():
     assert_allclose(kept(X + 50 * (X > 0.9), 0.07, cutoff=0.07), 0.5, atol=0.003)
 
 
-@pytest.mark.slow
 def test_however_dense_the_samples_are(x32):
     x = np.linspace(0, 1, 30_001)
     values = jb.smooth(np.cos(20 * np.pi * x), x, cutoff=0.1)([0.4, 0.45, 0.5])
@@ -76,7 +75,6 @@ def test_info_with_a_cutoff():
     assert_allclose(fit.info.dof, trace, rtol=0.1)
 
 
-@pytest.mark.slow
 def test_a_cutoff_for_each_curve_also_in_lists_and_as_a_duration():
     y, periods, days = noise(3, 40), np.array([4, np.nan, 15]), np.arange(40)
     expected = [jb.smooth(y[0], days, cutoff=4)(days), np.full(40, np.nan), jb.smooth(y[2], days, cutoff=15)(days)]
@@ -90,7 +88,7 @@ def test_a_cutoff_for_each_curve_also_in_lists_and_as_a_duration():
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("options", [{}, {"envelope": "lower", "monotone": True}], ids=["alone", "with the others"])
 def test_gradients_in_the_cutoff_and_the_samples(options):
     x, y = RANDOM[0, ::5], np.sin(3 * RANDOM[0, ::5]) + 0.1 * noise(2, 40)
@@ -136,7 +134,6 @@ def test_monotone_everywhere_and_no_less_accurate(dtype):
     assert_allclose(held.info.residual, np.abs(held.values - y).max(1), atol=1e-5)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("way", ["increasing", "decreasing"])
 def test_the_values_are_the_nearest_monotone_ones(way):
     weights = np.exp(noise(24, 200, seed=1))
@@ -180,7 +177,6 @@ def test_an_envelope_runs_through_the_middle_of_the_noise():
     assert np.mean(np.abs(fit.values - X) < 1.96 * fit.info.standard_error) > 0.85 and fit.info.error.max() < 0.1
 
 
-@pytest.mark.slow
 def test_all_options_together_and_a_corrected_spectrum():
     peak, baseline = np.exp(-(((X - 0.4) / 0.03) ** 2)), 2 * X**2
     y = baseline + peak + 0.01 * noise(200) - 3 * (np.arange(200) == 150)

@@ -160,6 +160,7 @@ def test_a_tiny_change_makes_a_tiny_change():
     st.lists(st.floats(-12, 12), min_size=3, max_size=3),
     st.lists(st.sampled_from([-1, 1]), min_size=2, max_size=2),
 )
+@pytest.mark.slow
 def test_order_scales_and_offsets_change_nothing(grid, seed, decades, signs):
     random, x = np.random.default_rng(seed), GRIDS[grid]
     y = np.where(random.uniform(size=100) < 0.1, np.nan, np.sin(9 * x) + (x > 0.5) + 0.05 * random.normal(size=100))

@@ -68,6 +68,7 @@ def test_error_against_a_cubic_spline(name, f, noise, most):
 @pytest.mark.parametrize(
     "name", ["tecator", "weather", "cie", "gistemp", "bioscreen", "avantes", "grunfeld", "solar", "life", "theoph"]
 )
+@pytest.mark.slow
 def test_samples_left_out_of_real_files(data, name):
     x, y = np.broadcast_arrays(*real_files.load(data, name))
     rng = np.random.default_rng(0)
@@ -117,6 +118,7 @@ def test_a_gap_changes_only_its_own_curve_and_only_nearby():
     assert_array_equal(jb.piecewise(y, k=3, x=x)(T), jb.piecewise(y, k=3)(T))
 
 
+@pytest.mark.usefixtures("each_route")
 def test_many_curves_at_one_x_take_another_route_to_the_same_values():
     x = grid("random")
     y = np.tile(smooth_functions(x), (28, 1)).reshape(2, 70, 200)
@@ -125,7 +127,6 @@ def test_many_curves_at_one_x_take_another_route_to_the_same_values():
     assert_allclose(jax.tree.map(lambda leaf: leaf[0, :8], s)(T), s(T)[0, :8], atol=1e-12)
 
 
-@pytest.mark.slow
 def test_polynomials_and_their_calculus_are_exact():
     x, polynomial = grid("random", size=40), np.polynomial.Polynomial([1, -2, 3, 1, -4, 2])
     s, t = jb.piecewise(polynomial(x), x=x), np.linspace(-0.05, 1.05, 23)
@@ -137,7 +138,6 @@ def test_polynomials_and_their_calculus_are_exact():
     assert_array_equal(s(t, 12), np.zeros(23))
 
 
-@pytest.mark.slow
 def test_gaps_ties_any_order_and_short_curves(dtype):
     nan = np.nan
     x = [[3, 1, nan, 0, 2, 1, 4], [0, 1, 2, 3, 4], [5, 2], [7, 7, 7], [1], [], [0, 1, np.inf, 3]]
@@ -151,7 +151,6 @@ def test_gaps_ties_any_order_and_short_curves(dtype):
     assert np.isnan(jb.piecewise([[1.0], [2.0]], x=[0])(0.0)).all()
 
 
-@pytest.mark.slow
 def test_a_domain_beside_x_replaces_the_support_as_limits():
     s = jb.piecewise([1, 2, 4], x=[1, 2, 4], domain=(0, 5))
     assert_allclose([s.integrate(), s.antiderivative()(2.0)], [12.5, 2])
@@ -177,17 +176,20 @@ def test_no_wild_swing_in_a_gap(gap, dtype):
 
 
 @pytest.mark.parametrize(("x_scale", "y_scale"), [(1e-20, 1e10), (1e25, 1e-25), (-3, -1e30)])
+@pytest.mark.usefixtures("each_route")
 def test_scales_do_not_matter(x_scale, y_scale, x32):
     x = grid("jittered")
     values = follow(y_scale * smooth_functions(x), x_scale * x, x_scale * T)
     assert_allclose(values / y_scale, smooth_functions(T), atol=2e-5)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_twelve_decades_of_x_in_float32(x32):
     x, t = np.geomspace(1e-9, 1e3, 200), np.geomspace(1e-9, 1e3, 1500)
     assert_allclose(follow([np.log(x)], x, t)[0], np.log(t), atol=1e-4)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_a_million_float32_samples(x32):
     rng = np.random.default_rng(2)
     x, t = (np.arange(10**6) + rng.uniform(-0.3, 0.3, 10**6)) / 10**6, rng.uniform(size=1000)
@@ -222,7 +224,6 @@ def test_monotone_on_even_samples_goes_on_straight():
 
 
 @pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
-@pytest.mark.slow
 def test_max_gap(method):
     x = np.r_[0:6, 9:14] * 0.1
     s, t = method(2 * x, x=x, max_gap=0.1), np.array([0.25, 0.5, 0.51, 0.89, 0.9, 1.25, 1.5])
@@ -234,7 +235,7 @@ def test_max_gap(method):
 
 @pytest.mark.parametrize("monotone", [False, True])
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients_in_samples_x_and_points(monotone):
     rng = np.random.default_rng(4)
     x = rng.permutation(np.cumsum(rng.uniform(0.3, 1.7, 14)))
@@ -255,7 +256,7 @@ def test_gradients_in_samples_x_and_points(monotone):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients_are_finite_for_flat_and_short_curves(x32):
     y = padded([np.zeros(9), np.ones(2), [1], [], 1e-20 * np.arange(9)], (5, 9))
     x = np.tile(np.arange(9, dtype="float32") ** 2, (5, 1))
@@ -271,7 +272,7 @@ def test_own_x_under_vmap_with_no_domain():
     assert_allclose(s.support, [[0, 1], [0, 2], [0, 3]])
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("each_route")
 def test_complex_samples_and_axis():
     x = np.array([grid("jittered", seed, 60) for seed in range(2)])
     assert_allclose(jb.piecewise(np.exp(3j * x).T, x=x.T, axis=0)(T), [np.exp(3j * T)] * 2, atol=1e-9)

@@ -28,7 +28,6 @@ def test_curves_that_are_linear_in_their_samples():
     assert_allclose([(2 * p)(1), (p + 10)(1), (p - p)(1)], [4, 12, 0], atol=1e-14)
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("count", [3, 150], ids=["few", "enough to share their x"])
 @pytest.mark.parametrize("kind", sorted((KINDS | COLLECTIONS | VARIANTS).keys() - {"szasz", "qbernstein"}))
 def test_every_kind_has_the_arithmetic_of_its_values(kind, count):
@@ -65,7 +64,6 @@ def test_polynomials_of_two_degrees_give_one():
     assert_allclose(total.coefficients, [[0, -1, 2], [-1, -1, 3]], atol=1e-15)
 
 
-@slow
 def test_where_two_curves_with_other_x_cross(dtype, tmp_path):
     apart, error = parabola(dtype) - line(dtype=dtype), 300 * np.finfo(dtype).eps
     jb.save(tmp_path / "apart", apart)
@@ -97,14 +95,12 @@ def test_the_gradient_of_a_factor_of_zero():
     assert_allclose(jax.grad(lambda factor: (factor * p)(1.5))(0.0), p(1.5))
 
 
-@slow
 def test_curves_at_one_x_gain_no_padding():
     total = line() + line() + line()
     assert total.coefficients.shape == line().tabulated().coefficients.shape
     assert_allclose(total(T), 6 * T - 2.25)
 
 
-@slow
 def test_a_sum_has_the_gaps_of_both_terms(tmp_path):
     total = line(max_gap=0.6) + line(np.array([0.5, 1.1, 1.6, 2, 2.55, 2.9, 4]), max_gap=0.58)
     jb.save(tmp_path / "total", total)
@@ -115,13 +111,11 @@ def test_a_sum_has_the_gaps_of_both_terms(tmp_path):
     assert_allclose(total.maximum(), [2.9, 10.1])
 
 
-@slow
 def test_curves_that_do_not_overlap():
     total = line() + line(X + 5)
     assert np.isnan([*total.support, total.integrate(), total(2, extrapolate=False)]).all()
 
 
-@slow
 def test_days_and_hours_far_from_zero_in_float32(x32):
     start = np.datetime64("2024-03-01")
     daily = jb.piecewise(np.arange(4, dtype="float32"), 1, x=start + np.arange(4))
@@ -132,7 +126,6 @@ def test_days_and_hours_far_from_zero_in_float32(x32):
         daily + jb.Bernstein([0, 1])
 
 
-@slow
 def test_collections():
     rows = [np.linspace(0, 1, size) for size in (3, 5, 4)]
     lines, t, each = jb.piecewise(rows, 1), np.array([0.2, 0.9]), np.array([1.0, 2, 3])

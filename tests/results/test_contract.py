@@ -1,4 +1,4 @@
-"""What every result type promises."""
+"""What every result type promises. Only what must compile a gradient or a whole fit is slow."""
 
 import json
 import pickle
@@ -14,13 +14,11 @@ from scipy.integrate import simpson
 
 import jaxbern as jb
 
-pytestmark = pytest.mark.slow
-
 T = np.array([0, 0.11, 0.52, 0.9, 1])
 
 
 @pytest.fixture(params=KINDS | COLLECTIONS, scope="module")
-def kind(request, route):
+def kind(request):
     return request.param
 
 
@@ -70,6 +68,7 @@ def test_derivatives_match_differences(p):
         assert_allclose(p.derivative(nu)(T), p(T, nu), rtol=1e-11, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_autodiff_matches_the_closed_form_at_the_ends_too(curve):
     derivative = curve
     for nu in 1, 2, 3:
@@ -77,6 +76,7 @@ def test_autodiff_matches_the_closed_form_at_the_ends_too(curve):
         assert_allclose(jax.jit(jax.vmap(derivative))(T), curve(T, nu), rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_mixed_derivatives_at_the_left_end(curve):
     def weights(t, nu=0):
         return jax.grad(lambda curve: curve(t, nu))(curve).coefficients
@@ -117,6 +117,7 @@ def test_a_short_integral_keeps_its_digits(make, batch, x32):
     assert_allclose(p.integrate(0.7, 0.7 + 1e-6), 1e-6 * p(0.7 + 5e-7), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_nan_points_leave_the_gradient_finite(make):
     t, y = np.array([0.3, np.nan, 0.6]), curves(6)
 
@@ -169,6 +170,7 @@ def test_an_infinity_stays_in_its_curve(make, batch, p):
     assert_allclose(np.delete(values, 4, 0), np.delete(np.reshape(p(T), (6, 5)), 4, 0), atol=1e-13)
 
 
+@pytest.mark.slow
 def test_arrays_and_results_can_be_closed_over(make, batch, p):
     y = jnp.asarray(curves(*batch))
     assert_allclose(

@@ -46,7 +46,7 @@ def train(loss, parameters, optimiser, steps):
         return jax.lax.scan(step, (parameters, optimiser.init(parameters)), length=steps)[0][0]
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("optimiser", [optax.adam(0.02), optax.adamw(0.02, weight_decay=0.01)], ids=["adam", "adamw"])
 @pytest.mark.slow
 def test_an_optimiser_moves_only_the_samples(optimiser, x32):
@@ -57,7 +57,7 @@ def test_an_optimiser_moves_only_the_samples(optimiser, x32):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("kind", [*AT_X, *COLLECTIONS])
 def test_only_coefficients_have_a_gradient(kind):
     p = AT_X[kind](Y, X) if kind in AT_X else COLLECTIONS[kind](curves(2))
@@ -68,7 +68,6 @@ def test_only_coefficients_have_a_gradient(kind):
 
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("kind", ["piecewise", "smoothed"])
-@pytest.mark.only("numpy")
 def test_long_weight_decay_moves_no_knot_by_more_than_its_rounding(kind, place, x32):
     x, t = PLACES[place](X), PLACES[place](T)
     p = AT_X[kind](np.where(X == 0.45, np.nan, Y), x)
@@ -82,7 +81,6 @@ def test_long_weight_decay_moves_no_knot_by_more_than_its_rounding(kind, place, 
 
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("kind", AT_X)
-@pytest.mark.only("numpy")
 def test_leaves_restored_into_a_result_at_other_x_give_the_saved_curve(kind, place, dtype):
     x, t, y = PLACES[place](X), PLACES[place](T), Y.astype(dtype)
     other = x - x[0] + (np.datetime64(0, "D") if x.dtype.kind == "M" else 0)
@@ -100,7 +98,7 @@ def test_the_domain_of_a_rebuilt_result_still_counts_missing_ends(x32):
     assert rebuilt(p).domain == p.domain == (0.1, 1.1)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_results_at_other_x_stack_and_trace_once(x32):
     places, traces = [PLACES["near zero"], PLACES["far"]], []
     results = [jb.piecewise(Y, 1, x=place(X)) for place in places]
@@ -119,7 +117,7 @@ def test_results_at_other_x_stack_and_trace_once(x32):
     assert stacked.domain == (0, 5002)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("place", ["far", "microseconds"])
 @pytest.mark.slow
 def test_a_traced_result_keeps_every_digit_of_x(place, x32):
@@ -135,7 +133,7 @@ def test_a_traced_result_keeps_every_digit_of_x(place, x32):
         assert_allclose(answer, expected, rtol=2e-6)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.slow
 def test_a_gradient_reaches_traced_x_across_jit_and_vmap():
     def direct(x):
@@ -148,7 +146,7 @@ def test_a_gradient_reaches_traced_x_across_jit_and_vmap():
     assert_allclose(jax.grad(across)(X), jax.grad(direct)(X), atol=1e-12)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.slow
 def test_what_is_derived_within_a_trace_keeps_its_x_frozen():
     table = jax.jit(lambda p: p.tabulated())(jb.piecewise(Y, 1, x=X))
@@ -162,7 +160,6 @@ def with_knots(p, x):
 
 
 @pytest.mark.parametrize("kind", ["piecewise", "table", "smooth"])
-@pytest.mark.only("numpy")
 def test_knots_that_cross_give_nan_in_their_curve_alone(kind):
     crossed = np.array([X, X[[0, 1, 2, 4, 3, 5, 6, 7, 8]]])
     sound = AT_X[kind](np.array([Y, Y]), X)
@@ -172,7 +169,7 @@ def test_knots_that_cross_give_nan_in_their_curve_alone(kind):
         assert_allclose(ask(p)[0], ask(sound)[0], atol=1e-12)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_knots_that_cross_give_nan_within_a_trace():
     table = with_knots(jb.piecewise(Y, 1, x=X).tabulated(), X[[0, 2, 1, 3, 4, 5, 6, 7, 8]])
     assert np.isnan(jax.jit(lambda p: p(T))(table)).all()
@@ -189,7 +186,7 @@ def test_a_changed_count_gives_nan():
     assert np.isnan(p(T)).all()
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 @pytest.mark.parametrize("kind", KINDS | COLLECTIONS)
 @pytest.mark.slow
 def test_results_are_arguments_and_results_of_a_serialised_program(kind, monkeypatch):
@@ -199,7 +196,7 @@ def test_results_are_arguments_and_results_of_a_serialised_program(kind, monkeyp
     assert_array_equal(jax.export.deserialize(exported.serialize()).call(q)(T), q(T))
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_a_serialised_program_takes_other_x_and_gives_every_kind_of_answer(x32):
     def ask(p, t, op):
         return p(t), jb.Extremum(t, t), jb.fit(op(p.coefficients), 2, return_info=True)[1]

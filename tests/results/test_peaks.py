@@ -10,7 +10,6 @@ from scipy.signal import find_peaks, peak_widths
 import jaxbern as jb
 
 X = np.linspace(0, 10, 2001)
-in_numpy = pytest.mark.only("numpy")
 
 
 def bump(centre, height=1.0, width=0.3, x=X):
@@ -35,7 +34,6 @@ def scipys(y, x, least):
     return x[index], y[index], found["prominences"], peak_widths(y, index)[0] * (x[1] - x[0])
 
 
-@in_numpy
 @pytest.mark.parametrize("least", [0, 0.3])
 @pytest.mark.parametrize("name", SIGNALS)
 def test_they_agree_with_scipy(name, least):
@@ -46,7 +44,6 @@ def test_they_agree_with_scipy(name, least):
         assert_allclose(field, right, atol=tolerance)
 
 
-@in_numpy
 def test_a_batch_has_closed_forms_and_areas_that_part_at_the_valleys(dtype):
     x = np.linspace(0, 10, 201)
     y = np.array([bump(3.01, x=x) + bump(7.02, 2, x=x), bump(5.03, x=x), x], dtype)
@@ -57,7 +54,6 @@ def test_a_batch_has_closed_forms_and_areas_that_part_at_the_valleys(dtype):
     assert_allclose(found.width, 0 * heights + 0.6 * (2 * np.log(2)) ** 0.5, atol=1e-5)
 
 
-@in_numpy
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_against_scipy_on_the_same_curve(seed):
     random = np.random.default_rng(seed)
@@ -73,14 +69,12 @@ def test_noise_against_scipy_on_the_same_curve(seed):
         assert_allclose(found.area[row, : len(index)], np.diff(p[row].antiderivative()(x[valleys])), atol=5e-3)
 
 
-@in_numpy
 @pytest.mark.parametrize("kind", sorted((KINDS | COLLECTIONS).keys() - {"szasz", "qbernstein"}))
 def test_every_result_has_them(kind):
     p, x = (KINDS | COLLECTIONS)[kind](-curves(2)), np.linspace(0, 1, 20001)
     assert_allclose(np.array(p.peaks(0.01))[:4, 0], scipys(np.asarray(p(x))[0], x, 0.01), atol=2e-4)
 
 
-@in_numpy
 def test_a_wide_gap_ends_a_peaks_bases_and_dates_stay_dates():
     y = np.where((X > 3.301) & (X < 6), np.nan, bump(3) + bump(8, 2))
     found = jb.piecewise(y, x=X, max_gap=0.1).peaks()
@@ -92,7 +86,6 @@ def test_a_wide_gap_ends_a_peaks_bases_and_dates_stay_dates():
     assert_allclose(found.width, 9 / 2**0.5)
 
 
-@in_numpy
 def test_a_finely_sampled_float32_peak_is_one(x32):
     x = np.linspace(0, 10, 50001)
     found = jb.piecewise(5 + bump(4, width=2, x=x), domain=(0, 10)).peaks()
@@ -100,7 +93,7 @@ def test_a_finely_sampled_float32_peak_is_one(x32):
 
 
 @pytest.mark.slow
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients_under_jit_and_a_curve_that_turns_often():
     x = np.linspace(0, 10, 201)
 
@@ -118,7 +111,6 @@ def test_gradients_under_jit_and_a_curve_that_turns_often():
     assert_allclose(places, [2 / 9, 4 / 9], atol=0.01)
 
 
-@in_numpy
 def test_roots_between_limits():
     p = jb.piecewise(np.sin(X[::10]), x=X[::10])
     assert_allclose(p.roots(between=(1, 7)), [np.pi, 2 * np.pi])
@@ -128,7 +120,6 @@ def test_roots_between_limits():
         p.roots(between=3)
 
 
-@in_numpy
 def test_refusals():
     with pytest.raises(ValueError, match="prominence must be zero or more"):
         jb.Bernstein([0, 1]).peaks(-1)

@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 
-pytestmark = pytest.mark.only("numpy")
-
 
 @pytest.mark.parametrize("name", KINDS | COLLECTIONS)
 def test_the_first_eight_curves_are_drawn(name):

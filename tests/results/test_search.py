@@ -45,7 +45,6 @@ def test_roots_at_ends_in_close_pairs_and_touching(dtype):
     assert roots[6, 0] == 0
 
 
-@pytest.mark.slow
 def test_roots_on_samples_flat_stretches_and_jumps():
     y = np.array([[0, 1, 0, -1, 0, 1, 0], [2, 1, 0, 0, 0, -1, 3], [1, 0, 0, 0, 1, 1, 1]], float)
     lines = jb.piecewise(y, 1, domain=(10, 16))
@@ -144,7 +143,6 @@ def test_inverse(dtype):
     assert_allclose(x, [*expected, [NAN, 0.001, 0.125, 0.13, NAN]], atol=8 * np.finfo(dtype).eps, rtol=0)
 
 
-@slow
 def test_gaps_plateaus_and_dates():
     days = np.datetime64("2024-01-01") + np.array([0, 1, 2, 3, 13, 14])
     p = jb.piecewise([0.0, 2, 2, 4, 6, 8], 1, x=days, max_gap=5)
@@ -154,13 +152,11 @@ def test_gaps_plateaus_and_dates():
     assert p.maximum(None, days[3] + np.timedelta64(4, "D")) == (days[3], 4)
 
 
-@slow
 def test_a_distant_domain_keeps_its_digits_in_float32(x32):
     p = jb.piecewise(np.array([3, 1, -1, -3], "float32"), 1, domain=(1.7e9, 1.7e9 + 3))
     assert_allclose(p.roots() - 1.7e9, [1.5], atol=1e-6)
 
 
-@slow
 @pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
 def test_a_collection(method):
     xs = [np.linspace(0, end, size) for end, size in ((2, 9), (4, 40), (3, 12))]
@@ -173,7 +169,7 @@ def test_a_collection(method):
 
 @slow
 @pytest.mark.parametrize("kind", ["bernstein", "piecewise"])
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_gradients(kind):
     # Clear of zero, so that the antiderivative still rises when a sample is nudged.
     y, make = 0.05 + np.sin(3 * np.linspace(0, 1, SAMPLES) ** 1.1), KINDS[kind]

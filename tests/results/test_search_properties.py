@@ -99,7 +99,6 @@ def test_roots_meet_their_level_and_bounds_hold_every_value(kind, calculus, dtyp
 LONE_X, LONE_Y = [0, 1, 2, 3, 10, 20, 21, 22, 40], [1, 2, 1, 2, 50, 1, 2, 1, -30]
 
 
-@slow
 def test_a_sample_between_two_wide_gaps_is_found():
     p = jb.piecewise(LONE_Y, 1, x=LONE_X, max_gap=5)
     assert p.maximum() == (10, 50) and p.minimum() == (40, -30)
@@ -108,7 +107,6 @@ def test_a_sample_between_two_wide_gaps_is_found():
     assert_allclose(jb.piecewise(np.sort(LONE_Y), 1, x=LONE_X, max_gap=5).inverse([50, 25, -30]), [40, np.nan, 0])
 
 
-@slow
 def test_one_smoothing_polynomial_is_searched_outside_its_gaps_alone():
     x = np.array([0.0, 1, 2, 8, 9, 10, 20])
     p = jb.smooth(-((x - 6) ** 2), x, degree=2, k=np.inf, max_gap=3)
@@ -126,7 +124,6 @@ def test_a_dip_far_below_rounding_leaves_a_curve_its_inverse(sign, dtype):
     assert_allclose(places[:2], [np.log(2) / 48, 1 - np.log(2) / 48], atol=t[1] / 100)
 
 
-@slow
 def test_a_quartic_on_a_geometric_grid(dtype):
     x, quartic = np.r_[0, np.geomspace(1e-3, 1, 11)], Polynomial.fromroots([0.3, 0.3, 0.7, 0.7])
     s, eps = jb.piecewise(quartic(x).astype(dtype), x=x), np.finfo(dtype).eps

@@ -14,7 +14,6 @@ X = np.linspace(0, 1, 100)
 
 
 @pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
-@pytest.mark.slow
 def test_each_curve_has_its_own_range(method, dtype):
     s = method(np.array([X, X], dtype), x=[X, 10 * X])
     assert_allclose(s.integrate(), [0.5, 5], rtol=1e-5)
@@ -35,7 +34,6 @@ def test_the_domain_of_known_x_is_static():
     assert domains == [(0, 2)] * 2 and jb.smooth(y).domain == (0, 1)
 
 
-@pytest.mark.slow
 def test_a_list_of_masked_rows():
     row = np.ma.masked_equal([1, 1, -9999, 1, 1], -9999)
     for rows in [row, row], ([row], [row]), [[1, 1, np.ma.masked, 1, 1]]:
@@ -47,12 +45,13 @@ def test_a_list_of_masked_rows():
 
 @pytest.mark.parametrize("size", [2, 1001])
 @pytest.mark.parametrize("options", [{"domain": (0, 1e6)}, {"domain": (0, 1e6), "monotone": True}])
+@pytest.mark.usefixtures("each_route")
 def test_a_short_integral(size, options, x32):
     s = jb.piecewise(np.full(size, 1.1, "float32"), **options)
     assert_allclose(s.integrate(900000, [900000.1, 902500.5, 899999.9]), [0.11, 2750.55, -0.11], rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("each_route")
 def test_a_small_tail_is_not_lost_in_the_whole(x32):
     x = np.linspace(0, 40, 401)
     for s in jb.piecewise(np.exp(-x), domain=(0, 40)), jb.piecewise(np.exp(-(x**1.1)), x=x**1.1):
@@ -61,6 +60,7 @@ def test_a_small_tail_is_not_lost_in_the_whole(x32):
 
 @pytest.mark.parametrize("curves", [1, 20])
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.usefixtures("each_route")
 def test_a_nan_elsewhere(curves, bad, dtype):
     y = np.ones((curves, 11), dtype)
     y[0, 1] = bad
@@ -85,10 +85,12 @@ def test_a_nan_elsewhere(curves, bad, dtype):
         lambda y: lambda t, nu: jb.resampler(99, 64, t, nu=nu)(y),
     ],
 )
+@pytest.mark.usefixtures("each_route")
 def test_a_constant_has_no_slope(method, curves, x32):
     assert_array_equal(method(np.full((curves, 100), 101325, "float32"))(X[1:] - 0.003, 1), 0)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_an_offset_costs_the_slope_no_more_than_its_rounding_of_the_samples(x32):
     y = (101325 + np.arange(100) / 4).astype("float32")
     assert_allclose(jb.piecewise(y, domain=(0, 99))(99 * X**2, 1), 0.25, atol=1e-5)
@@ -120,6 +122,7 @@ def test_just_outside_warns_where_the_points_are_known(x32):
 
 
 @pytest.mark.parametrize(("size", "value"), [(1001, 1e20), (1001, 1e37), (41, 1e35), (1001, 1e-30)])
+@pytest.mark.usefixtures("each_route")
 def test_no_early_overflow(size, value, x32):
     p = jb.fit(np.full(size, value, "float32"), 3)
     assert_allclose(p(np.linspace(0, 1, 991)), value, rtol=1e-5)

@@ -16,7 +16,6 @@ T = np.array([-0.03, 0, 0.11, 0.52, 0.9, 1, 1.04])
 POLYNOMIAL = {name: make for name, make in (KINDS | COLLECTIONS).items() if name not in ("szasz", "qbernstein")}
 
 
-@slow
 @pytest.mark.parametrize("kind", POLYNOMIAL)
 def test_a_table_and_scipy_give_the_same_curves(kind, tmp_path):
     p = POLYNOMIAL[kind](curves(6))
@@ -29,7 +28,6 @@ def test_a_table_and_scipy_give_the_same_curves(kind, tmp_path):
     assert_allclose(table.integrate(), p.integrate(), atol=1e-14)
 
 
-@slow
 @pytest.mark.parametrize("x", [None, UNEVEN])
 def test_the_table_of_a_cubic_after_calculus(x):
     cubic, at = Polynomial([1, -2, 3, 5]), np.linspace(0, 1, 14) if x is None else x
@@ -58,7 +56,6 @@ def test_scipy_gets_a_ppoly_with_the_batch_first():
         jax.eval_shape(lambda y: jb.piecewise(y).to_scipy(), x)
 
 
-@slow
 def test_gaps_and_dates_stay_in_a_table():
     days = np.datetime64("2024-01-01") + np.array([0, 1, 2, 12, 13])
     p = jb.piecewise([0.0, 2, 4, 6, 8], 1, x=days, max_gap=5)
@@ -89,7 +86,6 @@ def test_autodiff_sees_the_same_slopes_at_the_ends_and_beyond(how, slopes):
     assert_allclose(jax.vmap(jax.grad(lambda t: p(t, extrapolate=how)))(np.array([-1.0, 1, 3, 5])), slopes)
 
 
-@slow
 def test_each_curve_goes_on_from_its_own_end():
     lines = jb.piecewise([[0, 1, 2], [1, 3]], x=[[0, 1, 2], [0, 1]], degree=1)
     assert_allclose(lines([-1, 4], extrapolate="constant"), [[0, 2], [1, 3]])
@@ -125,7 +121,6 @@ def test_flattening_changes_no_value(x):
     assert jax.tree.structure(p) == jax.tree.structure(jb.piecewise(curves(130), 2, x=x**2))
 
 
-@slow
 def test_very_many_points_go_through_a_table_and_still_meet_the_samples():
     y, t = np.array([UNEVEN**3, np.sin(9 * UNEVEN)]), np.r_[UNEVEN, np.linspace(-0.1, 1.1, 2**19)]
     values = np.asarray(jb.piecewise(y, 3, x=UNEVEN)(t))

@@ -15,7 +15,6 @@ METHODS = pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
 
 
 @METHODS
-@pytest.mark.slow
 def test_nanosecond_integers(method, dtype):
     x = 1_700_000_000_000_000_123 + 100 * STEPS
     s = method((3 * STEPS).astype(dtype), x=x)
@@ -26,6 +25,7 @@ def test_nanosecond_integers(method, dtype):
 
 
 @pytest.mark.parametrize("x", [1_700_000_000_000_000_123 + 100 * STEPS, (1_800_000_001 + STEPS).astype("int32")])
+@pytest.mark.slow
 def test_traced_integers_meet_their_samples(x):
     y = np.cos(STEPS, dtype="float32")
     with jax.enable_x64(x.dtype == np.int64):
@@ -44,7 +44,6 @@ def test_traced_integers_meet_their_samples(x):
         (0, "ms", 1e-3),
     ],
 )
-@pytest.mark.slow
 def test_calculus_is_in_days_or_seconds(method, start, unit, step, dtype):
     x = (np.datetime64(start, unit) if start else np.timedelta64(-5, unit)) + STEPS
     s = method((2 * STEPS).astype(dtype), x=x)
@@ -54,7 +53,6 @@ def test_calculus_is_in_days_or_seconds(method, start, unit, step, dtype):
     assert s.domain == (x[0], x[-1])
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize(
     ("start", "step", "length"),
     [
@@ -80,6 +78,7 @@ def test_even_times_take_the_one_product(start, step, length, dtype):
         jb.piecewise(np.ones(21), k=3, x=x)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_even_times_between_two_seconds_keep_their_digits():
     x = np.datetime64("2027-01-15T00:00:00.000000123") + 100 * np.arange(21)
     assert_allclose(jb.piecewise(np.arange(21.0), x=x)(x[:3] + 25), [0.25, 1.25, 2.25], rtol=1e-9)

@@ -40,7 +40,7 @@ def reads(monkeypatch):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (i > 2)) for i, name in enumerate(CALLS)]
 )
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_a_warm_call_on_device_arrays_sends_nothing(name, reads):
     y, x, t = jax.device_put((curves(3), UNEVEN, T))
 
@@ -64,7 +64,7 @@ def test_prepared_maps_send_nothing():
     jax.tree.map(assert_array_equal, first, again)
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_out_gives_its_memory_to_the_result(dtype):
     y, op = curves(3, dtype=dtype), jb.resampler(SAMPLES - 1, 5, T)
     buffer = jnp.zeros((3, len(T)), dtype)
@@ -87,7 +87,8 @@ def test_a_wrong_out_is_refused_and_kept():
 
 
 @pytest.mark.parametrize("name", ["bernstein", "piecewise", "uneven"])
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
+@pytest.mark.cpu
 def test_a_result_in_untouched_memory_is_written_whole(name, monkeypatch):
     expected = ROUTES[name](curves(70))(T)
     monkeypatch.setattr(memory, "LEAST_BYTES", 4096)

@@ -70,6 +70,7 @@ def values(result):
 # JAX copies up to 100 kB at once, unless it can use it in place, and more than that later.
 @pytest.mark.parametrize("count", [3, 2000, pytest.param(200_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.usefixtures("each_route")
 def test_samples_of_any_size(name, count):
     y = curves(count)
     assert_unchanged_by_refilling(lambda own: MAKERS[name](own(y)), values)
@@ -81,6 +82,7 @@ def test_samples_of_any_size(name, count):
     ids=["reversed", "not aligned", "transposed", "masked"],
 )
 @pytest.mark.parametrize("name", ["fit", "Bernstein"])
+@pytest.mark.usefixtures("each_route")
 def test_views_of_a_buffer(name, view, dtype):
     y = curves(4000, dtype=dtype)
     assert_unchanged_by_refilling(lambda own: MAKERS[name](view(own(y))), values)
@@ -119,10 +121,12 @@ ARGUMENTS = {
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)
+@pytest.mark.usefixtures("each_route")
 def test_every_array_argument(name):
     assert_unchanged_by_refilling(ARGUMENTS[name], values)
 
 
+@pytest.mark.usefixtures("each_route")
 def test_a_file_read_in_blocks_into_one_buffer(data, dtype):
     spectra = load(data, "tecator")[1].astype(dtype)
     op = jb.resampler(spectra.shape[1] - 1, 8, T)

@@ -16,11 +16,12 @@ import jaxbern as jb
 from jaxbern._runtime import programs
 from jaxbern._runtime.kernels import kernel
 
-pytestmark = pytest.mark.only("compiled")
+pytestmark = pytest.mark.compiled
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps")
 @pytest.mark.slow
+@pytest.mark.cpu
 def test_a_kernel_that_holds_too_much_starts_afresh_and_others_stay_warm(monkeypatch):
     monkeypatch.setattr(programs, "_registry", programs._Registry())
     monkeypatch.setattr(programs, "KERNEL_MAPS", 100)
@@ -61,6 +62,7 @@ def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not fork workers")
 @pytest.mark.parametrize("variable", ["compiled", ""])
+@pytest.mark.cpu
 def test_a_forked_worker_that_would_hang_is_told_to_spawn(monkeypatch, variable):
     monkeypatch.setenv("JAXBERN_ROUTE", variable)
     program = Path(__file__).parents[1] / "programs" / "forked.py"

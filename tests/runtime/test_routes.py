@@ -7,7 +7,6 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from kinds import UNEVEN, curves
@@ -17,7 +16,8 @@ from references import recurrence, recurrence_values
 import jaxbern as jb
 from jaxbern._runtime import kept, kernels, routes, xp
 
-pytestmark = pytest.mark.only("numpy")
+# NumPy is never given arrays that are on an accelerator.
+pytestmark = pytest.mark.cpu
 
 T = np.linspace(-0.05, 1.05, 12)
 
@@ -168,27 +168,3 @@ def test_a_loop_over_nothing_keeps_its_shape():
 def test_long_sums_keep_their_digits():
     sums = xp.cumsum(np.full((2, 100_003), 0.1, "float32"), -1)
     assert_allclose(sums, [np.arange(1, 100_004) * 0.1] * 2, rtol=2e-6)
-
-
-def awkward(dtype):
-    """Many crossings, a flat stretch on the level, gaps, one sample alone, and an infinite one."""
-    y = np.random.default_rng(1).normal(size=(12, len(UNEVEN)))
-    y[1, 3:9], y[2, ::3], y[3, 1:], y[4, 5], y[5] = 0, np.nan, np.nan, np.inf, 0
-    return y.astype(dtype)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
-def test_both_routes_give_the_same(method, dtype, monkeypatch):
-    def answers():
-        p, info = method(awkward(dtype), x=UNEVEN, return_info=True)
-        return p(T), p.integrate(), p.roots(return_count=True), p.maximum().value, info
-
-    def same(one, other):
-        assert (type(one), one.dtype, one.weak_type) == (type(other), other.dtype, other.weak_type)
-        tolerance = 3e3 * jnp.finfo(dtype).eps
-        assert_allclose(one, other, tolerance, tolerance, strict=True)
-
-    in_numpy = answers()
-    monkeypatch.setenv("JAXBERN_ROUTE", "compiled")
-    jax.tree.map(same, in_numpy, answers())

@@ -29,7 +29,6 @@ def test_ragged_rows_each_span_the_domain(client):
     assert_allclose(values, [[6, 4, 2]] * 3 + [[np.nan] * 3] * 2 + [[6, 4, 2]])
 
 
-@pytest.mark.slow
 def test_own_x_and_the_limits_of_an_integral(client):
     x = [[0, 1, None, 3, 4], [12, 10, 11]]
     fields = PIECEWISE | {"samples": [[0, 1, 99, 9, 16], [144, 100, 121]], "x": x}
@@ -39,7 +38,6 @@ def test_own_x_and_the_limits_of_an_integral(client):
     assert_allclose(answer(client, "integrate", **PIECEWISE, samples=[0, 1, 4], domain=[0, 2]), 8 / 3)
 
 
-@pytest.mark.slow
 def test_monotone_a_finite_k_and_robust(client):
     step = [0, 0, 0, 1, 1, 1]
     held = answer(client, "evaluate", **PIECEWISE, samples=step, monotone=True, points=50)
@@ -50,7 +48,6 @@ def test_monotone_a_finite_k_and_robust(client):
         assert_allclose(row, np.arange(len(row)), atol=1e-9)
 
 
-@pytest.mark.slow
 def test_smoothing_can_be_steered(client):
     y, options = under_a_peak(), {"cutoff": 0.5, "envelope": "lower", "monotone": "increasing"}
     assert_allclose(answer(client, "smooth", samples=y.tolist(), t=[0.25, 0.5], **options), [0.25, 0.5], atol=0.01)
@@ -131,7 +128,6 @@ def test_bad_archives(client, query, body, status, message):
     assert response.status_code == status and message in response.json()["detail"]
 
 
-@pytest.mark.slow
 def test_roots_and_extremes(client):
     fields = {"samples": [[3, 0, -1, 0, 3], [1, 2, 3, 4, 5], [9, 9, 9, 9, 9]], "domain": [0, 4]}
     first, second, third = answer(client, "roots", **fields, k="inf", level=1.25)
@@ -160,7 +156,6 @@ def test_windows_that_do_not_adapt(client):
     assert refusal.status_code == 422 and "adaptive needs" in refusal.text
 
 
-@pytest.mark.only("numpy")
 def test_periods_means_and_peaks(client):
     x = np.arange(24.0)
     fields = PIECEWISE | {"samples": [np.cos((x - 3) * np.pi / 12).tolist(), [1] * 24], "x": x.tolist(), "period": 24}

@@ -50,7 +50,6 @@ def test_answers_equal_the_librarys(client, k):
     assert (fitted["degree"], fitted["domain"]) == (11, [2, 7])
 
 
-@pytest.mark.slow
 def test_smooth_equals_the_librarys(client):
     x, weights = np.linspace(1, 2, 40) ** 2, np.linspace(1, 3, 40)
     y = np.sin(5 * x) + 0.05 * np.random.default_rng(0).normal(size=40)
@@ -84,7 +83,7 @@ def test_concurrent_callers_share_calls_and_keep_their_own_answers(client):
         assert_allclose(np.array(answer["values"], float), [[4 * i, i] if i % 5 else [np.nan] * 2] * (1 + i % 2))
 
 
-@pytest.mark.only("compiled")
+@pytest.mark.compiled
 def test_new_sizes_orders_and_domains_compile_nothing(caplog):
     def run(curves, size, points, k):
         y, t = np.random.default_rng(size).normal(size=(curves, size)), np.linspace(0, 1, points)

@@ -78,7 +78,6 @@ def test_too_much_work_is_refused_whatever_its_size(client):
     assert response.status_code == 413 and "work in operations" in response.json()["detail"]
 
 
-@pytest.mark.only("numpy")
 def test_new_kinds_compile_nothing_and_one_that_recurs_is_compiled_while_it_is_answered(tmp_path):
     def ask(route, **fields):
         return client.post(f"/v1/{route}", json=fields | {"samples": [0, 1, 4, 9, 16, 25]}).json()
@@ -99,7 +98,6 @@ def test_new_kinds_compile_nothing_and_one_that_recurs_is_compiled_while_it_is_a
         eventually(has_compiled)
 
 
-@pytest.mark.only("numpy")
 def test_deadlines_failures_readiness_and_the_log(tmp_path):
     def ask(size, k=2):
         return client.post("/v1/integrate", json={"samples": [1] * size, "k": k})

@@ -65,7 +65,6 @@ SURFACES = {
 }
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize("name", SURFACES)
 def test_a_surface_comes_back_as_it_was(name, dtype, tmp_path, run):
     f = SURFACES[name](np.sin(np.arange(30)).reshape(2, 3, 5).astype(dtype))
@@ -76,7 +75,6 @@ def test_a_surface_comes_back_as_it_was(name, dtype, tmp_path, run):
     assert "holds surfaces" in run("eval f.jb", status=1)[1]
 
 
-@pytest.mark.only("numpy")
 @pytest.mark.parametrize(
     "change",
     [{"kind": "cubic"}, {"kind": "spline"}, {"x_dtype": "int64"}, {"traced": True}, {"degree": 99}, {"period": -1}],

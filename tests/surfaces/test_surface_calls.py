@@ -10,8 +10,6 @@ from scipy.interpolate import RegularGridInterpolator
 
 import jaxbern as jb
 
-pytestmark = pytest.mark.only("numpy")
-
 GRID = [np.array([0, 0.5, 1]), np.array([0.0, 1, 3, 4]), np.linspace(-1, 1, 5), np.array([2.0, 7])]
 U, V = np.linspace(0, 1, 6), np.array([0.0, 1, 3, 4, 6])
 TABLE = np.add.outer(U, 10 * V)

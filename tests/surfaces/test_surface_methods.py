@@ -11,8 +11,6 @@ from references import recurrence_values
 
 import jaxbern as jb
 
-pytestmark = pytest.mark.only("numpy")
-
 EVEN, UNEVEN = np.linspace(-1, 2, 23), np.cumsum(0.02 + np.arange(17) * 7 % 5 / 8)
 NEARLY_EVEN = EVEN + 1e-3 * np.sin(np.arange(23) ** 2)
 AXES = {"even": EVEN, "uneven": UNEVEN, "nearly even": NEARLY_EVEN, "falling": UNEVEN[::-1], "short": EVEN[:4]}

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxbern as jb
 from jaxbern._runtime import blocks
 
-pytestmark = [pytest.mark.only("compiled"), pytest.mark.slow]
+pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 
 U, V = np.linspace(0, 2, 9), np.linspace(0.5, 1.5, 7) ** 2
 S, T = np.array([0, 0.3, 1.25, 2]), np.array([0.25, 1, 1.7, 2.1])
@@ -148,6 +148,7 @@ def test_a_volume_in_blocks_of_points(as_tpu, monkeypatch):
             jax.lax, "platform_dependent", lambda *given, default, **ways: ways.get("tpu", default)(*given)
         )
     monkeypatch.setattr(blocks, "_CPU_BYTES", 2**13)
+    monkeypatch.setattr(blocks, "accelerator_bytes", lambda: 2**15)
     w, t = np.arange(6.0), np.linspace(0.3, 2, 201 + as_tpu)
     f = jb.surface.piecewise(np.stack([TABLE, -TABLE])[..., None] * w, (U, V, w), degree=2)
     values, slopes = jax.jit(lambda t: jax.jvp(lambda w: f(t, t[::-1], w), (t,), (jnp.ones_like(t),)))(t)
@@ -157,6 +158,7 @@ def test_a_volume_in_blocks_of_points(as_tpu, monkeypatch):
 @pytest.mark.parametrize(
     "method", [jb.surface.piecewise, lambda values, _: jb.surface.fit(values, 2, domain=[(0, 1)] * 3)]
 )
+@pytest.mark.cpu
 def test_memory_goes_with_the_points_alone(method):
     """A patch for each point would be 1000 numbers, or for the polynomial 9261."""
     x, count = np.linspace(0, 1, 21), 10**6

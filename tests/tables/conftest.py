@@ -3,11 +3,6 @@ from files import read_all
 
 
 @pytest.fixture(scope="module")
-def route():
-    """Reading computes no curve, so these tests run once."""
-
-
-@pytest.fixture(scope="module")
 def read(tmp_path_factory):
     """Reads some text, some bytes or a path."""
     scratch = tmp_path_factory.mktemp("tables") / "table"
