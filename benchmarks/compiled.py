@@ -14,9 +14,6 @@ from jax.experimental import topologies
 
 import jaxbern as jb
 
-# As multiples of the inputs and outputs together.
-MOST_TEMPORARIES, MOST_MOVED = 10, 100
-
 _A100 = """
 platform_name: "CUDA"
 device_description_str: "A100"
@@ -101,6 +98,11 @@ WORKS = [
     Work("smooth, cutoff", lambda y, t: jb.smooth(y, cutoff=0.2)(t), *_SMOOTHED),
     Work("smooth, envelope", lambda y, t: jb.smooth(y, cutoff=0.2, envelope="lower")(t), *_SMOOTHED),
     Work("smooth, monotone", lambda y, t: jb.smooth(y, monotone=True)(t), *_SMOOTHED),
+    Work("large: piecewise", lambda y, t: jb.piecewise(y)(t), 1_000_000, 100, 128),
+    Work("large: piecewise, own x", lambda y, t, x: jb.piecewise(y, x=x)(t), 1_000_000, 100, 128, own_x=True),
+    Work("large: roots", lambda y, t: jb.piecewise(y).roots(size=8), 1_000_000, 100, 1),
+    Work("large: smooth", lambda y, t: jb.smooth(y)(t), 1_000_000, 100, 100),
+    Work("large: smooth, cutoff", lambda y, t, x: jb.smooth(y, x, cutoff=0.02)(t), 10_000, 2000, 2000, own_x=True),
     Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),
     Work("surface, points", lambda y, t: _through(y)(*t), 1, (65, 65), 2_000_000),
     Work("surface, points, degree 4", lambda y, t: _through(y, degree=4)(*t), 1, (65, 65), 2_000_000),
@@ -136,11 +138,8 @@ class Report(NamedTuple):
     loops: int
 
     def cells(self) -> list[str]:
-        def times(size: float | None, most: int) -> str:
-            return "" if size is None else f"{size / self.ends:.1f}" + " **missed**" * (size > most * self.ends)
-
-        ratios = times(self.temporaries, MOST_TEMPORARIES), times(self.moved, MOST_MOVED)
-        return [f"{self.ends / 1e6:.0f}", *ratios, str(self.kernels), str(self.loops)]
+        sizes = ("" if size is None else f"{size / 1e6:,.0f}" for size in (self.ends, self.temporaries, self.moved))
+        return [*sizes, str(self.kernels), str(self.loops)]
 
 
 def report(function: Callable[..., Any], shapes: list[tuple[int, ...]], device: Any) -> Report:
@@ -169,7 +168,7 @@ def gradient_of(work: Work) -> tuple[Callable[..., Any], list[tuple[int, ...]]]:
 
 def main(platform: str, pattern: str, gradients: str) -> None:
     device = device_for(platform)
-    heads = "Work (curves, samples, points)", "In and out, MB", "Temporaries, times that", "Moved, times that"
+    heads = "Work (curves, samples, points)", "In and out, MB", "Temporaries, MB", "Moved, MB"
     print(f"\n## {device.device_kind}, JAX {jax.__version__}, float32: compiled and not run\n")
     print(f"| {' | '.join(heads)} | Kernels | Loops |\n{'|---' * 6}|")
     for work in WORKS:

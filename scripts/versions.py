@@ -1,8 +1,8 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
-newest: the quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
-    Only the tests of the kernels themselves are compiled there.
-lowest: a short set on the NumPy route, with the lowest Python and packages that pyproject.toml allows.
+newest: most quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
+    Some kernels are compiled there too.
+lowest: a short set, with the lowest Python and packages that pyproject.toml allows.
 """
 
 import argparse
@@ -33,8 +33,8 @@ SHORT_SET = [
     "tests/storage",
     "tests/tables/test_formats.py",
 ]
-# Between them these compile every kind of kernel.
-NEWEST_SET = "not compiled or runtime or test_fit or test_piecewise or test_uneven or test_smooth or test_search"
+# The quick tests, without the readers, which need no JAX. And the programs of windows, the smoother and a search.
+NEWEST_SET = ["--ignore=tests/tables", "-m", "not slow or newest"]
 # Building a package for a Python that it has no wheel for could take hours.
 WHEELS_ONLY = "--only-binary=:all:"
 
@@ -83,9 +83,8 @@ def newer_pythons() -> Iterator[tuple[Version, Path]]:
 def newest(arguments: list[str]) -> int:
     for version, python in newer_pythons():
         try:
-            return run_tests(
-                python_with(spelled(version), "test", python, [WHEELS_ONLY]), ["-k", NEWEST_SET, *arguments]
-            )
+            installed = python_with(spelled(version), "test", python, [WHEELS_ONLY])
+            return run_tests(installed, [*NEWEST_SET, *arguments])
         except NotInstalled:
             print(f"The packages could not be installed for Python {spelled(version)}.", flush=True)
     print(f"NOT RUN: this machine has no usable Python newer than {spelled(sys.version_info[:2])}.")
@@ -105,9 +104,7 @@ def lowest(arguments: list[str]) -> int:
     if not (python := own_pythons().get(LOWEST_PYTHON)):
         print(f"NOT RUN: this machine has no Python {spelled(LOWEST_PYTHON)}.")
         return 0
-    return run_tests(
-        python_with("lowest", "test", python, lowest_versions()), [*SHORT_SET, "-k", "not compiled", *arguments]
-    )
+    return run_tests(python_with("lowest", "test", python, lowest_versions()), [*SHORT_SET, *arguments])
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
 # Examples are small, and so take NumPy's route for a reader. Those of these pages are about programs.
-COMPILED = "README", "training", "devices"
+COMPILED = "training", "devices"
 MODULES = [path.stem for path in (ROOT / "jaxbern").glob("[a-z]*.py")]
 
 

@@ -139,6 +139,11 @@ IN_FLOAT64 = "bernstein", "piecewise", "gaps, piecewise", "gaps, smooth", "searc
 QUICK = "bernstein", "piecewise", "calculus, bernstein", "prepared"
 
 
+def marks_of(name, dtype):
+    on_newest = name in (*IN_FLOAT64, "surfaces") and dtype == "float32"
+    return [pytest.mark.slow] * (name not in QUICK) + [pytest.mark.newest] * on_newest
+
+
 def same(one, other):
     assert type(one) is type(other)
     assert getattr(one, "weak_type", None) == getattr(other, "weak_type", None)
@@ -152,7 +157,7 @@ def same(one, other):
 @pytest.mark.parametrize(
     ("name", "dtype"),
     [
-        pytest.param(name, dtype, marks=[pytest.mark.slow] * (name not in QUICK))
+        pytest.param(name, dtype, marks=marks_of(name, dtype))
         for dtype, names in {"float32": CASES, "float64": IN_FLOAT64}.items()
         for name in names
     ],

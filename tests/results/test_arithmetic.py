@@ -28,7 +28,7 @@ def test_curves_that_are_linear_in_their_samples():
     assert_allclose([(2 * p)(1), (p + 10)(1), (p - p)(1)], [4, 12, 0], atol=1e-14)
 
 
-@pytest.mark.parametrize("count", [3, 150], ids=["few", "enough to share their x"])
+@pytest.mark.parametrize("count", [3, pytest.param(150, marks=slow)], ids=["few", "enough to share their x"])
 @pytest.mark.parametrize("kind", sorted((KINDS | COLLECTIONS | VARIANTS).keys() - {"szasz", "qbernstein"}))
 def test_every_kind_has_the_arithmetic_of_its_values(kind, count):
     make, y, t = (KINDS | COLLECTIONS | VARIANTS)[kind], curves(count), np.linspace(0, 1, 23)

@@ -38,7 +38,7 @@ def reads(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (i > 2)) for i, name in enumerate(CALLS)]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (i > 0)) for i, name in enumerate(CALLS)]
 )
 @pytest.mark.compiled
 def test_a_warm_call_on_device_arrays_sends_nothing(name, reads):
@@ -86,7 +86,7 @@ def test_a_wrong_out_is_refused_and_kept():
     assert_array_equal(y, curves(3))
 
 
-@pytest.mark.parametrize("name", ["bernstein", "piecewise", "uneven"])
+@pytest.mark.parametrize("name", ["bernstein", "piecewise", pytest.param("uneven", marks=pytest.mark.slow)])
 @pytest.mark.compiled
 @pytest.mark.cpu
 def test_a_result_in_untouched_memory_is_written_whole(name, monkeypatch):

@@ -63,6 +63,7 @@ def test_a_new_k_for_one_smoothing_polynomial_compiles_nothing(caplog):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not fork workers")
 @pytest.mark.parametrize("variable", ["compiled", ""])
 @pytest.mark.cpu
+@pytest.mark.slow
 def test_a_forked_worker_that_would_hang_is_told_to_spawn(monkeypatch, variable):
     monkeypatch.setenv("JAXBERN_ROUTE", variable)
     program = Path(__file__).parents[1] / "programs" / "forked.py"

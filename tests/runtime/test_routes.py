@@ -92,7 +92,7 @@ def test_jax_still_stops_at_a_nan_if_it_is_told_to():
 def test_without_jit_the_compiled_route_is_still_all_jax(monkeypatch):
     monkeypatch.setenv("JAXBERN_ROUTE", "compiled")
     with jax.disable_jit():
-        assert_allclose(jb.smooth([1, 3, 5, 7])(0.5), 4)
+        assert_allclose(jb.piecewise([1, 3, 7], 1, x=[0, 1, 3])(1.5), 4)
 
 
 def test_a_result_is_committed_if_its_samples_were():
