@@ -2,12 +2,15 @@
 
 from . import qbernstein, surface, szasz
 from ._arguments.accuracy import AccuracyWarning
-from ._batches.lists import piecewise, smooth
-from ._methods.fit import approximate, basis, fit
+from ._batches import lists
+from ._labels import taking_labels
+from ._methods import fit as _fit
+from ._methods import quadrature
+from ._methods.fit import approximate, basis
 from ._methods.from_means import from_means
 from ._methods.increasing import increasing
 from ._methods.info import Info, SmoothInfo
-from ._methods.quadrature import integrate, quadrature_weights
+from ._methods.quadrature import quadrature_weights
 from ._methods.resampler import Resampler, resampler
 from ._methods.sweep import sweep
 from ._read import Samples, read
@@ -22,6 +25,9 @@ from ._results.surface import Surface
 from ._results.variants import QBernstein, Szasz
 from ._results.where import Extremum, Peaks
 from ._storage.archive import load, save
+
+piecewise, smooth = taking_labels(lists.piecewise), taking_labels(lists.smooth)
+fit, integrate = taking_labels(_fit.fit), taking_labels(quadrature.integrate)
 
 __all__ = [
     "AccuracyWarning",

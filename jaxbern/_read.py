@@ -4,13 +4,15 @@ import dataclasses
 import functools
 import os
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ._arguments.labels import Labelled
+from ._axes.points import as_points
 from ._results.collection import Collection, at_own_points
 from ._results.curve import Curve
+from ._zones import in_zone
 
 if TYPE_CHECKING:
     from ._tables.curves import Chunk
@@ -28,7 +30,8 @@ class Samples(Labelled):
 
     Attributes:
         x: Shape `(samples,)` for a wide table. For a long table or pairs of columns it has the shape of `y`, and short
-            curves are padded with NaN or NaT. It holds float64, `datetime64` (in UTC) or `timedelta64`.
+            curves are padded with NaN or NaT. It holds float64, `datetime64` or `timedelta64`. Times with a zone
+            are in UTC, in an array that remembers the zone.
         y: Shape `(curves, samples)`, in float64, with NaN for gaps. If padding would take over 128 MB and 50 times the
             room of the samples, `x` and `y` are lists of arrays.
         names: One string for each curve. Curves without names are numbered from 1. Several ids are joined by commas.
@@ -67,6 +70,9 @@ class Samples(Labelled):
             raise ValueError("to_frame needs curves that jb.read returned")
         if hasattr(values, "_asdict") and x is None:
             return self._origin.located_frame(values._asdict())
+        if x is not None and (zone := self._origin.form.axis.local_zone):
+            is_ragged = isinstance(x, list | tuple) and len(set(map(np.shape, x))) > 1
+            x = [as_points(row, "x", zone) for row in x] if is_ragged else as_points(x, "x", zone)
         if isinstance(values, Curve | Collection):
             values = self._values_of(values, self.x if x is None else x)
         return self._origin.frame(values, x, self.x)
@@ -77,10 +83,10 @@ class Samples(Labelled):
         if result.batch_shape != (len(self.names),):
             raise ValueError(f"the result has the batch shape {result.batch_shape}, for {len(self.names)} curves")
         if np.ndim(points := padded(x)) < 2:
-            return result(x, extrapolate=False)
+            return result(x)
         if len(points) != len(self.names):
             raise ValueError(f"x must have a row for each of the {len(self.names)} curves, not shape {points.shape}")
-        return at_own_points(result, points)
+        return at_own_points(result, in_zone(points, cast("Origin", self._origin).form.axis.local_zone))
 
     def __repr__(self) -> str:
         return f"Samples({self.description})"
@@ -104,6 +110,16 @@ def _joined(chunks: "list[Chunk]", axis: "Axis") -> tuple[Any, Any, Any]:
 
     x = join(list(map(axis.as_numpy, xs)), axis.as_numpy(np.array([np.nan]))[0])
     return x, join(ys, np.nan), None if weights[0] is None else join(weights, 0)
+
+
+def has_x(curves: Samples) -> bool:
+    """Whether the table had a column of it."""
+    return cast("Origin", curves._origin).layout.x is not None
+
+
+def sample_columns(curves: Samples) -> int:
+    """How many of the table's columns held samples."""
+    return len(cast("Origin", curves._origin).layout.samples)
 
 
 def read(source: Any, **layout: Any) -> Samples:

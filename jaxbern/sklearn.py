@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._arguments.accuracy import warn
 from ._arguments.inputs import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
 from ._arguments.labels import as_x
 from ._batches import arrays
@@ -28,7 +27,7 @@ def _places(value: Any, name: str) -> np.ndarray:
     return places
 
 
-def _of_columns(labels: Any, asked: str) -> np.ndarray:
+def _of_columns(labels: Any, asked: str = "columns") -> np.ndarray:
     if asked != "columns":
         raise ValueError(f'x must be a list of numbers, or "columns", not {asked!r}')
     if labels is None:
@@ -48,7 +47,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Args:
         method: "piecewise" passes through the samples, "smooth" removes noise, and "polynomial" is `jaxbern.fit`.
         x: Where the samples were taken: one number for each column, or "columns" for the labels of a data frame. By
-            default they are even over `domain`.
+            default they are those labels if they are numbers that rise or fall, and else even over `domain`.
         points: Where to evaluate: a list, or a number of evenly spaced points. By default at `x`.
         nu: The order of the derivative, in the units of x.
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
@@ -94,10 +93,12 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         recipe = self._settings()["recipe"]
         columns = self._checked(X, reset=True).shape[1]
         labels = getattr(X, "columns", None)
-        if self.x is None:
-            if self.domain is None and (ignored := as_x(labels)) is not None:
-                cause = f"the labels from {ignored[0]} to {ignored[-1]} are ignored, and the columns run from 0 to 1"
-                warn(f'{cause}: say x="columns" to use them, or give x or a domain', UserWarning)
+        self._x_is_labels = isinstance(self.x, str) or (
+            self.x is None and self.domain is None and (found := as_x(labels)) is not None and found.dtype.kind == "f"
+        )
+        if self.x is None and self._x_is_labels:
+            x = _of_columns(labels)
+        elif self.x is None:
             ends, descending = as_domain((0, 1) if self.domain is None else self.domain)
             x = np.linspace(*(ends[::-1] if descending else ends), columns)
         elif self.domain is not None:
@@ -117,11 +118,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self, "points_")
         samples = self._checked(X, reset=False)
         # scikit-learn compares only labels that are text.
-        if (
-            isinstance(self.x, str)
-            and hasattr(X, "columns")
-            and not np.array_equal(_of_columns(X.columns, self.x), self.x_)
-        ):
+        if self._x_is_labels and hasattr(X, "columns") and not np.array_equal(_of_columns(X.columns), self.x_):
             raise ValueError("the labels of X differ from those that fit took as x")
         return arrays.values(samples, self.x_, self.points_, **self._settings())
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer, as_number
+from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer, as_number
 from ._batches import arrays
 from ._results.where import Extremum, Peaks
 
@@ -15,13 +15,15 @@ try:
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("jaxbern.xarray needs xarray: install jaxbern with the extra 'xarray'") from error
 
+from ._cubes.attributes import SAME, Quantity
 from ._cubes.axis import Along, read_along
-from ._cubes.bins import as_coordinates, bounds_name, read_bins
-from ._cubes.functions import at_samples, for_bins, for_values, in_bins, settings_for
+from ._cubes.bins import bounds_name, own_bins, read_bins
+from ._cubes.functions import at_samples, for_bins, for_values, quantity_of, settings_for
 from ._cubes.grids import for_grid
+from ._cubes.means import in_new_bins, require_means
 from ._cubes.points import along_one, at_points, take_dimensions
 from ._cubes.searches import room_for, searched
-from ._cubes.variables import applied, attributes_of_x, each_variable
+from ._cubes.variables import applied, each_variable
 
 __all__ = ["Accessor"]
 
@@ -69,14 +71,14 @@ class Accessor:
         array([0.25,  nan])
         """
         data, coords = self._data, take_dimensions(self._data, coords, options)
-        nu = options.get("nu")
-        same_quantity = not any(nu.values()) if isinstance(nu, Mapping) else not np.any(nu)
+        nu, unit = options.get("nu", 0), options.get("datetime_unit")
         if len(coords) < 2:
             along, given = self._one_dimension("interp", coords, options)
-            return along_one(data, along, given, for_values(along, **options), same_quantity)
+            return along_one(data, along, given, for_values(along, **options), quantity_of([along], [nu], unit))
         alongs = [read_along(data, name, None) for name in coords]
         values, straight = for_grid(alongs, **options), for_grid(alongs, degree=1)
-        return at_points(data, alongs, list(coords.values()), values, straight, same_quantity)
+        orders = [nu.get(along.dim, nu.get(along.name, 0)) if isinstance(nu, Mapping) else 0 for along in alongs]
+        return at_points(data, alongs, list(coords.values()), values, straight, quantity_of(alongs, orders, unit))
 
     def from_means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """As `interp`, for values that are means over bins. The curve through them keeps each bin's mean.
@@ -90,27 +92,31 @@ class Accessor:
         """
         along, given = self._one_dimension("from_means", coords, options)
         nu = as_integer(options.pop("nu", 0), "nu", 0)
-        return along_one(self._data, along, given, for_bins(self._data, along, nu, **options), same_quantity=not nu)
+        require_means(self._data, along)
+        function = for_bins(self._data, along, nu, **options)
+        return along_one(self._data, along, given, function, quantity_of([along], [nu], options.get("datetime_unit")))
 
     def means(self, coords: Mapping[Hashable, Any] | None = None, /, **options: Any) -> Any:
         """The mean over each new bin, as `means(time=edges)`. The edges in `coords` may also be CF bounds.
 
         If the dimension has bounds of its own, or the option `bounds` gives them, its values are taken as means too, as
-        in `from_means`. The new coordinate holds the middles of the bins, and a Dataset also gets their bounds.
+        in `from_means`; or as totals or as samples, if their `cell_methods` say "sum" or "point". Totals give totals.
+        The new coordinate holds the middles of the bins, and a Dataset also gets their bounds.
 
         >>> xr.DataArray([0, 1, 2, 3, 4], dims="t").jaxbern.means(t=[0, 2, 4]).values.round(9)
         array([1., 3.])
         """
         data, (along, given) = self._data, self._one_dimension("means", coords, options)
         new = read_bins(data, along, given, "edges")
+        extrapolate, of_means, old = as_extrapolation(options.pop("extrapolate", False)), None, None
         if "bounds" in options or bounds_name(along):
-            function = for_bins(data, along, None, **options)
-        else:
-            extrapolate = as_flag(options.pop("extrapolate", False), "extrapolate")
-            function = functools.partial(arrays.means, extrapolate=extrapolate, **settings_for(along, **options))
-        of_bins, sizes = functools.partial(in_bins, function, new), {along.dim: len(new.places)}
-        labels = as_coordinates(data, along, new, attributes_of_x(data, along))
-        return each_variable(data, [along], lambda y: applied(of_bins, y, [along], sizes), labels, takes_flags=False)
+            of_means = for_bins(data, along, None, extrapolate=extrapolate, **options)
+            old, options = (
+                own_bins(data, along, options.get("bounds")),
+                {name: options[name] for name in ("period", "datetime_unit") if name in options},
+            )
+        of_samples = functools.partial(arrays.means, extrapolate=extrapolate, **settings_for(along, **options))
+        return in_new_bins(data, along, new, of_samples, of_means, old)
 
     def peaks(
         self, dim: Hashable, prominence: float = 0, *, size: int | None = None, x: Any = None, **options: Any
@@ -179,7 +185,9 @@ class Accessor:
         """
         along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(at_samples, for_values(along, method="smooth", **options))
-        return self._in_place(along, function, same_quantity=not options.get("nu"))
+        return self._in_place(
+            along, function, quantity_of([along], [options.get("nu", 0)], options.get("datetime_unit"))
+        )
 
     def differentiate(self, dim: Hashable, nu: int = 1, *, x: Any = None, **options: Any) -> Any:
         """Derivative `nu` at every sample and in every gap. The shape stays. Add `method="smooth"` for noise.
@@ -189,7 +197,7 @@ class Accessor:
         """
         along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(at_samples, for_values(along, nu, **options))
-        return self._in_place(along, function, same_quantity=not nu)
+        return self._in_place(along, function, quantity_of([along], [nu], options.get("datetime_unit")))
 
     def fill(self, dim: Hashable, *, x: Any = None, extrapolate: Extrapolate = False, **options: Any) -> Any:
         """Puts values in the gaps, and leaves every sample as it is.
@@ -210,10 +218,9 @@ class Accessor:
         """
         along = read_along(self._data, dim, x, options.pop("weights", None))
         function = functools.partial(arrays.integrals, **settings_for(along, **options))
-        return each_variable(self._data, [along], lambda y: applied(function, y, [along], {}), {}, same_quantity=False)
+        area = quantity_of([along], [-1], options.get("datetime_unit"))
+        return each_variable(self._data, [along], lambda y: applied(function, y, [along], {}), {}, quantity=area)
 
-    def _in_place(self, along: Along, function: Callable[..., np.ndarray], same_quantity: bool = True) -> Any:
+    def _in_place(self, along: Along, function: Callable[..., np.ndarray], quantity: Quantity = SAME) -> Any:
         sizes = {along.dim: self._data.sizes[along.dim]}
-        return each_variable(
-            self._data, [along], lambda y: applied(function, y, [along], sizes), same_quantity=same_quantity
-        )
+        return each_variable(self._data, [along], lambda y: applied(function, y, [along], sizes), quantity=quantity)

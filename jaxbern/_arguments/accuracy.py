@@ -1,4 +1,4 @@
-"""Warnings of results that rounding, or a likely slip in an argument, can spoil."""
+"""Checks for results that rounding, or a likely slip in an argument, can spoil."""
 
 import inspect
 import os
@@ -36,7 +36,7 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
 
 
 def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
-    """Warns if integers lose, as `dtype`, half the digits of their variation along the last axis."""
+    """Refuses integers that would lose, as `dtype`, half the digits of their variation along the last axis."""
     if not integers.size or max(abs(int(end)) for end in summary(extremes, integers)) <= 2 / epsilon(dtype):
         return
     samples = jax.device_get(integers)
@@ -45,7 +45,7 @@ def check_integers(integers: AnyArray, dtype: np.dtype) -> None:
     )
     if (np.abs(rounded - rises).max(-1) > epsilon(dtype) ** 0.5 * np.abs(rises).max(-1)).any():
         wider = ", or use float64 with jax_enable_x64" * (dtype == np.float32)
-        warn(f"integers this large lose their differences in {dtype}: subtract an offset first{wider}")
+        raise ValueError(f"integers this large lose their differences in {dtype}: subtract an offset first{wider}")
 
 
 def least_spacing(x: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from .._runtime.arrays import default_float, is_known, is_traced
 from .._runtime.cache import numbers
 from .._runtime.host_memory import SMALL_BYTES, snapshot
 from .._runtime.kernels import kernel, rearranged
+from .._runtime.library import gives_jax
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import is_tracing
 from .accuracy import check_integers
@@ -194,9 +195,11 @@ def turned_round(array: AnyArray) -> AnyArray:
     return rearranged(xp.flip, array, -1)
 
 
-def owned(array: AnyArray) -> jax.Array:
-    """A copy of a NumPy array, since a result must not change with the caller's."""
+def owned(array: AnyArray) -> Any:
+    """A copy of a NumPy array, in the call's library, since a result must not change with the caller's."""
     if isinstance(array, jax.Array):
         return array
+    if not gives_jax():
+        return snapshot(array)
     # A program copies once more than a transfer does, but starts 30 microseconds sooner.
     return copied(array) if array.nbytes < SMALL_BYTES or is_tracing() else jax.device_put(snapshot(array))

@@ -41,6 +41,10 @@ class Axis(abc.ABC):
     def count(self) -> Int[Any, "*#batch 1"]:
         """The number of each curve's own knots."""
 
+    @property
+    def sample_count(self) -> Int[Any, "*#batch 1"]:
+        return self.count
+
     @abc.abstractmethod
     def coordinate_dtype(self, real: np.dtype) -> np.dtype:
         """For curves whose values have the precision of `real`."""
@@ -185,6 +189,10 @@ class Uneven(Axis):
     @property
     def count(self) -> Array:
         return self.knots.usable
+
+    @property
+    def sample_count(self) -> Array:
+        return (self.samples or self.knots).usable
 
     def coordinate_dtype(self, real: np.dtype) -> np.dtype:
         return self.knots.x.high.dtype

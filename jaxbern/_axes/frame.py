@@ -57,20 +57,24 @@ class Frame(NamedTuple):
         return cls(Scale.spanning(domain, cells), extent=domain)
 
     def evened(self, domain: Domain, cells: int) -> "Frame":
-        """As `spanning`, with this frame's period, and for dates or durations if this frame is."""
-        even = Frame.spanning(domain, cells)._replace(period=self.period)
-        return even._replace(scale=even.scale._replace(kind=self.scale.kind)) if self.scale.time else even
+        """As `spanning`, with this frame's period, and for the same kind of x if that is float32 or times."""
+        even, (kind, *_, zone) = Frame.spanning(domain, cells)._replace(period=self.period), self.scale
+        is_kept = self.scale.time or kind == "float32"
+        return even._replace(scale=even.scale._replace(kind=kind, zone=zone)) if is_kept else even
 
     @property
     def domain(self) -> Domain | None:
         return self.limits or self.extent
 
     def as_places(self, found: Position, inside: bool = True) -> Any:
-        return self.scale.as_places(found, self.domain, clip=inside)
+        """They have the precision that x was given in. Without x or a domain, that is the samples'."""
+        x = self.scale.as_places(found, self.domain, clip=inside)
+        is_as_samples = self.scale.kind == "float32" or (self.domain == (0, 1) and not self.from_x)
+        return x.astype(found.high.dtype) if is_as_samples and not self.scale.time else x
 
     def in_numbers(self) -> Self:
         """Taking numbers in place of dates or durations."""
-        return self._replace(scale=self.scale._replace(kind="float64")) if self.scale.time else self
+        return self._replace(scale=self.scale._replace(kind="float64", zone=None)) if self.scale.time else self
 
 
 def measures_of(frame: Frame, coordinates: np.dtype, real: np.dtype) -> Measures:

@@ -50,7 +50,7 @@ def in_common_units(one: Frame, other: Frame) -> tuple[Frame, Frame, Scale]:
     scale = max(
         one.scale, other.scale, key=lambda scale: (scale.unit != 1, scale.has_traced_origin or scale.origin != 0)
     )
-    return one, other, scale._replace(kind=kind)
+    return one, other, scale._replace(kind=kind, zone=one.scale.zone or other.scale.zone)
 
 
 def conversion(old: Scale, new: Scale, dtype: np.dtype) -> Position | None:

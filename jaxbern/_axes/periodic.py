@@ -18,7 +18,7 @@ from .._runtime.shapes import Float, Inexact, Int
 from .axis import Axis
 from .frame import Measures
 from .knots import Knots, line_up
-from .position import Position, alike, chosen, clipped, distance, moved, times
+from .position import Position, alike, chosen, clipped, distance, moved, steps, times
 
 
 def shifted(x: Position, turns: Array | float, period: Position) -> Position:
@@ -65,10 +65,27 @@ def blur(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
     return 4 * xp.stop_gradient(measures.rounding[0] * reach + measures.rounding[1])
 
 
+def seam_slack(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
+    """How far from a period after the first x the last may lie, and still close the cycle.
+
+    Files hold x to a few decimals. Kept apart, the two samples would give the seam a slope of zero.
+    """
+    apart = xp.abs(steps(xp.stop_gradient(x)))
+    least = fill(apart > 0, apart, np.inf).min(-1, keepdims=True, initial=np.inf)
+    return xp.maximum(blur(x, measures), xp.minimum(least / 100, measures.period.high / 1000))
+
+
+def _with_seam_closed(x: Position, first: Position, measures: Measures) -> Position:
+    excess, slack = distance(first, xp.stop_gradient(x)) - measures.period.high, seam_slack(x, measures)
+    closes = (xp.abs(excess) <= slack) & ~(excess > slack).any(-1, keepdims=True)
+    return chosen(closes, _moving_with(shifted(first, 1, measures.period), chosen(closes, x, first)), x)
+
+
 def folded(x: Position, measures: Measures) -> Position:
     """Each x within one period from the lowest. Those that only rounding then keeps apart become equal."""
     (x, _), placed, slack = alike(x, measures.period), xp.isfinite(x.high), blur(x, measures)
     first = lowest(xp.stop_gradient(x))
+    x = _with_seam_closed(x, first, measures)
 
     def fold(x: Position) -> Position:
         finite = chosen(placed, x, first)

@@ -1,6 +1,5 @@
 """From x as callers hold it, in floats, integers, dates or durations, to coordinates and back, with no digit lost."""
 
-import datetime
 import math
 from typing import Any, NamedTuple, Self, cast
 
@@ -10,50 +9,19 @@ import numpy as np
 from jax import Array
 
 from .._arguments.accuracy import warn
-from .._arguments.inputs import Domain, as_positive, as_real, in_native_order, unmasked
+from .._arguments.inputs import Domain, as_positive, as_real
 from .._runtime import xp
 from .._runtime.arrays import epsilon, is_known
 from .._runtime.cache import numbers
 from .._runtime.exports import exportable
 from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray, Same
+from .._zones import in_zone
+from .points import as_points
 from .position import Position, chosen, exact_sum, moved, steps
 
 _LETTERS = {"datetime64": "M", "timedelta64": "m"}
 _NAMES = {"M": "dates (datetime64)", "m": "durations (timedelta64)"}
-
-
-def as_points(value: Any, name: str) -> AnyArray:
-    """As `as_real`, but dates and durations pass, and masked integers stay masked, and so exact."""
-    first = value
-    while isinstance(first, list | tuple) and first:
-        first = first[0]
-    if type(value) is np.ndarray and value.dtype.kind == "f":
-        return in_native_order(value)
-    if isinstance(first, np.ma.MaskedArray) and first.dtype.kind in "iumM":
-        return in_native_order(value) if value is first else np.ma.stack([as_points(row, name) for row in value])
-    if not isinstance(first, jax.Array) and (kind := _time_kind(np.asarray(first))):
-        return in_native_order(np.asarray(_in_utc(unmasked(value, name)), f"{kind}8"))
-    return as_real(value, name)
-
-
-def _in_utc(times: Any) -> Any:
-    """NumPy would do the same to times with a zone, but warn."""
-    array = np.asarray(times)
-    if array.dtype != object or not any(getattr(time, "tzinfo", None) for time in array.flat):
-        return times
-    naive = (
-        time.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(time, "tzinfo", None) else time
-        for time in array.flat
-    )
-    return np.array([time if time == time else None for time in naive], object).reshape(array.shape)
-
-
-def _time_kind(array: np.ndarray) -> str:
-    if array.dtype == object and array.size:
-        first = array.flat[0]
-        return "M" if isinstance(first, datetime.date) else "m" if isinstance(first, datetime.timedelta) else ""
-    return array.dtype.kind if array.dtype.kind in _NAMES else ""
 
 
 def in_units(value: Any, time_unit: str | None, name: str) -> AnyArray:
@@ -129,6 +97,8 @@ class Scale(NamedTuple):
     # That of a traced result can be a traced float32, and the unit is then one.
     origin: Any = 0.0
     unit: float = 1.0
+    # That of x, as `_zones` names it.
+    zone: str | None = None
 
     @classmethod
     def spanning(cls, domain: Domain, cells: float = 1) -> Self:
@@ -138,13 +108,15 @@ class Scale(NamedTuple):
     @classmethod
     def for_samples(cls, x: AnyArray, dtype: np.dtype) -> Self:
         """In float32, host x far from zero is measured from nearby. Other x, and a count of days, needs no origin."""
-        scale = cls(str(x.dtype))
+        scale = cls(str(x.dtype), zone=getattr(x, "zone", None))
         if scale.time == "m" and np.datetime_data(x.dtype)[0] in ("Y", "M"):
             raise ValueError(f"x is {x.dtype}, but months and years differ in length: give dates, or days")
-        if isinstance(x, jax.Array) or dtype == np.float64 or x.dtype == np.float32 or scale.counts_days:
-            return scale
-        low, high = scale.range_of(x)
-        return scale._replace(origin=float(np.float32(low))) if abs(low) > 16 * (high - low) else scale
+        return scale if isinstance(x, jax.Array) or dtype == np.float64 else scale.from_nearby(*scale.range_of(x))
+
+    def from_nearby(self, low: float, high: float) -> Self:
+        """For float32 coordinates of x in this range."""
+        is_far = abs(low) > 16 * (high - low) and self.kind != "float32" and not self.counts_days
+        return self._replace(origin=float(np.float32(low))) if is_far else self
 
     @property
     def has_traced_origin(self) -> bool:
@@ -171,7 +143,7 @@ class Scale(NamedTuple):
 
     def read(self, value: Any, name: str) -> AnyArray:
         """Points that a caller gives, which must be of the same kind as x."""
-        points = as_points(value, name)
+        points = as_points(value, name, self.zone)
         if (points.dtype.kind if points.dtype.kind in _NAMES else "") != self.time:
             raise TypeError(f"{name} must hold {_NAMES.get(self.time, 'numbers')}, as x did, not {points.dtype}")
         return points
@@ -182,7 +154,7 @@ class Scale(NamedTuple):
 
     def numbers(self, points: np.ndarray) -> Position:
         """Host points as float64 pairs, before the origin and the unit. A missing one is NaN."""
-        missing, points = np.ma.getmask(points), np.ma.getdata(points)
+        missing, points = np.ma.getmask(points), np.ma.getdata(points, subok=False)
         if points.dtype.kind in _NAMES:
             missing, base = missing | np.isnat(points), f"{points.dtype.kind}8[{self.base}]"
             whole = points.astype(base)
@@ -258,20 +230,17 @@ class Scale(NamedTuple):
     def as_places(self, position: Position, ends: Domain | None, clip: bool = True) -> Any:
         """Coordinates that a search found, as x. With `clip`, rounding cannot take them beyond the static `ends`.
 
-        Outside a trace they are a NumPy array where JAX cannot hold them: as dates or durations, to a microsecond or
-        finer, and in float64 if float32 would blur them.
+        Dates and durations are NumPy's outside a trace, to a microsecond or finer. NumPy's numbers are float64.
         """
-        dtype, limits = position.high.dtype, ends if ends and clip else (-math.inf, math.inf)
-        length = ends[1] - ends[0] if ends else 0
-        if not is_known(position.high) or not (self.time or (dtype == np.float32 and abs(self.origin) > 16 * length)):
-            terms = self.origin, self.unit, *limits
-            return _as_x(position, numbers(terms, dtype))
+        limits = ends if ends and clip else (-math.inf, math.inf)
+        if isinstance(position.high, jax.Array) and not (self.time and is_known(position.high)):
+            return _as_x(position, numbers((self.origin, self.unit, *limits), position.high.dtype))
         x = np.clip(self.as_numbers(position := jax.device_get(position)), *limits)
         if not self.time:
             return x
         seconds = 86400 if self.base == "D" else 1
         fine = np.promote_types(self.kind, f"{self.time}8[us]")
-        return Scale(str(fine), self.origin * seconds, self.unit * seconds).as_given(position)
+        return Scale(str(fine), self.origin * seconds, self.unit * seconds, self.zone).as_given(position)
 
     def as_given(self, position: Position) -> np.ndarray:
         """Host coordinates as dates or durations if x was, as integers if float64 would round them, else as floats."""
@@ -290,4 +259,4 @@ class Scale(NamedTuple):
         ticks = np.timedelta64(1, self.base) // np.ones((), tick)  # type: ignore[call-overload]
         counted = (whole * ticks + np.rint(rest * ticks).astype(np.int64)).astype(tick)
         times = counted + np.datetime64(0, "D") if self.time == "M" else counted
-        return np.where(known, times.astype(self.kind), np.array("NaT", self.kind))
+        return in_zone(np.where(known, times.astype(self.kind), np.array("NaT", self.kind)), self.zone)

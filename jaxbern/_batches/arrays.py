@@ -1,15 +1,12 @@
 """NumPy arrays in, NumPy arrays out, for scikit-learn and xarray.
 
-Samples and points lie along the last axis, and the other axes broadcast. float64 stays float64: x64 is turned on for
-these calls alone, in the calling thread.
+Samples and points lie along the last axis, and the other axes broadcast.
 """
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from .._arguments.accuracy import check_max_gap, least_spacing
@@ -20,6 +17,7 @@ from .._methods.from_means import from_means
 from .._methods.recipe import Recipe
 from .._results.parts import Part
 from .._results.where import Peaks
+from .._runtime.library import in_callers_library
 from .._runtime.routes import expects_to_compile
 from .engine import Batch, Engine
 from .evaluation import part_extremes, part_integrals, part_means, part_peaks, part_roots, part_values, shared_if_alike
@@ -67,8 +65,6 @@ class _Rows(NamedTuple):
     y: np.ndarray
     x: np.ndarray
     t: np.ndarray
-    # The rounding of x and of the points as they were given, as a share of their size.
-    rounding: float
     # None, or shaped as x may be.
     weights: Any = None
 
@@ -76,7 +72,14 @@ class _Rows(NamedTuple):
         if len(rows) == len(self.y):
             return self
         y, x, t, weights = (each if np.ndim(each) < 2 else each[rows] for each in (*self[:3], self.weights))
-        return _Rows(y, x, t, self.rounding, weights)
+        return _Rows(y, x, t, weights)
+
+
+def _with_ends_met(t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Points that float32 has put just beyond x, moved onto it. In float64 nothing shows how they were rounded."""
+    first, last = (pick.reduce(x, -1, keepdims=True) for pick in (np.fmin, np.fmax))
+    inside = np.clip(t, first, last)
+    return np.where(np.abs(t - inside) <= 4 * np.finfo(np.float32).eps * np.maximum(-first, last), inside, t)
 
 
 def _as_rows(
@@ -92,21 +95,15 @@ def _as_rows(
             return array.ravel()
         return shared_if_alike(flat(array)) if math.prod(batch) else flat(array)
 
-    rounding = np.finfo(np.float32).eps / 2 if np.float32 in (x.dtype.type, t.dtype.type) else 4 * _EPSILON
+    is_rounded = np.float32 in (x.dtype.type, t.dtype.type)
     x, t = as_numbers(x, t, time_unit) if x.size else (x.astype(float), np.zeros(t.shape))
+    t = _with_ends_met(t, x) if is_rounded and x.size else t
     weights = None if weights is None else beside(np.where(weights == weights, weights, 0.0))
     samples = flat(y.astype(result_dtype(y.dtype), copy=False))
-    return _Rows(samples, beside(x), beside(t), float(rounding), weights), batch
+    return _Rows(samples, beside(x), beside(t), weights), batch
 
 
-@contextlib.contextmanager
-def working_dtype(dtype: np.dtype) -> Iterator[np.dtype]:
-    wide = np.finfo(dtype).bits > 32 and jax.default_backend() != "tpu"
-    with jax.enable_x64(True) if wide else contextlib.nullcontext():
-        yield np.dtype(jax.dtypes.canonicalize_dtype(dtype))
-
-
-def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -> Iterator[Part]:
+def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray) -> Iterator[Part]:
     """The fits, without curves that have too few samples: a cube may be mostly those."""
     counts = np.count_nonzero(usable, 1)
     if not len(rows := np.flatnonzero(counts >= 2)):
@@ -116,7 +113,7 @@ def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray, dtype: np.dtype) -
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=expects_to_compile(y.size)))
-    for part in engine.parts(Batch(y, x, dtype, weights, np.full(len(y), even))):
+    for part in engine.parts(Batch(y, x, y.dtype, weights, np.full(len(y), even))):
         yield part._replace(rows=rows[part.rows])
 
 
@@ -126,25 +123,15 @@ def _usable(curves: _Rows) -> np.ndarray:
     return usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable
 
 
-def _outside(curves: _Rows, usable: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which points lie beyond the samples of their curve, by more than rounding."""
-    x, t = (each if each.ndim == 1 else each[rows] for each in curves[1:3])
-    x = x if (own := usable[rows]).all() else np.where(own, x, np.nan)
-    first, last = (pick.reduce(x, -1, keepdims=True) for pick in (np.fmin, np.fmax))
-    tolerance = curves.rounding * np.maximum(-first, last)
-    return ~((t >= first - tolerance) & (t <= last + tolerance))
-
-
 def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
     result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
     left = np.ones(len(result), bool)
-    with working_dtype(result.dtype) as dtype:
-        for part in _parts(recipe, curves, usable, dtype) if result.size else ():
-            block = part_values(part, curves.t, nu, extrapolate, Planner())
-            if not (extrapolate or recipe.period) and (outside := _outside(curves, usable, part.rows)).any():
-                block = np.where(outside, np.nan, block)
-            result[part.rows], left[part.rows] = block, False
+    for part in _parts(recipe, curves, usable) if result.size else ():
+        result[part.rows], left[part.rows] = part_values(part, curves.t, nu, extrapolate, Planner()), False
     result[left] = np.nan
+    if extrapolate == "constant":
+        lone = left & usable.any(1)
+        result[lone] = curves.y[lone][usable[lone]][:, None] * (nu == 0)
     return result
 
 
@@ -163,6 +150,7 @@ def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) ->
     return result
 
 
+@in_callers_library
 def values(
     y: np.ndarray,
     x: np.ndarray,
@@ -178,37 +166,34 @@ def values(
     return _values(recipe, curves, nu, extrapolate).reshape(batch + t.shape[-1:])
 
 
+@in_callers_library
 def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s", weights: Any = None) -> np.ndarray:
     curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
     result = np.full(len(curves.y), np.nan, curves.y.dtype)
-    with working_dtype(result.dtype) as dtype:
-        for part in _parts(recipe, curves, _usable(curves), dtype):
-            result[part.rows] = part_integrals(part, None, Planner())
+    for part in _parts(recipe, curves, _usable(curves)):
+        result[part.rows] = part_integrals(part, None, False, Planner())
     return result.reshape(batch)
 
 
+@in_callers_library
 def means(
     y: np.ndarray,
     x: np.ndarray,
     edges: np.ndarray,
     *,
     recipe: Recipe,
-    extrapolate: bool,
+    extrapolate: Extrapolate,
     time_unit: str = "s",
     weights: Any = None,
 ) -> np.ndarray:
-    """Without `extrapolate`, a bin that reaches beyond a curve's samples is NaN."""
     curves, batch = _as_rows(y, x, edges, time_unit, weights)
-    result, usable = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype), _usable(curves)
-    with working_dtype(result.dtype) as dtype:
-        for part in _parts(recipe, curves, usable, dtype):
-            outside = _outside(curves, usable, part.rows) & (not (extrapolate or recipe.period))
-            result[part.rows] = np.where(
-                outside[..., :-1] | outside[..., 1:], np.nan, part_means(part, curves.t, Planner())
-            )
+    result = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype)
+    for part in _parts(recipe, curves, _usable(curves)):
+        result[part.rows] = part_means(part, curves.t, extrapolate, Planner())
     return result.reshape(batch + result.shape[-1:])
 
 
+@in_callers_library
 def of_means(
     y: np.ndarray,
     edges: np.ndarray,
@@ -221,20 +206,15 @@ def of_means(
 ) -> np.ndarray:
     """For `from_means(y, edges, **options)`: derivative `nu` at `t`, or without one the means between those."""
     curves, batch = _as_rows(y, edges, t, time_unit)
-    with working_dtype(curves.y.dtype) as dtype:
-        part = Part(from_means(curves.y.astype(dtype, copy=False), curves.x, **options), np.arange(len(curves.y)))
-        result = (
-            part_means(part, curves.t, Planner())
-            if nu is None
-            else part_values(part, curves.t, nu, extrapolate, Planner())
-        )
-    if not (extrapolate or part.period):
-        known = np.pad(curves.y == curves.y, [(0, 0), (1, 1)])
-        outside = _outside(curves, known[:, :-1] | known[:, 1:], part.rows)
-        result = np.where(outside[..., :-1] | outside[..., 1:] if nu is None else outside, np.nan, result)
+    part = Part(from_means(curves.y, curves.x, **options), np.arange(len(curves.y)))
+    if nu is None:
+        result = part_means(part, curves.t, extrapolate, Planner())
+    else:
+        result = part_values(part, curves.t, nu, extrapolate, Planner())
     return result.astype(curves.y.dtype).reshape(batch + result.shape[-1:])
 
 
+@in_callers_library
 def _listed(
     search: Callable[[Part], np.ndarray],
     fields: int,
@@ -248,8 +228,7 @@ def _listed(
 ) -> np.ndarray:
     """[*batch, field, entry] in float64. The first field is a place, measured from its curve's lowest x."""
     curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
-    with working_dtype(curves.y.dtype) as dtype:
-        found = [(part.rows, search(part)) for part in _parts(recipe, curves, _usable(curves), dtype)]
+    found = [(part.rows, search(part)) for part in _parts(recipe, curves, _usable(curves))]
     size = size or max((own.shape[-1] for _, own in found), default=0)
     result = np.full((len(curves.y), fields, size), np.nan)
     for rows, own in found:
@@ -272,6 +251,7 @@ def extreme(y: np.ndarray, x: np.ndarray, *, highest: bool, **settings: Any) -> 
     return _listed(lambda part: part_extremes(part)[:, fields, None], 2, 1, y, x, **settings)[..., 0]
 
 
+@in_callers_library
 def filled(
     y: np.ndarray, x: np.ndarray, *, recipe: Recipe, extrapolate: Extrapolate, time_unit: str = "s", weights: Any = None
 ) -> np.ndarray:

@@ -52,10 +52,7 @@ def ends(collection: Collection) -> np.ndarray:
 
 
 def values(collection: Collection, x: np.ndarray, nu: int = 0, extrapolate: Extrapolate = False) -> np.ndarray:
-    """[curve, point]. Derivative -1 is the integral from the first sample.
-
-    Without `extrapolate`, the values beyond a curve's ends mean nothing.
-    """
+    """[curve, point]. Derivative -1 is the integral from the first sample."""
     return _of_each(collection, lambda part: part_values(part, x, nu, extrapolate, Planner()))
 
 
@@ -83,26 +80,25 @@ def part_values(part: Part, x: np.ndarray, nu: int, extrapolate: Extrapolate, pl
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, 1)
 
 
-def integrals(collection: Collection, limits: np.ndarray | None = None) -> np.ndarray:
+def integrals(collection: Collection, limits: np.ndarray | None = None, extrapolate: Extrapolate = False) -> np.ndarray:
     """Between each curve's two `limits`, by default its ends."""
-    return _of_each(collection, lambda part: part_integrals(part, limits, Planner()))
+    return _of_each(collection, lambda part: part_integrals(part, limits, extrapolate, Planner()))
 
 
-def part_integrals(part: Part, limits: np.ndarray | None, planner: Planner) -> np.ndarray:
+def part_integrals(part: Part, limits: np.ndarray | None, extrapolate: Extrapolate, planner: Planner) -> np.ndarray:
+    own = None if limits is None else _for_part(part, limits, planner)
     with device_memory("an integral"):
-        return np.asarray(part.integrals(None if limits is None else _for_part(part, limits, planner)))[
-            : len(part.rows)
-        ]
+        return np.asarray(part.integrals(own, extrapolate))[: len(part.rows)]
 
 
-def means(collection: Collection, edges: np.ndarray) -> np.ndarray:
+def means(collection: Collection, edges: np.ndarray, extrapolate: Extrapolate) -> np.ndarray:
     """[curve, bin], for one row of edges or one for each curve."""
-    return _of_each(collection, lambda part: part_means(part, edges, Planner()))
+    return _of_each(collection, lambda part: part_means(part, edges, extrapolate, Planner()))
 
 
-def part_means(part: Part, edges: np.ndarray, planner: Planner) -> np.ndarray:
+def part_means(part: Part, edges: np.ndarray, extrapolate: Extrapolate, planner: Planner) -> np.ndarray:
     with device_memory("an integral"):
-        return np.asarray(part.means(_for_part(part, edges, planner)))[: len(part.rows)]
+        return np.asarray(part.means(_for_part(part, edges, planner), extrapolate))[: len(part.rows)]
 
 
 def part_roots(part: Part, level: float, between: Any = None, size: int | None = None) -> np.ndarray:

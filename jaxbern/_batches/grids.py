@@ -13,7 +13,7 @@ from .._methods import surface
 from .._methods.grid_arguments import require_distinct
 from .._methods.recipe import Recipe
 from .._results.surface import Surface, stacked
-from .arrays import as_numbers, result_dtype, working_dtype
+from .arrays import as_numbers, result_dtype
 
 # For each method, the options that it takes along several axes.
 OPTIONS = {"piecewise": ("degree", "period"), "smooth": ("cutoff", "period"), "polynomial": ("k",)}
@@ -26,7 +26,7 @@ def check_axis(x: np.ndarray, name: str, recipe: Recipe, time_unit: str) -> None
     numbers = np.sort(as_numbers(x, x[:0], time_unit)[0])
     require_distinct(np.sort(x) if x.dtype != object else numbers, name)
     rounding = 4 * np.finfo(x.dtype if x.dtype.kind == "f" else float).eps * np.abs(numbers).max()
-    if recipe.period and np.ptp(numbers) > recipe.period + rounding:
+    if recipe.period and np.ptp(numbers) > recipe.period + max(rounding, np.diff(numbers).min() / 100):
         raise ValueError(f"{name} spans {np.ptp(numbers):g}, which is more than its period of {recipe.period:g}")
     if recipe.method == "polynomial" and not is_even(numbers, rounding):
         raise ValueError(f'one polynomial needs even x, and {name} is not: use method="piecewise", or "smooth"')
@@ -86,16 +86,15 @@ def values(
     y = np.broadcast_to(y.astype(dtype, copy=False), batch + y.shape[-rank:])
     # The batch axes along which the points vary.
     paired = [axis for axis in range(len(batch)) if any(each.shape[axis] > 1 for each in points)]
-    with working_dtype(dtype):
-        if paired:
-            found = _at_own_points(y, nodes, points, paired, recipes, (0, *nu), extrapolate)
+    if paired:
+        found = _at_own_points(y, nodes, points, paired, recipes, (0, *nu), extrapolate)
+    else:
+        f, shared = _fitted(y, nodes, recipes), [each[(0,) * len(batch)] for each in points]
+        if _is_product(shared):
+            found = f.on_grid(*(each.ravel() for each in shared), nu=nu, extrapolate=extrapolate)
         else:
-            f, shared = _fitted(y, nodes, recipes), [each[(0,) * len(batch)] for each in points]
-            if _is_product(shared):
-                found = f.on_grid(*(each.ravel() for each in shared), nu=nu, extrapolate=extrapolate)
-            else:
-                found = f(*shared, nu=nu, extrapolate=extrapolate)
-        return np.array(found, dtype).reshape(batch + own_shape)
+            found = f(*shared, nu=nu, extrapolate=extrapolate)
+    return np.asarray(found, dtype).reshape(batch + own_shape)
 
 
 def _at_own_points(

@@ -9,16 +9,16 @@ import jax
 import numpy as np
 
 from .._arguments.inputs import as_domain, as_integer, as_real, as_samples, floating, owned, unmasked
-from .._arguments.labels import Labelled, check_unlabelled
-from .._axes.scale import as_points
+from .._axes.points import as_points
 from .._methods import piecewise as following
 from .._methods import smooth as smoothing
 from .._methods.abscissas import cutoff_of_each
 from .._methods.recipe import Recipe
 from .._results.collection import results_in
-from .._results.parts import check_bridges
+from .._results.parts import check_bridges, with_arrays
 from .._runtime import xp
 from .._runtime.arrays import is_known
+from .._runtime.library import gives_jax, in_callers_library
 from .._runtime.shapes import AnyArray
 from .engine import Batch, Engine
 
@@ -85,6 +85,7 @@ def _weights(row: Any, name: str) -> AnyArray:
     return weights.astype(float) if isinstance(weights, np.ndarray) else floating(weights)
 
 
+@in_callers_library
 def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info: bool, **options: Any) -> Any:
     if as_integer(axis, "axis", -2, 1) % 2 == 0:
         raise ValueError(f"curves that differ in length have their samples on the last axis, not on axis {axis}")
@@ -107,33 +108,9 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
         recipe = recipe._replace(domain=(first, last) if even else None)
     weights = None if weights is None else _rows(weights, "weights", _weights, lengths)
     curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
+    # On several devices, the engine leaves each part where it was worked out.
+    curves = curves if gives_jax() else with_arrays(jax.device_get, curves)
     return curves if info is None else (curves, jax.tree.map(owned, info))
-
-
-def _with_labels(arguments: dict[str, Any], takes_weights: bool) -> dict[str, Any]:
-    """With the x and the weights that `y` may bring. In following, only a weight of zero counts, as a gap."""
-    curves = arguments["y"]
-    if not isinstance(curves, Labelled):
-        if arguments.get("x") is None and arguments.get("domain") is None:
-            check_unlabelled(curves, arguments.get("axis", -1))
-        return arguments
-    if arguments.get("x") is not None or arguments.get("axis", -1) not in (-1, 1):
-        raise TypeError("what jb.read returned has its own x and axis: to change those, pass its y")
-    x, y, weights = _once_if_shared(curves.x), curves.y, curves.weights
-    if takes_weights:
-        return {"weights": _once_if_shared(weights)} | arguments | {"y": y, "x": x}
-    if weights is not None:
-        y = list(map(_without_zeros, y, weights)) if isinstance(y, list) else _without_zeros(y, weights)
-    return arguments | {"y": y, "x": x}
-
-
-def _once_if_shared(rows: Any) -> Any:
-    """A long table gives each curve a row of x and of weights. Curves that share one take a much quicker way."""
-    return rows[0] if isinstance(rows, np.ndarray) and rows.ndim == 2 and (rows == rows[0]).all() else rows
-
-
-def _without_zeros(y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.where(weights > 0, y, np.nan)
 
 
 def _taking_lists(method: Method) -> Method:
@@ -141,10 +118,6 @@ def _taking_lists(method: Method) -> Method:
 
     @functools.wraps(method)
     def run(*args: Any, **kwargs: Any) -> Any:
-        given = args[0] if args else kwargs.get("y")
-        if not isinstance(given, np.ndarray | jax.Array | list):
-            bound = signature.bind(*args, **kwargs).arguments
-            args, kwargs = (), _with_labels(bound, "weights" in signature.parameters)
         lengths = _lengths(args[0] if args else kwargs.get("y"))
         if not lengths or min(lengths) == max(lengths):
             result = method(*args, **kwargs)
@@ -158,8 +131,6 @@ def _taking_lists(method: Method) -> Method:
             check_bridges(results_in(curves))
         return result
 
-    # Pickle finds a function by its module and name.
-    run.__module__ = "jaxbern"
     return cast(Method, run)
 
 

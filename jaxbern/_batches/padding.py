@@ -16,8 +16,10 @@ from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.checkpoints import checkpoint
 from .._runtime.host_memory import snapshot
-from .._runtime.routes import expects_to_compile, will_compile
+from .._runtime.library import gives_jax
+from .._runtime.routes import expects_to_compile, needs_numpy, will_compile
 from .._runtime.shapes import AnyArray
+from .._zones import in_zone
 
 Result = TypeVar("Result")
 # A row for each curve: one array, or a list whose rows differ in length.
@@ -30,6 +32,8 @@ _SMALL = 2**15
 _AFFORDABLE = 2**21
 # And through this much, than another call to NumPy.
 _AFFORDABLE_IN_NUMPY = 2**13
+# A block of more values is part of large work.
+_WORTH_SPREADING = 2**18
 
 
 class Shape(NamedTuple):
@@ -165,8 +169,11 @@ def device_count() -> int:
 
 
 def on_devices(tree: Result) -> Result:
-    """Splits the rows of every array among the local devices."""
-    if device_count() == 1 or any(map(is_traced, jax.tree.leaves(pieces_in(tree)))):
+    """Splits the rows of every array among the local devices, unless they are few enough for NumPy."""
+    first = (arrays := jax.tree.leaves(pieces_in(tree)))[0]
+    if any(map(is_traced, arrays)) or not (first.size > _WORTH_SPREADING or expects_to_compile(first.size)):
+        return tree
+    if device_count() == 1 or len(first) % device_count() or (not gives_jax(arrays) and needs_numpy(arrays)):
         return tree
     by_rows = NamedSharding(Mesh(jax.local_devices(), ("curves",)), PartitionSpec("curves"))
     return with_arrays(lambda arrays: jax.device_put(arrays, by_rows), tree)
@@ -206,5 +213,5 @@ def _stacked(arrays: Sequence[Any], width: int, value: float) -> AnyArray:
         block[used] = np.ma.concatenate(arrays)
         return block
     result = np.full(used.shape, "NaT" if dtype.kind in "mM" else value, dtype)
-    result[used] = np.concatenate(arrays)
-    return result
+    result[used] = joined = np.concatenate(arrays)
+    return in_zone(result, getattr(joined, "zone", None))

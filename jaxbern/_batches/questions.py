@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arguments.inputs import Extrapolate
 from .._methods.recipe import Recipe
 from .._results.parts import Part
 from .engine import Batch, Engine
@@ -107,17 +108,18 @@ def search(recipe: Recipe, questions: Sequence[Question], kind: str, level: floa
     return _apart(values, questions)
 
 
-def answer(recipe: Recipe, questions: Sequence[Question], nu: int | str) -> list[np.ndarray]:
+def answer(recipe: Recipe, questions: Sequence[Question], nu: int | str, extrapolate: Extrapolate) -> list[np.ndarray]:
     """For each question, [curve, point] values of derivative `nu`, [curve, bin] "means" or [curve, 1] "integral"."""
     (parts, t, planner), rows = _fitted(recipe, questions), sum(len(question.y) for question in questions)
     fewer = int(nu == "means")
     values = np.empty((rows, 1 if nu == "integral" or t is None else t.shape[1] - fewer), questions[0].y.dtype)
     for part in parts:
         if nu == "integral" or t is None:
-            values[part.rows, 0] = part_integrals(part, t, planner)
+            values[part.rows, 0] = part_integrals(part, t, True, planner)
         elif isinstance(nu, str):
-            values[part.rows] = part_means(part, widened(t, size_class(t.shape[1])), planner)[:, : values.shape[1]]
+            edges = widened(t, size_class(t.shape[1]))
+            values[part.rows] = part_means(part, edges, extrapolate, planner)[:, : values.shape[1]]
         else:
-            values[part.rows] = part_values(part, t, nu, True, planner)
+            values[part.rows] = part_values(part, t, nu, extrapolate, planner)
     each = _apart(values, questions)
     return [own if q.t is None else own[:, : q.t.shape[1] - fewer] for own, q in zip(each, questions, strict=True)]

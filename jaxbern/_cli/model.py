@@ -150,6 +150,8 @@ def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     if first.curves.dtype.kind == "c" or not curves:
         raise InputError("the model holds complex curves, or none: use jaxbern.load")
     axis = _TIME_AXES.get(first.time, Axis()) if first.time else Axis()
+    if first.zone:
+        axis = dataclasses.replace(axis, zone="Z", clocks=first.zone)
     size = max(first.even_samples or _DEFAULT_POINTS, 2)
     ends = evaluation.ends(collection := as_collection([part.in_numbers() for part in parts]))
     x = np.linspace(np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1]), size)

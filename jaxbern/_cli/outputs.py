@@ -11,6 +11,7 @@ from .._batches import evaluation
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form
+from .._tables.dates import DAY
 from .._tables.options import InputError, advise, count
 from .._tables.output.csv_and_parquet import Column, open_sink
 from .._tables.output.values import Writer, x_column
@@ -78,10 +79,9 @@ class Evaluator:
             wider = self._arguments.extrapolate and not fitted.period and _outside(whole, ends).any()
             return np.broadcast_to(whole, ends.shape) if wider else None
         self._require_inside(fitted, self.limits, "--between", True)
-        if self._has_no_ends(fitted):
-            return np.broadcast_to(self.limits, ends.shape)
-        self._shortened += int(_outside(self.limits, ends).any(1).sum())
-        return np.clip(self.limits, ends[:, :1], ends[:, 1:])
+        if not self._has_no_ends(fitted):
+            self._shortened += int(_outside(self.limits, ends).any(1).sum())
+        return np.broadcast_to(self.limits, ends.shape)
 
     def values(self, fitted: Fitted, points: np.ndarray | None) -> np.ndarray:
         x, extrapolate = fitted.chunk.x if points is None else points, self._has_no_ends(fitted)
@@ -92,17 +92,18 @@ class Evaluator:
             values = values - evaluation.values(fitted.curves, limits[:, :1], -1, extrapolate)
         if self.limits is not None:
             values = np.where((x >= self.limits.min()) & (x <= self.limits.max()), values, np.nan)
-        if extrapolate:
-            return values
-        outside = _outside(x, fitted.ends)
-        self._outside += int((outside & ~np.isnan(values)).sum())
-        return np.where(outside, np.nan, values)
+        self._outside += 0 if extrapolate else int(_outside(x, fitted.ends).sum())
+        return values
 
     def _edges(self, fitted: Fitted) -> np.ndarray:
         """The multiples of the width around x, or around its first period. Those of own x are padded with NaN."""
         x, width = fitted.chunk.x, self._arguments.bins
         low, high = np.fmin.reduce(x, -1, keepdims=True), np.fmax.reduce(x, -1, keepdims=True)
         high = low + fitted.period if fitted.period else high
+        axis = self._form.axis
+        # Whole days are those of the clocks on the axis.
+        is_local = axis.local_zone and width % DAY == 0
+        low, high = (axis.local(low), axis.local(high)) if is_local else (low, high)
         first, last = np.floor(low / width + 1e-9), np.ceil(high / width - 1e-9)
         bins = np.fmax.reduce(last - first, None, initial=1)
         if bins > MAX_POINTS or bins * len(fitted.ends) > _MOST_MEANS:
@@ -110,15 +111,15 @@ class Evaluator:
                 f"--bins {width:g} gives {bins:.3g} bins for a curve, which is too many: choose wider ones"
             )
         multiples = first + np.arange(int(bins) + 1)
-        return np.where(multiples <= np.maximum(last, first + 1), multiples * width, np.nan)
+        edges = np.where(multiples <= np.maximum(last, first + 1), multiples * width, np.nan)
+        return axis.of_local(edges - axis.origin, strict=False) if is_local else edges
 
     def means(self, fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
         """The middles of the bins, and the mean in each."""
-        edges = self._edges(fitted)
-        values, outside = evaluation.means(fitted.curves, edges), _outside(edges, fitted.ends)
-        outside = (outside[:, :-1] | outside[:, 1:]) & (not self._has_no_ends(fitted))
-        self._outside += int((outside & ~np.isnan(values)).sum())
-        return edges[..., :-1] + np.diff(edges) / 2, np.where(outside, np.nan, values)
+        edges, extrapolate = self._edges(fitted), self._has_no_ends(fitted)
+        outside = _outside(edges, fitted.ends) & (not extrapolate)
+        self._outside += int((outside[:, :-1] | outside[:, 1:]).sum())
+        return edges[..., :-1] + np.diff(edges) / 2, evaluation.means(fitted.curves, edges, extrapolate)
 
     def answers(self, fitted: Fitted) -> tuple[np.ndarray | None, np.ndarray]:
         """The `points` and the `values` there, or else the `means`."""
@@ -127,7 +128,7 @@ class Evaluator:
         return (points := self.points(fitted)), self.values(fitted, points)
 
     def integrals(self, fitted: Fitted) -> np.ndarray:
-        totals = evaluation.integrals(fitted.curves, self._limits(fitted))
+        totals = evaluation.integrals(fitted.curves, self._limits(fitted), self._has_no_ends(fitted))
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
         return totals
 
@@ -154,7 +155,7 @@ class Evaluator:
         if self._shortened:
             yield (
                 f"warning: --between goes beyond the samples of {count(self._shortened, 'curve')}, "
-                "which adds no area unless you pass --extrapolate"
+                "whose integral is left empty unless you pass --extrapolate"
             )
         if self._broken and getattr(self._arguments, "max_gap", None):
             yield f"warning: left empty the integral of {count(self._broken, 'curve')} with a gap wider than --max-gap"

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arguments.accuracy import warn
+from .._axes.points import as_points
+from .._zones import name_of
+
+# The attribute of times that are in UTC though their axis has a zone, and so must not be taken for local ones.
+ZONE = "time_zone"
 
 
 class Along(NamedTuple):
@@ -68,33 +72,25 @@ def _read_weights(data: Any, dim: Hashable, weights: Any) -> xr.DataArray:
     return weights
 
 
-def _in_zone(value: Any, zone: datetime.tzinfo) -> pd.Timestamp:
-    """A time without a zone of its own is what the clocks in `zone` show, as it is for `sel`."""
-    time = pd.Timestamp(value.item() if isinstance(value, np.str_) else value)
-    if time is pd.NaT:
-        return time
-    if time.tz is not None:
-        return time.tz_convert(zone)
-    if (local := time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")) is pd.NaT:
-        raise ValueError(f"{time} comes twice or never in {zone}, as the clocks change: add its offset from UTC")
-    return local
-
-
 def _as_times(given: xr.DataArray, along: Along) -> xr.DataArray:
-    """Text or objects, as dates or durations."""
+    """Text, objects or times without a zone, as dates or durations. Those are local, as they are for `sel`."""
     values = given.values.ravel()
     if along.x.dtype.kind == "m":
         times = pd.to_timedelta(values)
     elif along.zone is None:
         times = pd.to_datetime(values, utc=True).tz_convert(None)
     else:
-        times = pd.to_datetime([_in_zone(value, along.zone) for value in values], utc=True)
+        stamps = values if values.dtype.kind == "M" else [pd.Timestamp(each) for each in values.tolist()]
+        times = pd.DatetimeIndex(np.asarray(as_points(stamps, "the points", name_of(along.zone))))
         if given.dims == (along.name,):
             others = given.drop_vars([along.name], errors="ignore").coords
-            return xr.DataArray(times.tz_convert(along.zone), dims=given.dims).assign_coords(others)
-        # xarray keeps a zone only in an index.
-        times = times.tz_convert(None)
+            return xr.DataArray(as_index(times, along), dims=given.dims).assign_coords(others)
     return given.copy(data=times.to_numpy().reshape(given.shape))
+
+
+def as_index(utc: Any, along: Along) -> Any:
+    """With the zone of x, which xarray keeps only in an index."""
+    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(along.zone) if along.zone else utc
 
 
 def _calendar_of(x: xr.DataArray) -> str | None:
@@ -121,9 +117,7 @@ def read_points(data: Any, along: Along, given: Any, replaced: Collection[Hashab
     elif given.dtype.kind in "OU" and (calendar := _calendar_of(along.x)):
         given = _in_calendar(given, calendar)
     elif along.zone and given.dtype.kind == "M" and _zone_of(given) is None:
-        warn(
-            f"the points have no time zone and are taken as UTC, though {along.name!r} is in {along.zone}", UserWarning
-        )
+        given = given if given.attrs.get(ZONE) == "UTC" else _as_times(given, along)
     if kind_of(in_utc(given)) != kind_of(along.x):
         raise TypeError(f"the points must hold {kind_of(along.x)}, as {along.name!r} does, not {given.dtype}")
     xr.align(data, given, join="exact", copy=False, exclude=[along.dim, *replaced])

@@ -32,6 +32,10 @@ def bounds_name(along: Along) -> Any:
     return along.x.attrs.get("bounds") or along.x.encoding.get("bounds")
 
 
+def _in_one_row(bounds: Any, along: Along) -> xr.DataArray:
+    return xr.DataArray(np.ravel(bounds), dims=[along.dim], attrs=getattr(bounds, "attrs", None))
+
+
 def read_bins(data: Any, along: Along, given: Any, name: str) -> Bins:
     """`given` is a list of edges, bounds with shape `(bins, 2)`, or the name of a variable that holds those."""
     if isinstance(given, str):
@@ -41,7 +45,7 @@ def read_bins(data: Any, along: Along, given: Any, name: str) -> Bins:
     shape = np.shape(given)
     if not ((len(shape) == 1 and shape[0] > 1) or (len(shape) == 2 and shape[1] == 2 and shape[0])):
         raise ValueError(f"{name} must be a list of edges, or bounds with shape (bins, 2), not shape {shape}")
-    values = in_utc(read_points(data, along, given if len(shape) == 1 else np.ravel(given))).values
+    values = in_utc(read_points(data, along, given if len(shape) == 1 else _in_one_row(given, along))).values
     bounds = np.stack([values[:-1], values[1:]], 1) if len(shape) == 1 else values.reshape(shape)
     low, high = (bounds if len(shape) == 1 else np.sort(bounds)).T
     edges = np.unique(bounds)
@@ -59,13 +63,3 @@ def own_bins(data: Any, along: Along, bounds: Any) -> Bins:
     if len(bins.places) != data.sizes[along.dim]:
         raise ValueError(f"bounds has {len(bins.places)} bins, but {along.dim!r} has {data.sizes[along.dim]}")
     return bins
-
-
-def as_coordinates(data: Any, along: Along, bins: Bins, attrs: dict[Any, Any]) -> dict[Any, xr.Variable]:
-    """Their middles. A Dataset can hold their bounds too."""
-    if isinstance(data, xr.DataArray):
-        return {along.name: xr.Variable(along.dim, bins.middles, attrs)}
-    name = bounds_name(along) or f"{along.name}_bounds"
-    pair = data[name].dims[-1] if name in data.variables else "bounds"
-    middles = xr.Variable(along.dim, bins.middles, attrs | {"bounds": name})
-    return {along.name: middles, name: xr.Variable((along.dim, pair), bins.bounds)}

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import pandas as pd
 from .._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer
 from .._batches import arrays
 from .._methods.recipe import LENGTHS, Recipe
+from .attributes import Quantity
 from .axis import Along, kind_of
 from .bins import Bins, own_bins
 
-_TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
+# As NumPy spells them, and as UDUNITS does.
+_TIME_UNITS = {"W": "week", "D": "d", "h": "h", "m": "min", "s": "s", "ms": "ms", "us": "us", "ns": "ns"}
 
 
 def settings_for(along: Along, method: str = "piecewise", datetime_unit: Any = None, **options: Any) -> dict[str, Any]:
@@ -22,7 +24,7 @@ def settings_for(along: Along, method: str = "piecewise", datetime_unit: Any = N
     if along.weights is not None and method != "smooth":
         raise ValueError(f"weights does not apply to method={method!r}, only to smooth")
     timed = kind_of(along.x) != "numbers"
-    if datetime_unit is not None and (not timed or datetime_unit not in _TIME_UNITS):
+    if datetime_unit is not None and (not timed or datetime_unit not in tuple(_TIME_UNITS)):
         raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
     for name in LENGTHS:
         if timed and isinstance(options.get(name), str):
@@ -69,10 +71,13 @@ def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _
     return function(means, bins.edges, t)
 
 
-def in_bins(
-    function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, x: np.ndarray, **weights: Any
-) -> np.ndarray:
-    return function(y, x, bins.edges, **weights)[..., bins.places]
+def quantity_of(alongs: Sequence[Along], orders: Sequence[int], datetime_unit: Any) -> Quantity:
+    """For a derivative of that order along each dimension. An integral has order -1."""
+
+    def units(along: Along) -> str | None:
+        return along.x.attrs.get("units") if kind_of(along.x) == "numbers" else _TIME_UNITS[datetime_unit or "s"]
+
+    return Quantity(tuple((units(along), -order) for along, order in zip(alongs, orders, strict=True) if order))
 
 
 def at_own_axes(

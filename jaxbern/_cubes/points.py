@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from .._methods.options import OPTIONS
-from .attributes import still_true
+from .attributes import Quantity, still_true
 from .axis import Along, in_utc, read_points
 from .bins import bounds_name
 from .coordinates import at_new_points
 from .functions import at_own_axes, for_values
-from .variables import applied, attributes_of_x, each_variable
+from .variables import applied, each_variable, new_x
 
 # Gives the function for `applied`, from the dimensions that a variable has and the number of axes of their points.
 OfDimensions = Callable[[Sequence[Along], int], Callable[..., np.ndarray]]
@@ -43,12 +43,12 @@ def take_dimensions(data: Any, coords: Any, options: dict[str, Any]) -> dict[Has
     return {name: options.pop(name) for name in list(options) if name in names}
 
 
-def along_one(data: Any, along: Along, given: Any, values: Callable[..., np.ndarray], same_quantity: bool) -> Any:
+def along_one(data: Any, along: Along, given: Any, values: Callable[..., np.ndarray], quantity: Quantity) -> Any:
     def with_axes(function: Callable[..., np.ndarray]) -> OfDimensions:
         return lambda _, rank: functools.partial(at_own_axes, function, rank)
 
     straight = with_axes(for_values(along._replace(weights=None), degree=1))
-    return at_points(data, [along], [given], with_axes(values), straight, same_quantity)
+    return at_points(data, [along], [given], with_axes(values), straight, quantity)
 
 
 def at_points(
@@ -57,7 +57,7 @@ def at_points(
     given: Sequence[Any],
     values: OfDimensions,
     straight: OfDimensions,
-    same_quantity: bool,
+    quantity: Quantity,
 ) -> Any:
     """The variables by `values`, and other coordinates along those dimensions by `straight`."""
     dims = [along.dim for along in alongs]
@@ -78,12 +78,12 @@ def at_points(
         beside_x = set(dims) & set(old.dims) and all(key not in (along.dim, along.name) for along in alongs)
         is_stale = old.dtype.kind not in "iuf" and key in map(bounds_name, alongs)
         if beside_x and not is_stale and (moved := at_new_points(old, dims, on_lines)) is not None:
-            moved.attrs = still_true(old, same_quantity=True)
+            moved.attrs = still_true(old)
             new[key] = moved
     for own in points.values():
         new |= {key: each.variable for key, each in own.coords.items() if key not in data.dims}
     for along, own in zip(alongs, points.values(), strict=True):
         labels = own.variable.to_index() if isinstance(own.dtype, pd.DatetimeTZDtype) else own.data
-        new[along.name] = xr.Variable(own.dims, labels, attributes_of_x(data, along))
+        new[along.name] = new_x(data, along, own.dims, labels)
     change = functools.partial(changed, values, alongs)
-    return each_variable(data, alongs, change, new, same_quantity=same_quantity, takes_flags=False)
+    return each_variable(data, alongs, change, new, quantity=quantity, takes_flags=False)

@@ -10,13 +10,24 @@ import xarray as xr
 from .._arguments.inputs import as_integer
 from .axis import Along, kind_of
 from .functions import settings_for
-from .variables import POINT, applied, attributes_of_x
+from .variables import POINT, applied, new_x
 
 
 def room_for(data: Any, along: Along, size: Any, listed: str) -> int | None:
     if size is None and any(each is not None and each.chunks for each in (data, along.x, along.weights)):
         raise TypeError(f"{listed} needs a size on Dask, as the shape of its result must be known")
     return size if size is None else as_integer(size, "size", 1)
+
+
+def _later(start: xr.Variable, offset: xr.Variable, unit: Any) -> xr.Variable:
+    """To a microsecond, or as finely as x. In two halves, as nanoseconds span more years than one duration holds."""
+    tick = np.ones((), np.promote_types(f"m8[{np.datetime_data(start.dtype)[0]}]", "m8[us]"))
+    ticks = (offset * (np.timedelta64(1, unit) / tick)).round()
+    return (
+        ticks.copy(data=(ticks // 2).data.astype(tick.dtype))
+        + start
+        + ticks.copy(data=(ticks - ticks // 2).data.astype(tick.dtype))
+    )
 
 
 def searched(
@@ -34,10 +45,8 @@ def searched(
     function, sizes = functools.partial(search, **settings), {POINT: len(fields), **listed}
     found = applied(function, data.variable, [along], sizes, dtype=float)
     offset, *figures = (found.isel({POINT: i}) for i in range(len(fields)))
-    if along.x.dtype.kind in "mM":
-        nanoseconds = np.timedelta64(1, settings["time_unit"]) / np.timedelta64(1, "ns")
-        offset = (offset * nanoseconds).round().astype("m8[ns]")
-    places = offset + along.x.variable.min([along.dim])
-    places.attrs = attributes_of_x(data, along)
+    lowest = along.x.variable.min([along.dim])
+    places = _later(lowest, offset, settings["time_unit"]) if along.x.dtype.kind in "mM" else offset + lowest
+    places = new_x(data, along, places.dims, places.data)
     variables = dict(zip((along.name, *fields[1:]), (places, *figures), strict=True))
     return xr.Dataset(variables, data.coords.to_dataset().drop_dims([along.dim], errors="ignore").coords)

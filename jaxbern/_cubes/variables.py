@@ -10,8 +10,8 @@ import xarray as xr
 
 from .._arguments.accuracy import warn
 from .._batches import arrays
-from .attributes import holds_flags, still_true
-from .axis import Along
+from .attributes import SAME, Quantity, holds_flags, still_true
+from .axis import ZONE, Along
 from .bins import bounds_name
 from .chunks import whole_curves
 
@@ -19,9 +19,12 @@ POINT = "_jaxbern_point"
 _FLAGS = 'flags, with no values between them: use sel(method="nearest"), or astype(float) to interpolate all the same'
 
 
-def attributes_of_x(data: Any, along: Along) -> dict[Hashable, Any]:
-    attrs = still_true(data[along.name].variable, same_quantity=True)
-    return {key: text for key, text in attrs.items() if key != "bounds"}
+def new_x(data: Any, along: Along, dims: Any, values: Any) -> xr.Variable:
+    """With the attributes of x that still hold."""
+    attrs = {key: text for key, text in still_true(data[along.name].variable).items() if key != "bounds"}
+    x = xr.Variable(dims, values, attrs)
+    x.attrs |= {ZONE: "UTC"} if along.zone and isinstance(x.dtype, np.dtype) else {}
+    return x
 
 
 def applied(
@@ -73,10 +76,13 @@ def each_variable(
     change: Callable[[xr.Variable], xr.Variable],
     coords: Any = None,
     *,
-    same_quantity: bool = True,
+    quantity: Quantity | None = SAME,
     takes_flags: bool = True,
 ) -> Any:
-    """Changes every numeric variable that has one of the dimensions. New `coords` replace those along them."""
+    """Changes every numeric variable that has one of the dimensions. New `coords` replace those along them.
+
+    Without a `quantity`, `change` gives the attributes.
+    """
 
     def obstacle(variable: xr.Variable) -> str | None:
         if variable.dtype.kind not in "biufc":
@@ -85,7 +91,7 @@ def each_variable(
 
     def changed(variable: xr.Variable) -> xr.Variable:
         result = change(variable.to_base_variable())
-        result.attrs = still_true(variable, same_quantity)
+        result.attrs = result.attrs if quantity is None else still_true(variable, quantity)
         return result
 
     dims = [along.dim for along in alongs]

@@ -18,8 +18,9 @@ from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.cache import cached
 from .._runtime.exports import exportable
+from .._runtime.library import as_outside
 from .._runtime.shapes import Bool, Float
-from .._runtime.tracing import as_outside
+from .._zones import in_zone
 from . import series
 from .basis import Basis, Bernsteins, EvenWindows, Local
 
@@ -41,10 +42,16 @@ class GridAxis(NamedTuple):
     # Those of windows.
     degree: int = 0
     end_degree: int = 0
+    zone: str | None = None
 
     @property
     def x(self) -> np.ndarray:
-        return np.frombuffer(self.x_bytes or b"", self.x_dtype)
+        return in_zone(np.frombuffer(self.x_bytes or b"", self.x_dtype), self.zone)
+
+    @property
+    def scale(self) -> Scale:
+        """Its coordinates are x itself."""
+        return Scale(self.x_dtype, zone=self.zone)
 
     @property
     def taps(self) -> int:
@@ -60,7 +67,7 @@ class GridAxis(NamedTuple):
 def beyond_turn(x: Position, measures: Measures) -> tuple[Bool[Array, "1"], Bool[Array, "1"]]:
     """Whether the last x lies a period after the first, but for rounding; and whether it lies further still."""
     excess = distance(x.sliced(np.s_[:1]), x.sliced(np.s_[-1:])) - measures.period.high
-    slack = periodic.blur(x, measures)
+    slack = periodic.seam_slack(x, measures)
     return xp.abs(excess) <= slack, excess > slack
 
 
@@ -89,7 +96,7 @@ def _local(along: GridAxis, axis: Axis, rows: Any, taps: int) -> Local:
 @cached
 def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
     """For `size` coefficients. It is worked out in float64, and its axis has a frame."""
-    with as_outside(real):
+    with as_outside():
         if along.kind == "polynomial":
             return Bernsteins(
                 coefficients=np.eye(size, dtype=real), axis=Even.spanning(tuple(along.x.tolist())), size=size
@@ -111,8 +118,7 @@ def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
 
 
 def plain_frame(along: GridAxis) -> Frame:
-    """Its coordinates are x itself."""
-    return Frame(Scale(along.x_dtype), period=along.period)
+    return Frame(along.scale, period=along.period)
 
 
 def traced_basis(along: GridAxis, x: Float[Array, "node"], measures: Measures) -> Basis:

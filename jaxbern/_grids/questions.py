@@ -137,10 +137,12 @@ def on_grid(coefficients: Array, bases: list[Basis], places: list[Points], readi
     return values.reshape(values.shape[: -len(bases)] + sum((each.shape for each in _coordinates(places)), ()))
 
 
-def _over(basis: Basis, limits: tuple[Points | None, Points | None]) -> tuple[Bool[Array, "#limit"], Array]:
-    """Which limits are numbers, and the weight of each coefficient in the integral between them."""
+def _over(
+    basis: Basis, limits: tuple[Points | None, Points | None], extrapolate: bool
+) -> tuple[Bool[Array, "#limit"], Array]:
+    """Which limits have an integral, and the weight of each coefficient in the integral between them."""
     (keep, a, before), (also, b, after) = (
-        _placed(basis, limit, True) if limit else (xp.ones(1, bool), end, xp.zeros_like(end.high))
+        _placed(basis, limit, extrapolate) if limit else (xp.ones(1, bool), end, xp.zeros_like(end.high))
         for limit, end in zip(limits, basis.axis.ends, strict=True)
     )
     keep = keep & also
@@ -152,13 +154,13 @@ def _seconds_in_boxes(sizes: Sequence[int], taps: Sequence[int], surfaces: int, 
     return (1 + _count(places)) * (1e-7 * sum(sizes) + 1e-6 * sum(taps) + 1e-9 * surfaces * math.prod(sizes))
 
 
-@program(layout=_coordinates, seconds=_seconds_in_boxes)
-def integrals(coefficients: Array, bases: list[Basis], places: Box) -> Array:
+@program("extrapolate", layout=_coordinates, seconds=_seconds_in_boxes)
+def integrals(coefficients: Array, bases: list[Basis], places: Box, extrapolate: bool) -> Array:
     rank = len(bases)
     nodes = sums.batch_last(_extended(coefficients, bases), rank)
 
     def totals(box: Box) -> tuple[Array, Array]:
-        masks, matrices = zip(*map(_over, bases, box), strict=True)
+        masks, matrices = zip(*map(functools.partial(_over, extrapolate=extrapolate), bases, box), strict=True)
         keep = functools.reduce(operator.and_, masks)
         first = xp.zeros_like(keep, np.int32)
         weights = [Weights(first, xp.broadcast_to(each, (len(each), len(keep)))) for each in matrices]

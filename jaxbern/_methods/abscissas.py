@@ -11,23 +11,27 @@ from .._arguments.accuracy import check_cutoff
 from .._arguments.inputs import as_domain, as_positive, require_broadcast
 from .._axes import periodic
 from .._axes.frame import Frame, Measures, measures_of
+from .._axes.points import as_points
 from .._axes.position import Position, steps
-from .._axes.scale import Scale, as_points, in_units
+from .._axes.scale import Scale, in_units
 from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, is_traced, real_dtype, summary
 from .._runtime.cache import cached
 from .._runtime.host_memory import snapshot
 from .._runtime.kernels import effort_of, kernel, rearranged
+from .._runtime.library import as_outside
 from .._runtime.shapes import AnyArray
-from .._runtime.tracing import as_outside
 
 
 def along_samples(array: AnyArray, name: str, samples: AnyArray, axis: int) -> AnyArray:
     """An argument with one value for each sample, with its axes as those of `samples` are."""
-    if array.ndim == samples.ndim > 1:
+    if array.ndim > 1 and array.ndim != samples.ndim:
+        raise ValueError(
+            f"{name} must have one axis for all curves, or as many as y, which has {samples.ndim}, but has shape "
+            f"{array.shape}: give it an axis of length one wherever curves share it"
+        )
+    if array.ndim > 1:
         array = rearranged(xp.moveaxis, array, axis, -1)
-    elif array.ndim > 1 and axis % samples.ndim != samples.ndim - 1:
-        raise ValueError(f"with axis={axis}, {name} must have one axis or as many as y, not shape {array.shape}")
     if array.shape[-1:] != samples.shape[-1:]:
         raise ValueError(f"{name} has shape {array.shape}, but y has {samples.shape[-1]} samples a curve")
     require_broadcast(array.shape, samples.shape, name)
@@ -90,7 +94,7 @@ def on_x(function: Callable[..., Any], x: Position, *others: Any, **static: Any)
     """A kernel of x. What it gives is known if x is, even within a trace."""
     if is_traced(x.high):
         return function(x, *others, **static)
-    with as_outside(x.high.dtype):
+    with as_outside(x.high):
         return function(x, *others, **static)
 
 

@@ -24,6 +24,7 @@ from .._runtime.branches import either
 from .._runtime.cache import is_cached
 from .._runtime.host_memory import snapshot
 from .._runtime.kernels import kernel
+from .._runtime.library import gives_jax
 from .._runtime.shapes import AnyArray
 
 _FEW_SAMPLES = 2**13
@@ -31,10 +32,11 @@ _FEW_SAMPLES = 2**13
 _needs_arranging = kernel()(needs_arranging)
 
 
-@kernel()
-@automatic_sharding
-def _in_every_row(samples: Array, x: Position) -> Knots:
+def _in_every_row(samples: AnyArray, x: Position) -> Knots:
     return Knots.of(jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x))
+
+
+_in_every_row_on_device = kernel()(automatic_sharding(_in_every_row))
 
 
 def interpolant(
@@ -45,8 +47,9 @@ def interpolant(
     `even` is the domain of an even axis that can stand for x.
     """
     if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and not xp.holds_jax(x):
-        # A program would take longer to start. A shared axis keeps x, so that is copied here.
+        # A kernel would take longer to start. A shared axis keeps x, so that is copied here.
         needed, x = summary(needs_arranging, samples, x), jax.tree.map(snapshot, x)
+        samples = samples if gives_jax() else owned(samples)
     else:
         samples, x = owned(samples), x if is_cached(x.high) else jax.tree.map(owned, x)
         needed = _needs_arranging(samples, x)
@@ -56,9 +59,12 @@ def interpolant(
         kind = Windows if frame.period is None else CyclicWindows
         return kind(coefficients=coefficients, axis=Uneven(frame=frame, knots=knots), form=form)
 
-    pieces = windows(
-        *either(needed, arrange, lambda samples, x: (owned(samples), _in_every_row(samples, x)), samples, x)
-    )
+    def as_they_are(samples: AnyArray, x: Position) -> tuple[AnyArray, Knots]:
+        if gives_jax():
+            return owned(samples), _in_every_row_on_device(samples, x)
+        return samples, _in_every_row(samples, x)
+
+    pieces = windows(*either(needed, arrange, as_they_are, samples, x))
     if x.high.ndim > 1 or (not is_traced(needed) and needed):
         return Interpolant(pieces)
     as_given = AsGiven(owned(samples), needed, lambda: windows(*arrange(samples, x))) if is_traced(needed) else None

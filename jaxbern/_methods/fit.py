@@ -19,7 +19,6 @@ from .._arguments.inputs import (
     owned,
     turned_round,
 )
-from .._arguments.labels import check_unlabelled
 from .._kernels import basis as bases
 from .._kernels.iteration import apply_schedule
 from .._results.bernstein import Bernstein, fitted_polynomial, polynomial_of_samples
@@ -27,6 +26,7 @@ from .._runtime import xp
 from .._runtime.arrays import at_most, is_traced
 from .._runtime.cache import numbers
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import is_tracing
 from .info import Info
@@ -34,8 +34,6 @@ from .operators import Operator, apply_orders, bernstein_operator
 from .orders import Order, Orders, check_rounding, integer_array, rungs_for
 from .own_degrees import Fitted, Route, Steps, describe, fit_padded
 
-# The default domain, which no caller can pass by chance.
-_UNIT = tuple(range(2))
 _FEW_STEPS, _MANY_SAMPLES = 16, 2**17
 
 _Result = tuple[Bernstein, Info | None]
@@ -68,11 +66,12 @@ def fit(
 ) -> tuple[Bernstein, Info]: ...
 
 
+@in_callers_library
 def fit(
     y: ArrayLike,
     k: Order,
     *,
-    domain: Any = _UNIT,
+    domain: Any = (0, 1),
     axis: int = -1,
     n: ArrayLike | None = None,
     return_info: bool = False,
@@ -83,6 +82,7 @@ def fit(
 
     Args:
         y: Samples along `axis`, from one end of the domain to the other. Every other axis is a batch axis.
+            Without `domain` or `axis`, the labels of a series, a frame or a DataArray give the domain.
         k: An integer from 1, `math.inf` or `"auto"`; or a traced integer, or one integer for each curve.
         domain: The x of the first and of the last sample.
         n: For padded `y`, the degree of each curve. A curve uses its first `n + 1` samples and ignores the rest.
@@ -93,8 +93,6 @@ def fit(
     4.2500 16.0000 5.5000
     """
     samples = as_samples(y, axis)
-    if domain is _UNIT:
-        check_unlabelled(y, axis)
     ends, descending = as_domain(domain)
     degree = as_degree(samples.shape[-1] - 1, "the degree of y")
     orders = Orders.read(k, samples.shape[:-1])
@@ -170,7 +168,12 @@ def sample(f: Callable[[Any], ArrayLike], points: np.ndarray) -> AnyArray:
     """Calls `f` on host points, which NumPy and JAX functions both take, and in float64, which keeps epoch times."""
     if not callable(f):
         raise TypeError(f"f must be a function of an array of points, not {type(f).__name__}: for samples, use fit")
-    values = floating(as_array(f(points), "the result of f"))
+    return _as_samples_at(points, f(points))
+
+
+@in_callers_library
+def _as_samples_at(points: np.ndarray, found: ArrayLike) -> AnyArray:
+    values = floating(as_array(found, "the result of f"))
     if values.ndim == 0:
         return xp.broadcast_to(values, points.shape)
     if values.shape[-1] != len(points):
@@ -194,6 +197,7 @@ def approximate(f: Callable[[Any], ArrayLike], n: int, k: Order, *, domain: Any 
     return fit(sample(f, np.linspace(*ends, as_degree(n) + 1)), k, domain=ends)
 
 
+@in_callers_library
 def basis(n: int, t: ArrayLike) -> Array:
     """The Bernstein basis of degree `n` on [0, 1] at the points `t`, with shape `t.shape + (n + 1,)`.
 

@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import as_flag, as_real, as_samples, require_broadcast
+from .._arguments.inputs import as_flag, as_real, as_samples
 from .._axes import periodic
 from .._axes.axis import Uneven
 from .._axes.frame import Frame, Measures
 from .._axes.knots import Knots, arrange
+from .._axes.points import as_points
 from .._axes.position import Position, chosen, distance, joined, moved, steps
-from .._axes.scale import as_points, require_rising
+from .._axes.scale import require_rising
 from .._pieces import evaluation
 from .._pieces.cyclic import CyclicWindows
 from .._pieces.windows.fit import Form
@@ -24,12 +25,14 @@ from .._runtime import xp
 from .._runtime.arrays import fill, is_known, most_negative, pad_last, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.kernels import effort_of, kernel
+from .._runtime.library import in_callers_library
 from .._runtime.lookup import take
-from .abscissas import as_data, measures_for, on_x, read_x
+from .abscissas import along_samples, as_data, measures_for, on_x, read_x
 from .any_x import interpolant
 from .piecewise import DEFAULT_DEGREE, DEFAULT_END_DEGREE
 
 
+@in_callers_library
 def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any = None) -> Interpolant:
     """A smooth curve whose mean over each bin is `y`. It is a `Curve`, and its `means` go to other bins.
 
@@ -53,7 +56,7 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
     shape = (*means.shape[:-1], means.shape[-1] + 1)
     if points.shape[-1:] != shape[-1:]:
         raise ValueError(f"edges must have one more entry than y has bins, so {shape[-1]}, not shape {points.shape}")
-    require_broadcast(points.shape, shape, "edges")
+    along_samples(points, "edges", np.broadcast_to(False, shape), -1)
     require_rising(points, "edges")
     if positive and is_known(means) and (least := summary(most_negative, means)) < 0:
         raise ValueError(f"with positive=True no mean can be negative, but y holds {float(least):g}")
@@ -71,7 +74,7 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
 def _rest_of_period(x: Position, measures: Measures) -> Array:
     """What the edges leave of it. Rounding leaves nothing."""
     rest = distance(x.sliced(np.s_[-1:]), periodic.shifted(x.sliced(np.s_[:1]), 1, measures.period))
-    return fill(xp.abs(rest) > periodic.blur(x, measures), rest, 0)
+    return fill(xp.abs(rest) > periodic.seam_slack(x, measures), rest, 0)
 
 
 def _round_the_cycle(x: Position, measures: Measures, frame: Frame) -> tuple[Position, int]:

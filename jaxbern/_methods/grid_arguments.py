@@ -9,8 +9,9 @@ from jax import Array
 
 from .._arguments.inputs import as_array, as_samples, floating
 from .._axes.frame import Frame, measures_of
+from .._axes.points import as_points
 from .._axes.position import steps
-from .._axes.scale import Scale, as_points
+from .._axes.scale import Scale
 from .._grids.grid_axis import MOST_AXES, GridAxis, beyond_turn
 from .._runtime import xp
 from .._runtime.arrays import is_known, real_dtype
@@ -71,7 +72,8 @@ def read_axes(values: AnyArray, x: list[Any], period: Any) -> tuple[AnyArray, li
         length = None if length is None else scale.length(length, "period")
         if isinstance(nodes, np.ndarray) and length:
             _require_one_turn(nodes, Frame(scale, period=length), name)
-        axes.append(GridAxis("spline", nodes.tobytes() if isinstance(nodes, np.ndarray) else None, scale.kind, length))
+        x_bytes = nodes.tobytes() if isinstance(nodes, np.ndarray) else None
+        axes.append(GridAxis("spline", x_bytes, scale.kind, length, zone=scale.zone))
         rising.append(nodes)
     return values, axes, rising
 

@@ -10,6 +10,7 @@ from .._results.bernstein import Bernstein, rising_polynomial
 from .._runtime import xp
 from .._runtime.arrays import is_known, pad_last, summary
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.loops import scan
 
 
@@ -41,6 +42,7 @@ def _ascends(low: Any, high: Any) -> Any:
     return ((low < high) & (abs(low) < float("inf")) & (abs(high) < float("inf"))).all()
 
 
+@in_callers_library
 def increasing(parameters: ArrayLike, *, domain: Any = (0, 1), range: Any = None) -> Bernstein:
     """A polynomial that rises over its domain, whatever its `parameters` are.
 

@@ -26,6 +26,7 @@ from .._runtime import xp
 from .._runtime.arrays import has_nan, is_known, real_dtype, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.kernels import effort_of, kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .abscissas import as_data, folded_x, measures_for, on_x, read_x
 from .any_x import interpolant
@@ -76,6 +77,7 @@ def piecewise(
 ) -> tuple[Followed, Info]: ...
 
 
+@in_callers_library
 def piecewise(
     y: ArrayLike | Labelled,
     degree: WindowDegree = "auto",
@@ -97,7 +99,8 @@ def piecewise(
     Args:
         y: Samples along `axis`. Every other axis is a batch axis. With `x`, `monotone`, `max_gap` or `period`, NaN is
             a gap, and a curve with fewer than two distinct x gives NaN. A list of curves that differ in length gives a
-            `Collection`; `x` is then such a list too. What `read` returned brings its own x.
+            `Collection`; `x` is then such a list too. What `read` returned brings its own x. So do the labels of a
+            series, a frame or a DataArray, unless `x`, `domain` or `axis` is given.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
             most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
         k: The order in each window. `math.inf` passes through the samples; windows are short enough for it to be
@@ -111,7 +114,7 @@ def piecewise(
         period: Count x modulo this, which may be a duration. The curve then closes smoothly, and holds for every t.
             Samples of many cycles fold into one. Calculus and searches default to one period from the lowest x.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
-            curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
+            curve's support as where it has values, and as the default limits of `integrate`.
         return_info: Also return each curve's order, error estimate and residual.
 
     >>> s = jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4))

@@ -14,6 +14,7 @@ from .._kernels.qbasis import q_basis, q_nodes
 from .._results.variants import QBernstein
 from .._runtime.arrays import default_float, epsilon, real_dtype
 from .._runtime.cache import cached
+from .._runtime.library import in_callers_library
 from .fit import sample
 from .operators import Operator, apply_orders, bernstein_operator
 from .orders import (
@@ -68,6 +69,7 @@ def _check_rounding(n: int, q: float, k: float, dtype: Any) -> None:
     )
 
 
+@in_callers_library
 def nodes(n: int, q: float) -> Array:
     """The points `[i]_q / [n]_q` at which the samples for degree `n` and this `q` are taken, with shape `(n + 1,)`.
 
@@ -77,6 +79,7 @@ def nodes(n: int, q: float) -> Array:
     return owned(q_nodes(as_degree(n), as_positive(q, "q")).astype(default_float()))
 
 
+@in_callers_library
 def fit(y: ArrayLike, k: Order, *, q: float, axis: int = -1) -> QBernstein:
     """The iterated q-Bernstein polynomial on [0, 1]. The result is a `QBernstein`.
 

@@ -10,6 +10,7 @@ from .._arguments.inputs import as_degree, as_domain, as_samples, owned
 from .._runtime.arrays import constant, default_float, matmul, real_dtype
 from .._runtime.cache import cached
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .fit import fit
 from .operators import bernstein_operator
 from .orders import Order, check_rounding, is_static, static_order
@@ -28,6 +29,7 @@ def _scaled_weights(n: int, k: float, width: float, dtype: np.dtype) -> np.ndarr
     return (_weights(n, k) * width).astype(dtype)
 
 
+@in_callers_library
 def quadrature_weights(n: int, k: float) -> Array:
     """The weights, of shape `(n + 1,)`, that integrate the fit of degree `n` and order `k` over [0, 1].
 
@@ -41,6 +43,7 @@ def quadrature_weights(n: int, k: float) -> Array:
     return owned(constant(_weights(n, k), default_float()))
 
 
+@in_callers_library
 def integrate(y: ArrayLike, k: Order, *, domain: Any = (0, 1), axis: int = -1) -> Array:
     """The integral of `fit(y, k)` from the low end of the domain to the high. It costs one dot product a curve.
 

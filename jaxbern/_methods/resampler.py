@@ -10,15 +10,17 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from .._arguments.accuracy import check_extrapolation
-from .._arguments.inputs import as_degree, as_domain, as_integer, as_real, as_samples, owned
+from .._arguments.inputs import as_degree, as_domain, as_flag, as_integer, as_real, as_samples, owned
 from .._axes.scale import Scale
 from .._kernels.basis import basis_derivative
 from .._kernels.iteration import Schedule
 from .._kernels.offsets import offset_of
+from .._pieces.evaluation import nan_outside
 from .._results.tree import Tree, brief
 from .._runtime import xp
-from .._runtime.arrays import constant, default_float, epsilon, fill, is_traced, matmul, real_dtype
+from .._runtime.arrays import constant, default_float, epsilon, fill, is_traced, masked_matmul, matmul, real_dtype
 from .._runtime.kernels import kernel
+from .._runtime.library import gives_jax, in_callers_library
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import is_tracing
 from .operators import bernstein_operator
@@ -28,13 +30,14 @@ from .orders import check_rounding, static_order
 _FACTORED_SIZE = 256
 
 
-def _product(samples: Array, factors: tuple[Array, ...]) -> Array:
+def _before_last(samples: Array, factors: tuple[Array, ...]) -> Array:
+    """What the last factor multiplies."""
     if len(factors) == 1:
-        return matmul(samples, factors[0])
-    even, odd, combine = factors
+        return samples
+    even, odd, _ = factors
     half = len(even)
     front, back = samples[..., :half], samples[..., : -half - 1 : -1]
-    return matmul(xp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1), combine)
+    return xp.concatenate([matmul(front + back, even), matmul(front - back, odd)], -1)
 
 
 def _result(samples: AnyArray, _factors: Any, shape: tuple[int, ...], *_: bool) -> tuple[tuple[int, ...], np.dtype]:
@@ -46,22 +49,19 @@ def _resample(
     samples: Array, factors: tuple[Array, ...], shape: tuple[int, ...], derivative: bool, padded: bool
 ) -> Array:
     samples = samples - offset_of(samples) if derivative else samples
-    if not padded:
-        return _product(samples, factors).reshape(samples.shape[:-1] + shape)
-    # The column of a NaN point would put NaN in the gradient of all samples.
-    known = ~xp.isnan(factors[-1]).any(0)
-    values = fill(known, _product(samples, (*factors[:-1], xp.where(known, factors[-1], 0))))
+    values = (masked_matmul if padded else matmul)(_before_last(samples, factors), factors[-1])
     return values.reshape(samples.shape[:-1] + shape)
 
 
-def _as_buffer(out: Any, shape: tuple[int, ...], samples: AnyArray) -> Array | None:
-    if not isinstance(out, Array):
-        raise TypeError(f"out must be a JAX array, as from jnp.empty or an earlier call, not {type(out).__name__}")
+def _as_buffer(out: Any, shape: tuple[int, ...], samples: AnyArray) -> Any:
+    if not isinstance(out, Array if gives_jax() else np.ndarray):
+        library = "JAX" if gives_jax() else "NumPy"
+        raise TypeError(f"out must be a {library} array, as the result is, not {type(out).__name__}")
     if (out.shape, out.dtype) != (shape, samples.dtype):
         raise ValueError(f"out must be {samples.dtype}{list(shape)}, as the result is, not {brief(out)}")
     if is_tracing():
         return None
-    if out.is_deleted():
+    if isinstance(out, Array) and out.is_deleted():
         raise ValueError("out was used up by an earlier call: give the array that call returned")
     if out is samples:
         raise ValueError("out cannot be y itself, which is read while the result is written")
@@ -87,13 +87,14 @@ class Resampler(Tree):
     def __init__(self, factors: tuple[AnyArray, ...], n: int, shape: tuple[int, ...], derivative: bool, padded: bool):
         self._set(_factors=factors, n=n, _shape=shape, _derivative=derivative, _padded=padded)
 
-    def __call__(self, y: ArrayLike, *, axis: int = -1, out: Array | None = None) -> Array:
+    @in_callers_library
+    def __call__(self, y: ArrayLike, *, axis: int = -1, out: Any = None) -> Any:
         """Values with shape `batch + t.shape`, in the dtype of `y`.
 
         Args:
             y: `n + 1` samples along `axis`. Every other axis is a batch axis.
-            out: A JAX array with the shape and dtype of the result, such as the last one. The new result takes over its
-                memory, and `out` cannot be used again. Within `jit` the compiler plans memory, and it is only checked.
+            out: An array with the shape and dtype of the result, such as the last one. The new result takes over its
+                memory, and a JAX array cannot be used again. Within `jit` it is only checked.
 
         >>> op = jb.resampler(4, 2, [0.25, 0.5])
         >>> values = op([0, 1, 4, 9, 16])
@@ -104,7 +105,10 @@ class Resampler(Tree):
         if samples.shape[-1] != self.n + 1:
             raise ValueError(f"this resampler takes {self.n + 1} samples a curve, but y has {samples.shape[-1]}")
         out = None if out is None else _as_buffer(out, samples.shape[:-1] + self._shape, samples)
-        return _resample(samples, self._factors, self._shape, self._derivative, self._padded, out=out)
+        if not isinstance(out, np.ndarray):
+            return _resample(samples, self._factors, self._shape, self._derivative, self._padded, out=out)
+        out[...] = _resample(samples, self._factors, self._shape, self._derivative, self._padded)
+        return out
 
     @property
     def matrix(self) -> Array:
@@ -143,11 +147,21 @@ def _factor(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
 
 @kernel("nu")
 def _traced_matrix(schedule: Schedule, t: Array, nu: int, width: Array) -> Array:
-    return schedule.weights(basis_derivative(len(schedule.matrix) - 1, t.ravel(), nu)).T / width**nu
+    known = ~xp.isnan(t.ravel())
+    bases = basis_derivative(len(schedule.matrix) - 1, fill(known, t.ravel(), 0), nu)
+    return fill(known, schedule.weights(bases).T / width**nu)
 
 
+@in_callers_library
 def resampler(
-    n: int, k: float, t: ArrayLike, *, nu: int = 0, domain: Any = (0, 1), dtype: DTypeLike | None = None
+    n: int,
+    k: float,
+    t: ArrayLike,
+    *,
+    nu: int = 0,
+    extrapolate: bool = False,
+    domain: Any = (0, 1),
+    dtype: DTypeLike | None = None,
 ) -> Resampler:
     """Prepares `fit(y, k, domain=domain)(t, nu)` as a `Resampler`, which then costs one matrix product or less.
 
@@ -156,8 +170,9 @@ def resampler(
         k: An integer from 1, or `math.inf`.
         t: The points. The values have shape `batch + t.shape`.
         nu: The order of the derivative.
+        extrapolate: Give the polynomial outside the domain too, in place of NaN.
         domain: The x of the first and of the last sample.
-        dtype: The precision that the map is stored in: by default JAX's default float, or that of a traced `t`.
+        dtype: The precision that the map is stored in: by default float64, or what JAX has if `t` is a JAX array.
 
     >>> op = jb.resampler(4, 2, [0.25, 0.5])
     >>> print(op([0, 1, 4, 9, 16]).round(4))
@@ -168,7 +183,10 @@ def resampler(
     if dtype is None and is_traced(points) and points.dtype == np.float32:
         stored = points.dtype
     check_rounding(k, n, stored)
-    check_extrapolation(n - nu, points, ends, stored)
+    if as_flag(extrapolate, "extrapolate"):
+        check_extrapolation(n - nu, points, ends, stored)
+    else:
+        points = nan_outside(points if is_traced(points) else np.asarray(points), ends)
     operator, width = bernstein_operator(n), ends[1] - ends[0]
     flip = slice(None, None, -1 if descending else 1)
     factors: tuple[AnyArray, ...]

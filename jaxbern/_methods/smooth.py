@@ -18,6 +18,7 @@ from .._results.spline import Spline, filtered
 from .._runtime import xp
 from .._runtime.arrays import at_most, fill, is_known, is_traced, most_negative, summary
 from .._runtime.kernels import kernel, rearranged
+from .._runtime.library import gives_jax, in_callers_library
 from .._runtime.shapes import AnyArray
 from .abscissas import along_samples, as_data, read_cutoff, read_x
 from .info import SmoothInfo, order_array
@@ -73,6 +74,7 @@ def smooth(
 ) -> tuple[Spline | Smoothed, SmoothInfo]: ...
 
 
+@in_callers_library
 def smooth(
     y: ArrayLike | Labelled,
     x: Any = None,
@@ -97,7 +99,8 @@ def smooth(
     Args:
         y: Real samples along `axis`. NaN is a gap. A curve with fewer than two distinct x gives NaN. A list of
             curves that differ in length gives a `Collection`; `x` and `weights` are then such lists too. What
-            `read` returned brings its own x and weights.
+            `read` returned brings its own x and weights. The labels of a series, a frame or a DataArray are x,
+            unless `x`, `domain` or `axis` is given.
         x: Where they were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
             integers, dates or durations. NaN is a gap. By default the samples are evenly spaced over the domain.
         weights: Inverse variances, up to a factor, shaped as `x` may be. Zero leaves a sample out.
@@ -114,7 +117,7 @@ def smooth(
         period: Count x modulo this, which may be a duration. The curve then closes smoothly, and holds for every t.
             Samples of many cycles fold into one.
         domain: Without `x`, the x of the first and of the last sample, by default (0, 1). With `x`, it replaces each
-            curve's support as the default limits of `integrate` and as the bounds of `extrapolate=False`.
+            curve's support as where it has values, and as the default limits of `integrate`.
         return_info: Also return what was chosen for each curve, estimates of its noise and error, and any outliers.
 
     >>> s = jb.smooth([1, 3, float("nan"), 9, 11], x=[0, 1, 2, 4, 5])
@@ -213,7 +216,7 @@ def _is_finite(samples: AnyArray) -> AnyArray:
 
 def _is_one_matrix(samples: AnyArray, plan: Plan, *beside: AnyArray | None) -> bool:
     """Whether a cutoff is the same linear map for all the curves, and they are enough to repay finding it."""
-    if plan.robust or plan.monotone or plan.envelope or plan.with_info or jax.device_count() > 1:
+    if plan.robust or plan.monotone or plan.envelope or plan.with_info or (gives_jax() and jax.device_count() > 1):
         return False
     if any(array is not None and array.ndim > 1 for array in beside) or not at_most(samples.shape, math.inf):
         return False

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._axes.axis import Uneven
-from .._axes.knots import line_up
+from .._axes.knots import Knots, line_up
 from .._axes.position import Position
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
@@ -24,6 +24,7 @@ from .._runtime.arrays import epsilon, fill
 from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
 from .._runtime.fusion import larger, quotient
 from .._runtime.kernels import kernel
+from .._runtime.records import replace
 from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray
 from .info import SmoothInfo
@@ -100,6 +101,7 @@ def _smooth_rows(
         curves = Table(coefficients=coefficients, axis=axis, wide_ends=True)
     else:
         curves = with_straight_ends(coefficients, breaks, knots)
+    curves = _with_lone_samples(curves, breaks, arranged)
     if quality is None:
         return curves, None
     info = _describe(*xp.stop_gradient((curves, given, arranged, quality)), sound, plan.envelope)
@@ -114,6 +116,13 @@ def _smooth_rows(
         outliers=wild,
         **info,
     )
+
+
+def _with_lone_samples(curves: Pieces, knots: Knots, arranged: Arranged) -> Pieces:
+    rows, terms = curves.coefficients.shape[1:]
+    is_first = np.arange(rows * terms).reshape(rows, terms) == 0
+    mean = xp.stop_gradient(arranged.offset + arranged.scale * arranged.samples[0])[:, None, None]
+    return replace(curves, coefficients=xp.where(is_first & (knots.usable[..., None] == 1), mean, curves.coefficients))
 
 
 def _describe(

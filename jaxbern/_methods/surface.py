@@ -18,6 +18,7 @@ from .._results.surface import Surface
 from .._runtime import xp
 from .._runtime.arrays import fill, is_traced
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from . import fit as polynomials
 from . import smooth as smoothing
@@ -28,6 +29,7 @@ from .piecewise import stencil_of
 from .recipe import Recipe
 
 
+@in_callers_library
 def fit(values: ArrayLike, k: Any, *, domain: Sequence[Any]) -> Surface:
     """One polynomial for values on an even grid: the iterated Bernstein operator along each axis in turn.
 
@@ -52,6 +54,7 @@ def fit(values: ArrayLike, k: Any, *, domain: Sequence[Any]) -> Surface:
     return Surface(Grid(coefficients, axes, (None,) * rank))
 
 
+@in_callers_library
 def piecewise(values: ArrayLike, x: Sequence[Any], *, degree: Any = "auto", period: Any = None) -> Surface:
     """Passes through values on a grid, as `jb.piecewise` with `adaptive=False` does along each axis.
 
@@ -75,6 +78,7 @@ def piecewise(values: ArrayLike, x: Sequence[Any], *, degree: Any = "auto", peri
     return _surface(owned(samples), list(map(_in_windows, axes, for_each_axis(degree, "degree", len(axes)))), rising)
 
 
+@in_callers_library
 def smooth(values: ArrayLike, x: Sequence[Any], *, cutoff: Any, period: Any = None) -> Surface:
     """Smooths values on a grid, as `jb.smooth` with a cutoff does along each axis.
 
@@ -128,4 +132,4 @@ def _smoothed(values: AnyArray, along: GridAxis, x: AnyArray, cutoff: Any, axis:
     frame = plain_frame(along)
     nodes = Position(x) if isinstance(x, Array) else frame.scale.numbers(x)
     widths = on_x(widths_beside, nodes, measures_for(nodes, frame), real=lines.dtype)
-    return spline_coefficients(lines, [curves(x, nu) for nu in range(3)], widths, axis)
+    return spline_coefficients(lines, [curves(x, nu, extrapolate=True) for nu in range(3)], widths, axis)

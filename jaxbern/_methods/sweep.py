@@ -8,11 +8,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arguments.inputs import as_degree, as_domain
+from .._arguments.inputs import Domain, as_degree, as_domain, floating
 from .._results.bernstein import fitted_polynomial
 from .._runtime import xp
 from .._runtime.kernels import effort_of, kernel
+from .._runtime.library import in_callers_library
 from .._runtime.loops import in_turn
+from .._runtime.shapes import AnyArray
 from .fit import sample
 from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
 from .own_degrees import Route, fit_one_degree
@@ -33,6 +35,13 @@ def _coefficients(values: Array, ns: Array, ks: Array, routes: tuple[Route, ...]
         return result
 
     return xp.moveaxis(in_turn(at_degree, (xp.moveaxis(padded, -2, 0), ns)), 0, -3)
+
+
+@in_callers_library
+def _values(
+    samples: AnyArray, ns: np.ndarray, ks: AnyArray, routes: tuple[Any, ...], ends: Domain, t: ArrayLike
+) -> Array:
+    return fitted_polynomial(_coefficients(floating(samples), ns, ks, routes), ends)(t)
 
 
 def _listed(values: Any, name: str) -> list[Any]:
@@ -72,4 +81,4 @@ def sweep(
     nodes = [np.pad(np.linspace(*ends, n + 1), (0, highest - n), mode="edge") for n in degrees]
     values = sample(f, np.concatenate(nodes))
     check_rounding(max(orders), highest, values.dtype)
-    return fitted_polynomial(_coefficients(values, degrees, finite, routes), ends)(t)
+    return _values(values, degrees, finite, routes, ends, t)

@@ -18,6 +18,7 @@ from .._runtime import xp
 from .._runtime.arrays import constant, epsilon, matmul, real_dtype
 from .._runtime.cache import cached
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .fit import sample
 from .operators import Operator
@@ -97,6 +98,7 @@ def _order(k: Any) -> float:
     return order
 
 
+@in_callers_library
 def _fit(samples: AnyArray, k: float, n: float, upper: float) -> Szasz:
     size, dtype = samples.shape[-1], real_dtype(samples.dtype)
     influence = _influence_as(size, k, n * upper, dtype)
@@ -110,6 +112,7 @@ def _check_rounding(k: float, size: int, dtype: Any) -> None:
         warn(f"k = {k} in {real_dtype(dtype)} can lose more than half its digits to rounding: use a smaller k")
 
 
+@in_callers_library
 def fit(y: ArrayLike, k: int, *, n: float, axis: int = -1) -> Szasz:
     """The iterated Szász approximation. The result is a `Szasz`, whose `upper` says how far the samples carry.
 

@@ -63,6 +63,11 @@ class Pieces(abc.ABC):
         """Whether values at shared points are one matrix product, after which a mask would be a second pass."""
         return False
 
+    @property
+    def lone_sample(self) -> Inexact[Array, "*batch 1"] | None:
+        """The value of a curve that has one knot, and so no cell. For other curves it means nothing."""
+        return None
+
     def effort(self, points: int) -> Effort:
         """To compile a reading of the curves, and for NumPy to read one of them at so many points."""
         return Effort(0.5, 2e-7 * points)

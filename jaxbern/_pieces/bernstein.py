@@ -208,6 +208,11 @@ class BernsteinTable(InBernsteinForm):
     core_rank = 2
 
     @property
+    def lone_sample(self) -> Array:
+        """The smoother puts it first, and NaN in the rest."""
+        return self.coefficients[..., 0, :1]
+
+    @property
     def integrations(self) -> int:
         return self.integrated
 

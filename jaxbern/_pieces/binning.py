@@ -7,16 +7,17 @@ import jax
 import numpy as np
 from jax import Array
 
+from .._arguments.inputs import Extrapolate
 from .._axes.axis import Even
 from .._axes.position import steps
 from .._runtime import xp
 from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul, summary
 from .._runtime.branches import either
 from .._runtime.kernels import effort_of, kernel
+from .._runtime.library import as_outside
 from .._runtime.loops import in_turn
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray, Float, Inexact, Int
-from .._runtime.tracing import as_outside
 from . import calculus
 from .base import Pieces
 from .programs import located, program
@@ -28,13 +29,14 @@ from .windows.spacing import gentleness
 _SPAN, _FEWEST_BINS, _MOST_BINS = 96, 8, 64
 
 
-def means(pieces: Pieces, edges: AnyArray) -> Array:
+def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate) -> Array:
     def general(pieces: Pieces = pieces) -> Array:
-        return per_width(pieces, calculus.integral(pieces, edges[:-1], edges[1:]), located(pieces, edges).at)
+        integrals = calculus.integral(pieces, edges[:-1], edges[1:], extrapolate)
+        return per_width(pieces, integrals, located(pieces, edges).at)
 
     if not is_known(edges) or (degree := _degree_if_linear(pieces)) is None:
         return general()
-    with as_outside(pieces.real):
+    with as_outside():
         edges = jax.device_get(edges)
         first, last = _samples_read(pieces, edges, degree)
         band, size = int((last - first).max()) + 1, pieces.axis.size
@@ -46,9 +48,13 @@ def means(pieces: Pieces, edges: AnyArray) -> Array:
             weights = np.asarray(general(replace(pieces, coefficients=combs, axis=rows)))
     if not is_worth_it:
         return general()
-    product = _banded(pieces.coefficients, *_in_groups(weights, first, last, size), bins=len(first))
+    outside = np.isnan(weights).any(0)
+    product = _banded(pieces.coefficients, *_in_groups(np.nan_to_num(weights), first, last, size), bins=len(first))
     # A zero in the matrix would carry a NaN to every bin of its group.
-    return either(_is_spoiled(product), general, lambda: product)
+    return either(_is_spoiled(product), general, lambda: _only(~outside, product) if outside.any() else product)
+
+
+_only = kernel()(fill)
 
 
 @program()

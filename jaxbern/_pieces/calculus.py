@@ -1,18 +1,20 @@
 """Derivatives, antiderivatives, and integrals between a caller's limits."""
 
 import math
+from typing import Any
 
 from jax import Array
 
+from .._arguments.inputs import Extrapolate
 from .._axes import periodic
 from .._axes.frame import Points
-from .._axes.position import Position, chosen
+from .._axes.position import Position, chosen, clipped, distance
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.shapes import AnyArray
 from . import turns
 from .base import Pieces
-from .evaluation import has_values, in_rows, is_present
+from .evaluation import has_values, held, in_rows, is_present, is_within
 from .programs import every_knot, located, program
 
 
@@ -30,19 +32,22 @@ def antiderivative(pieces: Pieces) -> Pieces:
     return pieces.antiderivative()
 
 
-def integral(pieces: Pieces, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
+def integral(
+    pieces: Pieces, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0
+) -> Array:
     """A limit that is None is each curve's own end. The first `own_rank` axes of the others are the batch's."""
-    limits = [None if end is None else located(pieces, end, pieces.axis.has_gaps) for end in (a, b)]
-    return _integral(pieces, limits, own_rank=own_rank)
+    with_rounding = extrapolate is False or pieces.axis.has_gaps
+    limits = [None if end is None else located(pieces, end, with_rounding) for end in (a, b)]
+    return _integral(pieces, limits, own_rank=own_rank, extrapolate=extrapolate if any(limits) else True)
 
 
-def _knots_and_limits(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> int:
+def _knots_and_limits(pieces: Pieces, limits: list[Points | None], *, own_rank: int, **_options: Any) -> int:
     shape = xp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
     return every_knot(pieces) + 4 * math.prod(shape[own_rank:])
 
 
-@program("own_rank", points=_knots_and_limits)
-def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> Array:
+@program("own_rank", "extrapolate", points=_knots_and_limits)
+def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int, extrapolate: Extrapolate) -> Array:
     axis, batch = pieces.axis, pieces.batch_shape
     shape = xp.broadcast_shapes(*(limit.at.high.shape for limit in limits if limit))
 
@@ -58,14 +63,30 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int) -> 
     if axis.is_periodic and any(limits):
         total, unbroken = _over_turns(pieces, a, b)
         return fill(keep & unbroken, total).reshape(batch + shape[own_rank:])
-    if not any(limits) and axis.spans_its_knots:
-        total = pieces.total()
-    else:
-        total = pieces.between(*(chosen(xp.isfinite(end.at.high), end.at, axis.end_knots[0]) for end in (a, b)))
+    if extrapolate is False:
+        keep = keep & is_within(axis, a) & is_within(axis, b)
+    a, b = (end._replace(at=chosen(xp.isfinite(end.at.high), end.at, axis.end_knots[0])) for end in (a, b))
+    given = a.at, b.at
+    if extrapolate is not True:
+        a, b = (
+            end._replace(at=clipped(end.at, *axis.ends) if extrapolate else held(axis, end.at, keep)) if limit else end
+            for end, limit in zip((a, b), limits, strict=True)
+        )
+    total = pieces.total() if not any(limits) and axis.spans_its_knots else pieces.between(a.at, b.at)
+    if isinstance(extrapolate, str):
+        linear = extrapolate == "linear"
+        total = total + _area_beyond(pieces, b.at, given[1], linear) - _area_beyond(pieces, a.at, given[0], linear)
     if axis.has_gaps:
         keep = keep & has_values(pieces, a.at, a.tolerance)
         keep = keep & (axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance))
     return fill(keep, total).reshape(batch + shape[own_rank:])
+
+
+def _area_beyond(pieces: Pieces, end: Position, t: Position, linear: bool) -> Array:
+    """From `end` to `t`, under the value there or its tangent."""
+    length = distance(end, t).astype(pieces.real) * pieces.axis.unit
+    mean = pieces.values(end, 0) + (pieces.values(end, 1) * (length / 2) if linear else 0)
+    return length * fill(length != 0, mean, 0)
 
 
 def _over_turns(pieces: Pieces, a: Points, b: Points) -> tuple[Array, Array | bool]:

@@ -4,28 +4,53 @@ import math
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Extrapolate
+from .._arguments.inputs import Domain, Extrapolate
 from .._axes import periodic
-from .._axes.axis import Axis
-from .._axes.frame import Points
+from .._axes.axis import Axis, Even
+from .._axes.frame import Frame, Points
 from .._axes.position import Position, chosen, clipped, distance
 from .._runtime import xp
-from .._runtime.arrays import fill, has_nan, is_known, is_traced, summary
+from .._runtime.arrays import at_most, epsilon, fill, has_nan, is_known, is_traced, summary
 from .._runtime.shapes import AnyArray, Bool, Inexact
+from .._runtime.tracing import is_tracing
 from . import turns
 from .base import Pieces
 from .programs import located, program
 
+# A point that lies beyond an end by so many roundings of x is still inside, so that a solver can step to the end.
+ROUNDINGS = 8
+# Fetching the range of the points from a device takes about as long as masking so many values.
+_FEW_VALUES = 2**17
+
 
 def values(pieces: Pieces, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
     """The first `own_rank` axes of `t` are the batch's, and the others follow it in the result."""
-    points = located(pieces, t, with_rounding=extrapolate is False or pieces.axis.has_gaps)
-    # A product gives NaN at a NaN point by itself. Only its gradient needs that point masked.
-    bare = pieces.is_product and extrapolate is True and not pieces.axis.is_periodic
-    bare = bare and (not is_traced(pieces.coefficients) or (is_known(t) and not summary(has_nan, t)))
-    return _values(pieces, points, own_rank=own_rank, nu=nu, extrapolate=extrapolate, bare=bare)
+    bare = pieces.is_product and not pieces.axis.is_periodic and _needs_no_mask(pieces, t, extrapolate)
+    points = located(pieces, t, with_rounding=(extrapolate is False and not bare) or pieces.axis.has_gaps)
+    return _values(pieces, points, own_rank=own_rank, nu=nu, extrapolate=bare or extrapolate, bare=bare)
+
+
+def _needs_no_mask(pieces: Pieces, t: AnyArray, extrapolate: Extrapolate) -> bool:
+    if extrapolate is True:
+        # A product gives NaN at a NaN point by itself. Only its gradient needs that point masked.
+        return not is_traced(pieces.coefficients) or (is_known(t) and not summary(has_nan, t))
+    is_few = isinstance(t, Array) and at_most(pieces.batch_shape + t.shape, _FEW_VALUES)
+    return isinstance(pieces.axis, Even) and not is_few and is_inside(t, pieces.axis.frame)
+
+
+def _range(t: AnyArray) -> tuple[Any, Any]:
+    return t.min(), t.max()
+
+
+def is_inside(t: AnyArray, frame: Frame) -> bool:
+    """Whether all the points are known to lie in the domain."""
+    if not (is_known(t) and t.size and frame.domain) or frame.scale.time or np.ma.isMaskedArray(t):
+        return False
+    low, high = summary(_range, t)
+    return frame.domain[0] <= low.item() and high.item() <= frame.domain[1]
 
 
 def _result(pieces: Pieces, _: Any, points: Points, *, own_rank: int, **_options: Any) -> tuple[tuple[int, ...], Any]:
@@ -75,18 +100,42 @@ def _at_any_turn(pieces: Pieces, points: Points, nu: int) -> Inexact[Array, "*ba
     return fill(keep, around(pieces, t, nu))
 
 
+def nan_outside(t: AnyArray, domain: Domain) -> AnyArray:
+    """The rule of `is_within`, for points that have no axis."""
+    t = t if t.dtype.kind == "f" else t.astype(float)
+    slack = ROUNDINGS * epsilon(t.dtype) * max(map(abs, domain))
+    return fill((t >= domain[0] - slack) & (t <= domain[1] + slack), t)
+
+
+def is_within(axis: Axis, points: Points) -> Bool[Array, "*#batch point"]:
+    """Which points lie between the curves' ends, but for a few roundings."""
+    (first, last), t = xp.stop_gradient((axis.ends, points.at))
+    slack = ROUNDINGS * points._replace(at=Position(xp.maximum(xp.abs(first.high), xp.abs(last.high)))).tolerance
+    return (distance(first, t) >= -slack) & (distance(t, last) >= -slack)
+
+
+def held(axis: Axis, t: Position, within: Bool[Array, "*#batch point"]) -> Position:
+    """Points moved onto the ends. Those that only rounding has put outside keep their slope."""
+    fixed, ends = xp.stop_gradient((t, axis.ends))
+    inside = clipped(fixed, *ends)
+    return inside._replace(high=inside.high + fill(within, t.high - fixed.high, 0)) if is_tracing() else inside
+
+
 def admitted(axis: Axis, points: Points, extrapolate: Extrapolate) -> tuple[Bool[Array, "*#batch point"], Position]:
     """Which points have a value. The others are moved, or their NaN would reach a gradient through the mask."""
-    (first, last), t, tolerance = axis.ends, points.at, points.tolerance
+    t, zero = points.at, Position(xp.zeros((), points.at.high.dtype))
     keep = ~xp.isnan(t.high) if extrapolate == "constant" else xp.isfinite(t.high)
     if extrapolate is False:
-        keep = keep & (distance(first, t) >= -tolerance) & (distance(t, last) >= -tolerance)
-    return keep, chosen(keep, t, Position(xp.zeros((), t.high.dtype)) if extrapolate is True else first)
+        within = keep & is_within(axis, points)
+        return within, held(axis, chosen(keep, t, zero), within)
+    return keep, chosen(keep, t, zero if extrapolate is True else axis.ends[0])
 
 
 def _masked(pieces: Pieces, points: Points, nu: int, extrapolate: Extrapolate) -> Inexact[Array, "*batch point"]:
     keep, t = admitted(pieces.axis, points, extrapolate)
     result = extrapolated(pieces, t, nu, extrapolate)
+    if extrapolate == "constant" and (lone := pieces.lone_sample) is not None:
+        result = xp.where(pieces.axis.sample_count == 1, lone * (nu == 0), result)
     if not pieces.axis.has_gaps:
         return fill(keep, result)
     if not isinstance(extrapolate, bool):

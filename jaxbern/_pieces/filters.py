@@ -10,7 +10,7 @@ from jax import Array
 from .._arguments.inputs import Extrapolate
 from .._axes.axis import Axis
 from .._runtime import xp
-from .._runtime.arrays import matmul
+from .._runtime.arrays import is_traced, masked_matmul, matmul
 from .._runtime.kernels import effort_of, kernel
 from .._runtime.records import replace
 from .._runtime.routes import Effort
@@ -45,7 +45,9 @@ class Filtered(NamedTuple):
         return _sums(self.terms, self.units.coefficients, constant=(1, *[0] * self.units.degree))
 
     def values(self, t: AnyArray, nu: int, extrapolate: Extrapolate) -> Float[Array, "*batch *point"]:
-        return _sums(self.terms, evaluation.values(self.units, t, nu, extrapolate), constant=int(nu == 0))
+        masked = is_traced(self.terms) and not evaluation.is_inside(t, self.units.axis.frame)
+        units = evaluation.values(self.units, t, nu, extrapolate)
+        return _sums(self.terms, units, constant=int(nu == 0), masked=masked)
 
 
 @kernel("batch")
@@ -68,9 +70,9 @@ def _terms(samples: Array) -> Array:
     return xp.concatenate([offset, samples - offset], -1)
 
 
-@kernel("constant", effort=_effort, result=_result)
-def _sums(terms: Array, units: Array, constant: int | tuple[int, ...]) -> Array:
+@kernel("constant", "masked", effort=_effort, result=_result)
+def _sums(terms: Array, units: Array, constant: int | tuple[int, ...], masked: bool = False) -> Array:
     """`constant` is what the `units` add up to. Where they have no value, it has none."""
     units = xp.concatenate([0 * units[:1] + xp.asarray(constant, units.dtype), units])
     flat = units.reshape(len(units), math.prod(units.shape[1:]))
-    return matmul(terms, flat).reshape(_result(terms, units)[0])
+    return (masked_matmul if masked else matmul)(terms, flat).reshape(_result(terms, units)[0])

@@ -57,6 +57,11 @@ class Table(Pieces):
         return cls(coefficients=coefficients, axis=axis, integrated=pieces.integrations)
 
     @property
+    def lone_sample(self) -> Array:
+        """The smoother puts it first, and NaN in the rest."""
+        return self.coefficients[..., 0, :1]
+
+    @property
     def degree(self) -> int:
         return self.coefficients.shape[-1] - 1
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._arguments.inputs import as_array, as_operand
 from .._runtime import xp
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 
 Operation = Literal["plus", "times"]
@@ -25,15 +26,18 @@ class Arithmetic(abc.ABC):
     @abc.abstractmethod
     def batch_shape(self) -> tuple[int, ...]: ...
 
+    @in_callers_library
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Arithmetic):
             return self._with_number("plus", self._number(other))
         self._require_broadcast(other.batch_shape)
         return self._add(other)
 
+    @in_callers_library
     def __mul__(self, factor: Any) -> Any:
         return self._with_number("times", self._number(factor))
 
+    @in_callers_library
     def __truediv__(self, divisor: Any) -> Any:
         number = self._number(divisor)
         with np.errstate(divide="ignore", over="ignore"):
@@ -42,6 +46,7 @@ class Arithmetic(abc.ABC):
     def __neg__(self) -> Any:
         return self * -1
 
+    @in_callers_library
     def __sub__(self, other: Any) -> Any:
         if isinstance(other, Arithmetic):
             return self + -other
@@ -51,6 +56,7 @@ class Arithmetic(abc.ABC):
     def __radd__(self, other: Any) -> Any:
         return self + other
 
+    @in_callers_library
     def __rsub__(self, other: Any) -> Any:
         return -self + other
 

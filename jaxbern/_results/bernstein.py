@@ -15,13 +15,21 @@ from .._pieces import evaluation
 from .._pieces.base import Pieces
 from .._pieces.bernstein import Polynomial, PolynomialOfSamples, Rising
 from .._runtime.arrays import at_most, is_traced
+from .._runtime.library import as_outside, in_callers_library
 from .._runtime.shapes import AnyArray
-from .._runtime.tracing import as_outside
 from .curve import Curve
 from .encoded import Encoded
+from .tree import read_only
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
+
+
+@in_callers_library
+def _read_coefficients(coefficients: ArrayLike, descending: bool) -> AnyArray:
+    values = as_samples(coefficients, name="coefficients", least=1)
+    as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
+    return copied(turned_round(values) if descending else values)
 
 
 class Bernstein(Curve):
@@ -42,18 +50,17 @@ class Bernstein(Curve):
     _of_samples: PolynomialOfSamples | None = None
 
     def __init__(self, coefficients: ArrayLike, domain: Any = (0, 1)) -> None:
-        values = as_samples(coefficients, name="coefficients", least=1)
-        as_degree(values.shape[-1] - 1, "the degree of coefficients", 0)
         ends, descending = as_domain(domain)
-        values = copied(turned_round(values) if descending else values)
-        super().__init__(Polynomial(coefficients=values, axis=Even.spanning(ends)))
+        super().__init__(
+            Polynomial(coefficients=_read_coefficients(coefficients, descending), axis=Even.spanning(ends))
+        )
 
     @functools.cached_property
     def coefficients(self) -> Array:  # type: ignore[override]
         """Shape `batch + (degree + 1,)`."""
         source = cast(PolynomialOfSamples, self._of_samples)
-        with as_outside(source.real):
-            return apply_schedule(source.schedule, source.coefficients)
+        with as_outside(source.coefficients):
+            return read_only(apply_schedule(source.schedule, source.coefficients))
 
     @property
     def _outline(self) -> Array:

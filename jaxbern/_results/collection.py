@@ -15,6 +15,7 @@ from .._pieces.export import as_ppoly
 from .._runtime import xp
 from .._runtime.arrays import is_known, is_traced
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
@@ -67,6 +68,7 @@ class Collection(Tree, Where, Arithmetic, Plotted):
         return max(curves.degree for curves in self._curves)
 
     @property
+    @in_callers_library
     def coefficients(self) -> list[Array]:
         """Those of each curve, as `c[i].coefficients` has them."""
         curves = on_host(self) if all(map(is_known, jax.tree.leaves(pieces_in(self._curves)))) else self
@@ -86,17 +88,22 @@ class Collection(Tree, Where, Arithmetic, Plotted):
         """Each curve's first and last usable x."""
         return gathered(self._parts, [curves.support for curves in self._curves])
 
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = True) -> Array:
+    @in_callers_library
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = False) -> Array:
         """Values, or derivative `nu`, with shape `(curves,) + t.shape`."""
         return self._of_each(lambda curves: curves(t, nu, extrapolate))
 
-    def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+    @in_callers_library
+    def integrate(
+        self, a: ArrayLike | None = None, b: ArrayLike | None = None, extrapolate: Extrapolate = False
+    ) -> Array:
         """By default each curve is integrated over its own support."""
-        return self._of_each(lambda curves: curves.integrate(a, b))
+        return self._of_each(lambda curves: curves.integrate(a, b, extrapolate))
 
-    def means(self, edges: ArrayLike) -> Array:
+    @in_callers_library
+    def means(self, edges: ArrayLike, extrapolate: Extrapolate = False) -> Array:
         """Shape `(curves, bins)`."""
-        return self._of_each(lambda curves: curves.means(edges))
+        return self._of_each(lambda curves: curves.means(edges, extrapolate))
 
     def derivative(self, nu: int = 1) -> Self:
         """Derivative number `nu` of each curve."""
@@ -110,6 +117,7 @@ class Collection(Tree, Where, Arithmetic, Plotted):
         """The same curves, with the coefficients of every piece stored."""
         return self._derived(curves.tabulated() for curves in self._curves)
 
+    @in_callers_library
     def to_scipy(self) -> Any:
         """One SciPy `PPoly`, with the breaks of all the curves."""
         parts = [curves._polynomials("be given to SciPy") for curves in self._curves]
@@ -121,6 +129,7 @@ class Collection(Tree, Where, Arithmetic, Plotted):
     @overload
     def __getitem__(self, index: slice | list[int] | np.ndarray) -> "Collection": ...
 
+    @in_callers_library
     def __getitem__(self, index: Any) -> "Curve | Collection":
         """An integer gives an ordinary result. A slice, a mask or a list of integers gives a collection."""
         several = isinstance(index, slice | list) or np.ndim(index) == 1
@@ -140,6 +149,13 @@ class Collection(Tree, Where, Arithmetic, Plotted):
 
     def __repr__(self) -> str:
         return f"Collection({self.batch_shape[0]} curves in {len(self._curves)} parts)"
+
+    @property
+    def _is_jax(self) -> bool:
+        return any(curves._is_jax for curves in self._curves)
+
+    def _for_jax(self) -> Self:
+        return self._with(_curves=tuple(curves._for_jax() for curves in self._curves))
 
     @property
     def _parts(self) -> list[Part]:
@@ -230,6 +246,7 @@ def parts_of(result: Curve | Collection) -> list[Part]:
     return [Part(in_rows, np.arange(curves))]
 
 
+@in_callers_library
 def at_own_points(result: Curve | Collection, t: np.ndarray) -> np.ndarray:
     """[curve, point] on the host, from a row of points for each curve. Beyond a curve's ends they give NaN."""
     parts = parts_of(result)

@@ -25,11 +25,13 @@ from .._pieces.table import Table, tabulated
 from .._runtime import xp
 from .._runtime.arrays import is_known
 from .._runtime.kernels import rearranged
+from .._runtime.library import as_outside, in_callers_library
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
 from .leaves import Packed, Unpacked, packed, unpacked
+from .narrowing import in_float32
 from .plotting import Plotted
 from .tree import Tree, brief, selector
 from .where import Where
@@ -82,11 +84,13 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         return replace(self._kind, coefficients=self._outline).degree
 
     @property
+    @in_callers_library
     def support(self) -> AnyArray:
         """Each curve's first and last usable x, with shape `batch + (2,)`. Outside a trace it is a NumPy array."""
         return self._form.axis.support(self.batch_shape)
 
     @property
+    @in_callers_library
     def domain(self) -> Any:
         """The domain that was given, or else the range of x, ascending.
 
@@ -106,35 +110,42 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
         return (low, high) if scale.time else (float(low), float(high))
 
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = True) -> Array:
+    @in_callers_library
+    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = False) -> Array:
         """Values at the points `t`, with shape `batch + t.shape`.
 
         Args:
             t: Points that all curves share. For points of each curve's own, use `jax.vmap`.
             nu: The order of the derivative.
-            extrapolate: What lies outside the support. True is the formula of the piece at that end, False is NaN,
-                "constant" is the value at that end, and "linear" is the tangent there.
+            extrapolate: What lies outside the support. False is NaN, "constant" is the value at that end, "linear" is
+                the tangent there, and True is the formula of the piece at that end.
 
         >>> p = jb.Bernstein([0, 0, 1])
-        >>> print(p([0.5, 2], nu=1, extrapolate=False), p(2.0, extrapolate="linear"))
+        >>> print(p([0.5, 2], nu=1), p(2.0, extrapolate="linear"))
         [ 1. nan] 3.0
         """
         return self._values(self._read(t, "t"), as_integer(nu, "nu", 0), as_extrapolation(extrapolate))
 
-    def integrate(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Array:
+    @in_callers_library
+    def integrate(
+        self, a: ArrayLike | None = None, b: ArrayLike | None = None, extrapolate: Extrapolate = False
+    ) -> Array:
         """The integral from `a` to `b`, by default the ends of the support.
 
-        Arrays of limits broadcast together, and the result has the batch's shape followed by theirs.
+        Arrays of limits broadcast together, and the result has the batch's shape followed by theirs. A limit outside
+        the support gives NaN, unless `extrapolate` says what lies there, as for a call.
 
-        >>> print(jb.Bernstein([0, 2]).integrate(0, [0.5, 1]))
-        [0.25 1.  ]
+        >>> print(jb.Bernstein([0, 2]).integrate(0, [0.5, 1, 2]))
+        [0.25 1.    nan]
         """
-        return self._integral(*self._limits(a, b))
+        return self._integral(*self._limits(a, b), as_extrapolation(extrapolate))
 
-    def means(self, edges: ArrayLike) -> Array:
+    @in_callers_library
+    def means(self, edges: ArrayLike, extrapolate: Extrapolate = False) -> Array:
         """The mean over each bin between the `edges`, with shape `batch + (bins,)`.
 
-        It keeps the integral, and so is the way to take fewer samples without aliasing.
+        It keeps the integral, and so is the way to take fewer samples without aliasing. A bin that reaches outside
+        the support gives NaN, unless `extrapolate` says what lies there, as for a call.
 
         >>> print(jb.Bernstein([0, 2]).means([0, 0.5, 1]))
         [0.5 1.5]
@@ -145,9 +156,11 @@ class Curve(Tree, Where, Arithmetic, Plotted):
                 f"edges must be one list of at least two, which all curves share, not shape {points.shape}"
             )
         require_rising(points, "edges")
-        self._check_reach(points, -1, 0)
-        return self._ask(lambda pieces: binning.means(pieces, points))
+        if (extrapolate := as_extrapolation(extrapolate)) is True:
+            self._check_reach(points, -1, 0)
+        return self._ask(lambda pieces: binning.means(pieces, points, extrapolate))
 
+    @in_callers_library
     def derivative(self, nu: int = 1) -> Self:
         """The exact derivative of order `nu`, as a result of the same type and batch shape.
 
@@ -156,6 +169,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         """
         return self._holding(calculus.derivative(self._pieces, nu)) if (nu := as_integer(nu, "nu", 0)) else self
 
+    @in_callers_library
     def antiderivative(self, nu: int = 1) -> Self:
         """The exact integral from the left end of the support, taken `nu` times, as a result of the same type.
 
@@ -167,6 +181,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
             pieces = calculus.antiderivative(pieces)
         return self._holding(pieces)
 
+    @in_callers_library
     def tabulated(self) -> "Spline":
         """The same curves, to rounding, with the coefficients of every piece stored.
 
@@ -178,6 +193,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         """
         return self._holding_any(tabulated(self._polynomials("be tabulated")))
 
+    @in_callers_library
     def to_scipy(self) -> Any:
         """The same curves as a SciPy `PPoly`, whose values also have shape `batch + t.shape`.
 
@@ -186,6 +202,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         """
         return as_ppoly([self._polynomials("be given to SciPy")], lambda arrays: arrays[0])
 
+    @in_callers_library
     def __getitem__(self, index: Any) -> Self:
         """Selects curves: the index applies to the batch axes alone.
 
@@ -201,6 +218,26 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _outline(self) -> Array:
         """An array with the shape and dtype of the coefficients, which a type may not have worked out yet."""
         return self.coefficients
+
+    @property
+    def _is_jax(self) -> bool:
+        return xp.holds_jax([self._outline, *jax.tree.leaves(self._held)])
+
+    def _mapped(self, function: Callable[[Any], Any]) -> Self:
+        with as_outside():
+            pieces = self._pieces
+        return self._holding(jax.tree.map(function, pieces))
+
+    def _narrowed(self) -> Self:
+        with as_outside():
+            pieces = self._pieces
+            ends = pieces.axis.in_numbers(self.batch_shape)
+        return self._holding(in_float32(pieces, ends))
+
+    def _for_leaves(self) -> Self:
+        has_knots = isinstance(getattr(self._held, "axis", None), Uneven)
+        is_rounded = has_knots and not jax.enable_x64.value and self._held.axis.knots.x.high.dtype == np.float64
+        return self._kept("float32", self._narrowed) if is_rounded and not self._is_jax else self
 
     def _child(self, name: str) -> Any:
         if name == "_held" and isinstance(getattr(self._held, "axis", None), Uneven):
@@ -260,11 +297,11 @@ class Curve(Tree, Where, Arithmetic, Plotted):
             self._check_reach(t, nu, own_rank)
         return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank))
 
-    def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         for limit in a, b:
-            if limit is not None:
+            if limit is not None and extrapolate is True:
                 self._check_reach(limit, -1, own_rank)
-        return self._ask(lambda pieces: calculus.integral(pieces, a, b, own_rank))
+        return self._ask(lambda pieces: calculus.integral(pieces, a, b, extrapolate, own_rank))
 
     def _ask(self, question: Callable[[Pieces], Array]) -> Array:
         """For a type that may know quicker pieces than its own."""

@@ -47,6 +47,7 @@ def frame_fields(frame: Frame) -> dict[str, Any]:
         "max_gap": frame.max_gap,
         "from_x": frame.from_x,
         "period": frame.period,
+        "zone": frame.scale.zone,
     }
 
 
@@ -94,11 +95,20 @@ class Encoded(NamedTuple):
         x = jax.tree.map(lambda part: unscaled(part, scale), Position(self.array(f"{prefix}x", shape, dtype), low))
         return Knots.of(x, np.clip(np.nan_to_num(unscaled(count, scale)).round(), 0, shape[-1]))
 
+    def zone(self) -> str | None:
+        if (zone := self.header.get("zone")) is not None and not (
+            isinstance(zone, str) and "datetime" in self.header["x_dtype"]
+        ):
+            raise ValueError(f"zone is {zone!r}")
+        return zone
+
     def frame(self) -> Frame:
         header = self.header
         if (dtype := np.dtype(header["x_dtype"])).kind not in "fiubMm":
             raise ValueError(f"x_dtype is {header['x_dtype']!r}")
-        scale = Scale(str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"))
+        scale = Scale(
+            str(dtype), as_number(header["origin"], "origin"), as_positive(header["unit"], "unit"), self.zone()
+        )
         max_gap = None if header["max_gap"] is None else as_positive(header["max_gap"], "max_gap")
         limits, extent = (None if header[name] is None else self.domain(name) for name in ("limits", "extent"))
         period = None if header.get("period") is None else as_positive(header["period"], "period")

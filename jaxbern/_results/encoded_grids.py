@@ -20,8 +20,8 @@ def grid_fields(axes: Sequence[GridAxis], traced: Sequence[Any]) -> tuple[dict[s
     fields, arrays = [], {}
     for axis, (along, x) in enumerate(zip(axes, traced, strict=True)):
         own = {"kind": along.kind, "x_dtype": along.x_dtype, "period": along.period, "traced": x is not None}
-        fields.append(own | {"degree": along.degree, "end_degree": along.end_degree})
-        arrays[f"x{axis}"] = along.x.view(_as_saved(along.x.dtype)) if x is None else x
+        fields.append(own | {"degree": along.degree, "end_degree": along.end_degree, "zone": along.zone})
+        arrays[f"x{axis}"] = np.asarray(along.x).view(_as_saved(along.x.dtype)) if x is None else x
     return {"axes": fields}, arrays
 
 
@@ -50,4 +50,4 @@ def _axis(encoded: Encoded, name: str, batch: tuple[int, ...], size: int) -> tup
     if x.shape != (nodes,) or x.dtype != _as_saved(dtype):
         raise ValueError(f"{name} is {x.dtype}{list(x.shape)}")
     require_rising(x.view(dtype), name)
-    return along._replace(x_bytes=x.tobytes()), None
+    return along._replace(x_bytes=x.tobytes(), zone=encoded.zone()), None

@@ -69,6 +69,10 @@ class Part(NamedTuple):
         return (scale.time, scale.base) if scale.time else None
 
     @property
+    def zone(self) -> str | None:
+        return self.curves._frame.scale.zone
+
+    @property
     def period(self) -> float | None:
         return self.curves._kind.axis.frame.period
 
@@ -83,23 +87,20 @@ class Part(NamedTuple):
         )
 
     def values(self, t: np.ndarray, nu: int, extrapolate: Extrapolate) -> Array:
-        """At one row of points, or at one for each row. Without `extrapolate`, values beyond the ends mean nothing."""
-        if not extrapolate and self.method not in ("piecewise", "smooth"):
-            ends = self.ends.T[..., None] if isinstance(self.curves, OwnGrids) else self.curves.domain
-            t = np.clip(t, *ends)
-        return self.curves._values(t, nu, extrapolate or True, t.ndim - 1)
+        """At one row of points, or at one for each row."""
+        return self.curves._values(t, nu, extrapolate, t.ndim - 1)
 
-    def integrals(self, limits: np.ndarray | None) -> Array:
+    def integrals(self, limits: np.ndarray | None, extrapolate: Extrapolate) -> Array:
         """Between one pair of limits, a pair for each row, or each curve's own ends."""
         if limits is None:
             return self.curves.integrate()
-        return self.curves._integral(limits[..., 0], limits[..., 1], limits.ndim - 1)
+        return self.curves._integral(limits[..., 0], limits[..., 1], extrapolate, limits.ndim - 1)
 
-    def means(self, edges: np.ndarray) -> AnyArray:
+    def means(self, edges: np.ndarray, extrapolate: Extrapolate) -> AnyArray:
         """Over one row of bins, or one for each row. An edge that is NaN pads those."""
         if edges.ndim == 1 and (np.diff(edges) > 0).all():
-            return self.curves.means(edges)
-        totals = np.asarray(self.curves._integral(edges[..., :-1], edges[..., 1:], edges.ndim - 1))
+            return self.curves.means(edges, extrapolate)
+        totals = np.asarray(self.curves._integral(edges[..., :-1], edges[..., 1:], extrapolate, edges.ndim - 1))
         return totals / np.diff(edges).astype(totals.real.dtype)
 
     def extremes(self) -> tuple[Any, Array]:

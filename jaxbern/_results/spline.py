@@ -15,10 +15,12 @@ from .._pieces.table import Table
 from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.branches import either
+from .._runtime.library import as_outside
 from .._runtime.shapes import AnyArray
-from .._runtime.tracing import as_outside, is_tracing
+from .._runtime.tracing import is_tracing
 from .curve import Curve
 from .encoded import Encoded, axis_of
+from .tree import read_only
 
 
 class Spline(Curve):
@@ -42,12 +44,16 @@ class Spline(Curve):
     def coefficients(self) -> Array:  # type: ignore[override]
         """Shape `batch + (piece, power)`."""
         source = cast(Filtered, self._filtered)
-        with as_outside(source.terms.dtype):
-            return source.coefficients()
+        with as_outside(source.terms):
+            return read_only(source.coefficients())
 
     @property
     def _outline(self) -> Any:
         return self.coefficients if self._filtered is None else self._filtered.outline
+
+    @property
+    def _is_jax(self) -> bool:
+        return super()._is_jax if self._filtered is None else xp.holds_jax([self._filtered.terms])
 
     def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         source, with_gaps = self._filtered, self._with_gaps

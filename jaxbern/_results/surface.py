@@ -10,16 +10,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.accuracy import check_extrapolation
-from .._arguments.inputs import Extrapolate, as_extrapolation, as_integer
+from .._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer
+from .._axes.frame import Frame
 from .._axes.position import moved
-from .._axes.scale import Scale
 from .._grids import questions
 from .._grids.grid_axis import GridAxis
 from .._grids.programs import Grid
 from .._grids.reading import Reading
+from .._pieces.evaluation import is_inside
 from .._runtime import xp
 from .._runtime.arrays import is_known, summary
 from .._runtime.kernels import kernel, rearranged
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .encoded import Encoded
 from .encoded_grids import axes_of, grid_fields
@@ -70,24 +72,26 @@ class Surface(Tree):
         """For each axis, its lowest x and its highest. With a period, that is one period from the lowest."""
         return tuple(map(_ends, self._axes, self._grid.x))
 
-    def __call__(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = True) -> Array:
+    @in_callers_library
+    def __call__(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = False) -> Array:
         """Values at scattered points, with the batch's shape followed by the shape that the `points` broadcast to.
 
         Args:
             points: An array for each axis of the grid. For points of each surface's own, use `jax.vmap`.
             nu: The order of the derivative along each axis.
-            extrapolate: What lies outside the domain. True is the formula at that edge, False is NaN, "constant" is
-                the value at that edge, and "linear" is the tangent there.
+            extrapolate: What lies outside the domain. False is NaN, "constant" is the value at that edge, "linear" is
+                the tangent there, and True is the formula at that edge.
 
         >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))
-        >>> print(f([0.5, 3], 1.5, nu=(0, 1), extrapolate=False).round(4))
+        >>> print(f([0.5, 3], 1.5, nu=(0, 1)).round(4))
         [1.5 nan]
         """
         given, reading = self._read_points(points, nu, extrapolate)
         _require_broadcast(given, "the points", "; for every pair of them, use on_grid")
         return questions.at_points(self._grid, self._located(given), reading=reading._replace(plain=self._is_finite))
 
-    def on_grid(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = True) -> Array:
+    @in_callers_library
+    def on_grid(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = False) -> Array:
         """Values at every combination of the `points`, with the batch's shape followed by the shape of each array.
 
         It takes `nu` and `extrapolate` as a call does, and far less time for each value.
@@ -97,29 +101,33 @@ class Surface(Tree):
         [[0.5, 1.125, 2.0], [1.0, 2.25, 4.0]]
         """
         given, reading = self._read_points(points, nu, extrapolate)
-        bare = reading.extrapolate is not False and all(map(_is_known_finite, given))
+        bare = all(_all_have_values(t, along, reading.extrapolate) for t, along in zip(given, self._axes, strict=True))
         return questions.on_grid(self._grid, self._located(given), reading=reading, bare=bare)
 
-    def integrate(self, *limits: tuple[ArrayLike | None, ArrayLike | None] | None) -> Array:
+    @in_callers_library
+    def integrate(self, *limits: tuple[ArrayLike | None, ArrayLike | None] | None, extrapolate: bool = False) -> Array:
         """The integral over a box, by default the whole domain.
 
         Args:
             limits: A pair for each axis. None, for a pair or in it, is the domain's. Arrays of limits broadcast
                 together, and the result has the batch's shape followed by theirs.
+            extrapolate: Go on with the formula at an edge. Without it, a box that reaches outside gives NaN.
 
         >>> f = jb.surface.piecewise([[0, 0, 0], [0, 1, 4]], x=([0, 1], [0, 1, 2]))
         >>> print(f"{f.integrate():.4f} {f.integrate((0, 1), (0, 1.5)):.4f}")
         1.3333 0.5625
         """
         pairs = self._for_each_axis(limits or [None] * len(self._axes), "a pair of limits")
-        given = [self._read_limits(axis, pair) for axis, pair in enumerate(pairs)]
+        extrapolate = as_flag(extrapolate, "for a surface's integral, extrapolate")
+        given = [self._read_limits(axis, pair, extrapolate) for axis, pair in enumerate(pairs)]
         _require_broadcast([end for pair in given for end in pair if end is not None], "the limits")
         grid = self._grid
         box = [
             tuple(None if end is None else grid.located(axis, end) for end in pair) for axis, pair in enumerate(given)
         ]
-        return questions.integrals(grid, box)
+        return questions.integrals(grid, box, extrapolate=extrapolate)
 
+    @in_callers_library
     def __getitem__(self, index: Any) -> Self:
         """Selects surfaces: the index applies to the batch axes alone.
 
@@ -148,9 +156,9 @@ class Surface(Tree):
             raise TypeError(f"the grid has {len(self._axes)} axes, and needs {what} for each, but got {len(given)}")
         return given
 
-    def _read(self, axis: int, points: Any, name: str, nu: int, reaches_out: bool = True) -> AnyArray:
+    def _read(self, axis: int, points: Any, name: str, nu: int, reaches_out: bool) -> AnyArray:
         along = self._axes[axis]
-        t = Scale(along.x_dtype).read(points, f"the {name} on axis {axis}")
+        t = along.scale.read(points, f"the {name} on axis {axis}")
         if along.kind == "polynomial" and reaches_out:
             size = self.coefficients.shape[axis - len(self._axes)]
             check_extrapolation(size - 1 - nu, t, _ends(along, None), self.dtype)
@@ -162,12 +170,12 @@ class Surface(Tree):
         given = [self._read(axis, t, "points", orders[axis], reaches_out) for axis, t in enumerate(points)]
         return given, Reading(orders, extrapolate)
 
-    def _read_limits(self, axis: int, pair: Any) -> list[AnyArray | None]:
+    def _read_limits(self, axis: int, pair: Any, extrapolate: bool) -> list[AnyArray | None]:
         try:
             lower, upper = (None, None) if pair is None else pair
         except (TypeError, ValueError):
             raise ValueError(f"the limits on axis {axis} must be a pair, or None, not {pair!r}") from None
-        return [None if end is None else self._read(axis, end, "limits", -1) for end in (lower, upper)]
+        return [None if end is None else self._read(axis, end, "limits", -1, extrapolate) for end in (lower, upper)]
 
     def _located(self, points: list[AnyArray]) -> list[Any]:
         return [self._grid.located(axis, t) for axis, t in enumerate(points)]
@@ -210,6 +218,12 @@ def _is_known_finite(t: AnyArray) -> bool:
     return is_known(t) and not np.ma.is_masked(t) and bool(summary(_all_finite, t))
 
 
+def _all_have_values(t: AnyArray, along: GridAxis, extrapolate: Extrapolate) -> bool:
+    if extrapolate or along.period:
+        return _is_known_finite(t)
+    return bool(along.x_bytes) and is_inside(t, Frame(along.scale, _ends(along, None)))
+
+
 @kernel("period")
 def _traced_ends(x: Array, period: float | None) -> tuple[Array, Array]:
     return x.min(), x.max() if period is None else x.min() + period
@@ -219,7 +233,7 @@ def _ends(along: GridAxis, x: Array | None) -> tuple[Any, Any]:
     if x is not None:
         return _traced_ends(x, along.period)
     low, high = along.x[[0, -1]]
-    if not (scale := Scale(along.x_dtype)).time:
+    if not (scale := along.scale).time:
         return float(low), float(high if along.period is None else float(low) + along.period)
     if along.period is None:
         return low, high

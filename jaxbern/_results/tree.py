@@ -7,13 +7,16 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
+from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.exports import exportable
 from .._runtime.host_memory import snapshot
-from .._runtime.tracing import as_outside
+from .._runtime.library import Result, as_outside
+from .._runtime.tracing import is_tracing
+from .narrowing import as_jax_would
 
 
-class Tree:
+class Tree(Result):
     """A frozen pytree, compared by identity. Rebuilding one validates nothing, as JAX puts placeholders in it."""
 
     # The names of the array attributes, and of the hashable ones.
@@ -22,15 +25,48 @@ class Tree:
 
     def __init_subclass__(cls) -> None:
         def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
+            tree = tree._for_leaves()
             leaves = [(jax.tree_util.GetAttrKey(name), tree._child(name)) for name in cls._leaves]
             return leaves, tuple(getattr(tree, name) for name in cls._static)
 
         def unflatten(static: tuple[Any, ...], leaves: Any) -> Tree:
-            return cls._of(**dict(zip((*cls._leaves, *cls._static), (*leaves, *static), strict=True)))
+            tree = object.__new__(cls)
+            vars(tree).update(zip((*cls._leaves, *cls._static), (*leaves, *static), strict=True))
+            return tree
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
         if cls.__module__.startswith("jaxbern."):
             exportable(cls)
+
+    @property
+    def _is_jax(self) -> bool:
+        return xp.holds_jax([getattr(self, name) for name in self._leaves])
+
+    def _mapped(self, function: Callable[[Any], Any]) -> Self:
+        """With `function` applied to each of its arrays."""
+        return self._with(**{name: jax.tree.map(function, getattr(self, name)) for name in self._leaves})
+
+    def _narrowed(self) -> Self:
+        """In float32."""
+        return self._mapped(as_jax_would)
+
+    def _for_jax(self) -> Self:
+        """It is kept, so that a repeated call sends the device nothing."""
+        tree = self if jax.enable_x64.value else self._kept("float32", self._narrowed)
+        if is_tracing() or not jax.sharding.get_abstract_mesh().empty:
+            return tree
+        return tree._kept(jax.default_device.value, lambda: tree._mapped(lambda array: jax.device_put(snapshot(array))))
+
+    def _kept(self, key: Any, convert: Callable[[], Self]) -> Self:
+        copies = vars(self).setdefault("_copies", {})
+        return copies.get(key) or copies.setdefault(key, convert())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_copies"}
+
+    def _for_leaves(self) -> Self:
+        """What JAX takes apart in its place."""
+        return self
 
     def _child(self, name: str) -> Any:
         """What JAX is given for one of the `_leaves`."""
@@ -38,7 +74,7 @@ class Tree:
 
     def _set(self, **fields: Any) -> None:
         """For constructors."""
-        vars(self).update(fields)
+        vars(self).update({name: read_only(value) for name, value in fields.items()})
 
     @classmethod
     def _of(cls, **fields: Any) -> Self:
@@ -55,7 +91,7 @@ class Tree:
             arrays = jax.tree.leaves(source)
             if any(map(is_traced, arrays)):
                 return work(source)
-            with as_outside("float64" if any(array.dtype == "float64" for array in arrays) else "float32"):
+            with as_outside(*arrays):
                 self._set(**{name: work(source)})
         return vars(self)[name]
 
@@ -66,6 +102,14 @@ class Tree:
         raise _frozen(self, name)
 
 
+def read_only(value: Any) -> Any:
+    """A NumPy array that a result shows must be as frozen as the result is."""
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
 def selector(index: Any, batch: tuple[int, ...]) -> Callable[[jax.Array], jax.Array]:
     """Applies the index to the `batch` axes of a leaf."""
     parts = index if isinstance(index, tuple) else (index,)
@@ -73,7 +117,12 @@ def selector(index: Any, batch: tuple[int, ...]) -> Callable[[jax.Array], jax.Ar
     # JAX clamps an index that is out of range, and would let one too many reach the coefficients.
     known = tuple(np.zeros(part.shape, part.dtype) if is_traced(part) else part for part in parts)
     np.broadcast_to(False, batch)[known]
-    return lambda leaf: leaf[(*parts, *[slice(None)] * (leaf.ndim - len(batch)))]
+
+    def select(leaf: Any) -> Any:
+        chosen = leaf[(*parts, *[slice(None)] * (leaf.ndim - len(batch)))]
+        return np.asarray(chosen) if isinstance(chosen, np.generic) else chosen
+
+    return select
 
 
 def brief(value: Any) -> str:

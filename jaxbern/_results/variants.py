@@ -69,14 +69,18 @@ class Szasz(Curve):
         return self._form.axis.frame.limits[1]
 
     def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
-        if isinstance(extrapolate, str):
-            raise _refusal(self, f'take extrapolate="{extrapolate}"')
-        return super()._values(t, nu, False, own_rank)
+        return super()._values(t, nu, self._never(extrapolate), own_rank)
 
-    def _integral(self, a: AnyArray | None, b: AnyArray | None, own_rank: int = 0) -> Array:
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         if b is None and (upper := self.upper) < self._reach:
             b = np.asarray(upper)
-        return super()._integral(a, b, own_rank)
+        return super()._integral(a, b, self._never(extrapolate), own_rank)
+
+    def _never(self, extrapolate: Extrapolate) -> bool:
+        """Its formula is NaN past `upper`."""
+        if isinstance(extrapolate, str):
+            raise _refusal(self, f'take extrapolate="{extrapolate}"')
+        return False
 
     def _polynomials(self, purpose: str) -> Pieces:
         raise _refusal(self, purpose)

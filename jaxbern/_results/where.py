@@ -14,6 +14,7 @@ from .._arguments.inputs import as_extrapolation, as_flag, as_integer, as_operan
 from .._runtime.arrays import extremes, is_known, summary
 from .._runtime.exports import exportable
 from .._runtime.kernels import kernel
+from .._runtime.library import in_callers_library
 from .._runtime.routes import expects_to_compile
 from .._runtime.shapes import AnyArray
 
@@ -87,6 +88,7 @@ class Where(abc.ABC):
         self, level: ArrayLike = ..., *, between: Any = ..., size: int | None = ..., return_count: Literal[True]
     ) -> tuple[Any, Array]: ...
 
+    @in_callers_library
     def roots(
         self, level: ArrayLike = 0, *, between: Any = None, size: int | None = None, return_count: bool = False
     ) -> Any:
@@ -113,6 +115,7 @@ class Where(abc.ABC):
         x, count = self._listed("roots", lambda room: self._roots(levels, room, (a, b)), size)
         return (x, count) if return_count else x
 
+    @in_callers_library
     def peaks(self, prominence: ArrayLike = 0, *, size: int | None = None) -> Peaks:
         """Each curve's local maxima, between the samples. Each field has shape `batch + (size,)`, padded with NaN.
 
@@ -151,6 +154,7 @@ class Where(abc.ABC):
         curves = math.prod(self.batch_shape)
         return _USUAL_ROOTS if expects_to_compile(curves) else max(_FREE_ROOTS // max(curves, 1), _USUAL_ROOTS)
 
+    @in_callers_library
     def minimum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
         """Each curve's lowest point from `a` to `b`, as `(x, value)`. Arrays of limits add their shape to the batch's.
 
@@ -160,6 +164,7 @@ class Where(abc.ABC):
         """
         return Extremum(*_side_of(self._extremes(a, b)[:2], 0))
 
+    @in_callers_library
     def maximum(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> Extremum:
         """Each curve's highest point from `a` to `b`, as `minimum` gives the lowest.
 
@@ -168,6 +173,7 @@ class Where(abc.ABC):
         """
         return Extremum(*_side_of(self._extremes(a, b)[:2], 1))
 
+    @in_callers_library
     def bounds(self, a: ArrayLike | None = None, b: ArrayLike | None = None) -> tuple[Array, Array]:
         """`(low, high)`, which hold every value from `a` to `b`, with its rounding. The shapes are as for `minimum`.
 
@@ -178,6 +184,7 @@ class Where(abc.ABC):
         bound = self._extremes(a, b)[2]
         return _one_side(bound, 0), _one_side(bound, 1)
 
+    @in_callers_library
     def inverse(self, values: ArrayLike, *, extrapolate: Literal[False, "linear"] = False) -> Any:
         """The first x at which a rising or a falling curve has the `values`, with shape `batch + values.shape`.
 

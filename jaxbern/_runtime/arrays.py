@@ -70,6 +70,12 @@ def matmul(
     return cast(Same, product.reshape(*rows.shape[:-1], matrix.shape[1]))
 
 
+def masked_matmul(rows: Inexact[Same, "*batch inner"], matrix: Inexact[AnyArray, "inner column"]) -> Same:
+    """`matmul`, where a column with a NaN does not put one in the gradient of all the `rows`."""
+    known = ~xp.isnan(matrix).any(0)
+    return fill(known, matmul(rows, fill(known, matrix, 0)))
+
+
 def default_float() -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
 

@@ -44,6 +44,8 @@ def cached(build: Callable[..., Result]) -> Callable[..., Result]:
                 return _entries[key][0]
         with np.errstate(all="ignore"):
             value = build(*args)
+        for array in _arrays(value):
+            array.flags.writeable = False
         size = _ENTRY_OVERHEAD + sum(array.nbytes for array in _arrays(value))
         with _lock:
             if size <= MAX_BYTES and key not in _entries:
@@ -60,7 +62,7 @@ def cached(build: Callable[..., Result]) -> Callable[..., Result]:
     return lookup
 
 
-_on_host = cached(np.asarray)
+_on_host = cached(np.array)
 
 
 def numbers(value: Any, dtype: Any) -> Any:

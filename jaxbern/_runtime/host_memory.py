@@ -1,7 +1,7 @@
 """JAX reads a NumPy array some time after the call that gave it, even in `jnp.array`. So it is given a copy."""
 
 import math
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -25,12 +25,44 @@ def is_aligned(array: np.ndarray) -> bool:
     return array.flags.c_contiguous and not array.ctypes.data % _ALIGNMENT
 
 
+def copy_of(array: np.ndarray) -> np.ndarray:
+    if array.nbytes < SMALL_BYTES:
+        return array.copy()
+    copy = aligned_empty(array.shape, array.dtype)
+    copy[...] = array
+    return copy
+
+
+class _Lent(np.ndarray):
+    """A view that is handed to a program whose result is waited for."""
+
+
+def lent(value: Value) -> Value:
+    return cast(Value, value.view(_Lent)) if isinstance(value, np.ndarray) and not is_cached(value) else value
+
+
 def snapshot(value: Value) -> Value:
     """A copy of a NumPy array that may be the caller's. Anything else cannot change, and is returned as it is."""
     if not isinstance(value, np.ndarray) or is_cached(value):
         return value
-    if value.nbytes < SMALL_BYTES:
-        return cast(Value, value.copy())
-    copy = aligned_empty(value.shape, value.dtype)
-    copy[...] = value
-    return cast(Value, copy)
+    return cast(Value, np.asarray(value) if type(value) is _Lent else copy_of(value))
+
+
+class _Writable:
+    """Holds the memory of a program's result, which JAX gives out only for reading."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._array = array
+        self.__array_interface__ = array.__array_interface__ | {"data": (array.ctypes.data, False)}
+
+
+def fetched(result: Any, given: list[Any]) -> np.ndarray:
+    """A program's result, for which nobody else has a use, as an ordinary NumPy array. It may be an argument still."""
+    array = np.asarray(result)
+    is_argument = any(_may_be(array, each) for each in given if isinstance(each, np.ndarray))
+    return copy_of(array) if array.nbytes < SMALL_BYTES or is_argument else np.asarray(_Writable(array))
+
+
+def _may_be(array: np.ndarray, argument: np.ndarray) -> bool:
+    """A cached argument goes in as its copy on the device."""
+    return (is_cached(argument) and argument.size == array.size) or np.may_share_memory(array, argument)

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .host_memory import SMALL_BYTES, is_aligned, snapshot
+from .host_memory import SMALL_BYTES, copy_of, is_aligned
 from .tracing import Function
 
 
@@ -33,20 +33,30 @@ def _keep_freed_memory() -> None:
 
 
 def _read_only(leaf: Any) -> Any:
-    """A view of an array, in the dtype that JAX would give it."""
+    """A view of an array."""
     if isinstance(leaf, jax.Array):
         return np.asarray(leaf)
     if not isinstance(leaf, np.ndarray | np.generic):
         return leaf
-    view = np.asarray(leaf, jax.dtypes.canonicalize_dtype(leaf.dtype)).view()
+    view = np.asarray(leaf).view()
     view.flags.writeable = False
     return view
 
 
-def _for_jax(result: Any) -> np.ndarray:
+def _as_jax_would(leaf: Any) -> Any:
+    if not isinstance(leaf, np.ndarray | np.generic):
+        return leaf
+    return np.asarray(leaf, jax.dtypes.canonicalize_dtype(leaf.dtype))
+
+
+def _own(result: Any) -> np.ndarray:
     """What cannot be written is a view of an argument, which its owner may change."""
     array = np.asarray(result)
-    return array if array.flags.writeable and (array.nbytes < SMALL_BYTES or is_aligned(array)) else snapshot(array)
+    return array if array.flags.writeable else copy_of(array)
+
+
+def _aligned(array: np.ndarray) -> np.ndarray:
+    return array if array.nbytes < SMALL_BYTES or is_aligned(array) else copy_of(array)
 
 
 def evaluate(function: Function, *args: Any, **kwargs: Any) -> Any:
@@ -61,8 +71,14 @@ def evaluate(function: Function, *args: Any, **kwargs: Any) -> Any:
         _thread.is_running = False
 
 
-def run(function: Function, *args: Any, **kwargs: Any) -> Any:
+def for_host(function: Function, *args: Any, **kwargs: Any) -> Any:
+    """The results are NumPy's, and share no memory with the arguments."""
+    return jax.tree.map(_own, evaluate(function, *args, **kwargs))
+
+
+def for_jax(function: Function, *args: Any, **kwargs: Any) -> Any:
     """The results are JAX's, on the device that any argument is committed to."""
     given = [leaf for leaf in jax.tree.leaves((args, kwargs)) if isinstance(leaf, jax.Array)]
     device = next((array.device for array in given if array.committed), None)
-    return jax.device_put(jax.tree.map(_for_jax, evaluate(function, *args, **kwargs)), device)
+    args, kwargs = jax.tree.map(_as_jax_would, (args, kwargs))
+    return jax.device_put(jax.tree.map(_aligned, for_host(function, *args, **kwargs)), device)

@@ -12,12 +12,17 @@ import numpy as np
 
 from . import in_numpy, programs, xp
 from .checkpoints import checkpoint, is_supervised
+from .host_memory import fetched, lent
+from .library import gives_jax
 from .memory import room_for
-from .routes import Effort, Ledger, allows_numpy
+from .routes import Effort, Ledger, allows_numpy, needs_numpy
 from .tracing import Function, is_tracing
 
 # A core does about so many operations of a matrix product in a second.
 _OPERATIONS_A_SECOND = 1e10
+# Compiling saves none of these seconds, which it takes to send NumPy's arrays to a program and to wait for its answer.
+# So small work stays with NumPy, however often it comes.
+_ROUND_TRIP = 1e-3
 _ARRAYS = np.ndarray, jax.Array, np.generic
 
 
@@ -77,19 +82,30 @@ class _Kernel:
             return self._inner(*args, **kwargs)
         leaves, structure = jax.tree.flatten((args, kwargs))
         shape, effort = _shape_of(leaves, structure), functools.partial(self._effort, *args, **kwargs)
-        compiled = functools.partial(self._compiled, shape, out, args, kwargs)
-        if out is None and self._ledger.takes_numpy(shape, leaves, effort, compiled):
-            return self._in_numpy(shape, args, kwargs)
+        if is_jax := gives_jax([out, *leaves]):
+            compiled, by_numpy = functools.partial(self._compiled, shape, out, args, kwargs), in_numpy.for_jax
+        else:
+            compiled, by_numpy = functools.partial(self._for_host, shape, leaves, structure), in_numpy.for_host
+        takes_numpy = out is None and self._ledger.takes_numpy(shape, leaves, effort, compiled)
+        if takes_numpy or (not is_jax and needs_numpy(leaves)):
+            return self._in_numpy(by_numpy, shape, args, kwargs)
         if is_supervised() and not self._ledger.is_compiled(shape):
             checkpoint(effort().compiling * _OPERATIONS_A_SECOND)
         return compiled()
 
-    def _in_numpy(self, shape: Hashable, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def _in_numpy(self, run: Function, shape: Hashable, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         started = time.perf_counter()
         prepared = self._prepare(*args, **kwargs) if self._prepare else args
-        result = in_numpy.run(self._function, *prepared, **kwargs)
-        self._ledger.add(shape, time.perf_counter() - started)
+        result = run(self._function, *prepared, **kwargs)
+        seconds = time.perf_counter() - started
+        self._ledger.add(shape, max(seconds - _ROUND_TRIP, 0) if run is in_numpy.for_host else seconds)
         return result
+
+    def _for_host(self, shape: Hashable, leaves: list[Any], structure: Any) -> Any:
+        """It waits for the program, which can therefore read the caller's arrays in place."""
+        with jax.enable_x64(True):
+            result = self._compiled(shape, None, *jax.tree.unflatten(structure, map(lent, leaves)))
+            return jax.tree.map(functools.partial(fetched, given=leaves), result)
 
     def _compiled(self, shape: Hashable, out: jax.Array | None, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         if self._result and out is None:
@@ -107,7 +123,7 @@ def kernel(
     result: Function | None = None,
     many_loops: bool = False,
 ) -> Callable[[Function], Function]:
-    """Makes a function of arrays give JAX arrays, by either route. It is compiled for each value of `static` arguments.
+    """Runs a function of arrays by either route, in their library. Each value of `static` arguments compiles anew.
 
     Args:
         effort: From the arguments, what each route would take.
@@ -126,5 +142,5 @@ def rearranged(function: Function, tree: Any, *options: Any) -> Any:
     """
     leaves = jax.tree.leaves(tree)
     if xp.holds_jax(leaves) and not is_tracing() and allows_numpy(leaves):
-        return in_numpy.run(lambda tree: function(tree, *options), tree)
+        return in_numpy.for_jax(lambda tree: function(tree, *options), tree)
     return function(tree, *options)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple, cast
 
 import jax
+import numpy as np
 from jax.sharding import NamedSharding
 
 from .forks import can_compile
@@ -80,9 +81,15 @@ def allows_numpy(leaves: Iterable[Any]) -> bool:
     return fixed_route() != "compiled" and not is_debugging and can_compile() and _is_on_host(leaves)
 
 
+def needs_numpy(leaves: list[Any]) -> bool:
+    """For NumPy's arrays, however large. A forked worker cannot run a program, and a TPU has no float64."""
+    is_wide = any(isinstance(leaf, np.ndarray) and leaf.dtype in ("float64", "complex128") for leaf in leaves)
+    return not can_compile() or (is_wide and jax.default_backend() == "tpu")
+
+
 def will_compile(values: int) -> bool:
-    """For work on so many values, which is spread over the local devices."""
-    if is_tracing() or jax.local_device_count() > 1 or jax.default_backend() != "cpu":
+    """For work on so many values."""
+    if is_tracing():
         return True
     return route == "compiled" if (route := fixed_route()) else values > _MANY_VALUES
 

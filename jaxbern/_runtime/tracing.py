@@ -1,8 +1,7 @@
 """JAX's transformations, for formulas that NumPy runs too. Outside a trace each leaves its function as it is."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,13 +16,6 @@ with jax.core.eval_context():
 def is_tracing() -> bool:
     """Whether a transformation is under way. An operation then gives a tracer, even on constants."""
     return get_opaque_trace_state() != _EAGER
-
-
-@contextlib.contextmanager
-def as_outside(real: Any) -> Iterator[None]:
-    """For work in that dtype which was put off. It comes out as it would have, whatever the caller is doing now."""
-    with jax.core.eval_context(), jax.enable_x64(jax.enable_x64.value or real == "float64"):
-        yield
 
 
 def standard_promotion(function: Function) -> Function:

@@ -18,6 +18,7 @@ Points = Annotated[list[FiniteFloat], Field(min_length=1, max_length=limits.POIN
 Domain = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 
 RULES = {
+    "extrapolate": "true, false, 'constant' or 'linear'",
     "k": f"an integer from 1 to the limit of {limits.ORDER}, 'inf' or 'auto'",
     "degree": f"an integer from 1 to the limit of {MAX_SMOOTH_DEGREE}, or 'auto'",
     "monotone": "true or false, or in smoothing 'increasing' or 'decreasing'",
@@ -58,6 +59,10 @@ class _Where(_Options):
     points: int | None = Field(None, ge=1, le=limits.POINTS, description="In place of t: this many, evenly spaced")
     edges: Points | None = Field(None, description="In place of t: the edges of bins, for the mean in each")
     nu: int = Field(0, ge=0, le=limits.DERIVATIVE, description="The order of the derivative")
+    extrapolate: bool | Literal["constant", "linear"] = Field(
+        False,
+        description="Beyond a curve's samples: null, the value at that end, its tangent, or with true its formula",
+    )
 
 
 class Evaluate(Integrate, _Where):

@@ -9,12 +9,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._arguments.accuracy import extrapolation_trouble
+from .._arguments.inputs import Extrapolate
 from .._batches import prepared, questions
 from .._batches.padding import widened
 from .._batches.questions import Question, size_class
 from .._methods.options import OPTIONS, Conflict
 from .._methods.orders import rounding_trouble
 from .._methods.recipe import Recipe
+from .._pieces.evaluation import nan_outside
 from .._results.where import Peaks
 from . import limits, schemas
 from .decoding import Decoded, Table
@@ -64,6 +66,7 @@ class Curves:
     samples: int
     points: int
     weighted: bool
+    extrapolate: Extrapolate
 
     def operations(self, rows: int) -> float:
         return questions.operations(
@@ -74,7 +77,7 @@ class Curves:
         )
 
     def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
-        return [[values] for values in questions.answer(self.recipe, each, self.nu)]
+        return [[values] for values in questions.answer(self.recipe, each, self.nu, self.extrapolate)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,7 +142,8 @@ def make_work(route: str, request: Decoded) -> Work:
     k = math.inf if options.k == "inf" else options.k
     if method == "polynomial":
         _require_polynomial(route, request, k)
-    if method == "polynomial" and not isinstance(options, schemas.Extremes) and "edges" not in request.arrays:
+    is_one_product = "edges" not in request.arrays and isinstance(getattr(options, "extrapolate", False), bool)
+    if method == "polynomial" and not isinstance(options, schemas.Extremes) and is_one_product:
         return _polynomials(route, request, k or "auto")
     return _curves(route, request, method, k or "auto")
 
@@ -202,6 +206,7 @@ def _polynomials(route: str, request: Decoded, k: float | str) -> Work:
             raise Refusal(422, _NO_POINTS)
         t = np.linspace(domain[0], domain[1], options.points or 0) if t is None else t
         require(len(t) * size, limits.MATRIX_VALUES, "number of points times samples", 413)
+        t = t if options.extrapolate else np.asarray(nan_outside(t, (min(domain), max(domain))))
     task = Polynomials(route, size, dtype, k, domain, None if t is None else t.tobytes(), nu)
     shape = (() if samples.single else (rows,)) + (() if route == "integrate" else (task.width,))
     return Work(
@@ -277,7 +282,8 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
         shape = len(y), t.shape[-1]
     t = None if t is None else np.broadcast_to(t, (len(y), t.shape[-1]))
     points = 0 if t is None else size_class(t.shape[1])
-    task = Curves(recipe, y.dtype, nu, size_class(samples.width), points, weights is not None)
+    extrapolate = getattr(options, "extrapolate", False)
+    task = Curves(recipe, y.dtype, nu, size_class(samples.width), points, weights is not None, extrapolate)
     return Work(task, Question(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
 
 

@@ -12,7 +12,6 @@ from typing import IO, Any
 import jax
 import numpy as np
 
-from .._arguments.accuracy import warn
 from .._arguments.inputs import as_integer
 from .._batches.regroup import as_collection, as_one_result
 from .._files import replacing
@@ -21,10 +20,11 @@ from .._results.collection import Collection, ordinary_parts
 from .._results.curve import Curve
 from .._results.encoded import Arrays, Encoded
 from .._results.encoding import decode, encode
-from .._results.parts import Part, pieces_in, with_arrays
+from .._results.parts import Part, with_arrays
 from .._results.surface import Surface
+from .._runtime.library import in_callers_library
 
-FORMAT, VERSION = "jaxbern", 4
+FORMAT, VERSION = "jaxbern", 5
 _HEADER = "header.json"
 
 Path = str | os.PathLike[str]
@@ -139,6 +139,7 @@ def require_each_once(parts: list[Part], curves: int) -> None:
         raise ValueError("its parts do not hold every curve once")
 
 
+@in_callers_library
 def save(path: Path, p: Curve | Collection | Surface) -> None:
     """Writes any result `p` to exactly `path`. The file appears whole or not at all.
 
@@ -154,10 +155,11 @@ def save(path: Path, p: Curve | Collection | Surface) -> None:
             archive.add_part(part)
 
 
+@in_callers_library
 def load(path: Path) -> Curve | Collection | Surface:
     """Reads the result that `save` or the command's `--save` wrote to `path`, with its type and its batch shape.
 
-    It never unpickles. A bad file raises a ValueError.
+    It holds NumPy arrays, in the precision that was saved. It never unpickles. A bad file raises a ValueError.
 
     >>> jb.save("line.jb", jb.Bernstein([0, 2]))
     >>> print(jb.load("line.jb")(0.5))
@@ -165,9 +167,6 @@ def load(path: Path) -> Curve | Collection | Surface:
     """
     with open(path, "rb") as file:
         stored = Archive(file, path).read_parts()
-    leaves = jax.tree.leaves(pieces_in([part.curves for part in stored] if isinstance(stored, list) else stored))
-    dtype = max((leaf.dtype for leaf in leaves if leaf.dtype.kind != "i"), key=lambda dtype: np.finfo(dtype).bits)
-    if jax.dtypes.canonicalize_dtype(dtype) != dtype:
-        warn(f"{path} holds {dtype}, which loses half its digits here: set jax_enable_x64 to keep them")
-    result = (as_one_result(stored) or as_collection(stored)) if isinstance(stored, list) else stored
-    return with_arrays(jax.device_put, result)
+    if not isinstance(stored, list):
+        return stored
+    return with_arrays(jax.device_get, as_one_result(stored) or as_collection(stored))

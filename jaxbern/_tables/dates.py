@@ -1,11 +1,15 @@
 """Dates, times of day and timestamps: from text to numbers, and back in the same spelling."""
 
 import dataclasses
+import functools
 import re
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
+from .._zones import in_zone as in_instants
+from .._zones import name_of, offset_name, to_local, to_utc
 from .options import InputError, advise
 
 DAY = 86400
@@ -117,6 +121,29 @@ class Axis:
     # Fine times are written in nanoseconds, and fine timestamps count from the whole second `origin`.
     fine: bool = False
     origin: int = 0
+    # The zone as `_zones` names it, if the table tells more of it than the first offset.
+    clocks: str = ""
+
+    @property
+    def local_zone(self) -> str | None:
+        """That of times which are given without one."""
+        if self.kind != "timestamp" or not self.zone:
+            return None
+        return name_of(self.clocks or offset_name(zone_seconds(pl.Series([self.zone]))[0]))
+
+    def local(self, x: np.ndarray) -> np.ndarray:
+        """What the clocks show at x, in seconds since they showed 1970."""
+        return self._shifted(x, to_local) + self.origin
+
+    def of_local(self, shown: np.ndarray, strict: bool = True) -> np.ndarray:
+        """x, from numbers that were read as if the clocks showed UTC."""
+        return self._shifted(shown, functools.partial(to_utc, strict=strict))
+
+    def _shifted(self, x: np.ndarray, convert: Callable[[np.ndarray, str], np.ndarray]) -> np.ndarray:
+        if not (zone := self.local_zone):
+            return x
+        seconds = (np.floor(x) + self.origin).astype("M8[s]")
+        return x + (convert(seconds, zone) - seconds) / np.timedelta64(1, "s")
 
     @property
     def unit(self) -> str:
@@ -147,13 +174,13 @@ class Axis:
         stamps = self._ticks(np.nan_to_num(x).ravel()).to_numpy().reshape(x.shape)
         times = stamps - np.datetime64(0, "D") if self.kind == "time" else stamps
         times = np.where(np.isnan(x), np.array("NaT", times.dtype), times)
-        return times.astype("M8[D]") if self.kind == "date" else times
+        return times.astype("M8[D]") if self.kind == "date" else in_instants(times, self.local_zone)
 
     def as_numbers(self, x: np.ndarray) -> np.ndarray:
         """The inverse of `as_numpy`."""
         if self.kind == "number":
             return x.astype(float)
-        lengths = x if self.kind == "time" else x.astype("M8[ns]") - np.datetime64(self.origin, "s")
+        lengths = x if self.kind == "time" else np.asarray(x) - np.datetime64(self.origin, "s")
         return lengths / np.timedelta64(1, "D" if self.kind == "date" else "s")
 
     def typed(self, x: np.ndarray, named_zone: str | None) -> pl.Series:
@@ -161,8 +188,7 @@ class Axis:
         stamps = self._ticks(x)
         if self.kind == "time":
             return stamps.cast(pl.Int64).cast(pl.Duration("ns" if self.fine else "us"))
-        offset = round(zone_seconds(pl.Series([self.zone]))[0] / 60)
-        fixed = f"{'-' if offset < 0 else '+'}{abs(offset) // 60:02}:{abs(offset) % 60:02}" if offset else "UTC"
+        fixed = name_of(offset_name(zone_seconds(pl.Series([self.zone]))[0])) or "UTC"
         return in_zone(stamps, named_zone or fixed) if self.zone else stamps
 
     def spell(self, x: np.ndarray) -> pl.Series:
@@ -188,6 +214,17 @@ class Axis:
         )
 
 
+def _run_ends(rows: np.ndarray) -> np.ndarray:
+    """Of rows of a second and an offset, those on either side of each change, and the first and the last."""
+    rows = rows[np.argsort(rows[:, 0])]
+    changes = np.diff(rows[:, 1], prepend=np.nan, append=np.nan) != 0
+    return rows[changes[:-1] | changes[1:]]
+
+
+def has_zone(cells: pl.Series) -> np.ndarray:
+    return _parts(cells)["zone"].is_not_null().to_numpy()
+
+
 class TimeReader:
     """Works out the `Axis` of a column from all of its cells, a block at a time."""
 
@@ -205,6 +242,9 @@ class TimeReader:
         self._two_ways: str | None = None
         self._clock: dict[str, str | None] | None = None
         self._example, self._fine = example, False
+        self._only_midnights = bool(match["date"])
+        # For each reading, [run end, 2]: the second and the offset at which each run of one offset begins and ends.
+        self._offsets = {axis: np.zeros((0, 2)) for axis in self._readings} if match["zone"] else {}
         self.may_pass_midnight = not match["date"] and not match["days"]
 
     def check(self, cells: pl.Series) -> int | None:
@@ -219,6 +259,12 @@ class TimeReader:
         if self._clock is None and (timed := _parts(distinct).drop_nulls("hour")).height:
             self._clock = timed.row(0, named=True)
             self._fine = is_fine(viable[0][1] * (DAY if viable[0][0].kind == "date" else 1))
+        if self._clock and self._only_midnights:
+            self._only_midnights = not (viable[0][1] % 1).any() and _parts(distinct)["zone"].is_null().all()
+        if self._offsets:
+            offsets = zone_seconds(_parts(distinct)["zone"])
+            for axis, days in viable:
+                self._offsets[axis] = _run_ends(np.r_[self._offsets[axis], np.c_[np.round(days * DAY), offsets]])
         return None
 
     @property
@@ -226,10 +272,20 @@ class TimeReader:
         axis, clock = self._readings[0], self._clock
         if clock is None:
             return axis
+        if self._only_midnights:
+            return dataclasses.replace(axis, joint=clock["joint"] or " ", has_seconds=clock["second"] is not None)
         kind, has_seconds = "timestamp" if axis.kind == "date" else "time", clock["second"] is not None
         axis = Axis(kind, axis.date_format, clock["joint"] or " ", has_seconds, clock["zone"] or "", self._fine)
         origin = axis.parse(pl.Series([self._example]))[0] if self._fine and kind == "timestamp" else 0
-        return dataclasses.replace(axis, origin=int(np.nan_to_num(origin)))
+        return dataclasses.replace(axis, origin=int(np.nan_to_num(origin)), clocks=self._changes())
+
+    def _changes(self) -> str:
+        """Offsets that change within days are those of several places, and not of one clock."""
+        seconds, offsets = self._offsets.get(self._readings[0], np.zeros((0, 2))).T
+        changes = np.flatnonzero(np.diff(offsets)) + 1
+        if not len(changes) or (np.diff(seconds[changes]) < 3 * DAY).any():
+            return ""
+        return " ".join([offset_name(offsets[0]), *(f"{seconds[i]:.0f} {offset_name(offsets[i])}" for i in changes)])
 
     def axis(self) -> Axis:
         if len(self._readings) == 2 and self._two_ways:

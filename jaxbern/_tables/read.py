@@ -20,7 +20,7 @@ from . import limits
 from .cell_grid import Grid
 from .cells import VALUES, Numbers
 from .curves import Columns, Curves, Progress
-from .dates import DAY, Axis
+from .dates import DAY, Axis, has_zone
 from .formats.arrow import read_arrow, read_parquet
 from .formats.excel import read_excel
 from .formats.foreign import refuse_foreign, refuse_foreign_archive
@@ -159,12 +159,19 @@ def read_arrow_table(table: Any, options: Options) -> Curves:
 
 def parse_points(cells: pl.Series, axis: Axis, numbers: Numbers, dates: str | None) -> np.ndarray:
     """Points that the user gives, in the units of the curves' x. Dates may be spelled as there, or another way."""
-    if axis.kind != "number" and np.isfinite(x := axis.parse(cells)).all():
-        return x
-    positions = Positions(cells.head(100).to_list(), numbers, dates)
-    if (bad := positions.check(cells)) is not None:
-        raise InputError(f"point {bad + 1}, {cells[bad]!r}, {positions.problem}")
-    return _in_units(positions.parse(cells), positions.settle(), axis)
+    if axis.kind == "number" or not np.isfinite(x := axis.parse(cells)).all():
+        positions = Positions(cells.head(100).to_list(), numbers, dates)
+        if (bad := positions.check(cells)) is not None:
+            raise InputError(f"point {bad + 1}, {cells[bad]!r}, {positions.problem}")
+        x = _in_units(positions.parse(cells), positions.settle(), axis)
+    return _as_local(x, axis, ~has_zone(cells)) if axis.local_zone else x
+
+
+def _as_local(x: np.ndarray, axis: Axis, lacks_zone: np.ndarray) -> np.ndarray:
+    try:
+        return np.where(lacks_zone, axis.of_local(np.where(lacks_zone, x, np.nan)), x)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _in_units(x: np.ndarray, given: Axis, axis: Axis) -> np.ndarray:
@@ -197,7 +204,7 @@ def read_points(path: str, axis: Axis, dates: str | None) -> np.ndarray:
     """A list of points: an array, one row, one column, or a table's column of x."""
     with _opened(path) as file:
         if _head(file).startswith(_NPY):
-            x = _in_units(*read_vector(file), axis)
+            x = _as_local(_in_units(*read_vector(file), axis), axis, np.array(True))
         else:
             cells, numbers = _listed_points(file)
             limits.check_samples(max(len(cells), 2))

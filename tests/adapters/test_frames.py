@@ -2,14 +2,12 @@
 
 import datetime
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from polars import testing
@@ -67,14 +65,14 @@ def test_a_long_frame_at_new_times_keeps_its_keys_and_zone(library):
     curves, grid = jb.read(make(LONG), **ROLES), START + pd.to_timedelta([6, 9], "h")
     times = grid[[0, 1] * 3].as_unit(LONG.time.dt.unit)
     expected = make(about([0, 0, 1, 1, 4, 4], time=times, level=[7.0, 10, 8, 11, 9, 12]))
-    for x in grid, grid.tz_convert("Asia/Tokyo"), grid.tz_convert(None).to_numpy(), pl.Series(grid), list(grid):
+    for x in grid, grid.tz_convert("Asia/Tokyo"), grid.tz_localize(None).to_numpy(), pl.Series(grid), list(grid):
         check(curves.to_frame(np.asarray(jb.piecewise(curves)(x)).round(9), x), expected)
 
 
 def test_a_result_is_evaluated_at_each_curves_own_x():
     curves = jb.read(LONG, **ROLES)
     assert_frame_equal(curves.to_frame(jb.piecewise(curves)), LONG)
-    late = curves.to_frame(jb.piecewise(curves), np.array(["2024-03-30T17"], "M8[h]"))
+    late = curves.to_frame(jb.piecewise(curves), np.array(["2024-03-30T18"], "M8[h]"))
     assert_allclose(late.level, [NAN, 20, 21])
     own = [row[~np.isnat(row)] for row in curves.x]
     ragged = jb.piecewise([row[: len(x)] for row, x in zip(curves.y, own, strict=True)], x=own)
@@ -240,30 +238,12 @@ def test_names_that_look_alike_are_pointed_out(twin):
         assert len(jb.read(frame, id="id", x="t").names) == 3
 
 
-DAYS = pd.Series(np.arange(365.0), np.arange(1, 366))
-
-
-@pytest.mark.parametrize("method", [jb.piecewise, jb.smooth, lambda y, **options: jb.fit(y, 1, **options)])
-def test_labels_that_are_ignored_give_a_warning(method):
-    frame, dated = pd.DataFrame({"a": DAYS, "b": DAYS}), pd.Series(1.0, pd.date_range(START, periods=9))
-    for y in DAYS, frame, frame.T, dated:
-        with pytest.warns(UserWarning, match="labels from .* are ignored.*jb.read"):
-            assert_allclose(method(y)(0.5), method(y.to_numpy())(0.5))
-    with pytest.warns(UserWarning, match="accessor"):
-        method(xr.DataArray(DAYS))
-    with warnings.catch_warnings(action="error"):
-        method(DAYS, domain=(1, 365))
-        method(pd.DataFrame(np.ones((9, 4))))
-        method(pd.DataFrame(np.ones((2, 3)), [17, 40], [*"abc"]))
-
-
 @pytest.mark.parametrize("label", [int, str])
-def test_resample_takes_x_from_the_columns_or_warns(label):
+def test_resample_takes_x_from_the_columns(label):
     x = np.arange(4000, 399, -100)
     frame = pd.DataFrame([x / 1000], columns=list(map(label, x)))
     assert_allclose((fitted := Resample(x="columns", nu=1)).fit_transform(frame), 0.001)
-    with pytest.warns(UserWarning, match='x="columns"'):
-        assert_allclose(Resample(nu=1).fit_transform(frame), -3.6)
+    assert_allclose(Resample(nu=1).fit_transform(frame), 0.001)
     with pytest.raises(ValueError, match=r"labels of X differ|feature names"):
         fitted.transform(frame.iloc[:, ::-1])
     with pytest.raises(ValueError, match="needs a data frame"):

@@ -38,10 +38,10 @@ def test_values_slopes_and_areas_keep_their_labels(x32):
     assert_same(CUBE.jaxbern.interp({"time": "2024-02-20T12:00"}), expected.isel(time=0))
     assert_same(CUBE.jaxbern.interp(time=expected.time, extrapolate=True), cube([0.5, 10.25, 12]), 1e-8)
     slopes = CUBE.copy(data=2 * (CUBE * SCALE).values ** 0.5)
-    assert_same(CUBE.jaxbern.differentiate("time", datetime_unit="D"), slopes)
-    assert_same(CUBE[:, ::-1].jaxbern.differentiate("time"), (slopes[:, ::-1] / 86400).assign_attrs(units="K"), 1e-14)
-    # Whether xarray's arithmetic keeps attributes depends on its version.
-    area = (CUBE.isel(time=1, drop=True) * 11**3 / 3).assign_attrs(units="K")
+    assert_same(CUBE.jaxbern.differentiate("time", datetime_unit="D"), slopes.assign_attrs(units="K d-1"))
+    in_seconds = (slopes[:, ::-1] / 86400).assign_attrs(units="K s-1")
+    assert_same(CUBE[:, ::-1].jaxbern.differentiate("time"), in_seconds, 1e-14)
+    area = (CUBE.isel(time=1, drop=True) * 11**3 / 3).assign_attrs(units="K d")
     assert_same(CUBE.jaxbern.integrate("time", datetime_unit="D"), area)
 
 

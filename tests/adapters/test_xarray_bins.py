@@ -22,7 +22,8 @@ def monthly():
 @pytest.mark.parametrize("lazy", [False, True])
 def test_months_go_to_days_and_back_by_their_bounds(monthly, lazy):
     days = (monthly.chunk(site=1) if lazy else monthly).jaxbern.means(time=DAYS, positive=True, period="365D")
-    assert bool(days.rain.chunks) == lazy and days.rain.attrs == {"units": "mm"} and days.rain.min() >= 0
+    assert bool(days.rain.chunks) == lazy and days.rain.min() >= 0
+    assert days.rain.attrs == {"units": "mm", "cell_methods": "time: mean"}
     assert_array_equal(days[days.time.attrs["bounds"]][:, 0], DAYS[:-1])
     assert_allclose(days.rain.resample(time="MS").mean(), monthly.rain, atol=1e-12)
     assert_allclose(days.jaxbern.means(time=monthly.time_bnds).rain, monthly.rain, atol=1e-12)

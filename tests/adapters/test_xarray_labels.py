@@ -33,16 +33,9 @@ def test_text_is_read_in_the_zone_of_the_axis():
 
 def test_a_time_that_a_zone_has_twice_or_never_is_refused():
     for day in "2023-10-29", "2023-03-26":
-        with pytest.raises(ValueError, match=f"{day} 02:30.*Europe/Paris.*offset"):
+        with pytest.raises(ValueError, match=f"{day}T02:30.*Europe/Paris.*offset"):
             hours_in_paris(day).jaxbern.interp(time=[f"{day} 02:30"])
     assert_allclose(hours_in_paris("2023-10-29").jaxbern.interp(time=["2023-10-29 02:30+01:00"]), [3.5])
-
-
-def test_dates_without_a_zone_are_utc_with_a_warning():
-    with pytest.warns(UserWarning, match="taken as UTC"):
-        assert_allclose(
-            hours_in_paris("2023-07-01 06:00").jaxbern.interp(time=[np.datetime64("2023-07-01T08:00")]), [4]
-        )
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -23,9 +23,11 @@ def test_every_short_length_follows_its_own_polynomial():
     c = jb.piecewise([np.linspace(3, 1, n) ** power for n, (power,) in enumerate(powers, 2)], domain=(3, 1))
     t = 1 + 2 * T
     assert (type(c), c.batch_shape, c.domain, c.dtype) == (jb.Collection, (31,), (1, 3), np.float64)
-    assert_allclose(c(t), t**powers, rtol=1e-11)
-    assert_allclose(c(t, 1), powers * t ** (powers - 1), rtol=1e-10)
-    assert_allclose(c.integrate(1.5, t), (t ** (powers + 1) - 1.5 ** (powers + 1)) / (powers + 1), rtol=1e-10)
+    assert_allclose(c(t, extrapolate=True), t**powers, rtol=1e-11)
+    assert_allclose(c(t, 1, extrapolate=True), powers * t ** (powers - 1), rtol=1e-10)
+    assert_allclose(
+        c.integrate(1.5, t, extrapolate=True), (t ** (powers + 1) - 1.5 ** (powers + 1)) / (powers + 1), rtol=1e-10
+    )
     assert_array_equal(np.isnan(c(t, extrapolate=False)), np.tile(T < 0, (31, 1)))
 
 
@@ -33,14 +35,16 @@ def test_every_short_length_follows_its_own_polynomial():
 def test_even_samples_give_what_each_gives_alone(options):
     def ask(p):
         twice = p.antiderivative(2)
-        return np.concatenate([p(T), twice(T), twice.integrate(0.1, T)], -1)
+        return np.concatenate(
+            [p(T, extrapolate=True), twice(T, extrapolate=True), twice.integrate(0.1, T, extrapolate=True)], -1
+        )
 
     c, info = jb.piecewise(YS, **options, return_info=True)
     answers = ask(c)
     for i in 0, 2:
         p, own = jb.piecewise(YS[i], **options, return_info=True)
         assert_allclose([answers[i], ask(c[i])], [ask(p)] * 2, atol=1e-12)
-        assert_allclose(c.antiderivative(2)[i](T), answers[i, 5:10], atol=1e-12)
+        assert_allclose(c.antiderivative(2)[i](T, extrapolate=True), answers[i, 5:10], atol=1e-12)
         assert_allclose([each[i] for each in jax.tree.leaves(info)], jax.tree.leaves(own), atol=1e-13)
 
 
@@ -53,17 +57,17 @@ def test_a_long_float32_curve_on_epoch_times_keeps_its_digits(x32):
 
 def test_a_nan_without_x_spoils_only_its_surroundings():
     y = np.where(np.arange(30) == 29, np.nan, YS[3])
-    assert_allclose(jb.piecewise([YS[0], y])(T)[1], jb.piecewise(y)(T), atol=1e-12)
+    assert_allclose(jb.piecewise([YS[0], y])(T, extrapolate=True)[1], jb.piecewise(y)(T, extrapolate=True), atol=1e-12)
 
 
 def test_own_x_with_gaps_and_empty_curves():
     ys, xs = [*YS, [], [1.0]], [*XS, [], [1]]
     ys[0], xs[3], ys[3] = np.where(np.arange(19) == 4, np.nan, YS[0]), XS[3][::-1], YS[3][::-1]
     c = jb.piecewise(ys, x=xs)
-    assert_allclose(c(T)[0], jb.piecewise(ys[0], x=xs[0])(T), atol=1e-11)
+    assert_allclose(c(T, extrapolate=True)[0], jb.piecewise(ys[0], x=xs[0])(T, extrapolate=True), atol=1e-11)
     assert_allclose(c.support[:4], [x[[0, -1]] for x in XS])
-    assert_allclose(c(XS[3][:5])[3], YS[3][:5], atol=1e-13)
-    assert np.isnan(c(T)[4:]).all()
+    assert_allclose(c(XS[3][:5], extrapolate=True)[3], YS[3][:5], atol=1e-13)
+    assert np.isnan(c(T, extrapolate=True)[4:]).all()
     assert (c[2].domain, c[2].coefficients.shape) == (tuple(XS[2][[0, -1]]), (5,))
 
 
@@ -73,7 +77,11 @@ def test_smoothing_gives_what_each_gives_alone(options, tmp_path):
     c, info = jb.smooth(ys, XS, weights=weights, return_info=True, **options)
     s, own = jb.smooth(ys[0], XS[0], weights=weights[0], return_info=True, **options)
     jb.save(tmp_path / "saved", c)
-    assert_allclose([c(T)[0], c[0](T), jb.load(tmp_path / "saved")(T)[0]], [s(T)] * 3, atol=1e-9)
+    assert_allclose(
+        [c(T, extrapolate=True)[0], c[0](T, extrapolate=True), jb.load(tmp_path / "saved")(T, extrapolate=True)[0]],
+        [s(T, extrapolate=True)] * 3,
+        atol=1e-9,
+    )
     assert [len(each) for each in info.standard_error] == LENGTHS
     for name, field in vars(own).items():
         assert_allclose(np.asarray(getattr(info, name)[0], float), np.asarray(field, float), rtol=1e-7, err_msg=name)
@@ -98,16 +106,22 @@ def test_lists_and_collections_under_transformations():
     c = jb.piecewise(YS)
     slopes = jax.jit(lambda c, t: (jax.jacfwd(c)(t), c[3](t, 1)))(c, 0.47)
     assert_allclose(np.append(*slopes), c(0.47, 1)[np.array([0, 1, 2, 3, 3])], rtol=1e-10)
-    assert_allclose(jax.tree.map(lambda leaf: -3 * leaf, c)(T), -3 * c(T), atol=1e-11)
+    assert_allclose(
+        jax.tree.map(lambda leaf: -3 * leaf, c)(T, extrapolate=True), -3 * c(T, extrapolate=True), atol=1e-11
+    )
 
 
 def test_indexing_pickling_and_saving(tmp_path):
     c = jb.piecewise(YS).antiderivative()
-    values = np.asarray(c(T))
+    values = np.asarray(c(T, extrapolate=True))
     for index in slice(1, None), [3, 0, 3], np.array([True, False, True, False]), -1:
-        assert_allclose(c[index](T), values[index], atol=1e-13)
+        assert_allclose(c[index](T, extrapolate=True), values[index], atol=1e-13)
     jb.save(tmp_path / "saved", c)
-    assert_allclose([jb.load(tmp_path / "saved")(T), pickle.loads(pickle.dumps(c))(T)], [values] * 2, atol=1e-13)
+    assert_allclose(
+        [jb.load(tmp_path / "saved")(T, extrapolate=True), pickle.loads(pickle.dumps(c))(T, extrapolate=True)],
+        [values] * 2,
+        atol=1e-13,
+    )
     assert pickle.loads(pickle.dumps(jb.smooth)) is jb.smooth
     with pytest.raises(IndexError):
         c[4]

@@ -18,6 +18,7 @@ from references import numbers, recurrence, recurrence_values
 
 import jaxbern as jb
 from jaxbern._cli import pipeline
+from jaxbern._runtime import programs
 from jaxbern._tables.output import csv_and_parquet
 
 DESCENDING = "x,y\n10,0\n8,1\n6,4\n4,9\n2,16\n"
@@ -126,6 +127,8 @@ def test_a_long_table_in_any_chunks(run, monkeypatch, chunk_values):
 @pytest.mark.parametrize("orientation", ["rows", "columns"])
 def test_chunks_have_one_shape_and_join_up(run, monkeypatch, caplog, orientation, each_route):
     monkeypatch.setattr(pipeline, "CHUNK_VALUES", 200)
+    # What earlier tests have compiled must not make the kernels start afresh just now.
+    monkeypatch.setattr(programs._registry, "_make_room", lambda _: None)
     size = 17 if orientation == "rows" else 19
     y = np.random.default_rng(0).normal(size=(23, size))
     np.save("in.npy", y if orientation == "rows" else y.T)
@@ -222,6 +225,7 @@ def test_standard_input_on_three_devices_with_a_progress_bar():
         "JAX_PLATFORMS": "cpu",
         "JAX_NUM_CPU_DEVICES": "3",
         "JAX_LOG_COMPILES": "1",
+        "JAXBERN_ROUTE": "compiled",
         "TERM": "xterm",
     }
     with subprocess.Popen(

@@ -43,7 +43,7 @@ def test_even_samples_that_overshoot_are_warned_of(run, flags):
 
 @pytest.mark.parametrize("method", ["piecewise", "smooth"])
 @pytest.mark.slow
-def test_a_late_start_stays_empty_and_adds_no_area(run, method):
+def test_a_late_start_stays_empty(run, method):
     command, integrate = "fit" if method == "piecewise" else "smooth", f"integrate in.csv --method {method}"
     rows, said = run(f"{command} in.csv --save model", LATE)
     assert_allclose(numbers(rows, 2), [*[NAN] * 6, 10, 20, 30, 40])
@@ -51,7 +51,7 @@ def test_a_late_start_stays_empty_and_adds_no_area(run, method):
     assert_allclose(numbers(run(f"{command} in.csv --extrapolate")[0], 2)[0], -50)
     assert_allclose(numbers(run(integrate)[0], 1), [49.5, 75])
     assert_allclose(numbers(run(f"{integrate} --extrapolate")[0], 1), [49.5, -45])
-    assert_allclose(numbers(run(f"{integrate} --between 2002 2007")[0], 1), [27.5, 15])
+    assert_allclose(numbers(run(f"{integrate} --between 2002 2007")[0], 1), [27.5, NAN])
     assert_allclose(numbers(run(f"{integrate} --cumulative")[0], 2)[5:], [NAN, 0, 15, 40, 75], atol=1e-9)
     assert_allclose(numbers(run(f"{integrate} --cumulative --extrapolate")[0], 2)[::9], [0, -45], atol=1e-9)
 

@@ -3,6 +3,7 @@
 A new kernel needs a case, or the last test fails.
 """
 
+import functools
 import gc
 import math
 
@@ -53,7 +54,7 @@ def searches(p):
 def described(method):
     def case(y):
         p, info = method(awkward(y), x=own_x(y), return_info=True)
-        return p(T), p.integrate(), info
+        return p(T, extrapolate=True), p.integrate(), info
 
     return case
 
@@ -106,7 +107,7 @@ CASES = {
     "calculus, cycle": lambda y: (calculus(p := VARIANTS["cycle"](y)), p.integrate(-3, 2.5)),
     "gaps, piecewise": described(jb.piecewise),
     "gaps, smooth": described(jb.smooth),
-    "wide gaps": lambda y: jb.piecewise(awkward(y), 2, x=UNEVEN, max_gap=0.15)(T),
+    "wide gaps": lambda y: jb.piecewise(awkward(y), 2, x=UNEVEN, max_gap=0.15)(T, extrapolate=True),
     "own cycles": lambda y: jb.piecewise(awkward(y), 1, x=own_x(y), period=1.1)(T + 3),
     "robust": lambda y: jb.smooth(y + 9 * (np.arange(SAMPLES) == 5).astype(y.dtype), robust=True, weights=1 + EVEN)(T),
     "steered": lambda y: jb.smooth(y, UNEVEN, cutoff=0.5, envelope="lower", monotone=True)(T),
@@ -144,11 +145,11 @@ def marks_of(name, dtype):
     return [pytest.mark.slow] * (name not in QUICK) + [pytest.mark.newest] * on_newest
 
 
-def same(one, other):
+def same(dtype, one, other):
     assert type(one) is type(other)
     assert getattr(one, "weak_type", None) == getattr(other, "weak_type", None)
     if jnp.issubdtype(one.dtype, jnp.inexact):
-        tolerance = 3e3 * jnp.finfo(one.dtype).eps
+        tolerance = 3e3 * jnp.finfo(dtype).eps
         assert_allclose(one, other, tolerance, tolerance, strict=True)
     else:
         np.testing.assert_array_equal(one, other, strict=True)
@@ -168,7 +169,7 @@ def test_both_routes_give_the_same(name, dtype, monkeypatch):
     for route in "numpy", "compiled":
         monkeypatch.setenv("JAXBERN_ROUTE", route)
         answers.append(CASES[name](curves(COUNT, dtype=dtype)))
-    jax.tree.map(same, *answers)
+    jax.tree.map(functools.partial(same, dtype), *answers)
 
 
 def test_the_cases_reach_every_kernel(monkeypatch, x32):

@@ -33,8 +33,8 @@ def test_a_sharded_batch_stays_sharded_without_collectives():
         assert seen["collectives"] == [], name
 
 
-def test_the_engine_spreads_lists_and_loaded_curves_over_all_devices(tmp_path):
-    command = [sys.executable, PROGRAMS / "spread.py", tmp_path / "saved"]
+def test_the_engine_spreads_lists_over_all_devices():
+    command = [sys.executable, PROGRAMS / "spread.py"]
     run = subprocess.run(command, env=on_cpus(3), capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     for devices, error in json.loads(run.stdout):

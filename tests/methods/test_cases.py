@@ -115,7 +115,7 @@ def test_pytrees(p):
 
 
 def test_outside_the_domain(p):
-    assert_allclose(p([-0.25, 1.25]), [0.6875, 24.6875])
+    assert_allclose(p([-0.25, 1.25], extrapolate=True), [0.6875, 24.6875])
     assert_allclose(p([-0.25, 0, 1, 1.25], extrapolate=False), [np.nan, 0, 16, np.nan])
 
 

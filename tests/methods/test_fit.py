@@ -27,7 +27,7 @@ exact = functools.cache(lambda n, k: exact_exponential(RATE, n, k, T))
 @pytest.mark.slow
 def test_every_route_matches_exact_arithmetic(n, k, dtype):
     samples = np.exp(RATE * np.linspace(0, 1, n + 1))
-    y = np.tile([samples.real, samples.imag], (20, 1))
+    y = np.tile([samples.real, samples.imag], (20, 1)).astype(dtype)
     routes = {
         "batch": jb.fit(y, k)(T),
         "few curves": jb.fit(y[:2], k)(T),
@@ -79,8 +79,8 @@ def test_calculus_matches_scipy_on_any_interval(shape):
     p = jb.Bernstein(np.random.default_rng(0).normal(size=shape), (-2, 5))
     peer, t = p.to_scipy(), np.linspace(-2.1, 5.1, 12).reshape(3, 4)
     for nu in range(4):
-        assert_allclose(p(t, nu), peer(t, nu), rtol=1e-9, atol=1e-11)
-    assert_allclose(p.antiderivative(2)(t), peer.antiderivative(2)(t), rtol=1e-9, atol=1e-12)
+        assert_allclose(p(t, nu, extrapolate=True), peer(t, nu), rtol=1e-9, atol=1e-11)
+    assert_allclose(p.antiderivative(2)(t, extrapolate=True), peer.antiderivative(2)(t), rtol=1e-9, atol=1e-12)
     assert_allclose(p.integrate(4, -1), peer.integrate(4, -1))
 
 
@@ -88,7 +88,7 @@ def test_calculus_matches_scipy_on_any_interval(shape):
 @pytest.mark.slow
 def test_check_grads_in_samples_and_points(shape):
     y = np.random.default_rng(1).normal(size=shape)
-    function = jax.jit(lambda y, t: jb.fit(y, 5, domain=(0, 20))(t))
+    function = jax.jit(lambda y, t: jb.fit(y, 5, domain=(0, 20))(t, extrapolate=True))
     check_grads(
         function, (y, np.array([0, 7.0, 10, 20])), order=2, modes=["fwd", "rev"] if shape == (7,) else ["rev"], eps=1e-5
     )

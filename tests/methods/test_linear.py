@@ -34,7 +34,7 @@ def test_a_given_degree_blends_whole_windows(degree):
     x = (np.arange(14) + np.random.default_rng(0).uniform(-0.4, 0.4, 14)) / 13
     y = np.random.default_rng(1).normal(size=(4, 14))
     y[1, 5], y[2, 4:], y[3, 1:] = np.nan, np.nan, np.nan
-    values = linear(y, x, degree)(T)
+    values = linear(y, x, degree)(T, extrapolate=True)
     for row, own in zip(y[:3], values, strict=False):
         kept = ~np.isnan(row)
         assert_allclose(own, [blended_windows(x[kept], row[kept], degree, t) for t in T], rtol=1e-9, atol=1e-11)
@@ -45,9 +45,9 @@ def test_it_is_linear_and_its_slope_is_continuous():
     y = np.random.default_rng(0).normal(size=(3, 40))
     y[2] = 3 * y[0] - y[1]
     p = linear(y, RANDOM)
-    assert_allclose(p(T)[2], 3 * p(T)[0] - p(T)[1], atol=1e-11)
+    assert_allclose(p(T, extrapolate=True)[2], 3 * p(T, extrapolate=True)[0] - p(T, extrapolate=True)[1], atol=1e-11)
     assert_allclose(p(np.resize(RANDOM, 61))[:, :40], y, atol=1e-14)
-    before, after = (p(np.resize(RANDOM, 61) + step, 1) for step in (-1e-13, 1e-13))
+    before, after = (p(np.resize(RANDOM, 61) + step, 1, extrapolate=True) for step in (-1e-13, 1e-13))
     assert_allclose(before, after, rtol=1e-4, atol=1e-4)
 
 
@@ -57,12 +57,16 @@ def test_each_even_curve_has_the_values_of_even_samples_also_where_x_is_traced(m
     x[2] = np.r_[np.linspace(0, 1, 7), [np.nan] * 33]
     # Near even, where the two degrees are mixed.
     x[3] = x[0] + 0.0003 * np.sin(np.arange(40))
-    values, slopes = jax.jit(lambda y, x: (linear(y, x)(T), linear(y, x)(T, 1)))(y, x)
+
+    def both(y, x):
+        return [linear(y, x)(T, nu, extrapolate=True) for nu in (0, 1)]
+
+    values, slopes = jax.jit(both)(y, x)
     monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
-    assert_allclose(values[0], jb.piecewise(y[0])(T), atol=1e-11)
-    assert_allclose(values[2], jb.piecewise(y[2, :7])(T), atol=1e-11)
-    assert_allclose(values, linear(y, x)(T), atol=1e-10)
-    assert_allclose(slopes, linear(y, x)(T, 1), rtol=1e-9, atol=1e-8)
+    assert_allclose(values[0], jb.piecewise(y[0])(T, extrapolate=True), atol=1e-11)
+    assert_allclose(values[2], jb.piecewise(y[2, :7])(T, extrapolate=True), atol=1e-11)
+    assert_allclose(values, both(y, x)[0], atol=1e-10)
+    assert_allclose(slopes, both(y, x)[1], rtol=1e-9, atol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -76,8 +80,8 @@ def test_noise_does_not_swing_the_default(seed):
 def test_the_default_has_degree_four_where_the_steps_are_alike():
     x = (np.arange(30) + np.random.default_rng(0).uniform(-0.25, 0.25, 30)) / 29
     p = linear(x**4 - x, x)
-    assert_allclose(p(T), T**4 - T, atol=1e-13)
-    assert_allclose(p.integrate(0, 1), -0.3, atol=1e-14)
+    assert_allclose(p(T, extrapolate=True), T**4 - T, atol=1e-13)
+    assert_allclose(p.integrate(0, 1, extrapolate=True), -0.3, atol=1e-14)
     assert_allclose(p.minimum().x, 0.25 ** (1 / 3), atol=1e-9)
     assert type(2 * p + 1) is jb.Interpolant
 
@@ -99,11 +103,11 @@ def test_the_gradient_at_zero_is_that_of_differences_and_lbfgs_recovers_the_samp
 @pytest.mark.compiled
 def test_gradients_in_x_and_t_and_many_curves_at_one_x():
     y, direction = np.sin(np.arange(1, 200)[:, None] * RANDOM / 30), np.random.default_rng(0).normal(size=40)
-    total = jax.jit(lambda x, t: linear(y, x, 3)(t).sum())
+    total = jax.jit(lambda x, t: linear(y, x, 3)(t, extrapolate=True).sum())
     by_x, by_t = jax.jit(jax.grad(total, (0, 1)))(RANDOM, T)
     difference = (total(RANDOM + 1e-8 * direction, T) - total(RANDOM - 1e-8 * direction, T)) / 2e-8
     assert_allclose(by_x @ direction, difference, rtol=1e-4)
-    assert_allclose(by_t, linear(y, RANDOM, 3)(T, 1).sum(0), rtol=1e-8)
+    assert_allclose(by_t, linear(y, RANDOM, 3)(T, 1, extrapolate=True).sum(0), rtol=1e-8)
 
 
 def test_float32_keeps_the_slope_of_a_large_offset_and_far_x(x32):
@@ -114,7 +118,11 @@ def test_float32_keeps_the_slope_of_a_large_offset_and_far_x(x32):
 def test_it_is_saved_and_goes_with_lists_but_not_with_monotone(tmp_path):
     y = np.random.default_rng(0).normal(size=40)
     jb.save(tmp_path / "saved", linear([y, y[:30]], [RANDOM, RANDOM[:30]]))
-    assert_allclose(jb.load(tmp_path / "saved")(T), [linear(y[:n], RANDOM[:n])(T) for n in (40, 30)], atol=1e-9)
+    assert_allclose(
+        jb.load(tmp_path / "saved")(T, extrapolate=True),
+        [linear(y[:n], RANDOM[:n])(T, extrapolate=True) for n in (40, 30)],
+        atol=1e-9,
+    )
     with pytest.raises(ValueError, match="adaptive=False cannot go with monotone"):
         jb.piecewise(y, adaptive=False, monotone=True)
 

@@ -40,8 +40,8 @@ def test_missing_bins_are_bridged_and_those_at_the_ends_left_out(period):
     edges, y = EDGES["even"], np.tile(means_of_truth(EDGES["even"]), (3, 1))
     y[1, [0, 1, 17, 39]], y[2] = np.nan, np.nan
     p = jb.from_means(y, edges, period=period)
-    assert_allclose(np.where(np.isnan(y), np.nan, p.means(edges)), y, rtol=1e-14)
-    assert_allclose(p.means(edges)[1, 17], y[0, 17], rtol=1e-8)
+    assert_allclose(np.where(np.isnan(y), np.nan, p.means(edges, extrapolate=True)), y, rtol=1e-14)
+    assert_allclose(p.means(edges, extrapolate=True)[1, 17], y[0, 17], rtol=1e-8)
     assert_allclose(p.support, [[0, period or P], [0, period] if period else edges[[2, 39]], [np.nan] * 2])
     if period:
         assert_allclose(p([-1e-12], 1)[:2], p([1e-12], 1)[:2], atol=1e-6)
@@ -62,7 +62,7 @@ def test_positive_is_never_negative_and_dry_bins_stay_dry(dtype):
     )
     p = jb.from_means(y, edges, positive=True)
     values = np.asarray(p(np.linspace(edges[:-1], edges[1:], 51)[1:-1]))
-    assert values.min() >= 0 and p(np.r_[-5, edges, 20]).min() >= 0 and p.means(T).min() >= 0
+    assert values.min() >= 0 and p(np.r_[-5, edges, 20], extrapolate=True).min() >= 0 and p.means(T).min() >= 0
     assert_array_equal(values.max(1) == 0, y == 0)
     assert_allclose(p.means(edges), y, rtol=4 * np.finfo(dtype).eps)
     assert jb.from_means(y, edges)(T).min() < 0
@@ -91,9 +91,11 @@ def test_the_product_for_many_curves_gives_what_each_gives_alone(kind):
         "linear": lambda y: jb.piecewise(y, x=x, adaptive=False),
         "means": lambda y: jb.from_means(y[..., 1:], x),
     }[kind]
-    assert_allclose(make(y).means(edges)[-3:], make(y[-3:]).means(edges), atol=1e-11)
+    assert_allclose(
+        make(y).means(edges, extrapolate=True)[-3:], make(y[-3:]).means(edges, extrapolate=True), atol=1e-11
+    )
     y[0, 100] = np.inf
-    assert np.isfinite(make(y).means(edges)[0]).sum() > 75
+    assert np.isfinite(make(y).means(edges, extrapolate=True)[0]).sum() > 75
 
 
 @pytest.mark.slow

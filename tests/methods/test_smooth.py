@@ -27,7 +27,7 @@ def noisy(x, curves=6):
 def test_lines_are_exact_and_go_on(options):
     x = np.where(np.arange(60) < np.array([[2], [3], [60]]), X, np.nan)
     curves = smoothed(4 - 9 * x, x, **options).curves
-    assert_allclose(curves(2 * T - 0.5)[:3], np.tile(4 - 9 * (2 * T - 0.5), (3, 1)), atol=1e-10)
+    assert_allclose(curves(2 * T - 0.5, extrapolate=True)[:3], np.tile(4 - 9 * (2 * T - 0.5), (3, 1)), atol=1e-10)
 
 
 @pytest.mark.parametrize("k", [1, 3])
@@ -92,7 +92,7 @@ def test_gaps_weights_and_short_curves():
     y[5, 2:] = np.nan
     s, info = jb.smooth(y, X, weights=weights, return_info=True)
     assert_array_equal(info.samples, [60, 45, 59, 1, 0, 2])
-    assert np.isnan(s(T)[3:5]).all() and np.isnan(info.error[3:5]).all() and not info.k[3:5].any()
+    assert np.isnan(s(T, extrapolate=True)[3:5]).all() and np.isnan(info.error[3:5]).all() and not info.k[3:5].any()
     assert_allclose(s[5](X[:2]), y[5, :2])
     # Alone, a curve takes the route for shared x instead.
     assert_allclose(s[0](T), jb.smooth(y[0], X)(T), atol=1e-9)
@@ -125,7 +125,9 @@ def test_dof_is_about_the_trace_and_the_curvature_is_continuous():
     s = fit.curves[47]
     for nu in 0, 1, 2:
         fine = np.linspace(-0.01, 1.01, 200_001) if nu < 2 else np.linspace(0, x[-1], 200_001)
-        assert np.abs(np.diff(s(fine, nu))).max() < 1.01 * np.abs(s(fine, nu + 1)).max() * (fine[1] - fine[0])
+        assert np.abs(np.diff(s(fine, nu, extrapolate=True))).max() < 1.01 * np.abs(
+            s(fine, nu + 1, extrapolate=True)
+        ).max() * (fine[1] - fine[0])
 
 
 @pytest.mark.slow

@@ -60,7 +60,7 @@ def test_left_out_samples_of_noisy_real_files(data):
         kept, padding = np.arange(len(x)) % 5 != 2, ((0, 8 - len(y)), (0, 1500 - len(x)))
         spline = np.array([make_smoothing_spline(x[kept], row[kept])(x[~kept]) for row in y])
         rows, t = np.pad(np.where(kept, y, np.nan), padding), np.pad(x, padding[1], constant_values=np.nan)
-        ours = np.asarray(jb.smooth(rows, t)(t))[: len(y), : len(x)]
+        ours = np.asarray(jb.smooth(rows, t)(t, extrapolate=True))[: len(y), : len(x)]
         assert rms((ours - y)[:, ~kept]) < 1.1 * rms(spline - y[:, ~kept]), name
 
 

@@ -128,7 +128,9 @@ def test_the_seasons_of_satellite_series(data):
     table = pd.read_csv(data / "modis_ndvi.csv", parse_dates=["date"])
     table = table.assign(ndvi=table.ndvi.where(table.quality <= 1)).pivot(index="site", columns="date", values="ndvi")
     y, dates = table.to_numpy(), table.columns.to_numpy()
-    fitted = pd.DataFrame(np.asarray(jb.smooth(y, dates)(dates)), table.index, table.columns).where(table.notna())
+    fitted = pd.DataFrame(np.asarray(jb.smooth(y, dates)(dates, extrapolate=True)), table.index, table.columns).where(
+        table.notna()
+    )
     years = fitted.loc["DE-Obe"].groupby(table.columns.year)
     assert 0.15 < (years.max() - years.min()).median() < 0.3
     turn = np.exp(2j * np.pi * ((dates - dates[0]) / np.timedelta64(8766, "h")))
@@ -139,5 +141,7 @@ def test_the_seasons_of_satellite_series(data):
     left_out = (folds == np.arange(1, 6)[:, None, None]) & ~np.isnan(y)
     rest = np.where(left_out, np.nan, y)
     rivals = [whittaker(rest, level, order) for level in np.geomspace(0.1, 1e3, 13) for order in (2, 3)]
-    ours, *theirs = (rms((np.asarray(each) - y)[left_out]) for each in [jb.smooth(rest, dates)(dates), *rivals])
+    ours, *theirs = (
+        rms((np.asarray(each) - y)[left_out]) for each in [jb.smooth(rest, dates)(dates, extrapolate=True), *rivals]
+    )
     assert ours < 1.05 * min(theirs)

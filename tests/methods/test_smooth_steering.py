@@ -23,7 +23,7 @@ def kept(x, period, weights=1, dtype="float64", between=(0.3, 0.7), **options):
     x = np.tile(np.broadcast_to(x, (24, 200)), (2, 1))
     phase = np.repeat([0, np.pi / 2], 24)[:, None]
     fit = smoothed(np.sin(2 * np.pi * x / period + phase), x, weights, dtype, **options)
-    places = (np.broadcast_to(T, (48, len(T))), np.asarray(fit.curves(T))), (x, fit.values)
+    places = (np.broadcast_to(T, (48, len(T))), np.asarray(fit.curves(T, extrapolate=True))), (x, fit.values)
     products = [(2 * values * np.sin(2 * np.pi * t / period + phase), t) for t, values in places]
     return np.array([each[(t > between[0]) & (t < between[1])].mean() for each, t in products])
 
@@ -109,11 +109,25 @@ def test_many_curves_take_one_product_with_the_same_answers(dtype):
         return jb.smooth(y, x, weights=weights, cutoff=0.6)
 
     many, few, tolerance = fit(y), fit(y[:, :3]), 3e3 * np.finfo(dtype).eps
-    answers = [many(t, extrapolate=False), many(t, 1), jax.jit(lambda y: fit(y)(t))(y.copy())]
+    answers = [
+        many(t, extrapolate=False),
+        many(t, 1, extrapolate=True),
+        jax.jit(lambda y: fit(y)(t, extrapolate=True))(y.copy()),
+    ]
     gappy, y[...] = np.where(np.arange(25)[:, None] + np.arange(10) == 4, np.nan, y), 0
     assert "coefficients" not in vars(many) and (many.batch_shape, many.dtype) == ((2, 25), dtype)
-    answers += [pickle.loads(pickle.dumps(many)).integrate(), jax.jit(lambda y: fit(y)(t))(gappy), fit(gappy)(t)]
-    expected = few(t, extrapolate=False), few(t, 1), few(t), few.integrate(), *[fit(gappy[:, :3])(t)] * 2
+    answers += [
+        pickle.loads(pickle.dumps(many)).integrate(),
+        jax.jit(lambda y: fit(y)(t, extrapolate=True))(gappy),
+        fit(gappy)(t, extrapolate=True),
+    ]
+    expected = (
+        few(t, extrapolate=False),
+        few(t, 1, extrapolate=True),
+        few(t, extrapolate=True),
+        few.integrate(),
+        *[fit(gappy[:, :3])(t, extrapolate=True)] * 2,
+    )
     for one, other in zip(answers, expected, strict=True):
         assert_allclose(one[:, :3], other, atol=tolerance)
 
@@ -127,7 +141,7 @@ def test_monotone_everywhere_and_no_less_accurate(dtype):
     free, held = smoothed(y, X, 1, dtype), smoothed(y, X, 1, dtype, monotone=True)
     assert (rms(held.values - truth, 1)[:40] <= 1.0001 * rms(free.values - truth, 1)[:40]).all()
     assert rms(held.values - truth) < 0.95 * rms(free.values - truth)
-    values = np.asarray(held.curves(np.linspace(-0.2, 1.2, 5001)))
+    values = np.asarray(held.curves(np.linspace(-0.2, 1.2, 5001), extrapolate=True))
     ways = np.sign(values[:, -1] - values[:, 0])[:, None]
     assert_array_equal(ways[:40, 0], np.tile([1, -1], 20))
     assert (np.diff(values) * ways).min() >= -2 * np.finfo(dtype).eps

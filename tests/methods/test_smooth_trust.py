@@ -111,7 +111,7 @@ def test_noise_within_clusters_does_not_swing_the_curve_between_them(members, sp
     x = np.repeat(np.linspace(0, 1, 120 // members), members) + spread * noise(48, 120, seed=1)
     for size in 0.05, 0.002:
         curves = smoothed(np.sin(7 * x) + size * noise(48, 120), x, 1, dtype).curves
-        assert np.abs(np.asarray(curves(X)) - np.sin(7 * X)).max() < 5 * size
+        assert np.abs(np.asarray(curves(X, extrapolate=True)) - np.sin(7 * X)).max() < 5 * size
 
 
 def test_two_to_ten_samples(dtype):

@@ -38,7 +38,7 @@ def padded(rows, shape=(8, 200)):
 
 def follow(y, x, t=T, nu=0, **options):
     """Up to 8 curves of up to 200 samples at the 1500 points `t`, all through one program."""
-    return np.asarray(jb.piecewise(padded(y), x=padded([x] * len(y)), **options)(t, nu))[: len(y)]
+    return np.asarray(jb.piecewise(padded(y), x=padded([x] * len(y)), **options)(t, nu, extrapolate=True))[: len(y)]
 
 
 def smooth_functions(x):
@@ -99,9 +99,9 @@ def test_through_the_samples_with_a_continuous_slope(monotone, seed, size, sprea
 def test_even_stretches_have_the_values_of_even_samples(degree):
     sizes, t = [2, 3, 4, 6, 7, 9, 10, 30], 1.2 * T - 0.1
     y = [np.random.default_rng(size).normal(size=size) for size in sizes]
-    values = jb.piecewise(padded(y), degree, x=padded([np.linspace(0, 1, size) for size in sizes]))(t)
+    values = jb.piecewise(padded(y), degree, x=padded([np.linspace(0, 1, size) for size in sizes]))(t, extrapolate=True)
     for i in 0, 2, 4, 7:
-        assert_allclose(values[i], jb.piecewise(y[i], degree)(t), atol=1e-9)
+        assert_allclose(values[i], jb.piecewise(y[i], degree)(t, extrapolate=True), atol=1e-9)
 
 
 def test_a_gap_changes_only_its_own_curve_and_only_nearby():
@@ -130,12 +130,12 @@ def test_many_curves_at_one_x_take_another_route_to_the_same_values():
 def test_polynomials_and_their_calculus_are_exact():
     x, polynomial = grid("random", size=40), np.polynomial.Polynomial([1, -2, 3, 1, -4, 2])
     s, t = jb.piecewise(polynomial(x), x=x), np.linspace(-0.05, 1.05, 23)
-    assert_allclose(s(t), polynomial(t), atol=1e-9)
+    assert_allclose(s(t, extrapolate=True), polynomial(t), atol=1e-9)
     # A third derivative divides the samples' rounding by the cube of the least step, which is 1e-3.
-    assert_allclose(s(t, 3), polynomial.deriv(3)(t), atol=1e-3)
-    assert_allclose(s.antiderivative(2)(t), polynomial.integ(2)(t), atol=1e-11)
-    assert_allclose(s.integrate(t, 0.4), polynomial.integ()(0.4) - polynomial.integ()(t), atol=1e-11)
-    assert_array_equal(s(t, 12), np.zeros(23))
+    assert_allclose(s(t, 3, extrapolate=True), polynomial.deriv(3)(t), atol=1e-3)
+    assert_allclose(s.antiderivative(2)(t, extrapolate=True), polynomial.integ(2)(t), atol=1e-11)
+    assert_allclose(s.integrate(t, 0.4, extrapolate=True), polynomial.integ()(0.4) - polynomial.integ()(t), atol=1e-11)
+    assert_array_equal(s(t, 12, extrapolate=True), np.zeros(23))
 
 
 def test_gaps_ties_any_order_and_short_curves(dtype):
@@ -143,7 +143,7 @@ def test_gaps_ties_any_order_and_short_curves(dtype):
     x = [[3, 1, nan, 0, 2, 1, 4], [0, 1, 2, 3, 4], [5, 2], [7, 7, 7], [1], [], [0, 1, np.inf, 3]]
     y = [[9, 0, 50, 0, 4, 2, 16], [nan, 1, nan, 3, nan], [10, 4], [1, 2, 3], [1], [], [0, 1, 2, 3]]
     s, info = jb.piecewise(padded(y, (7, 8)).astype(dtype), x=padded(x, (7, 8)), return_info=True)
-    assert_allclose(s([1, 2.5]), [[1, 6.25], [1, 2.5], [2, 5], *[[nan, nan]] * 4], rtol=1e-6)
+    assert_allclose(s([1, 2.5], extrapolate=True), [[1, 6.25], [1, 2.5], [2, 5], *[[nan, nan]] * 4], rtol=1e-6)
     assert_array_equal(s.support, [[0, 4], [1, 3], [2, 5], [7, 7], [1, 1], [nan, nan], [nan, nan]])
     assert_allclose(s.integrate(), [64 / 3, 4, 21, nan, nan, nan, nan], rtol=1e-6)
     assert_array_equal(np.isnan(s([0.5, 3], extrapolate=False))[:3], [[0, 0], [1, 0], [1, 0]])
@@ -218,8 +218,8 @@ def test_monotone_is_closer_than_pchip(name):
 
 def test_monotone_on_even_samples_goes_on_straight():
     s = jb.piecewise([4, 1, 1, 0, 0], monotone=True, domain=(8, 0))
-    assert_allclose(s([-3, 1, 2, 4, 5, 8]), [0, 0, 0, 1, 1, 4])
-    assert_allclose(s([9, 11]), 4 + s(8, 1) * np.array([1.0, 3]))
+    assert_allclose(s([-3, 1, 2, 4, 5, 8], extrapolate=True), [0, 0, 0, 1, 1, 4])
+    assert_allclose(s([9, 11], extrapolate=True), 4 + s(8, 1) * np.array([1.0, 3]))
     assert_allclose(s.support, [0, 8])
 
 
@@ -227,7 +227,7 @@ def test_monotone_on_even_samples_goes_on_straight():
 def test_max_gap(method):
     x = np.r_[0:6, 9:14] * 0.1
     s, t = method(2 * x, x=x, max_gap=0.1), np.array([0.25, 0.5, 0.51, 0.89, 0.9, 1.25, 1.5])
-    assert_allclose(s(t), [0.5, 1, np.nan, np.nan, 1.8, 2.5, 3])
+    assert_allclose(s(t, extrapolate=True), [0.5, 1, np.nan, np.nan, 1.8, 2.5, 3])
     assert_allclose(s.integrate([0, 0.9, 0.4, 0.6], [0.5, 1.2, 1, 0.7]), [0.25, 0.63, np.nan, np.nan])
     assert_allclose(s.antiderivative()([0.5, 1]), [0.25, np.nan])
     assert_allclose([s.integrate(), s.antiderivative()(1, 1)], [np.nan, 2])
@@ -247,7 +247,9 @@ def test_gradients_in_samples_x_and_points(monotone):
     @jax.value_and_grad
     def total(arguments):
         y, x, t = arguments
-        return jnp.cos(jb.piecewise(y + gap, 4 if monotone else "auto", x=x, monotone=monotone)(t)).sum()
+        return jnp.cos(
+            jb.piecewise(y + gap, 4 if monotone else "auto", x=x, monotone=monotone)(t, extrapolate=True)
+        ).sum()
 
     for i, gradient in enumerate(total(point)[1]):
         step = 1e-7 * rng.normal(size=gradient.shape)
@@ -262,7 +264,7 @@ def test_gradients_are_finite_for_flat_and_short_curves(x32):
     x = np.tile(np.arange(9, dtype="float32") ** 2, (5, 1))
     gradients = jax.jit(jax.grad(lambda y, x: jnp.nansum(jb.piecewise(y, x=x)(jnp.array([0.5, 20]))), (0, 1)))(y, x)
     assert all(np.isfinite(gradient).all() for gradient in gradients)
-    assert_allclose(gradients[0].sum(1), [2, 2, 0, 0, 2], rtol=1e-5)
+    assert_allclose(gradients[0].sum(1), [2, 1, 0, 0, 2], rtol=1e-5)
 
 
 def test_own_x_under_vmap_with_no_domain():

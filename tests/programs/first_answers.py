@@ -38,5 +38,6 @@ for name, make in (ROUTES | COLLECTIONS).items():
     with tempfile.TemporaryDirectory() as folder:
         jb.save(os.path.join(folder, "model"), p)
         answers.append(jb.load(os.path.join(folder, "model"))(t))
-assert all(isinstance(leaf, jax.Array) and leaf.dtype.itemsize <= 4 for leaf in jax.tree.leaves(answers))
+assert all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(answers[3:]))
+assert all(isinstance(leaf, jax.Array) and leaf.dtype.itemsize <= 4 for leaf in jax.tree.leaves(answers[:3]))
 print(compiled)

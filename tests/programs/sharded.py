@@ -43,7 +43,7 @@ KERNELS = {
     "steered": lambda y: jb.smooth(y, cutoff=0.5 + y[:, 1] / 9, envelope="lower", monotone=True)(T),
     "surface": lambda y: _surface(y)(T, T**2, nu=(1, 0)),
     "surface on a grid": lambda y: _surface(y).on_grid(T, T),
-    "surface at sharded points": lambda y: _surface(Y[0])(y, 0.3),
+    "surface at sharded points": lambda y: _surface(Y[0])(y, 0.3, extrapolate=True),
 }
 
 # A search goes on until every curve is done, so the devices share flags.

@@ -52,11 +52,11 @@ def test_every_kind_has_the_arithmetic_of_its_values(kind, count):
 def test_numbers_keep_the_type(p):
     p, each = p(), np.array([1.0, -2])
     assert type(3 - 2 * p / 4 + p) is type(p)
-    assert_allclose((3 - 2 * p / 4 + p)(T), 3 + T**2 / 2)
-    assert_allclose((each * p + jnp.asarray(each))(T), each[:, None] * (T**2 + 1))
-    assert_allclose((p.derivative() - 1)(T), 2 * T - 1, atol=1e-13)
-    assert_allclose((1j * p.antiderivative())(T), 1j * T**3 / 3, atol=1e-13)
-    assert_allclose(sum([p, -p, p])(T), T**2, atol=1e-13)
+    assert_allclose((3 - 2 * p / 4 + p)(T, extrapolate=True), 3 + T**2 / 2)
+    assert_allclose((each * p + jnp.asarray(each))(T, extrapolate=True), each[:, None] * (T**2 + 1))
+    assert_allclose((p.derivative() - 1)(T, extrapolate=True), 2 * T - 1, atol=1e-13)
+    assert_allclose((1j * p.antiderivative())(T, extrapolate=True), 1j * T**3 / 3, atol=1e-13)
+    assert_allclose(sum([p, -p, p])(T, extrapolate=True), T**2, atol=1e-13)
 
 
 def test_polynomials_of_two_degrees_give_one():
@@ -69,8 +69,8 @@ def test_where_two_curves_with_other_x_cross(dtype, tmp_path):
     jb.save(tmp_path / "apart", apart)
     assert apart.dtype == dtype
     assert_allclose([apart.support, apart.domain], [[1, 2]] * 2)
-    assert_allclose(apart(T), T**2 - 2 * T + 0.75, atol=error)
-    assert_array_equal(jb.load(tmp_path / "apart")(T), apart(T))
+    assert_allclose(apart(T, extrapolate=True), T**2 - 2 * T + 0.75, atol=error)
+    assert_array_equal(jb.load(tmp_path / "apart")(T, extrapolate=True), apart(T, extrapolate=True))
     assert_array_equal(np.isnan(apart(T, extrapolate=False)), (T < 1) | (T > 2))
     # They also cross at 0.5, where the line has no samples.
     assert_allclose(apart.roots(), [1.5], atol=error)
@@ -98,7 +98,7 @@ def test_the_gradient_of_a_factor_of_zero():
 def test_curves_at_one_x_gain_no_padding():
     total = line() + line() + line()
     assert total.coefficients.shape == line().tabulated().coefficients.shape
-    assert_allclose(total(T), 6 * T - 2.25)
+    assert_allclose(total(T, extrapolate=True), 6 * T - 2.25)
 
 
 def test_a_sum_has_the_gaps_of_both_terms(tmp_path):

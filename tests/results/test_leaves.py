@@ -112,7 +112,7 @@ def test_results_at_other_x_stack_and_trace_once(x32):
     assert_allclose([mean(p) for p in results], np.trapezoid(Y, X), rtol=2e-4)
     assert len(traces) == 1
     for row, place in enumerate(places):
-        assert_allclose(stacked(place(T))[row], np.interp(T, X, Y), atol=1e-6)
+        assert_allclose(stacked(place(T), extrapolate=True)[row], np.interp(T, X, Y), atol=1e-6)
         assert_allclose(stacked[row].support, place(X[[0, -1]]), rtol=1e-12)
     assert stacked.domain == (0, 5002)
 
@@ -129,7 +129,9 @@ def test_a_traced_result_keeps_every_digit_of_x(place, x32):
 
     (*answers, total), (*right, right_total) = jax.jit(ask)(p, q), ask(p, q)
     assert np.isnan(right[0]).sum() == 2
-    for answer, expected in zip((*answers, total(t)), (*right, right_total(t)), strict=True):
+    for answer, expected in zip(
+        (*answers, total(t, extrapolate=True)), (*right, right_total(t, extrapolate=True)), strict=True
+    ):
         assert_allclose(answer, expected, rtol=2e-6)
 
 
@@ -177,7 +179,8 @@ def test_knots_that_cross_give_nan_within_a_trace():
 
 def test_a_trained_last_knot_takes_the_padding_with_it():
     y, x = np.r_[Y[:-2], np.nan, np.nan], np.minimum(X, X[-3])
-    p = jax.tree.map(lambda leaf: leaf.at[-3].set(0.7) if np.array_equal(leaf, x) else leaf, jb.piecewise(y, 1, x=X))
+    p = jb.piecewise(jnp.asarray(y), 1, x=X)
+    p = jax.tree.map(lambda leaf: jnp.asarray(leaf).at[-3].set(0.7) if np.array_equal(leaf, x) else leaf, p)
     assert_allclose(p.integrate(), np.trapezoid(Y[:-2], np.r_[X[:-3], 0.7]))
 
 

@@ -96,9 +96,10 @@ def test_an_offset_costs_the_slope_no_more_than_its_rounding_of_the_samples(x32)
     assert_allclose(jb.piecewise(y, domain=(0, 99))(99 * X**2, 1), 0.25, atol=1e-5)
 
 
-def test_large_integers_warn(x32):
-    for y in 10**10 + 7 * np.arange(100), jnp.arange(100) + 10**9:
-        with pytest.warns(jb.AccuracyWarning, match="subtract an offset"):
+def test_large_integers_keep_their_steps_or_are_refused(x32):
+    assert_allclose(jb.piecewise(10**10 + 7 * np.arange(100), domain=(0, 99))(50.5, 1), 7, rtol=1e-5)
+    for y in 10**18 + 7 * np.arange(100), jnp.arange(100) + 10**9:
+        with pytest.raises(ValueError, match="subtract an offset"):
             jb.piecewise(y)
     assert_allclose(jb.piecewise(10**10 * np.arange(100) + 1, domain=(0, 99))(50.5, 1), 1e10, rtol=1e-5)
 
@@ -112,13 +113,18 @@ def test_degree_1_is_the_broken_line(tmp_path, dtype):
 
 
 def test_just_outside_warns_where_the_points_are_known(x32):
-    p = jb.fit(X, 1)
-    calls = p, lambda t: p(jnp.array(t)), lambda t: p.integrate(0, t), lambda t: jb.resampler(99, 1, t)
+    p = jb.fit(X.astype("float32"), 1)
+    calls = (
+        p,
+        lambda t, **options: p(jnp.array(t), **options),
+        lambda t, **options: p.integrate(0, t, **options),
+        lambda t, **options: jb.resampler(99, 1, t, **options)(X.astype("float32")),
+    )
     for call in calls:
+        assert np.isnan(call(1.2))
         with pytest.warns(jb.AccuracyWarning, match="outside"):
-            call(1.2)
-    assert np.isnan(p(1.2, extrapolate=False))
-    assert_allclose([p(1.01), jb.fit([0, 1], 1)(1e6)], [1.01, 1e6], rtol=1e-5)
+            call(1.2, extrapolate=True)
+    assert_allclose([p(1.01, extrapolate=True), jb.fit([0, 1], 1)(1e6, extrapolate=True)], [1.01, 1e6], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("size", "value"), [(1001, 1e20), (1001, 1e37), (41, 1e35), (1001, 1e-30)])

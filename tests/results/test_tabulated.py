@@ -23,8 +23,8 @@ def test_a_table_and_scipy_give_the_same_curves(kind, tmp_path):
     assert isinstance(table[0], jb.Spline)
     assert_allclose(table.support, p.support)
     for copy in table, p.to_scipy(), jb.load(tmp_path / "table"):
-        assert_allclose(copy(T), p(T), atol=1e-12)
-    assert_allclose(p.to_scipy()(T, 2), table(T, 2), atol=1e-8)
+        assert_allclose(copy(T, extrapolate=True), p(T, extrapolate=True), atol=1e-12)
+    assert_allclose(p.to_scipy()(T, 2), table(T, 2, extrapolate=True), atol=1e-8)
     assert_allclose(table.integrate(), p.integrate(), atol=1e-14)
 
 
@@ -32,7 +32,7 @@ def test_a_table_and_scipy_give_the_same_curves(kind, tmp_path):
 def test_the_table_of_a_cubic_after_calculus(x):
     cubic, at = Polynomial([1, -2, 3, 5]), np.linspace(0, 1, 14) if x is None else x
     p, exact = jb.piecewise(cubic(at), 3, x=x).derivative().antiderivative(2), cubic.deriv().integ(2)
-    assert_allclose(p.tabulated()(T), exact(T), atol=1e-12)
+    assert_allclose(p.tabulated()(T, extrapolate=True), exact(T), atol=1e-12)
 
 
 @pytest.mark.parametrize("degree", [0, 2, pytest.param(16, marks=slow), pytest.param(400, marks=slow)])
@@ -116,13 +116,13 @@ def test_what_is_refused():
 @pytest.mark.parametrize("x", [np.linspace(0, 1, 14), UNEVEN])
 def test_flattening_changes_no_value(x):
     p = jb.piecewise(curves(130), 2, x=x)
-    assert_array_equal(jax.tree.map(lambda leaf: leaf, p)(T), p(T))
-    assert_allclose(jax.jit(lambda p: p(T))(p), p(T), atol=1e-13)
+    assert_array_equal(jax.tree.map(lambda leaf: leaf, p)(T, extrapolate=True), p(T, extrapolate=True))
+    assert_allclose(jax.jit(lambda p: p(T, extrapolate=True))(p), p(T, extrapolate=True), atol=1e-13)
     assert jax.tree.structure(p) == jax.tree.structure(jb.piecewise(curves(130), 2, x=x**2))
 
 
 def test_very_many_points_go_through_a_table_and_still_meet_the_samples():
     y, t = np.array([UNEVEN**3, np.sin(9 * UNEVEN)]), np.r_[UNEVEN, np.linspace(-0.1, 1.1, 2**19)]
-    values = np.asarray(jb.piecewise(y, 3, x=UNEVEN)(t))
+    values = np.asarray(jb.piecewise(y, 3, x=UNEVEN)(t, extrapolate=True))
     assert_array_equal(values[:, : len(UNEVEN)], y)
     assert_allclose(values[0], t**3, atol=1e-13)

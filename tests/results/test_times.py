@@ -18,7 +18,7 @@ METHODS = pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
 def test_nanosecond_integers(method, dtype):
     x = 1_700_000_000_000_000_123 + 100 * STEPS
     s = method((3 * STEPS).astype(dtype), x=x)
-    assert_allclose(s(x + 50), 3 * STEPS + 1.5, rtol=1e-6)
+    assert_allclose(s(x + 50, extrapolate=True), 3 * STEPS + 1.5, rtol=1e-6)
     assert_allclose(s.integrate(x[1], x[1] + 1), 3.015, rtol=1e-6)
     assert_array_equal(s.support, x[[0, -1]], strict=True)
     assert_array_equal(np.isnan(s(x[[0, 0, -1, -1]] + [-1, 0, 0, 1], extrapolate=False)), [1, 0, 0, 1])
@@ -110,7 +110,7 @@ def test_masked_integers_stay_exact():
 
 def test_x_too_fine_for_float32_warns(x32):
     with pytest.warns(jb.AccuracyWarning, match="too close"):
-        jb.piecewise([0, 1, 2, 3], x=[0, 10**17, 10**17 + 100, 10**17 + 300])
+        jb.piecewise(np.float32([0, 1, 2, 3]), x=[0, 10**17, 10**17 + 100, 10**17 + 300])
 
 
 @pytest.mark.parametrize("kind", ["M8[D]", "m8[s]", "i8", "f4"])

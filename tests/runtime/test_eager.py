@@ -46,7 +46,13 @@ def test_a_warm_call_on_device_arrays_sends_nothing(name, reads):
 
     def use():
         p = CALLS[name](y, x)
-        return p(t), p(t, extrapolate=False), p.derivative()(t), p.integrate(), p.integrate(t, t)
+        return (
+            p(t, extrapolate=True),
+            p(t, extrapolate=False),
+            p.derivative()(t, extrapolate=True),
+            p.integrate(),
+            p.integrate(t, t, extrapolate=True),
+        )
 
     first = use()
     reads.clear()

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from real_files import load
 
 import jaxbern as jb
+from jaxbern._runtime import library
 
 T = np.linspace(0.05, 0.95, 9)
 
@@ -45,12 +46,15 @@ class Buffers:
 
 def assert_unchanged_by_refilling(call, read=lambda result: result):
     """`call(own)` passes `own(array)` for each of the caller's arrays."""
-    expected, own = jax.device_get(read(call(np.array))), Buffers()
-    keep_busy(jnp.eye(256))
-    result = call(own)
-    still_held = own.refill()
-    jax.tree.map(assert_array_equal, jax.device_get(read(result)), expected)
-    assert not still_held
+    for is_jax in False, True:
+        # As if one more argument were a JAX array. Only then does a call return before its program has run.
+        with library._answering(is_jax, jax.enable_x64.value):
+            expected, own = jax.device_get(read(call(np.array))), Buffers()
+            keep_busy(jnp.eye(256))
+            result = call(own)
+            still_held = own.refill()
+            jax.tree.map(assert_array_equal, jax.device_get(read(result)), expected)
+        assert not (is_jax and still_held)
 
 
 MAKERS = {

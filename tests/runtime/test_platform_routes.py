@@ -52,7 +52,7 @@ def test_comparing_reads_what_gathering_does(taken, kind):
 @pytest.mark.parametrize(("count", "route"), [(3, "in_shares"), (19, "<lambda>")])
 def test_even_samples_and_their_gradient(taken, count, route):
     y = cubics(count, X)
-    values, pull = jax.vjp(lambda y: jb.piecewise(y)(T), y)
+    values, pull = jax.vjp(lambda y: jb.piecewise(y)(T, extrapolate=True), y)
     assert_allclose(values, cubics(count, T), atol=1e-12)
     assert_allclose((np.asarray(pull(values)[0]) * y).sum(), (cubics(count, T) ** 2).sum())
     assert route in taken
@@ -72,14 +72,16 @@ def test_uneven_samples_with_a_gap(request, count):
     y[1, 7] = np.nan if count == 3 else y[1, 7]
     # One curve fewer, so that the CPU's own programs have other shapes.
     on_cpu = jb.piecewise(y[1:], 4, x=X**1.2)
-    expected = on_cpu(T), on_cpu.integrate()
+    expected = on_cpu(T, extrapolate=True), on_cpu.integrate()
     taken, curves = request.getfixturevalue("taken"), jb.piecewise(y, 4, x=X**1.2)
     request.getfixturevalue("monkeypatch").setattr(
         blocks, "accelerator_bytes", lambda: 9 * count * blocks._BYTES_A_VALUE
     )
-    assert_allclose(curves(T)[1:], expected[0], rtol=1e-12)
+    assert_allclose(curves(T, extrapolate=True)[1:], expected[0], rtol=1e-12)
     assert_allclose(curves.integrate()[1:], expected[1], rtol=1e-12)
-    assert_allclose(curves(T) / np.arange(1.0, count + 1)[:, None], cubics(1, T).repeat(count, 0), atol=1e-4)
+    assert_allclose(
+        curves(T, extrapolate=True) / np.arange(1.0, count + 1)[:, None], cubics(1, T).repeat(count, 0), atol=1e-4
+    )
     assert {"in_shares", "_by_comparing"} <= taken
 
 

@@ -68,6 +68,6 @@ def test_a_forked_worker_that_would_hang_is_told_to_spawn(monkeypatch, variable)
     monkeypatch.setenv("JAXBERN_ROUTE", variable)
     program = Path(__file__).parents[1] / "programs" / "forked.py"
     output = subprocess.check_output([sys.executable, program], text=True, timeout=300)
-    before_jax, compiling, compiled, spawned = output.splitlines()
-    assert (before_jax, spawned) == ("2", "4")
+    before_jax, compiling, compiled, in_numpy, spawned = output.splitlines()
+    assert (before_jax, in_numpy, spawned) == ("2", "500000", "4")
     assert "with spawn" in compiling and "with spawn" in compiled

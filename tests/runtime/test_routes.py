@@ -130,14 +130,14 @@ def test_a_kept_table_serves_only_its_own_curves():
     for _ in range(2):
         others = p, p.derivative(), jax.tree.map(lambda leaf: 2 * leaf, p), jb.piecewise(x**2, x=x)
         for curve, expected in zip(others, (T**3, 3 * T**2, 2 * T**3, T**2), strict=True):
-            assert_allclose(curve(T), [expected] * 2, atol=1e-9)
+            assert_allclose(curve(T, extrapolate=True), [expected] * 2, atol=1e-9)
 
 
 def test_kept_tables_go_with_their_curves_or_when_there_is_no_room(monkeypatch):
     monkeypatch.setattr(kept, "_entries", tables := {})
     monkeypatch.setattr(kept, "MAX_BYTES", 3000)
     results = [jb.piecewise(y, x=UNEVEN) for y in curves(3)]
-    jax.block_until_ready([p(T) for p in results])
+    jax.block_until_ready([p(T, extrapolate=True) for p in results])
     assert len(tables) == 2
     results.pop()
     assert len(tables) == 1

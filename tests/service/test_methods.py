@@ -54,11 +54,23 @@ def test_smoothing_can_be_steered(client):
     assert_allclose(answer(client, "roots", method="smooth", samples=y.tolist(), level=0.6, **options), 0.6, atol=0.01)
 
 
+@pytest.mark.parametrize("method", ["polynomial", "piecewise", "smooth"])
+@pytest.mark.parametrize(("extrapolate", "beyond"), [(None, np.nan), ("constant", 9), ("linear", 11), (True, 11)])
+def test_nothing_is_invented_beyond_the_samples_unless_it_is_asked_for(client, method, extrapolate, beyond):
+    route, options = ("smooth", {}) if method == "smooth" else ("evaluate", {"method": method, "k": "inf"})
+    body = {"samples": list(range(10)), "domain": [0, 9], **options} | (
+        {"extrapolate": extrapolate} if extrapolate else {}
+    )
+    assert_allclose(np.array(answer(client, route, t=[9, 11], **body), float), [9, beyond], rtol=1e-6)
+    assert_allclose(np.array(answer(client, route, edges=[7, 9, 13], **body), float), [8, beyond], rtol=1e-6)
+
+
 def test_callers_with_different_lengths_share_calls_and_nothing_hangs(client):
     def ask(i):
         x = np.sort(np.random.default_rng(i).uniform(i, i + 1, 10 + i % 90))
         row = [None if j % 7 == i % 7 else i + 3 * each for j, each in enumerate(x)]
-        values = answer(client, "smooth", samples=[row] * (1 + i % 2), x=x.tolist(), t=x[: 1 + i % 9].tolist())
+        rows, t = [row] * (1 + i % 2), x[: 1 + i % 9].tolist()
+        values = answer(client, "smooth", samples=rows, x=x.tolist(), t=t, extrapolate=True)
         assert_allclose(values, [i + 3 * x[: 1 + i % 9]] * (1 + i % 2), rtol=1e-9)
 
     ask(0)

@@ -43,7 +43,11 @@ def begin(client, length):
 def test_answers_equal_the_librarys(client, k):
     y, t = np.exp(np.linspace(0, [1, -2, 3], 12).T), [7, 2.5, 3, 8]
     p, body = jb.fit(y, math.inf if k == "inf" else k, domain=(7, 2)), {"samples": y.tolist(), "k": k, "domain": [7, 2]}
-    assert_allclose(client.post("/v1/evaluate", json=body | {"t": t, "nu": 1}).json()["values"], p(t, 1), rtol=1e-8)
+    assert_allclose(
+        client.post("/v1/evaluate", json=body | {"t": t, "nu": 1, "extrapolate": True}).json()["values"],
+        p(t, 1, extrapolate=True),
+        rtol=1e-8,
+    )
     assert_allclose(client.post("/v1/integrate", json=body).json()["integrals"], p.integrate(), rtol=1e-12)
     fitted = client.post("/v1/fit", json=body).json()
     assert_allclose(fitted["coefficients"], p.coefficients, rtol=1e-9)
@@ -168,7 +172,8 @@ def test_description_and_warning(client):
     ]
     assert client.get("/v1/fit").status_code == 405
     assert "rounding" in client.post("/v1/integrate", json={"samples": [1] * 61, "k": "inf"}).json()["warning"]
-    assert "outside" in client.post("/v1/evaluate", json={"samples": [1] * 100, "k": 1, "t": [1.2]}).json()["warning"]
+    beyond = {"samples": [1] * 100, "k": 1, "t": [1.2], "extrapolate": True}
+    assert "outside" in client.post("/v1/evaluate", json=beyond).json()["warning"]
 
 
 def test_health_answers_while_computing(client):

@@ -1,5 +1,6 @@
 """Stored files of every version must always open. The files in stored/ are never written again."""
 
+import datetime
 import io
 import json
 import zipfile
@@ -58,6 +59,14 @@ def test_version_4_of_a_surface():
     assert_allclose(jb.load(STORED / "v4-surface-cycle.jb")([1, 4.5, -1], 0.5), [3, 3.5, 4])
 
 
+@pytest.mark.parametrize("name", ["zone", "surface"])
+def test_version_5_keeps_a_zone(name):
+    """The hours of a day in Denver. The surface adds its first coordinate to them."""
+    f, first = jb.load(STORED / f"v5-{name}.jb"), [0] * (name == "surface")
+    noon = datetime.datetime(2024, 7, 1, 12)
+    assert_allclose([f(*first, time) for time in (noon, noon.replace(tzinfo=datetime.UTC))], [12, 6])
+
+
 SURFACES = {
     "fit": lambda z: jb.surface.fit(z, 3, domain=((1, 0), (0, 4))),
     "piecewise": lambda z: jb.surface.piecewise(z, (T[::-1], np.arange(5, dtype="u1")), period=(None, 4)),
@@ -92,7 +101,11 @@ def test_a_surface_whose_axes_do_not_fit_is_refused(change, tmp_path):
 def test_version_3_of_one_smoothing_polynomial():
     """A parabola through 1, 2, ... 7, whose last sample belongs to it and not to the straight line after it."""
     s = jb.load(STORED / "v3-polynomial.jb")
-    assert_allclose([s([1, 4, 7, 9]), s([1, 4, 7, 9], 2)], [[1, 16, 49, 77], [2, 2, 2, 0]], atol=1e-10)
+    assert_allclose(
+        [s([1, 4, 7, 9], extrapolate=True), s([1, 4, 7, 9], 2, extrapolate=True)],
+        [[1, 16, 49, 77], [2, 2, 2, 0]],
+        atol=1e-10,
+    )
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -144,8 +157,8 @@ def rewritten(path, member, change):
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    with pytest.raises(ValueError, match=r"version 5, newer .* upgrade"):
-        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 5})))
+    with pytest.raises(ValueError, match=r"version 6, newer .* upgrade"):
+        jb.load(rewritten(tmp_path / "new", "header.json", lambda text: json.dumps(json.loads(text) | {"version": 6})))
 
 
 def test_a_pickle_is_refused(tmp_path):
@@ -167,6 +180,7 @@ def test_no_damage_goes_unnoticed(tmp_path):
                 assert (p.coefficients.tolist(), p.domain) == ([0, 0.25, 3, 8.25, 16], (0, 1))
 
 
-def test_losing_float64_warns(x32):
-    with pytest.warns(jb.AccuracyWarning, match="x64"):
-        assert jb.load(STORED / "v1-bernstein.jb").dtype == np.float32
+def test_float64_is_loaded_whole_with_x64_off(x32):
+    values = jb.load(STORED / "v1-bernstein.jb")(T)
+    assert type(values) is np.ndarray
+    assert_allclose(values, 15 * T**2 + T, rtol=1e-14)

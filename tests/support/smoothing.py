@@ -32,7 +32,7 @@ def smoothed(y, x, weights=1, dtype="float64", **options):
     return Smoothed(*cut, curves)
 
 
-_at_own_points = jax.jit(jax.vmap(lambda curve, t: curve(t)))
+_at_own_points = jax.jit(jax.vmap(lambda curve, t: curve(t, extrapolate=True)))
 
 
 def noise(*shape, seed=0):

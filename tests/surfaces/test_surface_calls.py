@@ -144,6 +144,6 @@ def test_a_wrong_call_is_named(call, message):
 
 def test_a_polynomial_warns_far_outside():
     f = jb.surface.fit(np.ones((3, 60)), 1, domain=((0, 1), (0, 1)))
-    assert_allclose(f(3, 0.5), 1)
+    assert_allclose(f(3, 0.5, extrapolate=True), 1)
     with pytest.warns(jb.AccuracyWarning, match="degree 59"):
-        f(0.5, 3)
+        f(0.5, 3, extrapolate=True)

@@ -110,8 +110,13 @@ def test_piecewise_is_the_linear_curve_along_each_axis(names, degree):
         expected = np.where(inside | bool(beyond), in_turn(curves, values, *asked), np.nan)
         close(f.on_grid(s, t, nu=nu, extrapolate=beyond), expected)
         close(f(s[:, None], t, nu=nu, extrapolate=beyond), expected)
-    expected = in_turn(curves, values, lambda p: p.integrate(u[0], u), lambda p: p.integrate(v, v[7]))
-    close(f.integrate((u[0], u[:, None]), (v, v[7])), expected)
+    expected = in_turn(
+        curves,
+        values,
+        lambda p: p.integrate(u[0], u, extrapolate=True),
+        lambda p: p.integrate(v, v[7], extrapolate=True),
+    )
+    close(f.integrate((u[0], u[:, None]), (v, v[7]), extrapolate=True), expected)
 
 
 @pytest.mark.parametrize("period", [None, 6.0])
@@ -127,12 +132,16 @@ def test_smooth_is_the_filter_along_each_axis(names, period):
         return jb.smooth(lines, x[axis], cutoff=cutoffs[axis], period=period)
 
     for nu in (0, 0), (1, 0), (1, 2):
-        expected = in_turn(curves, values, lambda p, n=nu[0]: p(u, n), lambda p, n=nu[1]: p(v, n))
-        close(f.on_grid(u, v, nu=nu), expected, share)
-        close(f(u[:, None], v, nu=nu), expected, share)
+        expected = in_turn(
+            curves, values, lambda p, n=nu[0]: p(u, n, extrapolate=True), lambda p, n=nu[1]: p(v, n, extrapolate=True)
+        )
+        close(f.on_grid(u, v, nu=nu, extrapolate=True), expected, share)
+        close(f(u[:, None], v, nu=nu, extrapolate=True), expected, share)
     close(
-        f.integrate(None, (v[0], v)),
-        in_turn(curves, values, lambda p: p.integrate()[..., None], lambda p: p.integrate(v[0], v))[:, 0],
+        f.integrate(None, (v[0], v), extrapolate=True),
+        in_turn(curves, values, lambda p: p.integrate()[..., None], lambda p: p.integrate(v[0], v, extrapolate=True))[
+            :, 0
+        ],
         share,
     )
 
@@ -148,9 +157,12 @@ def test_smooth_halves_the_wave_of_each_cutoff(dtype):
 def test_the_order_of_the_axes_does_not_matter(method):
     x, values = [EVEN, UNEVEN, NEARLY_EVEN[:9]], noise(23, 17, 9)
     points = [around(own, 12) for own in x]
-    expected = method(values, x)(*points)
+    expected = method(values, x)(*points, extrapolate=True)
     for order in itertools.permutations(range(3)):
-        close(method(values.transpose(order), [x[i] for i in order])(*(points[i] for i in order)), expected)
+        close(
+            method(values.transpose(order), [x[i] for i in order])(*(points[i] for i in order), extrapolate=True),
+            expected,
+        )
 
 
 @pytest.mark.parametrize("closing", [0, 1])

@@ -119,12 +119,16 @@ def test_each_surface_may_have_its_own_x_with_a_gradient(tmp_path, monkeypatch):
     assert_allclose(slope, -1.1 * (0.3**2 - 6 * 1.1))
     f = jax.jit(jax.vmap(build))(np.stack([TABLE, TABLE]), np.stack([V, 2 * V]))
     expected = [field(S, T), field(S, T / 2)]
-    assert_allclose(f(S, T), expected, atol=1e-11)
+    assert_allclose(f(S, T, extrapolate=True), expected, atol=1e-11)
     jb.save(tmp_path / "own.jb", f)
     monkeypatch.setenv("JAXBERN_ROUTE", "numpy")
     loaded = jb.load(tmp_path / "own.jb")
-    assert_allclose(loaded(S, T), expected, atol=1e-11)
-    assert_allclose([loaded[1](S, T), np.diag(loaded.on_grid(S, T)[1])], [expected[1]] * 2, atol=1e-11)
+    assert_allclose(loaded(S, T, extrapolate=True), expected, atol=1e-11)
+    assert_allclose(
+        [loaded[1](S, T, extrapolate=True), np.diag(loaded.on_grid(S, T, extrapolate=True)[1])],
+        [expected[1]] * 2,
+        atol=1e-11,
+    )
     assert_allclose(loaded[1].domain, [(0, 2), (0.5, 4.5)])
 
 

@@ -185,7 +185,9 @@ def _measured(pieces: Pieces, least: Array, size: int, middle: bool) -> tuple[tu
     table = pieces.in_powers()
     table = table if isinstance(table, Table) else Table.of(table)
     (*places, count), sound = _found(*xp.stop_gradient((table, least[:, None])), size, middle)
-    found = xp.arange(size, dtype=np.int32) < (count := fill(sound, count, 0))[:, None]
+    found = xp.arange(size, dtype=np.int32) < fill(sound, count, 0)[:, None]
+    # A spoiled curve has one peak of NaN, as an empty list would say that it has none.
+    count = fill(sound, count, 1)
     twice, first, last = xp.concatenate([found, found], -1), *xp.stop_gradient(table.axis.ends)
     top, bases, flanks, valleys = (
         chosen(each, t, first) for each, t in zip((found, twice, twice, twice), places, strict=True)

@@ -9,7 +9,7 @@ from ..._axes.axis import Even
 from ..._axes.position import Position, distance
 from ..._runtime import xp
 from ..._runtime.arrays import at_most, fill
-from ..._runtime.blocks import each_at_own_points
+from ..._runtime.blocks import NUMPY_VALUES, each_at_own_points
 from ..._runtime.lookup import take
 from ..._runtime.records import record, replace, static
 from ..._runtime.routes import Effort
@@ -67,7 +67,9 @@ class Stencilled(FromSamples):
 
         def at_shared_points(samples: Array, points: Any) -> Array:
             (cell, alongs), short = points, stencil.cell_degree - min(self.order, 0) <= _SCATTERED_DEGREE
-            if short and len(places) == 1 and at_most(samples.shape[:-1], _SCATTERED_CURVES):
+            # NumPy pays for each of the formula's many steps, which only many points make up for.
+            is_long = is_tracing() or len(cell) > NUMPY_VALUES
+            if short and is_long and len(places) == 1 and at_most(samples.shape[:-1], _SCATTERED_CURVES):
                 return scattered.evaluate(samples, cell, alongs[0], stencil, *orders) * shares[0]
             return product.evaluate(samples, cell, list(zip(alongs, shares, strict=True)), stencil, *orders)
 

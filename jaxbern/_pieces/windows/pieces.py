@@ -111,6 +111,10 @@ class Windows(FromSamples):
     def fit_degree(self) -> int:
         return self.form.cell_degree - self.form.of_means
 
+    @property
+    def lone_sample(self) -> Array | None:
+        return None if self.constants else self.coefficients[..., :1] * (self.order == 0)
+
     def rival(self) -> Self:
         form = Form(max(self.form.degree, 3), max(self.form.end_degree, 3), rival=True)
         return replace(self, form=form, rows=None)
@@ -130,8 +134,9 @@ class Windows(FromSamples):
         """With their table, where that costs little more than the `points` do. The next question has it too."""
         if 4 * points < self.axis.size or not 0 < self.coefficients.size <= _MOST_KEPT or self.form.monotone:
             return self
-        # NumPy's own arrays could change before the next question.
-        measured, is_fixed = self.with_axis(measures=measures), isinstance(self.coefficients, Array)
+        # An array that can be written could change before the next question.
+        is_fixed = isinstance(self.coefficients, Array) or not self.coefficients.flags.writeable
+        measured = self.with_axis(measures=measures)
         return replace(self, rows=kept(_rows, measured) if is_fixed else _rows(measured))
 
     def as_result(self) -> Self:

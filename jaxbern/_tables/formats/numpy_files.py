@@ -58,7 +58,7 @@ def _from_times(times: np.ndarray) -> tuple[np.ndarray, Axis]:
             return times.astype(np.int64), Axis()
         seconds = times.astype(np.int64) * float(multiple) * _SECONDS.get(unit, 1) / _SECONDS_IN.get(unit, 1)
         return seconds, Axis("time", fine=is_fine(seconds))
-    if unit in ("Y", "M", "W", "D"):
+    if (times == times.astype("M8[D]")).all():
         return times.astype("M8[D]").astype(np.int64), Axis("date", "%Y-%m-%d")
     fine = is_fine((times - np.datetime64(0, "s")) / second)
     origin = int(times[0].astype("M8[s]").astype(np.int64)) * fine

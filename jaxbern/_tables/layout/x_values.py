@@ -1,5 +1,6 @@
 """Reads x from the cells of a column or a header, a block at a time."""
 
+import dataclasses
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,7 @@ class Positions:
         times = list(filter(looks_like_time, examples))
         self._times = TimeReader(times[0], dates) if len(times) > len(examples) / 2 else None
         self._numbers, self._durations, self._needs_text = numbers, durations, needs_text or self._is_compact
-        self.rounding = Rounding()
+        self.rounding, self._named_zone = Rounding(), None
 
     @classmethod
     def of_layout(cls, grid: Grid, layout: Layout, options: Options) -> Self:
@@ -68,6 +69,8 @@ class Positions:
         if not (self._needs_text or layout.split) and _is_exact(typed := block.column(layout.x)):
             return typed
         cells = layout.split.joined(block.text) if layout.split else block.text(layout.x)
+        if self._times:
+            self._named_zone = getattr(block.column(layout.x).dtype, "time_zone", None)
         if (bad := self.check(cells)) is None:
             return cells
         if not layout.split:
@@ -95,7 +98,7 @@ class Positions:
         axis = self._times.axis() if self._times else Axis()
         if axis.kind == "date":
             self.rounding = Rounding()
-        return axis
+        return dataclasses.replace(axis, clocks=self._named_zone) if self._named_zone else axis
 
     def parse(self, cells: pl.Series) -> np.ndarray:
         if cells.dtype.is_numeric():

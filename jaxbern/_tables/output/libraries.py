@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ..._zones import Instants
 from ..curves import Columns
 from ..formats.arrow import in_order
 
@@ -23,6 +24,7 @@ class Column(NamedTuple):
 
 
 def as_cells(x: Any) -> pa.Array:
+    x = np.asarray(x) if isinstance(x, Instants) else x
     if isinstance(x, np.ndarray) and x.dtype.kind in "mM" and x.dtype != "M8[D]":
         # Arrow has no hours, months or the like.
         x = x.astype(np.promote_types(x.dtype, f"{x.dtype.kind}8[s]"))

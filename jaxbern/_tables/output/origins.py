@@ -42,7 +42,7 @@ def _of_file(form: Form, columns: Columns, chunks: list[Chunk], names: list[str]
     places = [] if kept is None or form.orientation == "pairs" else columns.kept
     typed = {j: _typed(kept[str(i)], i in form.kept_numbers) for i, j in enumerate(places) if kept is not None}
     if (j := layout.new_x) in typed and form.axis.kind != "number" and typed[j].dtype == pl.String:
-        typed[j] = pl.Series(form.axis.as_numpy(x))
+        typed[j] = pl.Series(np.asarray(form.axis.as_numpy(x)))
         if form.axis.zone and form.axis.kind == "timestamp":
             typed[j] = typed[j].dt.replace_time_zone("UTC")
     labels: list[Any] = [str(j + 1) for j in range(max(*columns.kept, *layout.samples, 0) + 1)]
