@@ -7,6 +7,7 @@ import numpy as np
 
 def is_even(x: np.ndarray, tolerance: Any) -> np.ndarray:
     """For each row of [..., sample]: whether every x is within `tolerance` of a grid from its first to its last."""
-    with np.errstate(invalid="ignore"):
-        strays = np.abs(x - np.linspace(x[..., 0], x[..., -1], x.shape[-1], axis=-1))
+    first, size = x[..., :1], x.shape[-1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        strays = np.abs(x - (first + (x[..., -1:] - first) / (size - 1) * np.arange(size)))
     return (x[..., 0] != x[..., -1]) & (strays.max(-1) <= tolerance)

@@ -166,7 +166,7 @@ class Even(Axis):
         start = xp.floor(xp.stop_gradient(t.high))
         # A point just short of a knot can round to it.
         start = start - ((t.high == start) & (distance(Position(start), t) < -1e-3))
-        return xp.nan_to_num(xp.clip(start, 0, self.cells - 1)).astype(np.int32)
+        return xp.minimum(xp.where(start > 0, start, 0), self.cells - 1).astype(np.int32)
 
     def support(self, batch: tuple[int, ...]) -> AnyArray:
         return np.broadcast_to(np.array(self.frame.domain), (*batch, 2))

@@ -33,7 +33,7 @@ class Position(NamedTuple, Generic[Same]):
 
     def sliced(self, index: Any) -> Any:
         """Indexed along the last axis."""
-        return jax.tree.map(lambda part: part[..., index], self)
+        return Position(self.high[..., index], None if self.low is None else self.low[..., index])
 
 
 def distance(start: Position[Same], end: Position[Same]) -> Same:

@@ -1,5 +1,6 @@
 """From x as callers hold it, in floats, integers, dates or durations, to coordinates and back, with no digit lost."""
 
+import functools
 import math
 from typing import Any, NamedTuple, Self, cast
 
@@ -88,6 +89,10 @@ def _as_x(position: Position, terms: Array) -> Array:
     return xp.clip(fixed, low, high) + (x - fixed)
 
 
+# NumPy takes long to spell a dtype.
+_name_of = functools.cache(str)
+
+
 @exportable
 class Scale(NamedTuple):
     """A coordinate is `(x - origin) / unit`. Dates count from 1970, in days, or in seconds if they are finer."""
@@ -108,7 +113,7 @@ class Scale(NamedTuple):
     @classmethod
     def for_samples(cls, x: AnyArray, dtype: np.dtype) -> Self:
         """In float32, host x far from zero is measured from nearby. Other x, and a count of days, needs no origin."""
-        scale = cls(str(x.dtype), zone=getattr(x, "zone", None))
+        scale = cls(_name_of(x.dtype), zone=getattr(x, "zone", None))
         if scale.time == "m" and np.datetime_data(x.dtype)[0] in ("Y", "M"):
             raise ValueError(f"x is {x.dtype}, but months and years differ in length: give dates, or days")
         return scale if isinstance(x, jax.Array) or dtype == np.float64 else scale.from_nearby(*scale.range_of(x))
@@ -154,16 +159,16 @@ class Scale(NamedTuple):
 
     def numbers(self, points: np.ndarray) -> Position:
         """Host points as float64 pairs, before the origin and the unit. A missing one is NaN."""
+        if points.dtype.kind not in "mMiu":
+            return Position(np.asarray(points, np.float64))
         missing, points = np.ma.getmask(points), np.ma.getdata(points, subok=False)
         if points.dtype.kind in _NAMES:
             missing, base = missing | np.isnat(points), f"{points.dtype.kind}8[{self.base}]"
             whole = points.astype(base)
             rest = 0.0 if np.can_cast(points.dtype, base) else (points - whole) / np.timedelta64(1, self.base)  # type: ignore[call-overload]
             high, low = exact_sum(whole.astype(np.int64).astype(np.float64), rest)
-        elif points.dtype.kind in "iu":
-            high, low = exact_sum(*_integer_parts(points, np.float64))
         else:
-            return Position(points.astype(np.float64, copy=False))
+            high, low = exact_sum(*_integer_parts(points, np.float64))
         return Position(np.where(missing, np.nan, high), np.where(missing, 0, low))
 
     def range_of(self, points: np.ndarray) -> tuple[float, float]:

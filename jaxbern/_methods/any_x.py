@@ -18,7 +18,7 @@ from .._pieces.windows.pieces import Windows
 from .._pieces.windows.sharing import shared_axis
 from .._results.interpolant import AsGiven, Interpolant
 from .._runtime import xp
-from .._runtime.arrays import is_traced, summary
+from .._runtime.arrays import has_nan, is_traced, summary
 from .._runtime.blocks import automatic_sharding
 from .._runtime.branches import either
 from .._runtime.cache import is_cached
@@ -48,7 +48,8 @@ def interpolant(
     """
     if type(samples) is np.ndarray and samples.size <= _FEW_SAMPLES and not xp.holds_jax(x):
         # A kernel would take longer to start. A shared axis keeps x, so that is copied here.
-        needed, x = summary(needs_arranging, samples, x), jax.tree.map(snapshot, x)
+        needed = has_nan(samples) if even else summary(needs_arranging, samples, x)
+        x = jax.tree.map(snapshot, x)
         samples = samples if gives_jax() else owned(samples)
     else:
         samples, x = owned(samples), x if is_cached(x.high) else jax.tree.map(owned, x)

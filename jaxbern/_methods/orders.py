@@ -26,7 +26,7 @@ def is_auto(k: Any) -> bool:
 
 def is_static(k: Any) -> bool:
     """Whether `k` is one order, known now."""
-    return type(k) is int or (
+    return type(k) in (int, float) or (
         not is_auto(k) and not is_traced(k) and not isinstance(k, list | tuple) and np.ndim(k) == 0
     )
 

@@ -38,6 +38,8 @@ class Recipe(NamedTuple):
             raise ValueError(f'method must be "piecewise", "smooth" or "polynomial", not {method!r}')
         if unknown := options.keys() - OPTIONS.keys():
             raise TypeError(f"{unknown.pop()!r} is not an option; a method takes {', '.join(OPTIONS)}")
+        if all(value is cls._field_defaults[name] for name, value in options.items()):
+            return cls(method)
         given = cls(method, **options)
         highest = MAX_WINDOW_DEGREE if method == "piecewise" else MAX_SMOOTH_DEGREE
         recipe = cls(

@@ -67,6 +67,8 @@ def program(
             return result.as_result() if isinstance(result, Pieces) else result
 
         def on_any_mesh(pieces: Pieces, *arrays: Any, **options: Any) -> Any:
+            if not xp.holds_jax([pieces.coefficients]):
+                return measured(None, pieces, *arrays, **options)
             return automatic_sharding(measured, pieces.core_rank)(pieces.coefficients, pieces, *arrays, **options)
 
         on_any_mesh.__name__ = function.__name__

@@ -89,6 +89,8 @@ def in_callers_library(function: Public) -> Public:
                 return function(*map(_converted, args), **{name: _converted(each) for name, each in kwargs.items()})
         with _answering(False, True):
             answer = function(*args, **kwargs)
+        if isinstance(answer, np.ndarray | Result):
+            return _writable(answer)
         return jax.tree.map(_writable, answer, is_leaf=_is_result)
 
     return cast(Public, call)

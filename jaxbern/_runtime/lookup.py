@@ -81,7 +81,7 @@ def entries(values: Shaped[Array, "entry"], index: Int[Array, "*shape"]) -> Shap
 
 
 def _gather_rows(table: Shaped[Array, "row column"], index: Int[Array, "point"]) -> Shaped[Array, "point column"]:
-    return xp.take(table, index, 0, mode="clip")
+    return table.take(index, 0, mode="clip")
 
 
 @jax.jit

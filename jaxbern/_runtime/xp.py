@@ -62,6 +62,11 @@ def _where(which: Any, one: Any, other: Any) -> np.ndarray:
     return np.where(which, one, other)
 
 
+def _broadcast_to(array: Any, shape: Sequence[int]) -> np.ndarray:
+    """NumPy's takes as long as five small sums, even where there is nothing to do."""
+    return array if type(array) is np.ndarray and array.shape == shape else np.broadcast_to(array, shape)
+
+
 def _iota(dtype: Any, shape: Sequence[int], axis: int) -> np.ndarray:
     return np.broadcast_to(np.arange(shape[axis], dtype=dtype).reshape(-1, *[1] * (len(shape) - 1 - axis)), shape)
 
@@ -165,7 +170,7 @@ argmax = by_library(lambda array, axis, dtype: array.argmax(axis).astype(dtype),
 argsort = by_library(np.argsort, jnp.argsort)
 atleast_2d = by_library(np.atleast_2d, jnp.atleast_2d)
 broadcast_arrays = by_library(np.broadcast_arrays, jnp.broadcast_arrays)
-broadcast_to = by_library(np.broadcast_to, jnp.broadcast_to)
+broadcast_to = by_library(_broadcast_to, jnp.broadcast_to)
 clip = by_library(lambda array, low, high: np.minimum(np.maximum(array, low), high), jnp.clip)
 complex = by_library(_complex, lax.complex)
 concatenate = by_library(np.concatenate, jnp.concatenate)

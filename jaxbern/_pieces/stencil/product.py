@@ -9,6 +9,7 @@ from ..._runtime.arrays import at_most, matmul
 from ..._runtime.branches import either
 from ..._runtime.lookup import take, take_rows
 from ..._runtime.shapes import Float, Inexact, Int
+from ..._runtime.tracing import is_tracing
 from .weights import Places, Stencil, kind_of, spread, table, weighted_sum
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
@@ -23,6 +24,8 @@ def _tap_weights(
     rows = xp.asarray(table(stencil, template, order, highest), along.dtype)
     offset, half = (along - far)[:, None], 2 * kind_of(cell, count, template) + far
     weights = take_rows(rows[-1], half)
+    # NumPy broadcasts slowly along so short an axis.
+    offset = offset if is_tracing() else offset.repeat(weights.shape[-1], -1)
     for row in rows[-2::-1]:
         weights = weights * offset + take_rows(row, half)
     return weights
@@ -42,7 +45,7 @@ def evaluate(
     taps, first = weights.shape[-1], xp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
     samples = samples if taps == stencil.taps(count) else xp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
-    weights = matmul(xp.eye(taps, dtype=weights.dtype), weights.T)
+    weights = matmul(xp.eye(taps, dtype=weights.dtype), weights.T) if is_tracing() else weights.T.copy()
     return applied(samples, first, weights)
 
 
@@ -52,9 +55,15 @@ def applied(
     """The weighted sum of the samples from each `first` on."""
     taps = len(weights)
     if samples.shape[-1] > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
-        values = [take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps)]
-        return weighted_sum(values, weights)
+        return weighted_sum(_under_taps(samples, first, taps), weights)
     return by_matrix(samples, as_matrix(first, weights, samples.shape[-1]))
+
+
+def _under_taps(samples: Array, first: Int[Array, "point"], taps: int) -> Any:
+    """[tap, *batch, point]. NumPy reads them all in one call."""
+    if xp.holds_jax((samples, first)):
+        return [take(samples[..., tap : samples.shape[-1] - taps + 1 + tap], first) for tap in range(taps)]
+    return samples.take(first + xp.arange(taps)[:, None], -1, mode="clip").transpose(-2, *range(samples.ndim - 1), -1)
 
 
 def as_matrix(first: Int[Array, "point"], weights: Float[Array, "tap point"], size: int) -> Float[Array, "size point"]:

@@ -124,7 +124,7 @@ def weighted(values: Array, weights: Array) -> Array:
 
 def weighted_sum(values: Sequence[Array], weights: Float[Array, "tap *#shape"]) -> Inexact[Array, "*shape"]:
     """The sum of the `weighted` values of each tap. Where all are finite, NumPy needs no array for each product."""
-    if not xp.holds_jax((values, weights)) and np.isfinite(stacked := np.stack(values)).all():
+    if not xp.holds_jax((values, weights)) and np.isfinite(stacked := np.asarray(values)).all():
         return np.einsum("t...,t...->...", stacked, weights)
     return functools.reduce(xp.add, map(weighted, values, weights))
 
