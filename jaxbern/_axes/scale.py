@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arguments.accuracy import warn
 from .._arguments.inputs import Domain, as_positive, as_real
 from .._runtime import xp
 from .._runtime.arrays import epsilon, is_known
@@ -205,7 +204,7 @@ class Scale(NamedTuple):
             return Position(rounded, np.where(np.isfinite(rounded), rest, 0).astype(dtype))
 
     def locate_samples(self, x: AnyArray, dtype: np.dtype) -> Position:
-        """As `locate`, with a warning if two float32 cannot tell neighbours apart. On a device, x keeps its width."""
+        """As `locate`, in float64 if two float32 cannot tell neighbours apart. On a device, x keeps its width."""
         if isinstance(x, jax.Array):
             return self.locate(x, np.dtype(np.float64) if x.dtype.itemsize == 8 else dtype)
         position = self.locate(x, dtype)
@@ -214,7 +213,12 @@ class Scale(NamedTuple):
             with np.errstate(invalid="ignore"):
                 close = np.abs(np.diff(position.high) + np.diff(position.low)) < 1e3 * blur
             if close.any() and np.ma.filled(close & (x[..., 1:] != x[..., :-1]), False).any():
-                warn("neighbours in x are too close for its range in float32: use float64, or measure x from nearby")
+                if jax.enable_x64.value:
+                    return self.locate(x, np.dtype(np.float64))
+                raise ValueError(
+                    "neighbours in x are too close for its range in JAX's float32: pass NumPy arrays, "
+                    "set jax_enable_x64, or split the curve"
+                )
         return position
 
     def rounding(self, given: np.dtype, dtype: np.dtype, on_device: bool = False) -> tuple[float, float]:

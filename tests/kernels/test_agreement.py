@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import jaxbern as jb
 from jaxbern._batches import prepared
-from jaxbern._runtime import kernels
+from jaxbern._runtime import arrays, kernels
 
 EVERY_KIND = ROUTES | COLLECTIONS | VARIANTS
 COUNT = 12
@@ -73,7 +73,7 @@ def surfaces(y):
 def on_device(y):
     x, t = jnp.asarray(UNEVEN, y.dtype), jnp.asarray(T, y.dtype)
     linear = jb.piecewise(many(y), 2, x=x, adaptive=False)
-    return linear(t), linear.support, jb.smooth(y, degree=2, weights=1 + x)(t)
+    return linear(t), linear.support, jb.smooth(y, x, degree=2, weights=1 + x)(t)
 
 
 def traced(y):
@@ -173,6 +173,9 @@ def test_both_routes_give_the_same(name, dtype, monkeypatch):
 
 
 def test_the_cases_reach_every_kernel(monkeypatch, x32):
+    # A summary becomes a kernel at its first use, so which of those exist would hang on earlier tests.
+    arrays._as_kernel.cache_clear()
+    gc.collect()
     reached, call = set(), kernels._Kernel.__call__
 
     def noted(kernel, *args, **kwargs):

@@ -4,6 +4,7 @@ import datetime
 import warnings
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,9 +109,15 @@ def test_masked_integers_stay_exact():
     assert_allclose(jb.piecewise([[1, 2, 99, 5]], x=[x])(2**62 + 3), 3)
 
 
-def test_x_too_fine_for_float32_warns(x32):
-    with pytest.warns(jb.AccuracyWarning, match="too close"):
-        jb.piecewise(np.float32([0, 1, 2, 3]), x=[0, 10**17, 10**17 + 100, 10**17 + 300])
+@pytest.mark.parametrize("method", [jb.piecewise, jb.smooth])
+def test_x_too_fine_for_float32_is_held_in_float64_or_refused(method, x32):
+    y = np.float32([np.nan, 0, 1, 2, 4, 5, 7])
+    x = np.r_[0, 1e9 + y[1:].astype(float) / 1000]
+    slopes = method(y, x=x)(x[2:], nu=1)
+    assert slopes.dtype == np.float32
+    assert_allclose(slopes, 1000, rtol=1e-3)
+    with pytest.raises(ValueError, match="too close"):
+        method(jnp.asarray(y), x=x)
 
 
 @pytest.mark.parametrize("kind", ["M8[D]", "m8[s]", "i8", "f4"])

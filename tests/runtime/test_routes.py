@@ -1,5 +1,6 @@
 """Which route a call takes, and that a caller cannot tell."""
 
+import itertools
 import pickle
 import subprocess
 import sys
@@ -44,6 +45,17 @@ def test_a_shape_is_compiled_once_it_has_cost_as_much_as_compiling(double):
     assert double.taken == ["numpy"] * 3 + ["compiled"]
     double(np.ones(3)), double(np.ones(4, "float32"))
     assert double.taken[4:] == ["numpy"] * 2
+
+
+def test_small_numpy_work_is_never_compiled(free_choice, monkeypatch):
+    """Each call takes half a millisecond, and twenty of them as long as compiling."""
+    clock, taken = itertools.count(), []
+    monkeypatch.setattr(kernels, "time", SimpleNamespace(perf_counter=lambda: 5e-4 * next(clock)))
+    note = kernels.kernel(effort=kernels.effort_of(0.01, 0))(lambda x: taken.append(xp.holds_jax([x])) or x + 1)
+    for x, compiles in (np.ones(4), False), (jax.device_put(np.ones(4)), True):
+        for _ in range(50):
+            note(x)
+        assert any(taken) == compiles
 
 
 def test_large_and_traced_work_is_compiled_at_once(double, monkeypatch):
