@@ -180,7 +180,7 @@ def _speed(size: Size) -> Iterator[Row]:
     shared["whittaker-eilers, defaults"] = peer(eilers, noisy, 100, None)
     cases = ("1000 x 101, with their own gaps", gappy, own), ("5000 x 101, without gaps", noisy, shared)
     for work, y, peers in cases[: size.pick(2, 1)]:
-        ours = Program(lambda y: jb.smooth(y)(x), y)
+        ours = Program(lambda y: jb.smooth(y)(x, extrapolate=True), y)
         yield from compare(size, work, len(y), ours, rms(np.asarray(ours())), peers)
 
 

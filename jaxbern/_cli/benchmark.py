@@ -18,6 +18,9 @@ from .._files import replacing
 from .._read import read
 from .console import say
 
+# Arithmetic bounds these, and not memory, so on a CPU a smaller batch shows the same sooner.
+_COSTLY = "fit-many-n", "roots", "peaks", "smooth"
+
 
 def _device(platform: str | None) -> jax.Device:
     # Otherwise JAX would claim three quarters of a GPU, and leave CuPy too little.
@@ -70,6 +73,8 @@ def benchmark(given: argparse.Namespace) -> None:
         batch = of_splines(splines, *sizes, dtype)
     else:
         batch = of_waves(*machine.sizes(device, dtype, given.curves, given.samples, given.points), dtype)
+    has_time = given.file or given.curves or device.platform != "cpu"
+    fewer = batch if has_time else of_waves(-(-batch.curves // 5), batch.samples, batch.points, dtype)
     report = Report(machine.describe(device), batch.describe(Path(given.file).name if given.file else "sines"))
 
     names = list(dict.fromkeys(given.only or JOB_NAMES))
@@ -79,7 +84,7 @@ def benchmark(given: argparse.Namespace) -> None:
         add_floor(report, batch)
         for number, name in enumerate(names, 1):
             say(f"job {number} of {len(names)}: {name}")
-            add_job(report, name, batch)
+            add_job(report, name, fewer if name in _COSTLY else batch)
             _save(report, given.json)
     print(as_text(report))
     if report.failed:
