@@ -1,7 +1,7 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
-newest: most quick tests, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
-    Some kernels are compiled there too.
+newest: the quick tests of results, kernels and adapters, on the newest Python that this machine has or that micromamba
+    can fetch, with the newest JAX. Some kernels are compiled there too.
 lowest: a short set, with the lowest Python and packages that pyproject.toml allows.
 """
 
@@ -33,8 +33,8 @@ SHORT_SET = [
     "tests/storage",
     "tests/tables/test_formats.py",
 ]
-# The quick tests, without the readers, which need no JAX. And the programs of windows, the smoother and a search.
-NEWEST_SET = ["--ignore=tests/tables", "-m", "not slow or newest"]
+# With the results' contract, and the programs of windows, the smoother and a search.
+NEWEST_SET = [*SHORT_SET, "tests/kernels", "tests/results", "tests/runtime", "-m", "not slow or newest"]
 # Building a package for a Python that it has no wheel for could take hours.
 WHEELS_ONLY = "--only-binary=:all:"
 

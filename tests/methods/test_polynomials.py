@@ -68,7 +68,12 @@ ask_compiled = jax.jit(ask)
 
 
 @slow
-@pytest.mark.parametrize("ask", [ask, ask_compiled], ids=["eager", "jit"])
+@pytest.mark.parametrize(
+    ("ask", "dtype"),
+    [(ask, "float64"), (ask, "float32"), (ask_compiled, "float32")],
+    ids=["float64", "float32", "jit"],
+    indirect=["dtype"],
+)
 def test_calculus_and_searches(ask, dtype):
     for seed in range(3):
         polynomials, y, x, rounding = cases(np.arange(1, 9), dtype, seed)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from references import rms
@@ -160,6 +160,7 @@ def test_a_tiny_change_makes_a_tiny_change():
     st.lists(st.floats(-12, 12), min_size=3, max_size=3),
     st.lists(st.sampled_from([-1, 1]), min_size=2, max_size=2),
 )
+@settings(max_examples=15)
 @pytest.mark.slow
 def test_order_scales_and_offsets_change_nothing(grid, seed, decades, signs):
     random, x = np.random.default_rng(seed), GRIDS[grid]

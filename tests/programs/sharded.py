@@ -52,6 +52,8 @@ SEARCHES = {
     "maximum": lambda y: jb.piecewise(y, 2).maximum().value,
 }
 KERNELS |= SEARCHES
+# Within a kernel, an explicit mesh becomes an automatic one, so few need both.
+ON_BOTH_MESHES = "evaluate", "inf", "between", "roots", "surface", "surface at sharded points"
 
 report = {}
 expected = {name: np.asarray((kernel if name == "smooth" else jax.jit(kernel))(Y)) for name, kernel in KERNELS.items()}
@@ -59,14 +61,7 @@ for kind in AxisType.Auto, AxisType.Explicit:
     mesh = jax.make_mesh((4,), ("curves",), axis_types=(kind,))
     y = jax.device_put(Y, NamedSharding(mesh, P("curves")))
     for name, kernel in KERNELS.items():
-        if kind == AxisType.Auto and name in (
-            "degrees",
-            "qbernstein",
-            "smooth",
-            "steered",
-            "piecewise between",
-            "maximum",
-        ):
+        if kind == AxisType.Auto and name not in ON_BOTH_MESHES:
             continue
         with jax.set_mesh(mesh):
             compiled = jax.jit(kernel).lower(y).compile()

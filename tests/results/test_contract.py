@@ -15,6 +15,8 @@ from scipy.integrate import simpson
 import jaxbern as jb
 
 T = np.array([0, 0.11, 0.52, 0.9, 1])
+# For what compiles for long. The other kinds share their programs' outline with one of these.
+of_each_type = pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"monotone", "smoothed"}), indirect=True)
 
 
 @pytest.fixture(params=KINDS | COLLECTIONS, scope="module")
@@ -77,6 +79,7 @@ def test_autodiff_matches_the_closed_form_at_the_ends_too(curve):
 
 
 @pytest.mark.slow
+@of_each_type
 def test_mixed_derivatives_at_the_left_end(curve):
     def weights(t, nu=0):
         return jax.grad(lambda curve: curve(t, nu))(curve).coefficients
@@ -118,6 +121,7 @@ def test_a_short_integral_keeps_its_digits(make, batch, x32):
 
 
 @pytest.mark.slow
+@of_each_type
 def test_nan_points_leave_the_gradient_finite(make):
     t, y = np.array([0.3, np.nan, 0.6]), curves(6)
 

@@ -44,6 +44,9 @@ def held(self, call, order=Compiler.order):
         call()
     order(self, wait_and_call)
 Compiler.order = held
+# Even so small a request then counts towards compiling.
+import jaxbern._runtime.kernels
+jaxbern._runtime.kernels._ROUND_TRIP = 0
 """
 
 
