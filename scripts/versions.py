@@ -1,7 +1,7 @@
 """Runs tests at the two ends of what users install, each in an environment of its own. Other arguments go to pytest.
 
-newest: the quick tests of results, kernels and adapters, on the newest Python that this machine has or that micromamba
-    can fetch, with the newest JAX. Some kernels are compiled there too.
+newest: a short set, on the newest Python that this machine has or that micromamba can fetch, with the newest JAX.
+    Some kernels are compiled there too.
 lowest: a short set, with the lowest Python and packages that pyproject.toml allows.
 """
 
@@ -34,7 +34,14 @@ SHORT_SET = [
     "tests/tables/test_formats.py",
 ]
 # With the results' contract, and the programs of windows, the smoother and a search.
-NEWEST_SET = [*SHORT_SET, "tests/kernels", "tests/results", "tests/runtime", "-m", "not slow or newest"]
+NEWEST_SET = [
+    *SHORT_SET,
+    "tests/kernels/test_agreement.py",
+    "tests/results/test_contract.py",
+    "tests/results/test_libraries.py",
+    "-m",
+    "not slow or newest",
+]
 # Building a package for a Python that it has no wheel for could take hours.
 WHEELS_ONLY = "--only-binary=:all:"
 

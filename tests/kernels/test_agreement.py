@@ -19,6 +19,8 @@ from jaxbern._batches import prepared
 from jaxbern._runtime import arrays, kernels
 
 EVERY_KIND = ROUTES | COLLECTIONS | VARIANTS
+# These run the programs of other kinds, at other shapes.
+ALIKE = "linear at even x", "linear with wide gaps", "linear collection", "uneven collection"
 COUNT = 12
 T = np.linspace(0.01, 0.99, 9)
 EVEN = np.linspace(0, 1, SAMPLES)
@@ -99,7 +101,7 @@ def many(y):
 
 
 CASES = {
-    **{name: with_arithmetic(name) for name in EVERY_KIND},
+    **{name: with_arithmetic(name) for name in EVERY_KIND if name not in ALIKE},
     **{
         f"calculus, {name}": lambda y, name=name: calculus(EVERY_KIND[name](y))
         for name in ("bernstein", "szasz", "qbernstein", "piecewise", "uneven", "linear", "cutoff", "even collection")
@@ -136,12 +138,12 @@ CASES = {
     "from leaves": from_leaves,
 }
 # The same programs in float64 would show little more.
-IN_FLOAT64 = "bernstein", "piecewise", "gaps, piecewise", "gaps, smooth", "searches, pieces"
+IN_FLOAT64 = "bernstein", "piecewise", "gaps, piecewise", "gaps, smooth"
 QUICK = "bernstein", "piecewise", "calculus, bernstein", "prepared"
 
 
 def marks_of(name, dtype):
-    on_newest = name in (*IN_FLOAT64, "surfaces") and dtype == "float32"
+    on_newest = name in (*IN_FLOAT64, "searches, pieces", "surfaces") and dtype == "float32"
     return [pytest.mark.slow] * (name not in QUICK) + [pytest.mark.newest] * on_newest
 
 

@@ -66,7 +66,7 @@ def test_lowers_at_full_precision_without_callbacks_or_float64(name):
     assert not re.search(r"custom_call @\w*callback", text)
 
 
-@pytest.mark.parametrize("name", [*ROUTES, "integrate", "resampler"])
+@pytest.mark.parametrize("name", [*sorted(ROUTES.keys() - {"monotone", "smoothed"}), "integrate", "resampler"])
 def test_a_serialised_export_takes_any_batch_size(name):
     (batch,) = export.symbolic_shape("batch")
     function = (

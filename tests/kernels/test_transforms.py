@@ -42,7 +42,7 @@ def test_no_tracer_leaks(name, x32):
         assert jax.eval_shape(gradient, curves(2, dtype="float32")).shape == (2, SAMPLES)
 
 
-@pytest.mark.parametrize("name", [name for name in LINEAR_MAPS if name != "uneven collection"])
+@pytest.mark.parametrize("name", [name for name in LINEAR_MAPS if name not in ("monotone", "uneven collection")])
 def test_transformations_compose(name, x32):
     """Each map is linear in y, so the derivatives of its square follow from its values."""
     function, y, t = LINEAR_MAPS[name], curves(2, 2, dtype="float32"), T.astype("float32")

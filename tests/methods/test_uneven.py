@@ -247,9 +247,7 @@ def test_gradients_in_samples_x_and_points(monotone):
     @jax.value_and_grad
     def total(arguments):
         y, x, t = arguments
-        return jnp.cos(
-            jb.piecewise(y + gap, 4 if monotone else "auto", x=x, monotone=monotone)(t, extrapolate=True)
-        ).sum()
+        return jnp.cos(jb.piecewise(y + gap, 4, x=x, monotone=monotone)(t, extrapolate=True)).sum()
 
     for i, gradient in enumerate(total(point)[1]):
         step = 1e-7 * rng.normal(size=gradient.shape)

@@ -15,7 +15,7 @@ from scipy.integrate import simpson
 import jaxbern as jb
 
 T = np.array([0, 0.11, 0.52, 0.9, 1])
-# For what compiles for long. The other kinds share their programs' outline with one of these.
+# For what compiles for long. The other kinds are options or collections of these.
 of_each_type = pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"monotone", "smoothed"}), indirect=True)
 
 
@@ -175,6 +175,7 @@ def test_an_infinity_stays_in_its_curve(make, batch, p):
 
 
 @pytest.mark.slow
+@of_each_type
 def test_arrays_and_results_can_be_closed_over(make, batch, p):
     y = jnp.asarray(curves(*batch))
     assert_allclose(

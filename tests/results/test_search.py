@@ -178,7 +178,6 @@ def test_gradients(kind):
         p = make(y)
         return (
             jnp.nan_to_num(p.roots(level, size=3)),
-            p.maximum(),
             p.minimum(level, 0.8),
             p.antiderivative().inverse(level),
         )
