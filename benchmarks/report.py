@@ -35,6 +35,8 @@ def _name(cell: str) -> str:
 
 def _wins_and_losses(rows: list[Row]) -> str:
     gains = [1 / row.ratio for row in rows if row.ratio < 1 / _LEVEL]
+    if len(gains) == len(rows) == 1:
+        return f"jaxbern is {number(gains[0])} times as fast."
     if len(gains) == len(rows):
         return f"jaxbern is faster in every comparison, by {number(min(gains))} to {number(max(gains))} times."
     wins = "jaxbern is faster in none of these comparisons."

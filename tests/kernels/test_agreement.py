@@ -114,12 +114,15 @@ CASES = {
     "robust": lambda y: jb.smooth(y + 9 * (np.arange(SAMPLES) == 5).astype(y.dtype), robust=True, weights=1 + EVEN)(T),
     "steered": lambda y: jb.smooth(y, UNEVEN, cutoff=0.5, envelope="lower", monotone=True)(T),
     "one filter for many": lambda y: jb.smooth(many(y), cutoff=0.5)(T),
-    "one matrix for many": lambda y: (ROUTES["piecewise"](many(y)).means(T), VARIANTS["linear"](many(y)).means(T)),
+    "one matrix for many": lambda y: (
+        ROUTES["piecewise"](many(y)).means(T + 0.1),
+        VARIANTS["linear"](many(y)).means(T),
+    ),
     "means": lambda y: VARIANTS["positive means"](y).means(T),
     "means with gaps": lambda y: jb.from_means(awkward(y)[:, 1:], UNEVEN, period=1).means(T),
     "sums": sums,
     "a cycle and a trend": lambda y: (jb.piecewise(y[0], 1, period=1.1) + jb.piecewise(y, 1, domain=(0, 2)))(2 * T),
-    "searches, polynomial": lambda y: searches(ROUTES["bernstein"](y)),
+    "searches, polynomial": lambda y: searches(ROUTES["bernstein"](jnp.asarray(y))),
     "searches, pieces": lambda y: searches(jb.piecewise(awkward(y), 2, x=UNEVEN)),
     "searches, turns": lambda y: jb.piecewise(y, 1, period=1.1).roots(0.1, between=(-1, 2)),
     "peaks": lambda y: jb.piecewise(y, 2).peaks(0.1),
@@ -177,6 +180,7 @@ def test_both_routes_give_the_same(name, dtype, monkeypatch):
 def test_the_cases_reach_every_kernel(monkeypatch, x32):
     # A summary becomes a kernel at its first use, so which of those exist would hang on earlier tests.
     arrays._as_kernel.cache_clear()
+    gc.unfreeze()
     gc.collect()
     reached, call = set(), kernels._Kernel.__call__
 
