@@ -66,10 +66,10 @@ def program(
             result = function(pieces.with_axis(measures=measures), *arrays, **options)
             return result.as_result() if isinstance(result, Pieces) else result
 
+        at_rank = functools.cache(functools.partial(automatic_sharding, measured))
+
         def on_any_mesh(pieces: Pieces, *arrays: Any, **options: Any) -> Any:
-            if not xp.holds_jax([pieces.coefficients]):
-                return measured(None, pieces, *arrays, **options)
-            return automatic_sharding(measured, pieces.core_rank)(pieces.coefficients, pieces, *arrays, **options)
+            return at_rank(pieces.core_rank)(pieces.coefficients, pieces, *arrays, **options)
 
         on_any_mesh.__name__ = function.__name__
         compiled = kernel(*static, effort=effort, prepare=prepare, result=result)(on_any_mesh)

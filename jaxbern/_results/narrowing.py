@@ -1,19 +1,13 @@
 """Pieces that NumPy holds in float64, for a JAX that has only float32."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
 from .._axes.axis import Uneven
 from .._axes.position import Position
 from .._pieces.base import Pieces
+from .._runtime.in_numpy import as_jax_would
 from .._runtime.records import replace
-
-
-def as_jax_would(array: Any) -> Any:
-    with np.errstate(over="ignore"):
-        return array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)
 
 
 def in_float32(pieces: Pieces, support: np.ndarray) -> Pieces:

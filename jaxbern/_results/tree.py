@@ -11,9 +11,9 @@ from .._runtime import xp
 from .._runtime.arrays import is_traced
 from .._runtime.exports import exportable
 from .._runtime.host_memory import snapshot
+from .._runtime.in_numpy import as_jax_would
 from .._runtime.library import Result, as_outside
 from .._runtime.tracing import is_tracing
-from .narrowing import as_jax_would
 
 
 class Tree(Result):

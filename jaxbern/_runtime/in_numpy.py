@@ -43,10 +43,11 @@ def _read_only(leaf: Any) -> Any:
     return view
 
 
-def _as_jax_would(leaf: Any) -> Any:
+def as_jax_would(leaf: Any) -> Any:
     if not isinstance(leaf, np.ndarray | np.generic):
         return leaf
-    return np.asarray(leaf, jax.dtypes.canonicalize_dtype(leaf.dtype))
+    with np.errstate(over="ignore"):
+        return np.asarray(leaf, jax.dtypes.canonicalize_dtype(leaf.dtype))
 
 
 def _own(result: Any) -> np.ndarray:
@@ -80,5 +81,5 @@ def for_jax(function: Function, *args: Any, **kwargs: Any) -> Any:
     """The results are JAX's, on the device that any argument is committed to."""
     given = [leaf for leaf in jax.tree.leaves((args, kwargs)) if isinstance(leaf, jax.Array)]
     device = next((array.device for array in given if array.committed), None)
-    args, kwargs = jax.tree.map(_as_jax_would, (args, kwargs))
+    args, kwargs = jax.tree.map(as_jax_would, (args, kwargs))
     return jax.device_put(jax.tree.map(_aligned, for_host(function, *args, **kwargs)), device)
