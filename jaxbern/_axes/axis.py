@@ -112,16 +112,17 @@ class Axis(abc.ABC):
         if self.is_periodic:
             return self.cell(t)
         first, last = self.end_knots
-        return xp.where(distance(first, t) < 0, -1, xp.where(distance(last, t) > 0, self.count - 1, self.cell(t)))
+        return xp.where(distance(first, t) < 0, -1, self.cell(t) + (distance(last, t) > 0))
 
     def is_inner(self, cell: Int[Array, "*#batch point"]) -> Bool[Array, "*#batch point"]:
         return (cell >= 0) & (cell < self.count - 1)
 
-    def width(self, cell: Int[Array, "*#batch point"], outer_cells: int = 2) -> Float[Array, "*#batch point"]:
-        """Never zero. Beyond an end it is that of the `outer_cells` there, as a single one can be a mere sliver."""
-        last = self.count - 1
-        start = xp.where(cell < last, cell, last - outer_cells)
-        width = distance(self.knot(start), self.knot(xp.where(cell < 0, outer_cells, cell + 1)))
+    def width(self, cell: Int[Array, "*#batch point"]) -> Float[Array, "*#batch point"]:
+        """Never zero. Beyond an end it is that of the two cells there, as a single one can be a mere sliver."""
+        own = distance(self.knot(cell), self.knot(cell + 1))
+        first, last = self.end_knots
+        before = distance(first, self.knot(xp.full((1,), 2, np.int32)))
+        width = xp.where(own > 0, own, xp.where(cell < 0, before, distance(self.knot(cell - 2), last)))
         return fill(width > 0, width, 1)
 
     def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Int[Array, "*batch point"]:
@@ -181,6 +182,8 @@ class Uneven(Axis):
     knots: Knots
     # The gaps of a sum: not zero for each knot, and each cell between two, that one of its terms has no value at.
     gaps: Float[Array, "*batch 2*knot-1"] | None = None
+    # The origin of the scale, while the axis is among the leaves of a result.
+    origin: Float[Array, "*batch 1"] | None = None
 
     @property
     def size(self) -> int:
@@ -200,6 +203,10 @@ class Uneven(Axis):
     def knot(self, index: Array) -> Position:
         return self.knots.at(index)
 
+    @property
+    def end_knots(self) -> tuple[Position, Position]:
+        return self.knots.ends
+
     def cell(self, t: Position) -> Array:
         cell = self.knots.cell(t)
         if self.samples is None:
@@ -210,7 +217,10 @@ class Uneven(Axis):
 
     def support(self, batch: tuple[int, ...]) -> AnyArray:
         ends, scale = _known_ends(self.samples or self.knots), self.frame.scale
-        return scale.as_given(jax.device_get(ends)) if is_known(ends.high) else scale.as_numbers(ends)
+        ends = jax.tree.map(
+            lambda part: xp.broadcast_to(part, (*batch, 2)), jax.device_get(ends) if is_known(ends.high) else ends
+        )
+        return scale.as_given(ends) if is_known(ends.high) else scale.as_numbers(ends)
 
     @property
     def has_gaps(self) -> bool:

@@ -2,14 +2,17 @@
 
 from typing import Any, NamedTuple, Self
 
+import jax
 import numpy as np
 from jax import Array
 
 from .._arguments.inputs import Domain
+from .._evenness import is_even
 from .._runtime import xp
+from .._runtime.arrays import epsilon, is_known
 from .._runtime.cache import cached, numbers
 from .._runtime.exports import exportable
-from .position import Position
+from .position import Position, distance
 from .scale import Scale
 
 
@@ -48,8 +51,6 @@ class Frame(NamedTuple):
     extent: Domain | None = None
     # Whether the scale and the extent were read from x. They are then data, and those of a `domain` are static.
     from_x: bool = False
-    # Whether x was traced, so that a gradient is to reach the knots. Of a traced result, this is traced too.
-    free: Any = False
     period: float | None = None
 
     @classmethod
@@ -102,3 +103,19 @@ def _measures(
 
 
 _known_measures = cached(_measures)
+
+
+def even_domain(x: Position, frame: Frame, real: np.dtype) -> Domain | None:
+    """The ends of a shared, rising x that is even to rounding, as numbers, if an even axis can take its place."""
+    if x.high.ndim > 1 or not is_known(x.high) or frame.limits or frame.max_gap:
+        return None
+    high, low = x if isinstance(x.high, np.ndarray) else jax.device_get(x)
+    x = Position(high.astype(float), None if low is None else low.astype(float))
+    with np.errstate(invalid="ignore"):
+        along = distance(Position(x.high[0], None if x.low is None else x.low[0]), x)
+    if not (along[1] > 0 and is_even(along, epsilon(real) * min(4 * along[-1], 64 * along[1] * min(len(along), 100)))):
+        return None
+    start, end = map(float, frame.scale.as_numbers(x)[[0, -1]])
+    # The ends are floats, which would round a time between two seconds.
+    is_exact = not frame.scale.time or not any(part is not None and (part[[0, -1]] % 1).any() for part in x)
+    return (start, end) if is_exact and max(-start, end) < 2**53 else None

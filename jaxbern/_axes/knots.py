@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from .._runtime.lookup import add_by_slot, take
 from .._runtime.loops import scan
 from .._runtime.shapes import AnyArray, Bool, Inexact, Int
 from .._runtime.tracing import is_tracing, standard_promotion
-from .position import Position, distance, steps
+from .position import Position, chosen, distance, steps
 
 _FEW_POINTS, _MOST_TRIALS = 256, 32
 
@@ -37,7 +38,7 @@ class Knots(NamedTuple):
     @property
     def ends(self) -> tuple[Position, Position]:
         """The first and the last, each as [*batch, 1]."""
-        return self.at(0 * self.usable), self.at(self.usable - 1)
+        return self.x.sliced(np.s_[:1]), self.x.sliced(np.s_[-1:])
 
     def narrowed(self, size: int) -> "Knots":
         return self._replace(x=self.x.sliced(np.s_[:size]))
@@ -47,42 +48,57 @@ class Knots(NamedTuple):
 
     def within(self, index: Int[Array, "*#batch point"]) -> Position:
         """`at` for an index that is in range."""
-        high, low = self.x
-        return Position(take(high, index, 0), None if low is None else take(low, index, 2))
+        return _within(self.x, index)
 
     def cell(self, t: Position) -> Int[Array, "*batch point"]:
         """The last knot at or before each point, held to those that begin a cell."""
-        shape = xp.broadcast_shapes(self.usable.shape, t.high.shape)
-        if not at_most(shape, _FEW_POINTS):
-            return _by_halving(*xp.stop_gradient((self, t)))
-        arrays = jax.tree.map(lambda part: xp.expand_dims(part, range(len(shape) - part.ndim)), (self, t))
-        return (_for_few_points if is_tracing() else _in_few_steps)(*xp.stop_gradient(arrays))
+        return _cell(*xp.stop_gradient((self.x, t)))
 
 
-def _reached(knots: Knots, t: Position, known: Array, stride: Array) -> Array:
-    """The cell a `stride` further on if the point has reached it, and else the `known` one."""
-    trial = xp.minimum(known + stride, xp.maximum(knots.usable - 2, 0))
-    return xp.where(distance(knots.within(trial), t) >= 0, trial, known)
+def _within(x: Position, index: Int[Array, "*#batch point"]) -> Position:
+    return Position(take(x.high, index, 0), None if x.low is None else take(x.low, index, 2))
 
 
-def _by_halving(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
-    strides = 2 ** xp.arange((knots.x.high.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
-    start = xp.zeros(xp.broadcast_shapes(knots.usable.shape, t.high.shape), np.int32)
-    return scan(lambda known, stride: (_reached(knots, t, known, stride), None), start, strides)[0]
+def _cell(x: Position, t: Position) -> Int[Array, "*batch point"]:
+    shape = xp.broadcast_shapes((*x.high.shape[:-1], 1), t.high.shape)
+    if not at_most(shape, _FEW_POINTS):
+        return _by_halving(x, t)
+    arrays = jax.tree.map(lambda part: xp.expand_dims(part, range(len(shape) - part.ndim)), (x, t))
+    return (_for_few_points if is_tracing() else _in_few_steps)(*arrays)
 
 
-def _in_few_steps(knots: Knots, t: Position) -> Int[Array, "*batch point"]:
+def _search(x: Position, t: Position) -> tuple[Int[Array, "*batch point"], Callable[[Array, Array], Array]]:
+    """Cell zero; and the step to the cell a stride further on if the point has reached it."""
+    last, size = x.sliced(np.s_[-1:]), x.high.shape[-1]
+    # A point at or past the last knot must pass a knot, and not only reach it. So it stops short of the padding.
+    is_past = distance(last, t) >= 0
+    t, least = chosen(is_past, last, t), is_past * np.finfo(x.high.dtype).tiny
+
+    def step(known: Array, stride: Array) -> Array:
+        trial = xp.minimum(known + stride, size - 1)
+        return xp.where(distance(_within(x, trial), t) >= least, trial, known)
+
+    return xp.zeros_like(is_past, np.int32), step
+
+
+def _by_halving(x: Position, t: Position) -> Int[Array, "*batch point"]:
+    start, step = _search(x, t)
+    strides = 2 ** xp.arange((x.high.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
+    return scan(lambda known, stride: (step(known, stride), None), start, strides)[0]
+
+
+def _in_few_steps(x: Position, t: Position) -> Int[Array, "*batch point"]:
     """For few points, such as the one of a solver's step, each step of a search costs more than the work in it."""
-    if is_tracing() and t.high.size == knots.usable.size == 1:
+    if is_tracing() and t.high.size == math.prod(x.high.shape[:-1]) == 1:
         # So small a loop is compiled as one piece with the caller's.
-        return _by_halving(knots, t)
-    cells = max(knots.x.high.shape[-1] - 1, 2)
+        return _by_halving(x, t)
+    cells = max(x.high.shape[-1] - 1, 2)
     levels = math.ceil(math.log(cells, _MOST_TRIALS))
     ways = next(ways for ways in itertools.count(2) if ways**levels >= cells)
     trials = xp.arange(1, ways, dtype=np.int32).reshape(-1, *(1,) * t.high.ndim)
-    known = xp.zeros_like(knots.usable)
+    known, step = _search(x, t)
     for level in reversed(range(levels)):
-        known = _reached(knots, t, known, ways**level * trials).max(0)
+        known = step(known, ways**level * trials).max(0)
     return known
 
 
@@ -93,8 +109,8 @@ _for_few_points = jax.custom_batching.custom_vmap(_in_few_steps)
 @standard_promotion
 def _for_mapped_points(_size: int, mapped: Any, *arrays: Any) -> tuple[Array, bool]:
     """They may no longer be few."""
-    knots, t = jax.tree.map(lambda part, has_axis: part if has_axis else part[None], arrays, tuple(mapped))
-    return knots.cell(t), True
+    x, t = jax.tree.map(lambda part, has_axis: part if has_axis else part[None], arrays, tuple(mapped))
+    return _cell(x, t), True
 
 
 def needs_arranging(samples: Inexact[AnyArray, "*batch sample"], x: Position) -> Bool[AnyArray, ""]:
@@ -135,4 +151,7 @@ def arrange(samples: Inexact[Array, "*batch sample"], x: Position) -> tuple[Inex
     present = ~xp.isnan(samples) & ~xp.isnan(x.high)
     usable = present & ~(present & xp.isinf(x.high)).any(-1, keepdims=True)
     samples, slot, _, knots = line_up(usable, x, xp.where(usable, samples, 0))
-    return add_by_slot(samples, slot) / xp.maximum(add_by_slot(xp.ones_like(samples.real), slot), 1), knots
+    # A curve without a cell is NaN, which must not reach the gradient of an x that others share.
+    x = chosen(knots.usable > 1, knots.x, xp.stop_gradient(knots.x))
+    means = add_by_slot(samples, slot) / xp.maximum(add_by_slot(xp.ones_like(samples.real), slot), 1)
+    return means, knots._replace(x=x)

@@ -92,7 +92,7 @@ def _shared(one: Domain | None, other: Domain | None) -> Domain | None:
 def frame_of_sum(one: Frame, other: Frame, scale: Scale) -> Frame:
     limits = _shared(one.limits, other.limits)
     extent = None if limits else _shared(one.domain, other.domain)
-    return Frame(scale, limits, None, extent, one.from_x or other.from_x, one.free | other.free)
+    return Frame(scale, limits, None, extent, one.from_x or other.from_x)
 
 
 def _overlap(axes: tuple[Uneven, Uneven], of_samples: bool) -> Knots:

@@ -16,10 +16,8 @@ from .._methods.smooth import smooth
 from .._results.collection import Collection
 from .._results.curve import Curve
 from .._results.parts import Part, gathered, on_own_ranges
-from .._runtime import xp
 from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
-from . import even
 from .evaluation import shared_if_alike
 from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
 
@@ -91,48 +89,49 @@ class Engine:
         return usable * lengths
 
     def _blocks(self, batch: Batch, even_lengths: np.ndarray) -> Iterator[tuple[np.ndarray, _Block]]:
-        if len(rows := np.flatnonzero(even_lengths)):
-            if self._recipe.method == "polynomial" and (longest := even_lengths.max()) > MAX_DEGREE + 1:
-                raise TooManySamples(f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {longest}")
-            grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])
-            alike = self._planner.specialises(len(rows)) and bool((grids[rows] == grids[rows[0]]).all())
-            work = functools.partial(self._alike if alike else self._unalike, batch, grids)
-            yield from self._planner.run(("even", alike), rows, even_lengths[rows], work, keep_width=alike)
-        if len(rows := np.flatnonzero(even_lengths == 0)):
+        if self._recipe.method == "polynomial" and (longest := even_lengths.max(initial=0)) > MAX_DEGREE + 1:
+            raise TooManySamples(f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {longest}")
+        left = np.ones(len(even_lengths), bool)
+        for rows, ends in self._on_one_grid(batch, even_lengths):
+            left[rows], work = False, functools.partial(self._even, batch, ends)
+            yield from self._planner.run("even", rows, even_lengths[rows], work, keep_width=True)
+        if len(rows := np.flatnonzero(left)):
             lengths = np.maximum(batch.widths[rows], 2)
             yield from self._planner.run("any x", rows, lengths, functools.partial(self._at_any_x, batch))
+
+    def _on_one_grid(self, batch: Batch, even_lengths: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Groups of even curves with one length and one domain, and that domain. Others are padded, if they can be."""
+        if not len(rows := np.flatnonzero(even_lengths)):
+            return []
+        grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])[rows]
+        if (grids == grids[0]).all() and (self._recipe.needs_even or self._planner.specialises(len(rows))):
+            return [(rows, grids[0, :2])]
+        if not self._recipe.needs_even:
+            return []
+        distinct, which, counts = np.unique(grids, axis=0, return_inverse=True, return_counts=True)
+        return list(
+            zip(np.split(rows[np.argsort(which, kind="stable")], counts.cumsum()[:-1]), distinct[:, :2], strict=True)
+        )
 
     def _ends(self, batch: Batch) -> AnyArray:
         if batch.x is None:
             return np.array(as_domain(self._recipe.domain)[0])
         return np.stack([np.fmin.reduce(batch.x, -1), np.fmax.reduce(batch.x, -1)], -1)
 
-    def _ascending(self, batch: Batch, lengths: np.ndarray, rows: np.ndarray, shape: Shape) -> AnyArray:
-        """Even samples in the order of x, followed by zeros."""
-        y, x = padded(batch.y, rows, shape, 0).astype(batch.dtype, copy=False), batch.x
-        if isinstance(x, np.ndarray) and x.ndim == 1:
-            return y if (np.diff(x) > 0).all() else y[:, np.argsort(x)]
-        lengths = repeating_last(lengths[rows], shape.rows)[:, None]
-        if x is not None:
-            order = np.argsort(padded(x, rows, shape), kind="stable")
-        elif as_domain(self._recipe.domain)[1]:
-            order = np.maximum(lengths - 1 - np.arange(shape.width), 0)
+    def _even(self, batch: Batch, ends: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
+        recipe, x = self._recipe, batch.x
+        if x is None:
+            y, ends = padded(batch.y, rows, shape), recipe.domain
+        elif isinstance(x, np.ndarray) and x.ndim == 1 and (np.diff(x) > 0).all():
+            y = padded(batch.y, rows, shape)
         else:
-            return y
-        return xp.where(np.arange(shape.width) < lengths, xp.take_along_axis(y, order, 1), y.dtype.type(0))
-
-    def _alike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
-        recipe, y = self._recipe, on_devices(self._ascending(batch, grids[:, 2], rows, shape))
+            order = np.argsort(x if np.ndim(x) == 1 else np.asarray(x)[repeating_last(rows, shape.rows)])
+            y = np.take_along_axis(
+                np.asarray(batch.y)[repeating_last(rows, shape.rows)], np.atleast_2d(order)[:, : shape.width], 1
+            )
         # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
-        result = _function(recipe._replace(max_gap=None))(y, domain=grids[rows[0], :2])
+        result = _function(recipe._replace(max_gap=None))(on_devices(y.astype(batch.dtype, copy=False)), domain=ends)
         return result if recipe.with_info else (result, None)
-
-    def _unalike(self, batch: Batch, grids: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
-        recipe, y = self._recipe, self._ascending(batch, grids[:, 2].astype(int), rows, shape)
-        grids = repeating_last(grids[rows], shape.rows)
-        if recipe.method == "polynomial":
-            return even.polynomials(np.asarray(y), grids, recipe.k, recipe.with_info)
-        return even.windows(y, grids, recipe)
 
     def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, y = self._recipe.at_any_x(), on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))

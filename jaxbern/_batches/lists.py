@@ -14,10 +14,10 @@ from .._methods import piecewise as following
 from .._methods import smooth as smoothing
 from .._methods.abscissas import cutoff_of_each
 from .._methods.recipe import Recipe
-from .._results.collection import results_in
-from .._results.parts import check_bridges, with_arrays
+from .._results.collection import each_part, results_in
+from .._results.parts import check_bridges, stretched, with_arrays
 from .._runtime import xp
-from .._runtime.arrays import is_known
+from .._runtime.arrays import fill, is_known
 from .._runtime.library import gives_jax, in_callers_library
 from .._runtime.shapes import AnyArray
 from .engine import Batch, Engine
@@ -94,20 +94,25 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
     samples = _rows(y, "y", _samples, lengths)
     if recipe.cutoff is not None and (periods := cutoff_of_each(recipe.cutoff, (len(samples),))).ndim:
         recipe = recipe._replace(cutoff=xp.broadcast_to(periods, (len(samples),)))
-    even = x is None and recipe.takes_even and recipe.max_gap is None
-    if recipe.needs_even and not even:
+    if recipe.needs_even and x is not None:
         raise ValueError(f"with curves that differ in length, k = {recipe.k} cannot go with x")
+    spanned = None
     if x is not None:
         x = _rows(x, "x", _x, lengths)
     elif min(lengths) < 2:
         raise ValueError(f"without x a curve needs at least 2 samples, but y[{np.argmin(lengths)}] has {min(lengths)}")
+    elif recipe.needs_even:
+        recipe = recipe._replace(domain=(0, 1) if domain is None else domain)
     else:
-        ends, descending = as_domain((0, 1) if recipe.domain is None else recipe.domain)
-        first, last = ends[::-1] if descending else ends
-        x = None if even else [np.linspace(first, last, length) for length in lengths]
-        recipe = recipe._replace(domain=(first, last) if even else None)
+        ends, descending = as_domain((0, 1) if domain is None else domain)
+        if recipe.takes_even and recipe.max_gap is None:
+            # NaN is then no gap, and spoils the cells near it as infinity does. Far from zero, x would be rounded.
+            samples, spanned, ends = [fill(row == row, row, np.inf) for row in samples], ends, (0, 1)
+        x = [np.linspace(ends[descending], ends[not descending], length) for length in lengths]
+        recipe = recipe._replace(domain=None)
     weights = None if weights is None else _rows(weights, "weights", _weights, lengths)
     curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
+    curves = curves if spanned is None else each_part(functools.partial(stretched, domain=spanned), curves)
     # On several devices, the engine leaves each part where it was worked out.
     curves = curves if gives_jax() else with_arrays(jax.device_get, curves)
     return curves if info is None else (curves, jax.tree.map(owned, info))

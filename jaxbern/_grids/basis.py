@@ -1,18 +1,17 @@
 """The functions that the coefficients along one axis of a grid multiply."""
 
-import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from jax import Array
 
 from .._axes.position import Position, chosen, distance, side_by_side
+from .._interpolate.product import as_matrix
+from .._interpolate.stencil import kind_of
 from .._pieces.base import Pieces
 from .._pieces.bernstein import Polynomial
 from .._pieces.integrals import gauss_rule
 from .._pieces.powers import differentiated, mean_over, value_at
-from .._pieces.stencil.product import as_matrix
-from .._pieces.stencil.weights import kind_of
 from .._runtime import xp
 from .._runtime.arrays import fill, pad_last
 from .._runtime.fusion import ratio, stored
@@ -138,33 +137,3 @@ class Local(Basis):
         areas = take(means.ravel(), self._kind_of(cell) * self.taps + tap) * length
         counts = ((tap >= 0) & (tap < self.taps))[..., None] & (start <= cell[..., None]) & (cell[..., None] < stop)
         return fill(counts, areas[..., None], 0).sum(0)
-
-
-@record
-class EvenWindows(Local):
-    """Windows of one degree on an even axis. Their values are Lagrange's products, which need no table to be read."""
-
-    def values(self, t: Position, nu: int) -> Float[Array, "tap point"]:
-        if nu:
-            return super().values(t, nu)
-        cell, last = self._nearest(self.find(t)), self.taps - 1
-        along = stored(distance(self.axis.knot(cell), t))
-        if last == 1:
-            return xp.stack([1 - along, along])
-        # The cell's place among its taps. Near an end, both of its windows are the first or both the second.
-        place = self.lead if self.axis.is_periodic else (cell - self._first_in(cell)).astype(self.real)
-        step = xp.where(place == self.lead, along * along * (3 - 2 * along), xp.clip(place - self.lead, 0, 1))
-        apart = [along + (place - tap) for tap in range(self.taps)]
-
-        def in_window(tap: int, outer: int) -> Any:
-            """The window of the inner taps and one `outer` tap, without the factors that both windows have."""
-            others = [other for other in (outer, *range(1, last)) if other != tap]
-            if len(others) == last:
-                return 0
-            return (1 if tap == outer else apart[outer]) / math.prod(tap - other for other in others)
-
-        def weight(tap: int) -> Array:
-            blend = (1 - step) * in_window(tap, 0) + step * in_window(tap, last)
-            return math.prod((apart[other] for other in range(1, last) if other != tap), start=blend)
-
-        return xp.stack([weight(tap) for tap in range(self.taps)])

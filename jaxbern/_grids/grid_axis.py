@@ -7,13 +7,12 @@ from jax import Array
 
 from .._axes import periodic
 from .._axes.axis import Axis, Even, Uneven
-from .._axes.frame import Frame, Measures, measures_of
+from .._axes.frame import Frame, Measures, even_domain, measures_of
 from .._axes.knots import Knots
 from .._axes.position import Position, distance, steps
 from .._axes.scale import Scale
-from .._pieces.windows.fit import Form
-from .._pieces.windows.sharing import even_domain
-from .._pieces.windows.spacing import UNEVEN_DEGREE, evenness
+from .._interpolate.limiter import has_even_stretch
+from .._interpolate.windows import Form
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.cache import cached
@@ -22,13 +21,11 @@ from .._runtime.library import as_outside
 from .._runtime.shapes import Bool, Float
 from .._zones import in_zone
 from . import series
-from .basis import Basis, Bernsteins, EvenWindows, Local
+from .basis import Basis, Bernsteins, Local
 
 Kind = Literal["polynomial", "windows", "spline"]
 
 MOST_AXES = 4
-# Beyond so many taps, a product for each is more work than a table.
-_MOST_FACTORS = 8
 _DOUBLE = np.dtype(np.float64)
 
 
@@ -52,6 +49,10 @@ class GridAxis(NamedTuple):
     def scale(self) -> Scale:
         """Its coordinates are x itself."""
         return Scale(self.x_dtype, zone=self.zone)
+
+    @property
+    def form(self) -> Form:
+        return Form(self.degree, self.end_degree, "steps" if self.end_degree < self.degree else None)
 
     @property
     def taps(self) -> int:
@@ -83,14 +84,12 @@ def _rows(along: GridAxis, knots: Knots, period: Position | None, taps: int) -> 
     sides = series.Sides.of(knots, beyond, count)
     if along.kind == "spline":
         return series.of_splines(knots, sides)
-    return series.of_windows(knots, sides, Form(along.degree, along.end_degree, adaptive=False), taps)
+    return series.of_windows(knots, sides, along.form, taps)
 
 
 def _local(along: GridAxis, axis: Axis, rows: Any, taps: int) -> Local:
     size = axis.size + (along.spare if along.period is None else taps - 2)
-    has_one_degree = along.kind == "windows" and along.degree == along.end_degree and taps <= min(size, _MOST_FACTORS)
-    kind = EvenWindows if isinstance(axis, Even) and has_one_degree else Local
-    return kind(coefficients=rows, axis=axis, size=size, lead=taps // 2 - 1 - along.spare // 2)
+    return Local(coefficients=rows, axis=axis, size=size, lead=taps // 2 - 1 - along.spare // 2)
 
 
 @cached
@@ -113,7 +112,8 @@ def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
         else:
             own = knots_of(frame.scale.locate_samples(along.x, real), measures_of(frame, real, real))
             axis = Uneven(frame=frame, knots=Knots.of(own.narrowed(count).x))
-            taps = UNEVEN_DEGREE + 2 if along.end_degree < along.degree and not evenness(knots) else taps
+            if along.end_degree < along.degree and not has_even_stretch(steps(knots.x)):
+                taps = along.form.uneven_end_degree + 2
         return _local(along, axis, _rows(along, knots, period, taps).astype(real), taps)
 
 

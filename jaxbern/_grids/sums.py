@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from jax import Array, lax
 
-from .._pieces.stencil.product import applied, as_matrix, by_matrix
-from .._pieces.stencil.weights import weighted
+from .._interpolate.product import applied, as_matrix, by_matrix
+from .._interpolate.stencil import weighted
 from .._runtime import xp
 from .._runtime.arrays import fill, matmul
 from .._runtime.fusion import stored

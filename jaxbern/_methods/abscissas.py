@@ -78,7 +78,7 @@ def read_x(
             low, high = map(float, summary(extremes, points))
             extent = (low, high) if low < high else None
     max_gap = None if max_gap is None else scale.length(max_gap, "max_gap")
-    frame = Frame(scale, limits, max_gap, extent, from_x=x is not None, free=x is not None and is_traced(points))
+    frame = Frame(scale, limits, max_gap, extent, from_x=x is not None)
     if period is None:
         return position, frame
     if limits:

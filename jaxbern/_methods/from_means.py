@@ -1,6 +1,5 @@
 """A curve from its means over bins: the slope of windows through their running sum."""
 
-import functools
 from typing import Any
 
 import jax
@@ -12,24 +11,20 @@ from .._arguments.inputs import as_flag, as_real, as_samples
 from .._axes import periodic
 from .._axes.axis import Uneven
 from .._axes.frame import Frame, Measures
-from .._axes.knots import Knots, arrange
+from .._axes.knots import Knots
 from .._axes.points import as_points
 from .._axes.position import Position, chosen, distance, joined, moved, steps
 from .._axes.scale import require_rising
+from .._interpolate.uneven import arranged, interpolate, is_arranging_needed, of_knots
+from .._interpolate.windows import Form
 from .._pieces import evaluation
-from .._pieces.cyclic import CyclicWindows
-from .._pieces.windows.fit import Form
-from .._pieces.windows.pieces import Windows
 from .._results.interpolant import Interpolant
 from .._runtime import xp
-from .._runtime.arrays import fill, is_known, most_negative, pad_last, summary
-from .._runtime.blocks import automatic_sharding
-from .._runtime.kernels import effort_of, kernel
+from .._runtime.arrays import fill, is_known, most_negative, summary
+from .._runtime.kernels import kernel
 from .._runtime.library import in_callers_library
 from .._runtime.lookup import take
-from .abscissas import along_samples, as_data, measures_for, on_x, read_x
-from .any_x import interpolant
-from .piecewise import DEFAULT_DEGREE, DEFAULT_END_DEGREE
+from .abscissas import along_samples, measures_for, on_x, read_x
 
 
 @in_callers_library
@@ -64,11 +59,9 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
     measures, extra = measures_for(x, frame), 0
     if period is not None:
         x, extra = _round_the_cycle(x, measures, frame)
-    form = Form(DEFAULT_DEGREE, DEFAULT_END_DEGREE, positive, straight_ends=positive, of_means=True)
+    form = Form.of("auto", monotone=positive)._replace(of_means=True)
     samples = _at_each_edge(means, extra=extra, positive=positive)
-    return interpolant(
-        samples, as_data(x, samples), frame, form, functools.partial(_bridged, measures=measures, positive=positive)
-    )
+    return Interpolant(interpolate(samples, x, frame, form, is_arranging_needed(samples, x), _bridged), form.degree)
 
 
 def _rest_of_period(x: Position, measures: Measures) -> Array:
@@ -106,29 +99,25 @@ def _at_each_edge(means: Array, extra: int, positive: bool) -> Array:
     return xp.concatenate([means, *[np.nan + means[..., :1]] * extra, xp.zeros_like(means[..., :1])], -1)
 
 
-def _guessed(means: Array, x: Position, measures: Measures, positive: bool) -> Array:
+def _guessed(means: Array, x: Position, measures: Measures, form: Form) -> Array:
     """The mean of each bin, from a curve through the known ones at their middles."""
     middles = moved(x.sliced(np.s_[:-1]), steps(x) / 2)
-    (samples, knots), form = arrange(means, middles), Form(DEFAULT_DEGREE, DEFAULT_END_DEGREE, positive, positive)
-    if measures.period is None:
-        return Windows(coefficients=samples, axis=Uneven(measures=measures, knots=knots), form=form).values(middles, 0)
-    axis = Uneven(measures=measures, knots=periodic.closed(knots, measures.period))
-    return evaluation.around(CyclicWindows(coefficients=pad_last(samples, 0, 1), axis=axis, form=form), middles, 0)
+    # A cycle has a closing sample. Without one, a lone bin needs a second place for its knots.
+    padded, x = jax.tree.map(lambda part: xp.concatenate([part, part[..., -1:]], -1), (means, middles))
+    samples, knots = arranged(padded, x, measures, form)
+    curves = of_knots(samples, Uneven(measures=measures, knots=knots), form._replace(of_means=False))
+    guesses = evaluation.around(curves, middles, 0) if curves.axis.is_periodic else curves.values(middles, 0)
+    return xp.maximum(guesses, 0) if form.monotone else guesses
 
 
-@kernel("positive", effort=effort_of(3, 1.5e-6))
-def _bridged(samples: Array, x: Position, measures: Measures, positive: bool) -> tuple[Array, Knots]:
+def _bridged(samples: Array, x: Position, measures: Measures, form: Form) -> tuple[Array, Knots]:
     """With a guess for each missing bin, and without those at the ends. Edges that do not rise leave no knots."""
-
-    def bridge(samples: Array, x: Position, measures: Measures) -> tuple[Array, Knots]:
-        x, means = jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x), samples[..., :-1]
-        known, widths, index = ~xp.isnan(means), steps(x), xp.arange(samples.shape[-1], dtype=np.int32)
-        used = known if measures.period is None else (widths != 0) | known
-        first = xp.where(used, index[:-1], len(index)).min(-1, keepdims=True)
-        last = xp.where(used, index[1:], 0).max(-1, keepdims=True)
-        sound = known.any(-1, keepdims=True) & ((widths > 0) | ((widths == 0) & ~used)).all(-1, keepdims=True)
-        means, own = xp.where(known, means, _guessed(means, x, measures, positive)), xp.minimum(first + index, last)
-        knots = Knots(jax.tree.map(lambda part: take(part, own), x), fill(sound, last - first + 1, 0))
-        return fill(own < last, take(means, own), 0), knots
-
-    return automatic_sharding(bridge)(samples, x, measures)
+    x, means = jax.tree.map(lambda part: xp.broadcast_to(part, samples.shape), x), samples[..., :-1]
+    known, widths, index = ~xp.isnan(means), steps(x), xp.arange(samples.shape[-1], dtype=np.int32)
+    used = known if measures.period is None else (widths != 0) | known
+    first = xp.where(used, index[:-1], len(index)).min(-1, keepdims=True)
+    last = xp.where(used, index[1:], 0).max(-1, keepdims=True)
+    valid = known.any(-1, keepdims=True) & ((widths > 0) | ((widths == 0) & ~used)).all(-1, keepdims=True)
+    means, own = xp.where(known, means, _guessed(means, x, measures, form)), xp.minimum(first + index, last * valid)
+    knots = Knots(jax.tree.map(lambda part: take(part, own), x), fill(valid, last - first + 1, 0))
+    return fill(own < last, take(means, own), 0), knots

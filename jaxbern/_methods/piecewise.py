@@ -1,6 +1,5 @@
 """Iterated Bernstein fits on overlapping windows, for clean and detailed curves."""
 
-import functools
 import math
 from typing import Any, Literal, overload
 
@@ -13,30 +12,24 @@ from .._arguments.inputs import as_samples, ascending_samples, owned, turned_rou
 from .._arguments.labels import Labelled
 from .._axes import periodic
 from .._axes.axis import Even
-from .._axes.knots import Knots, arrange
+from .._axes.frame import even_domain
+from .._axes.knots import Knots
 from .._axes.position import Position
-from .._pieces.stencil.pieces import Stencilled
-from .._pieces.stencil.weights import Stencil
-from .._pieces.windows.fit import Form
-from .._pieces.windows.sharing import even_domain
-from .._results.interpolant import Interpolant
-from .._results.parts import pieces_in
+from .._interpolate.even import Stencilled
+from .._interpolate.stencil import Stencil
+from .._interpolate.windows import Form
+from .._results.interpolant import Interpolant, interpolant, table_of
 from .._results.piecewise import Piecewise
 from .._runtime import xp
 from .._runtime.arrays import has_nan, is_known, real_dtype, summary
-from .._runtime.blocks import automatic_sharding
-from .._runtime.kernels import effort_of, kernel
+from .._runtime.kernels import kernel
 from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .abscissas import as_data, folded_x, measures_for, on_x, read_x
-from .any_x import interpolant
 from .info import Info, order_array
 from .orders import check_rounding
 from .recipe import Recipe
 from .window_errors import describe, describe_uneven
-
-# A one-sided window of degree 8 would amplify the noise of the last few samples five times.
-DEFAULT_DEGREE, DEFAULT_END_DEGREE = 8, 5
 
 WindowDegree = int | Literal["auto"]
 WindowOrder = float | Literal["auto"]
@@ -102,7 +95,7 @@ def piecewise(
             `Collection`; `x` is then such a list too. What `read` returned brings its own x. So do the labels of a
             series, a frame or a DataArray, unless `x`, `domain` or `axis` is given.
         degree: The degree of a window. "auto" is 8, narrowing to 5 at the ends of even x, where noise is amplified
-            most. Where x is uneven this is the highest degree, and the samples decide how much of it is used.
+            most. Where x is uneven, a limiter lowers the degree wherever the curve would stray from the samples.
         k: The order in each window. `math.inf` passes through the samples; windows are short enough for it to be
             safe, so "auto" means the same. A finite order needs even samples with no gaps.
         x: Where the samples were taken, in any order: one axis for all curves, or shaped like `y`. It may hold floats,
@@ -127,12 +120,16 @@ def piecewise(
     recipe = Recipe.read(
         "piecewise", k=k, degree=degree, adaptive=adaptive, monotone=monotone, max_gap=max_gap, period=period
     )
-    stencil = stencil_of(recipe)
-    order = stencil.k
+    form, order = (
+        Form.of(recipe.degree, recipe.adaptive, bool(recipe.monotone)),
+        math.inf if recipe.k == "auto" else recipe.k,
+    )
     if x is None and not monotone and max_gap is None and period is None:
         samples, extent = ascending_samples(y, (0, 1) if domain is None else domain, axis)
         even_axis = Even.spanning(extent, samples.shape[-1] - 1)
-        result = Piecewise(stencilled := Stencilled(coefficients=owned(samples), axis=even_axis, stencil=stencil))
+        result = Piecewise(
+            stencilled := Stencilled(coefficients=owned(samples), axis=even_axis, stencil=Stencil.of(form, order))
+        )
         check_rounding(order, result.degree, result.dtype)
         return (result, describe(stencilled, order_array(order))) if return_info else result
 
@@ -141,11 +138,11 @@ def piecewise(
         raise TypeError(f"monotone needs real samples, not {samples.dtype}")
     position, frame = read_x(x, domain, max_gap, samples, axis, period=period)
     samples, position = _in_order(samples, position)
-    arranging, given = _arrange, (samples, position)
+    given = samples, position
     if period is not None:
-        length, given = measures_for(position, frame).period, (samples, folded_x(position, frame))
-        samples, position = _with_closing_sample(samples), on_x(_with_closing_x, given[1], length)
-        arranging = functools.partial(_arrange_cycle, period=length)
+        given = samples, folded_x(position, frame)
+        samples = _with_closing_sample(samples)
+        position = on_x(_with_closing_x, given[1], measures_for(position, frame).period)
     ends = None if monotone else even_domain(position, frame, real_dtype(samples.dtype))
     if recipe.needs_even:
         if not ends or frame.scale.time or (is_known(samples) and summary(has_nan, samples)):
@@ -155,18 +152,11 @@ def piecewise(
             )
         return piecewise(samples, degree, order, domain=ends, return_info=return_info)  # type: ignore[call-overload]
 
-    monotone = bool(recipe.monotone)
-    form = Form(*stencil[:2], monotone, straight_ends=monotone, adaptive=recipe.adaptive)
-    curves = interpolant(samples, as_data(position, samples), frame, form, arranging, ends)
+    curves = interpolant(samples, position, frame, form, ends)
     check_rounding(order, curves.degree, curves.dtype)
-    return (curves, describe_uneven(pieces_in(curves), given[0], as_data(given[1], samples))) if return_info else curves
-
-
-def stencil_of(recipe: Recipe) -> Stencil:
-    order = math.inf if recipe.k == "auto" else recipe.k
-    if recipe.degree == "auto":
-        return Stencil(DEFAULT_DEGREE, DEFAULT_END_DEGREE, order)
-    return Stencil(recipe.degree, recipe.degree, order, blended=recipe.degree > 1)
+    if not return_info:
+        return curves
+    return curves, describe_uneven(table_of(curves), given[0], as_data(given[1], samples), form=form)
 
 
 def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
@@ -178,9 +168,6 @@ def _in_order(samples: AnyArray, x: Position) -> tuple[AnyArray, Position]:
     return samples, x
 
 
-_arrange = kernel(effort=effort_of(0.5, 2e-7))(automatic_sharding(arrange))
-
-
 @kernel()
 def _with_closing_x(x: Position, period: Position) -> Position:
     return periodic.closed(Knots.of(x), period).x
@@ -189,10 +176,3 @@ def _with_closing_x(x: Position, period: Position) -> Position:
 @kernel()
 def _with_closing_sample(samples: Array) -> Array:
     return xp.concatenate([samples, samples[..., :1]], -1)
-
-
-@kernel(effort=effort_of(0.7, 3e-7))
-def _arrange_cycle(samples: Array, x: Position, period: Position) -> tuple[Array, Knots]:
-    """The closing sample is made anew, as the first may be missing."""
-    samples, knots = automatic_sharding(arrange)(samples[..., :-1], x.sliced(np.s_[:-1]))
-    return periodic.closing(samples, knots.usable), periodic.closed(knots, period)

@@ -13,8 +13,9 @@ from .._arguments.labels import Labelled
 from .._axes.position import Position, steps
 from .._kernels.smoothing.run import DEFAULT_ORDER, HIGHEST_ORDER, Plan
 from .._pieces.base import Pieces
+from .._results.linear import filtered
 from .._results.smoothed import Smoothed
-from .._results.spline import Spline, filtered
+from .._results.spline import Spline
 from .._runtime import xp
 from .._runtime.arrays import at_most, fill, is_known, is_traced, most_negative, summary
 from .._runtime.kernels import kernel, rearranged
@@ -155,7 +156,7 @@ def smooth(
 
     if wave is not None and not cycle and _is_one_matrix(samples, plan, located.high, given, wave):
         units = run(np.eye(samples.shape[-1], dtype=samples.dtype), plan._replace(sharing="together"))[0]
-        return filtered(samples, units, lambda: run(samples)[0])
+        return Spline(filtered(samples, units, lambda: run(samples)[0]))
     pieces, info = run(samples)
     if cycle:
         pieces, info = cycle.closed(pieces), info and cycle.described(info)

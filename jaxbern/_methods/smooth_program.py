@@ -98,7 +98,7 @@ def _smooth_rows(
     if plan.degree is None:
         # An outlier is no break, but still counts for the support.
         axis = Uneven(samples=knots if plan.robust else None, knots=breaks)
-        curves = Table(coefficients=coefficients, axis=axis, wide_ends=True)
+        curves = Table(coefficients=coefficients, axis=axis)
     else:
         curves = with_straight_ends(coefficients, breaks, knots)
     curves = _with_lone_samples(curves, breaks, arranged)

@@ -12,6 +12,7 @@ from .._axes.position import Position
 from .._grids.grid_axis import GridAxis, plain_frame
 from .._grids.programs import Grid
 from .._grids.splines import spline_coefficients, widths_beside
+from .._interpolate.windows import Form
 from .._results.parts import pieces_in
 from .._results.spline import Spline
 from .._results.surface import Surface
@@ -25,7 +26,6 @@ from . import smooth as smoothing
 from .abscissas import measures_for, on_x
 from .grid_arguments import for_each_axis, grid_entries, grid_values, read_axes
 from .orders import is_auto
-from .piecewise import stencil_of
 from .recipe import Recipe
 
 
@@ -114,8 +114,8 @@ def _surface(coefficients: AnyArray, axes: list[GridAxis], x: list[AnyArray]) ->
 
 
 def _in_windows(along: GridAxis, degree: Any) -> GridAxis:
-    stencil = stencil_of(Recipe.read("piecewise", degree=degree))
-    return along._replace(kind="windows", degree=stencil.degree, end_degree=stencil.end_degree)
+    form = Form.of(Recipe.read("piecewise", degree=degree).degree)
+    return along._replace(kind="windows", degree=form.degree, end_degree=form.end_degree)
 
 
 @kernel("axis")

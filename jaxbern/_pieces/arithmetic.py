@@ -31,7 +31,7 @@ from .table import Table, rows_on, tabulated
 
 
 def times(pieces: Pieces, factor: AnyArray) -> Pieces:
-    return _with_number(pieces if pieces.is_linear else tabulated(pieces), factor, operation="times")
+    return _with_number(pieces, factor, operation="times")
 
 
 def plus(pieces: Pieces, constant: AnyArray) -> Pieces:

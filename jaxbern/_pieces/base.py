@@ -7,16 +7,14 @@ the coordinates of the axis, and derivatives and areas in the units of x.
 import abc
 from typing import Any, ClassVar, Self
 
-import jax
 import numpy as np
 from jax import Array
 
 from .._axes.axis import Axis
-from .._axes.frame import Measures
 from .._axes.position import Position
 from .._runtime import xp
 from .._runtime.arrays import fill, pad_last, real_dtype
-from .._runtime.records import record, replace, static
+from .._runtime.records import record, replace
 from .._runtime.routes import Effort
 from .._runtime.shapes import Float, Inexact, Int
 from .integrals import integral_between
@@ -54,11 +52,6 @@ class Pieces(abc.ABC):
         return 0
 
     @property
-    def is_linear(self) -> bool:
-        """Whether the curves are linear in the arrays that are not the axis's."""
-        return True
-
-    @property
     def is_product(self) -> bool:
         """Whether values at shared points are one matrix product, after which a mask would be a second pass."""
         return False
@@ -72,13 +65,13 @@ class Pieces(abc.ABC):
         """To compile a reading of the curves, and for NumPy to read one of them at so many points."""
         return Effort(0.5, 2e-7 * points)
 
-    def for_numpy(self, measures: Measures, points: int) -> Self:
-        """The same, in the form that NumPy reads soonest."""
-        return self
+    def suits(self, points: Any, nu: int, extrapolate: Any) -> bool:
+        """For the quick form of a linear method: whether it is the way to values at so many shared points."""
+        return True
 
-    def as_result(self) -> Self:
-        """Without what a program was given with them. It describes the curves that went in, not those that come out."""
-        return self.with_axis(measures=None)
+    def in_rows(self) -> Self:
+        """With a row of the axis for each curve, where they shared one."""
+        return replace(self, axis=self.axis.for_batch(self.batch_shape))
 
     def with_axis(self, **changes: Any) -> Self:
         return replace(self, axis=replace(self.axis, **changes))
@@ -124,7 +117,6 @@ class Pieces(abc.ABC):
         return None
 
     def times(self, factor: Inexact[Array, "*batch"]) -> Self:
-        """For pieces that are linear."""
         return replace(self, coefficients=self.coefficients * xp.expand_dims(factor, range(-self.core_rank, 0)))
 
     def plus(self, constant: Inexact[Array, "*batch"]) -> Self:
@@ -133,7 +125,7 @@ class Pieces(abc.ABC):
 
     @property
     def hold_constants(self) -> bool:
-        return self.is_linear
+        return True
 
     def cell_areas(self) -> Inexact[Array, "*batch knot-1"]:
         """Zero past a curve's last knot."""
@@ -159,51 +151,3 @@ class Pieces(abc.ABC):
         backwards = xp.cumsum(fill(~after, areas, 0), -1, reverse=True)
         constants = pad_last(onwards, 1, 0) - pad_last(backwards, 0, 1)
         return self.integral(constants - self.integral(constants).values(start, 0))
-
-
-@record
-class FromSamples(Pieces):
-    """Pieces whose coefficients are the samples. Calculus keeps those, and counts what it has done."""
-
-    # Which derivative of the fit this is, negative for an integral.
-    order: int = static(0)
-    # For each integration that was done, in turn, its values at the knots.
-    constants: tuple[Any, ...] = ()
-
-    keeps_coefficients = True
-
-    @property
-    @abc.abstractmethod
-    def fit_degree(self) -> int:
-        """That of a cell's polynomial before any calculus."""
-
-    @abc.abstractmethod
-    def rival(self) -> Self:
-        """The same samples in windows of a lower degree, whose distance from these estimates their error."""
-
-    @property
-    def degree(self) -> int:
-        return max(self.fit_degree - self.order, self.integrations)
-
-    @property
-    def integrations(self) -> int:
-        return len(self.constants)
-
-    @property
-    def differentiations(self) -> int:
-        """How often the fit is differentiated, before it is integrated."""
-        return self.order + self.integrations
-
-    def derivative(self, nu: int) -> Self:
-        return replace(self, order=self.order + nu, constants=self.constants[: max(self.integrations - nu, 0)])
-
-    def integral(self, constants: Array) -> Self:
-        return replace(self, order=self.order - 1, constants=(*self.constants, constants))
-
-    def times(self, factor: Array) -> Self:
-        samples, constants = jax.tree.map(lambda array: array * factor[..., None], (self.coefficients, self.constants))
-        return replace(self, coefficients=samples, constants=constants)
-
-    @property
-    def hold_constants(self) -> bool:
-        return self.is_linear and not self.order and not self.constants

@@ -12,14 +12,14 @@ from .._axes.knots import Knots
 from .._axes.position import Position, distance, joined, moved
 from .._kernels import polynomial
 from .._kernels.basis import basis
-from .._kernels.iteration import Schedule
+from .._kernels.iteration import Schedule, apply_schedule
 from .._runtime import xp
-from .._runtime.arrays import epsilon, fill, matmul
+from .._runtime.arrays import at_most, epsilon, fill, matmul
 from .._runtime.branches import either
 from .._runtime.lookup import take_columns
 from .._runtime.records import record, replace, static
 from .._runtime.routes import Effort
-from .._runtime.shapes import Float, Int
+from .._runtime.shapes import Float
 from . import subdivision
 from .base import Pieces
 from .integrals import gauss_rule
@@ -132,7 +132,7 @@ class Rising(Polynomial):
 class PolynomialOfSamples(Polynomial):
     """The one product: the coefficients are still the samples, and the `schedule` iterates on the basis instead.
 
-    It gives only values, at points that all curves share.
+    It gives only values, at points that all curves share, and is less work if there are more curves than points.
     """
 
     schedule: Schedule
@@ -140,60 +140,12 @@ class PolynomialOfSamples(Polynomial):
     def values(self, t: Position, nu: int) -> Array:
         return matmul(self.coefficients, self.schedule.weights(basis(self.degree, t.rounded.ravel())).T)
 
+    def suits(self, points: Any, nu: int, extrapolate: Any) -> bool:
+        is_plain = nu == 0 and isinstance(extrapolate, bool) and isinstance(points, int)
+        return is_plain and not at_most(self.batch_shape, 4 + points)
 
-@record
-class OwnPolynomials(InBernsteinForm, OnePiece):
-    """Each curve has its own two ends and its own degree. Zeros follow its coefficients."""
-
-    axis: Uneven
-    # How many coefficients each had before any calculus.
-    count: Int[Any, "curve 1"]
-    order: int = static(0)
-    integrated: int = static(0)
-
-    @property
-    def is_product(self) -> bool:
-        return False
-
-    @property
-    def hold_constants(self) -> bool:
-        return False
-
-    def degree_from(self, count: Any) -> Any:
-        """That of a curve that had `count` coefficients."""
-        lowered = count - 1 - self.order - self.integrated
-        return lowered * (lowered > 0) + self.integrated
-
-    @property
-    def _degrees(self) -> Int[Array, "curve 1"]:
-        return self.degree_from(self.count)
-
-    @property
-    def _width(self) -> Float[Array, "curve 1"]:
-        return distance(*self.axis.end_knots)
-
-    @property
-    def feature(self) -> Array:
-        return self._width / (self._degrees + 1).astype(self.real)
-
-    def values(self, t: Position, nu: int) -> Array:
-        along = distance(self.axis.end_knots[0], t) / self._width
-        degrees = xp.maximum(self._degrees - nu, 0)
-        return polynomial.evaluate_own_degrees(self.derivative(nu).coefficients, degrees, along.astype(self.real))
-
-    def derivative(self, nu: int) -> Self:
-        coefficients, length = self.coefficients, self._width * self.axis.unit
-        for done in range(min(nu, self.degree + 1)):
-            degrees = xp.maximum(self._degrees - done, 0)
-            coefficients = polynomial.differentiate_own_degrees(coefficients, degrees, length)
-        return replace(self, coefficients=coefficients, order=self.order + nu, integrated=max(self.integrated - nu, 0))
-
-    def antiderivative(self) -> Self:
-        total = polynomial.accumulate_own_degrees(self.coefficients, self._degrees, self._width * self.axis.unit)
-        return replace(self, coefficients=total, order=self.order - 1, integrated=self.integrated + 1)
-
-    def in_powers(self) -> Pieces:
-        return subdivision.table(self, self.coefficients[..., None, :], self._degrees[..., None])
+    def iterated(self) -> Polynomial:
+        return Polynomial(coefficients=apply_schedule(self.schedule, self.coefficients), axis=self.axis)
 
 
 @record

@@ -1,58 +1,66 @@
 """The one product, for curves that a linear filter makes of their samples."""
 
 import math
-from typing import NamedTuple
+from typing import Self
 
 import jax
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Extrapolate
 from .._axes.axis import Axis
+from .._axes.position import Position
 from .._runtime import xp
-from .._runtime.arrays import is_traced, masked_matmul, matmul
-from .._runtime.kernels import effort_of, kernel
-from .._runtime.records import replace
+from .._runtime.arrays import matmul
+from .._runtime.kernels import effort_of, kernel, rearranged
+from .._runtime.records import record, replace
 from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray, Float
-from . import evaluation
+from .base import Pieces
 from .table import Table
 
 
-class Filtered(NamedTuple):
-    """Each curve is the sum of the `units`, times its samples. The filter must keep constants."""
+@record
+class Filtered(Pieces):
+    """Each curve is the sum of the `units`, times its samples. The filter must keep constants.
 
-    # The value nearest to zero, and the samples less that. So a large offset costs the product no digits.
-    terms: Float[Array, "*batch sample+1"]
-    # For each sample, the curve that it gives if it is one and the others are zero.
-    units: Table
+    The coefficients are the value nearest to zero, and the samples less that, so an offset costs the product no digits.
+    """
+
+    # The table of the curve that each sample gives, if it is one and the others are zero.
+    units: Float[Array, "sample row power"]
 
     @classmethod
-    def of(cls, samples: AnyArray, units: Table) -> "Filtered":
-        return cls(_terms(samples), units)
+    def of(cls, samples: AnyArray, units: Pieces) -> "Filtered":
+        axis = rearranged(_in_one_row, replace(units.axis, frame=None), samples.ndim - 1)
+        return cls(coefficients=_terms(samples), units=units.coefficients, axis=replace(axis, frame=units.axis.frame))
 
     @property
-    def outline(self) -> jax.ShapeDtypeStruct:
-        """The shape and dtype of the coefficients."""
-        return jax.ShapeDtypeStruct(*_result(self.terms, self.units.coefficients))
+    def degree(self) -> int:
+        return self.units.shape[-1] - 1
 
-    def form(self) -> Table:
-        """The pieces without their coefficients."""
-        axis = _for_batch(replace(self.units.axis, frame=None), self.terms.shape[:-1])
-        return replace(self.units, coefficients=None, axis=replace(axis, frame=self.units.axis.frame))
+    @property
+    def is_product(self) -> bool:
+        return True
 
-    def coefficients(self) -> Float[Array, "*batch row power"]:
-        return _sums(self.terms, self.units.coefficients, constant=(1, *[0] * self.units.degree))
+    def effort(self, points: int) -> Effort:
+        return Effort(0.5, (2e-9 + 5e-11 * len(self.units)) * points)
 
-    def values(self, t: AnyArray, nu: int, extrapolate: Extrapolate) -> Float[Array, "*batch *point"]:
-        masked = is_traced(self.terms) and not evaluation.is_inside(t, self.units.axis.frame)
-        units = evaluation.values(self.units, t, nu, extrapolate)
-        return _sums(self.terms, units, constant=int(nu == 0), masked=masked)
+    def derivative(self, nu: int) -> Self:
+        raise NotImplementedError("it gives its derivatives only as values")
+
+    def values(self, t: Position, nu: int) -> Array:
+        axis, t = jax.tree.map(lambda leaf: leaf.reshape(1, leaf.shape[-1]), (replace(self.axis, measures=None), t))
+        units = Table(coefficients=self.units, axis=replace(axis, measures=self.axis.measures))
+        return _sums(self.coefficients, units.values(t, nu), constant=int(nu == 0))
+
+    def table(self) -> Table:
+        return Table(
+            coefficients=_sums(self.coefficients, self.units, constant=(1, *[0] * self.degree)), axis=self.axis
+        )
 
 
-@kernel("batch")
-def _for_batch(axis: Axis, batch: tuple[int, ...]) -> Axis:
-    return jax.tree.map(lambda rows: rows[0], axis).for_batch(batch)
+def _in_one_row(axis: Axis, rank: int) -> Axis:
+    return jax.tree.map(lambda rows: rows[0].reshape(*(1,) * rank, rows.shape[-1]), axis)
 
 
 def _result(terms: AnyArray, units: AnyArray, **_: object) -> tuple[tuple[int, ...], np.dtype]:
@@ -70,9 +78,8 @@ def _terms(samples: Array) -> Array:
     return xp.concatenate([offset, samples - offset], -1)
 
 
-@kernel("constant", "masked", effort=_effort, result=_result)
-def _sums(terms: Array, units: Array, constant: int | tuple[int, ...], masked: bool = False) -> Array:
+@kernel("constant", effort=_effort, result=_result)
+def _sums(terms: Array, units: Array, constant: int | tuple[int, ...]) -> Array:
     """`constant` is what the `units` add up to. Where they have no value, it has none."""
     units = xp.concatenate([0 * units[:1] + xp.asarray(constant, units.dtype), units])
-    flat = units.reshape(len(units), math.prod(units.shape[1:]))
-    return (masked_matmul if masked else matmul)(terms, flat).reshape(_result(terms, units)[0])
+    return matmul(terms, units.reshape(len(units), math.prod(units.shape[1:]))).reshape(_result(terms, units)[0])

@@ -49,14 +49,11 @@ def integral_between(pieces: "Pieces", a: Position, b: Position) -> Inexact[Arra
     first, last = pieces.find(low), pieces.find(high)
     alone = first == last
     head = xp.where(alone, distance(low, high), distance(low, axis.knot(first + 1)))
-    tail, widths = xp.where(alone, 0, distance(axis.knot(last), high)), axis.cell_widths
-    # One call serves all three kinds of part, so that it compiles once.
-    areas = pieces.areas(
-        side_by_side(first, last, axis.indices[:-1]),
-        side_by_side(distance(axis.knot(first), low), xp.zeros_like(tail), xp.zeros_like(widths)),
-        side_by_side(head, tail, widths),
-    )
-    heads, tails, wholes = xp.split(stored(areas), [first.shape[-1], 2 * first.shape[-1]], -1)
+    tail = xp.where(alone, 0, distance(axis.knot(last), high))
+    # One call serves both kinds of part, so that it compiles once.
+    starts = side_by_side(distance(axis.knot(first), low), xp.zeros_like(tail))
+    heads, tails = xp.split(stored(pieces.areas(side_by_side(first, last), starts, side_by_side(head, tail))), 2, -1)
+    wholes = stored(pieces.cell_areas())
     # A limit on a knot takes nothing from the cell beyond it, not even a NaN.
     heads, tails = (xp.where((size == 0) & xp.isnan(part), 0, part) for part, size in ((heads, head), (tails, tail)))
     total = heads + _run_sums(wholes, first + 1, xp.maximum(last - first - 1, 0)) + tails

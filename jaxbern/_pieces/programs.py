@@ -13,6 +13,7 @@ from .._runtime import xp
 from .._runtime.blocks import NUMPY_VALUES, as_rows, automatic_sharding, in_blocks_of_curves, in_slices
 from .._runtime.cache import numbers
 from .._runtime.kernels import kernel
+from .._runtime.records import replace
 from .._runtime.routes import Effort
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import Function, is_tracing
@@ -58,13 +59,13 @@ def program(
         seconds_a_curve = own.in_numpy + beyond.in_numpy * count
         return Effort(own.compiling + beyond.compiling, seconds_a_curve * math.prod(pieces.batch_shape))
 
-    def prepare(pieces: Pieces, measures: Measures, *arrays: Any, **options: Any) -> tuple[Any, ...]:
-        return pieces.for_numpy(measures, points(pieces, *arrays, **options)), measures, *arrays
-
     def wrap(function: Function) -> Function:
         def measured(_: Any, pieces: Pieces, measures: Measures, *arrays: Any, **options: Any) -> Any:
-            result = function(pieces.with_axis(measures=measures), *arrays, **options)
-            return result.as_result() if isinstance(result, Pieces) else result
+            result = function(pieces := pieces.with_axis(measures=measures), *arrays, **options)
+            if not isinstance(result, Pieces):
+                return result
+            # An axis that stays need not be copied, and may be one row for all curves.
+            return replace(result, axis=None if result.axis is pieces.axis else replace(result.axis, measures=None))
 
         at_rank = functools.cache(functools.partial(automatic_sharding, measured))
 
@@ -72,12 +73,14 @@ def program(
             return at_rank(pieces.core_rank)(pieces.coefficients, pieces, *arrays, **options)
 
         on_any_mesh.__name__ = function.__name__
-        compiled = kernel(*static, effort=effort, prepare=prepare, result=result)(on_any_mesh)
+        compiled = kernel(*static, effort=effort, result=result)(on_any_mesh)
 
         @functools.wraps(function)
         def run(pieces: Pieces, *arrays: Any, **options: Any) -> Any:
             result = compiled(pieces.with_axis(frame=None), measures(pieces), *arrays, **options)
-            return result.with_axis(frame=pieces.axis.frame) if isinstance(result, Pieces) else result
+            if not isinstance(result, Pieces):
+                return result
+            return result.with_axis(frame=pieces.axis.frame) if result.axis else replace(result, axis=pieces.axis)
 
         return run
 

@@ -1,6 +1,6 @@
 """Pieces whose powers are stored, and the way from any others to them."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from jax import Array
@@ -9,14 +9,15 @@ from .._axes import periodic
 from .._axes.axis import Axis
 from .._axes.position import Position, distance, moved
 from .._runtime import xp
-from .._runtime.arrays import fill, pad_last
+from .._runtime.arrays import fill, matmul, pad_last
 from .._runtime.lookup import take_columns
 from .._runtime.records import record, replace, static
+from .._runtime.routes import Effort
 from .._runtime.shapes import Float, Inexact, Int
 from . import powers
 from .base import Pieces
 from .powers import Series
-from .programs import in_blocks, program
+from .programs import in_blocks, in_tiles, program
 
 # The bytes that a cell's polynomial takes on its way to a table or a search.
 _CELL_BYTES = 400
@@ -38,8 +39,6 @@ def table_cells(axis: Axis) -> Int[Array, "knot+1"]:
 class Table(Pieces):
     """`coefficients` is [*batch, row, power]: the `series` of every cell, from the one before the first knot."""
 
-    # Whether s runs over the length of the whole curve in the cells beyond its ends.
-    wide_ends: bool = static(False)
     integrated: int = static(0)
 
     core_rank = 2
@@ -57,8 +56,12 @@ class Table(Pieces):
         return cls(coefficients=coefficients, axis=axis, integrated=pieces.integrations)
 
     @property
+    def plain(self) -> "Table":
+        return self
+
+    @property
     def lone_sample(self) -> Array:
-        """The smoother puts it first, and NaN in the rest."""
+        """It comes first, with NaN after it."""
         return self.coefficients[..., 0, :1]
 
     @property
@@ -75,32 +78,39 @@ class Table(Pieces):
     def find(self, t: Position) -> Array:
         return self.axis.cell_or_beyond(t)
 
-    def width(self, cell: Array) -> Array:
-        return self.axis.width(cell, self.axis.size) if self.wide_ends else self.axis.width(cell)
-
     def series(self, cell: Array) -> Series:
         return take_columns(self.coefficients, cell + 1)
 
     def _length(self, cell: Array) -> Array:
         return self.width(cell).astype(self.real) * self.axis.unit
 
+    def effort(self, points: int) -> Effort:
+        return Effort(0.5, 5e-8 * points)
+
     def values(self, t: Position, nu: int) -> Array:
-        cell = self.find(t)
+        return in_tiles(lambda table, t: table.values_in(table.find(t), t, nu), self, t)
+
+    def values_in(self, cell: Array, t: Position, nu: int) -> Array:
         series, width = self.series(cell), self.width(cell)
         series = powers.differentiated(series, nu, width.astype(self.real) * self.axis.unit) if nu else series
         return powers.value_at(series, (distance(self.axis.knot(cell), t) / width).astype(self.real))
 
+    def means_in(self, cell: Array, start: Array, size: Array) -> Array:
+        return powers.mean_over(
+            self.series(cell), *((each / self.width(cell)).astype(self.real) for each in (start, size))
+        )
+
     def areas(self, cell: Array, start: Array, size: Array) -> Array:
-        shares = ((each / self.width(cell)).astype(self.real) for each in (start, size))
-        return powers.mean_over(self.series(cell), *shares) * (size.astype(self.real) * self.axis.unit)
+        means = in_tiles(lambda table, stretches: table.means_in(*stretches), self, (cell, start, size))
+        return means * (size.astype(self.real) * self.axis.unit)
 
     def _columns(self) -> Series:
         return list(xp.moveaxis(self.coefficients, -1, 0))
 
     def cell_areas(self) -> Array:
-        cell = table_cells(self.axis)
-        areas: Any = sum(powers.integrated(self._columns(), [xp.zeros((), self.real)], self._length(cell)))
-        return fill(self.axis.is_inner(cell), areas, 0)[..., 1:-1]
+        widths, shares = self.axis.cell_widths, 1 / np.arange(1, self.degree + 2, dtype=self.real)
+        means = matmul(self.coefficients, shares[:, None])[..., 1:-1, 0]
+        return fill(widths > 0, means, 0) * (widths.astype(self.real) * self.axis.unit)
 
     def total(self) -> Array:
         # A curve of fewer than two knots has no inner cell, and is NaN.

@@ -1,25 +1,22 @@
 """Polynomials in Bernstein form."""
 
-import functools
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from .._arguments.accuracy import check_extrapolation
-from .._arguments.inputs import Domain, Extrapolate, as_degree, as_domain, as_samples, copied, turned_round
+from .._arguments.inputs import Domain, as_degree, as_domain, as_samples, copied, turned_round
 from .._axes.axis import Even
-from .._kernels.iteration import Schedule, apply_schedule
-from .._pieces import evaluation
+from .._kernels.iteration import Schedule
 from .._pieces.base import Pieces
 from .._pieces.bernstein import Polynomial, PolynomialOfSamples, Rising
-from .._runtime.arrays import at_most, is_traced
-from .._runtime.library import as_outside, in_callers_library
+from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .curve import Curve
 from .encoded import Encoded
-from .tree import read_only
+from .linear import Linear
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -45,26 +42,12 @@ class Bernstein(Curve):
     """
 
     _shown = ("coefficients", "domain")
-    # A cache that `fit` fills. With more curves than points it is less work to iterate on the basis, and the
-    # coefficients may then never be needed: a compiler removes them, and outside a trace they are put off.
-    _of_samples: PolynomialOfSamples | None = None
 
     def __init__(self, coefficients: ArrayLike, domain: Any = (0, 1)) -> None:
         ends, descending = as_domain(domain)
         super().__init__(
             Polynomial(coefficients=_read_coefficients(coefficients, descending), axis=Even.spanning(ends))
         )
-
-    @functools.cached_property
-    def coefficients(self) -> Array:  # type: ignore[override]
-        """Shape `batch + (degree + 1,)`."""
-        source = cast(PolynomialOfSamples, self._of_samples)
-        with as_outside(source.coefficients):
-            return read_only(apply_schedule(source.schedule, source.coefficients))
-
-    @property
-    def _outline(self) -> Array:
-        return self.coefficients if self._of_samples is None else self._of_samples.coefficients
 
     def to_scipy(self) -> "BPoly":
         """The same polynomials as a SciPy `BPoly`, whose values also have shape `batch + t.shape`.
@@ -76,27 +59,19 @@ class Bernstein(Curve):
 
         return BPoly(np.array(self.coefficients)[..., None], self.domain, axis=len(self.batch_shape))
 
-    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
-        plain = nu == 0 and isinstance(extrapolate, bool) and not own_rank and at_most(t.shape, np.inf)
-        if self._of_samples is None or not plain or at_most(self.batch_shape, 4 + t.size):
-            return super()._values(t, nu, extrapolate, own_rank)
-        if extrapolate:
-            self._check_reach(t, 0, own_rank)
-        return evaluation.values(self._of_samples, t, 0, extrapolate)
-
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
-        check_extrapolation(self._outline.shape[-1] - 1 - nu, t, self.domain, self.dtype)
+        check_extrapolation(self.degree - nu, t, self.domain, self.dtype)
 
     def _polynomials(self, purpose: str) -> Pieces:
         """Only an inverse gains from steps, and a sum or a multiple may not rise."""
-        return self._pieces.plain if isinstance(self._form, Rising) else self._pieces
+        return self._pieces.plain if isinstance(self._pieces, Rising) else self._pieces
 
     def _inverted(self) -> Pieces:
-        return self._pieces if isinstance(self._form, Rising) else self._searched()
+        return self._pieces if isinstance(self._pieces, Rising) else self._searched()
 
     def _encode(self, common: Encoded) -> Encoded:
         return common.adding(
-            {"domain": self.domain}, {"steps": self._form.steps} if isinstance(self._form, Rising) else {}
+            {"domain": self.domain}, {"steps": self._pieces.steps} if isinstance(self._pieces, Rising) else {}
         )
 
     @classmethod
@@ -107,20 +82,21 @@ class Bernstein(Curve):
         return rising_polynomial(coefficients, encoded.array("steps", coefficients[..., 1:].shape), encoded.domain())
 
 
+def _holding(pieces: Pieces | Linear) -> Bernstein:
+    """For pieces that need no check and no copy."""
+    Curve.__init__(result := object.__new__(Bernstein), pieces)
+    return result
+
+
 def fitted_polynomial(coefficients: AnyArray, domain: Domain) -> Bernstein:
-    """From coefficients that need no check and no copy."""
-    return Bernstein._of(coefficients=coefficients, _held=Polynomial(coefficients=None, axis=Even.spanning(domain)))
+    return _holding(Polynomial(coefficients=coefficients, axis=Even.spanning(domain)))
 
 
 def rising_polynomial(coefficients: AnyArray, steps: AnyArray, domain: Domain) -> Bernstein:
-    return Bernstein._of(
-        coefficients=coefficients, _held=Rising(coefficients=None, axis=Even.spanning(domain), steps=steps)
-    )
+    return _holding(Rising(coefficients=coefficients, axis=Even.spanning(domain), steps=steps))
 
 
 def polynomial_of_samples(samples: Array, schedule: Schedule, domain: Domain) -> Bernstein:
     """The samples must be traced, or a copy that nobody else has."""
-    form = Polynomial(coefficients=None, axis=Even.spanning(domain))
-    of_samples = PolynomialOfSamples(coefficients=samples, axis=form.axis, schedule=schedule)
-    now = {"coefficients": apply_schedule(schedule, samples)} if is_traced(samples) else {}
-    return Bernstein._of(_held=form, _of_samples=of_samples, **now)
+    quick = PolynomialOfSamples(coefficients=samples, axis=Even.spanning(domain), schedule=schedule)
+    return _holding(Linear(quick, quick.iterated))

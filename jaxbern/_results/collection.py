@@ -120,7 +120,7 @@ class Collection(Tree, Where, Arithmetic, Plotted):
     @in_callers_library
     def to_scipy(self) -> Any:
         """One SciPy `PPoly`, with the breaks of all the curves."""
-        parts = [curves._polynomials("be given to SciPy") for curves in self._curves]
+        parts = [curves._at_x("be given to SciPy") for curves in self._curves]
         return as_ppoly(parts, lambda arrays: gathered(self._parts, arrays))
 
     @overload
@@ -255,6 +255,10 @@ def at_own_points(result: Curve | Collection, t: np.ndarray) -> np.ndarray:
     return gathered(parts, list(map(np.asarray, values)))
 
 
+def each_part(change: Callable[[Curve], Curve], collection: Collection) -> Collection:
+    return collection._with(_curves=tuple(map(change, collection._curves)))
+
+
 def results_in(result: Curve | Collection) -> Sequence[Curve]:
     return result._curves if isinstance(result, Collection) else [result]
 
@@ -265,4 +269,4 @@ def on_host(collection: Collection) -> Collection:
 
 def ordinary_parts(collection: Collection) -> list[Part]:
     """On the host and without any padding, in the types that can be stored."""
-    return [each for part in collection._parts for each in part.ordinary(collection._sizes)]
+    return [part.ordinary(collection._sizes) for part in collection._parts]

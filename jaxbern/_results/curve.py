@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,8 @@ from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_extrapolatio
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
 from .._axes.scale import require_rising
-from .._pieces import arithmetic, binning, calculus, evaluation
+from .._interpolate import binning
+from .._pieces import arithmetic, calculus, evaluation
 from .._pieces.base import Pieces
 from .._pieces.export import as_ppoly
 from .._pieces.repeats import covering, repeated
@@ -28,12 +29,13 @@ from .._runtime.kernels import rearranged
 from .._runtime.library import as_outside, in_callers_library
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
+from .._runtime.tracing import is_tracing
 from .arithmetic import Arithmetic, Operation
 from .encoded import Encoded
-from .leaves import Packed, Unpacked, packed, unpacked
-from .narrowing import in_float32
+from .leaves import are_leaves, as_leaves, from_leaves, in_float32
+from .linear import Linear
 from .plotting import Plotted
-from .tree import Tree, brief, selector
+from .tree import Tree, brief, read_only, selector
 from .where import Where
 
 if TYPE_CHECKING:
@@ -59,52 +61,65 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     [0. 2.]
     """
 
-    _leaves: ClassVar[tuple[str, ...]] = ("coefficients", "_held")
+    _leaves: ClassVar[tuple[str, ...]] = ("_held",)
     _shown: ClassVar[tuple[str, ...]] = ("coefficients",)
-    coefficients: Array
-    # The form, which is the pieces without their coefficients. If JAX has rebuilt the result, it may be `Packed`.
-    _held: Any
+    # It is no leaf, so a result that JAX has rebuilt has none.
+    _linear: Linear | None = None
 
-    def __init__(self, pieces: Pieces) -> None:
-        self._set(coefficients=pieces.coefficients, _held=replace(pieces, coefficients=None))
+    def __init__(self, pieces: Pieces | Linear) -> None:
+        if not isinstance(pieces, Linear):
+            self._set(_held=pieces)
+            return
+        self._set(_linear=pieces)
+        if is_tracing():
+            # They must be made within this trace. A compiler removes them if they are not needed.
+            self._set(_held=pieces.general())
+
+    @functools.cached_property
+    def _held(self) -> Any:
+        """The pieces, or what `leaves` has made of them."""
+        linear = cast(Linear, self._linear)
+        with as_outside(linear.quick.coefficients):
+            return linear.general()
+
+    @property
+    def coefficients(self) -> Array:
+        return read_only(self._held.coefficients)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """One curve has `()`, and a row of them `(curves,)`."""
-        return self._outline.shape[: self._outline.ndim - self._kind.core_rank]
+        return self._kind.batch_shape
 
     @property
     def dtype(self) -> np.dtype:
         """That of the values."""
-        return self._outline.dtype
+        return self._kind.coefficients.dtype
 
     @property
     def degree(self) -> int:
         """The degree of the pieces."""
-        return replace(self._kind, coefficients=self._outline).degree
+        return self._kind.degree
 
     @property
     @in_callers_library
     def support(self) -> AnyArray:
         """Each curve's first and last usable x, with shape `batch + (2,)`. Outside a trace it is a NumPy array."""
-        return self._form.axis.support(self.batch_shape)
+        return self._axis.support(self.batch_shape)
 
     @property
     @in_callers_library
     def domain(self) -> Any:
         """The domain that was given, or else the range of x, ascending.
 
-        Traced x has none, and gives an endless one. In a result that was passed into a trace, the range is traced.
+        If x is traced, or the result was passed into a trace, the range is traced.
         """
-        frame = self._kind.axis.frame
-        frame = frame if frame.domain else self._frame
+        frame = self._frame
         scale = frame.scale
         if frame.domain and not scale.time:
             return frame.domain
         if frame.limits:
             return tuple(scale.as_given(scale.locate(np.array(frame.limits), np.dtype(float))))
-        if frame.free is True and not is_known(self._form.axis.count):
-            return -math.inf, math.inf
         if not is_known(support := self.support.ravel()):
             return jnp.nanmin(support, initial=math.inf), jnp.nanmax(support, initial=-math.inf)
         low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
@@ -185,13 +200,13 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def tabulated(self) -> "Spline":
         """The same curves, to rounding, with the coefficients of every piece stored.
 
-        A call is then one search and Horner's rule. The table takes about twelve times the memory of the samples.
+        A call is then one search and Horner's rule. The table takes about eight times the memory of the samples.
 
         >>> table = jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).tabulated()
         >>> print(f"{table(2.5):.4f}", type(table).__name__)
         6.2500 Spline
         """
-        return self._holding_any(tabulated(self._polynomials("be tabulated")))
+        return self._holding_any(tabulated(self._at_x("be tabulated")).plain)
 
     @in_callers_library
     def to_scipy(self) -> Any:
@@ -200,7 +215,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         >>> print(f"{jb.piecewise([0, 1, 4, 9, 16], domain=(0, 4)).to_scipy()(2.5):.4f}")
         6.2500
         """
-        return as_ppoly([self._polynomials("be given to SciPy")], lambda arrays: arrays[0])
+        return as_ppoly([self._at_x("be given to SciPy")], lambda arrays: arrays[0])
 
     @in_callers_library
     def __getitem__(self, index: Any) -> Self:
@@ -215,13 +230,26 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         return f"{type(self).__name__}({', '.join(f'{name}={brief(getattr(self, name))}' for name in self._shown)})"
 
     @property
-    def _outline(self) -> Array:
-        """An array with the shape and dtype of the coefficients, which a type may not have worked out yet."""
-        return self.coefficients
+    def _kind(self) -> Any:
+        """Pieces that tell the shape, the dtype and what is static. It works nothing out."""
+        return self._held if self._linear is None else self._linear.quick
+
+    @property
+    def _pieces(self) -> Any:
+        return self._once("_from_leaves", from_leaves, self._held) if are_leaves(self._held) else self._held
+
+    @property
+    def _axis(self) -> Any:
+        """As the caller gave it."""
+        return self._pieces.axis if self._linear is None or self._linear.may_have_gaps else self._linear.quick.axis
+
+    @property
+    def _frame(self) -> Frame:
+        return self._axis.frame
 
     @property
     def _is_jax(self) -> bool:
-        return xp.holds_jax([self._outline, *jax.tree.leaves(self._held)])
+        return xp.holds_jax(jax.tree.leaves(self._kind))
 
     def _mapped(self, function: Callable[[Any], Any]) -> Self:
         with as_outside():
@@ -230,51 +258,21 @@ class Curve(Tree, Where, Arithmetic, Plotted):
 
     def _narrowed(self) -> Self:
         with as_outside():
-            pieces = self._pieces
-            ends = pieces.axis.in_numbers(self.batch_shape)
-        return self._holding(in_float32(pieces, ends))
-
-    def _for_leaves(self) -> Self:
-        has_knots = isinstance(getattr(self._held, "axis", None), Uneven)
-        is_rounded = has_knots and not jax.enable_x64.value and self._held.axis.knots.x.high.dtype == np.float64
-        return self._kept("float32", self._narrowed) if is_rounded and not self._is_jax else self
+            return self._holding(in_float32(self._pieces))
 
     def _child(self, name: str) -> Any:
-        if name == "_held" and isinstance(getattr(self._held, "axis", None), Uneven):
-            return self._once("_as_leaves", packed, self._held)
-        return getattr(self, name)
-
-    @property
-    def _unpacked(self) -> Unpacked:
-        is_packed = isinstance(self._held, Packed)
-        return self._once("_from_leaves", unpacked, self._held) if is_packed else Unpacked(self._held)
-
-    @property
-    def _form(self) -> Any:
-        return self._unpacked.form
-
-    @property
-    def _kind(self) -> Any:
-        """The form, for its static fields alone. It reads no leaf, which may be a placeholder."""
-        return self._held.form if isinstance(self._held, Packed) else self._held
-
-    @property
-    def _pieces(self) -> Any:
-        held = self._unpacked
-        return replace(held.form, coefficients=held.masked(self.coefficients))
-
-    @property
-    def _frame(self) -> Frame:
-        return self._form.axis.frame
+        held = self._held
+        if not isinstance(getattr(held, "axis", None), Uneven) or are_leaves(held):
+            return held
+        return self._once(f"_leaves_{jax.enable_x64.value}", functools.partial(as_leaves, jax.enable_x64.value), held)
 
     def _holding(self, pieces: Pieces) -> Self:
         """This type, with other pieces of its kind."""
-        static = {name: getattr(self, name) for name in self._static}
-        return self._of(coefficients=pieces.coefficients, _held=replace(pieces, coefficients=None), **static)
+        return self._of(_held=pieces, **{name: getattr(self, name) for name in self._static})
 
     def _rearranged(self, move: Callable[[Array], Array]) -> Self:
-        """With `move` applied to each of its arrays."""
-        return self._holding(rearranged(functools.partial(jax.tree.map, move), self._pieces))
+        """With `move` applied to the batch axes of each of its arrays."""
+        return self._holding(rearranged(_moved, self._pieces, move))
 
     def _read(self, points: Any, name: str) -> AnyArray:
         return self._kind.axis.frame.scale.read(points, name)
@@ -282,7 +280,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _holding_any(self, pieces: Pieces) -> Any:
         from .spline import Spline
 
-        return Spline(pieces) if isinstance(pieces, Table) else self._holding(pieces)
+        return Spline(pieces) if type(pieces) is Table else self._holding(pieces)
 
     def _limits(self, a: Any, b: Any) -> tuple[AnyArray | None, AnyArray | None]:
         lower, upper = (None if end is None else self._read(end, name) for end, name in ((a, "a"), (b, "b")))
@@ -295,7 +293,8 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         if extrapolate is True:
             self._check_reach(t, nu, own_rank)
-        return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank))
+        has_product = self._linear and not own_rank and self._linear.quick.suits(t.size, nu, extrapolate)
+        return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank), bool(has_product))
 
     def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         for limit in a, b:
@@ -303,11 +302,8 @@ class Curve(Tree, Where, Arithmetic, Plotted):
                 self._check_reach(limit, -1, own_rank)
         return self._ask(lambda pieces: calculus.integral(pieces, a, b, extrapolate, own_rank))
 
-    def _ask(self, question: Callable[[Pieces], Array]) -> Array:
-        """For a type that may know quicker pieces than its own."""
-        # The answer is masked, and not the coefficients: in a loop, their gradient is then added up in place.
-        held = self._unpacked
-        return held.masked(question(replace(held.form, coefficients=self.coefficients)))
+    def _ask(self, question: Callable[[Pieces], Array], is_product: bool = False) -> Array:
+        return self._linear.answer(question) if self._linear and is_product else question(self._pieces)
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         """Warns about points so far outside that rounding spoils the values."""
@@ -315,6 +311,13 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _polynomials(self, purpose: str) -> Pieces:
         """The pieces, for a `purpose` that needs them in powers. A type that has none raises an error."""
         return self._pieces
+
+    def _at_x(self, purpose: str) -> Pieces:
+        """`_polynomials` on the caller's axis, for what gives a result of another type."""
+        return self._polynomials(purpose)
+
+    def _reframed(self, change: Callable[[Frame], Frame]) -> Self:
+        return self._holding(self._pieces.with_axis(frame=change(self._frame)))
 
     def _searched(self) -> Pieces:
         if self.dtype.kind == "c":
@@ -355,9 +358,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _add(self, other: Any) -> Any:
         if not isinstance(other, Curve):
             return other._add(self)
-        return self._holding_any(
-            arithmetic.add(*(each._polynomials("be used in arithmetic") for each in (self, other)))
-        )
+        return self._holding_any(arithmetic.add(*(each._at_x("be used in arithmetic") for each in (self, other))))
 
     def _encode(self, common: Encoded) -> Encoded:
         """Adds to the type's name and its coefficients, for the types that `encoding` lists."""
@@ -366,3 +367,14 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     @classmethod
     def _decode(cls, encoded: Encoded) -> "Curve":
         raise NotImplementedError
+
+
+def _moved(pieces: Pieces, move: Callable[[Array], Array]) -> Pieces:
+    """An axis that all curves share stays shared."""
+    rank, axis = len(pieces.batch_shape), pieces.axis
+    if any(size != 1 for leaf in jax.tree.leaves(axis) for size in leaf.shape[:rank]):
+        return jax.tree.map(move, pieces.in_rows())
+    moved = jax.tree.map(move, replace(pieces, axis=None))
+    return replace(
+        moved, axis=jax.tree.map(lambda leaf: leaf.reshape(*(1,) * len(moved.batch_shape), leaf.shape[-1]), axis)
+    )

@@ -1,205 +1,102 @@
-"""Uneven x as the leaves of a pytree, which an optimiser, a checkpoint or a stack of results cannot spoil.
+"""Pieces at uneven x as the leaves of a pytree: plain floating arrays, each with a row for every curve.
 
-All that was read from x is a leaf, so results at other x of one shape have one structure. Every leaf is floating, as
-`jax.grad` needs, and has a row for each curve. An optimiser then sees it, and is kept off it in three ways:
-
-- A knot has a gradient only if its x was traced.
-- Every leaf is stored times the `gauge`, which is one. Weight decay scales them alike, which moves no knot.
-- That still rounds them at each step. So what must stay exact is stored as hexadecimal digits, which rounding restores.
+All that was read from x is among them, so results at other x of one shape have one structure. How many knots a curve
+has is no leaf, as their padding shows it. A curve that has none has NaN.
 """
 
-import functools
-import operator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from .._arguments.inputs import floating
 from .._axes.axis import Uneven
-from .._axes.frame import Frame
 from .._axes.knots import Knots
-from .._axes.position import Position, moved, steps
+from .._axes.position import Position, distance, moved
 from .._pieces.base import Pieces
 from .._runtime import xp
-from .._runtime.arrays import epsilon, fill, is_known
+from .._runtime.arrays import fill, is_known
 from .._runtime.blocks import automatic_sharding
-from .._runtime.exports import exportable
+from .._runtime.in_numpy import as_jax_would
 from .._runtime.kernels import kernel
-from .._runtime.lookup import take
-from .._runtime.records import record, replace
-from .._runtime.shapes import Bool, Float, Int
-
-_SHIFTS = np.arange(0, 32, 4, dtype=np.int32)
+from .._runtime.records import replace
 
 
-@exportable
-class Digits(NamedTuple):
-    """Eight for each word of 32 bits."""
-
-    values: Float[Array, "*batch digit"]
-
-    @classmethod
-    def of(cls, words: Int[Array, "*batch word"], dtype: np.dtype) -> "Digits":
-        digits = (words[..., None] >> _SHIFTS) & 15
-        return cls(digits.reshape(*words.shape[:-1], len(_SHIFTS) * words.shape[-1]).astype(dtype))
-
-    def words(self, gauge: Array) -> Int[Array, "*batch word"]:
-        digits = xp.round(self.values / gauge).astype(np.int32)
-        in_words = digits.reshape(*digits.shape[:-1], digits.shape[-1] // len(_SHIFTS), len(_SHIFTS))
-        return (in_words << _SHIFTS).sum(-1, dtype=np.int32)
-
-    def are_whole(self, gauge: Array) -> Bool[Array, "*batch 1"]:
-        digits = self.values / gauge
-        return (xp.abs(digits - xp.clip(xp.round(digits), 0, 15)) < 0.25).all(-1, keepdims=True)
+def _with_knots(change: Callable[[Knots], Knots], axis: Uneven) -> Uneven:
+    return replace(axis, knots=change(axis.knots), samples=axis.samples and change(axis.samples))
 
 
-@record
-class Packed:
-    """Pieces on an uneven axis, without their coefficients."""
+def in_float32(pieces: Pieces) -> Pieces:
+    """NumPy's, as if they had been made of float32 samples. JAX's own cast would merge knots that lie far from zero."""
+    axis = pieces.axis
+    if isinstance(axis, Uneven) and axis.knots.x.high.dtype == np.float64:
+        frame, scale = axis.frame, axis.frame.scale
+        if not scale.origin and scale.unit == 1:
+            ends = axis.in_numbers(pieces.batch_shape)
+            scale = scale.from_nearby(*(pick.reduce(ends, None, initial=np.nan) for pick in (np.fmin, np.fmax)))
+        needs_low = frame.from_x and scale.kind != "float32"
 
-    # Its integers are `Digits`, and its frame lacks what the other fields hold.
-    form: Any
-    gauge: Float[Array, "*batch 1"]
-    # Not zero if a gradient is to reach the knots.
-    free: Float[Array, "*batch 1"]
-    # The bits of a float32 that float32 knots are measured from here, as their rounding goes with their size.
-    nearby: Digits | None
-    # The bits of the scale's origin, a float32, and of the frame's extent, two float64.
-    origin: Digits | None
-    extent: Digits | None
+        def split(knots: Knots) -> Knots:
+            exact = (knots.x.high - (scale.origin - frame.scale.origin)) + (0 if knots.x.low is None else knots.x.low)
+            high, low = Position.of(exact, np.dtype(np.float32))
+            return knots._replace(x=Position(high, low if needs_low else None))
 
-
-def _of_type(kind: type, tree: Any) -> list[Any]:
-    return [each for each in jax.tree.leaves(tree, lambda node: isinstance(node, kind)) if isinstance(each, kind)]
-
-
-def _changing(kind: type, change: Any, tree: Any) -> Any:
-    def visit(node: Any) -> Any:
-        return change(node) if isinstance(node, kind) else node
-
-    return jax.tree.map(visit, tree, is_leaf=lambda node: isinstance(node, kind))
+        pieces = replace(pieces, axis=replace(_with_knots(split, axis), frame=frame._replace(scale=scale)))
+    return jax.tree.map(as_jax_would, pieces)
 
 
-def _origin_is_data(axis: Uneven) -> bool:
-    """Whether other x of this dtype could have another origin."""
-    scale, x = axis.frame.scale, (axis.samples or axis.knots).x
+def are_leaves(pieces: Any) -> bool:
+    return isinstance(pieces.axis, Uneven) and pieces.axis.knots.usable is None
+
+
+def as_leaves(x64: bool, pieces: Any) -> Pieces:
+    if not x64 and not xp.holds_jax(jax.tree.leaves(pieces)) and pieces.axis.knots.x.high.dtype == np.float64:
+        pieces = in_float32(pieces)
+    frame, x, origin = pieces.axis.frame, (pieces.axis.samples or pieces.axis.knots).x, None
     in_pairs = x.high.dtype == np.float32 and x.low is not None
-    return scale.has_traced_origin or (axis.frame.from_x and in_pairs and scale.has_own_origin)
+    # Where other x of this dtype could have another origin, that is data too.
+    if frame.scale.has_traced_origin or (frame.from_x and in_pairs and frame.scale.has_own_origin):
+        origin = xp.asarray(frame.scale.origin, np.float32, like=frame.scale.origin).reshape(1)
+        frame = frame._replace(scale=frame.scale._replace(origin=0.0))
+    axis = _in_rows(pieces.coefficients, replace(pieces.axis, frame=None, origin=origin), rank=pieces.core_rank)
+    return replace(pieces, axis=replace(axis, frame=frame._replace(extent=None) if frame.from_x else frame))
 
 
-def packed(form: Any) -> Packed:
-    frame: Frame = form.axis.frame
-    scale, origin, extent = frame.scale, None, None
-    if _origin_is_data(form.axis):
-        scale, origin = scale._replace(origin=0.0), xp.asarray(scale.origin, np.float32, like=scale.origin)
-    if frame.from_x and not frame.limits:
-        extent = np.array(frame.extent or (0, 0), "<f8").view("<i4")
-    result = _packed(form.with_axis(frame=None), xp.asarray(frame.free, like=frame.free), origin, extent)
-    common = frame._replace(scale=scale, extent=None if frame.from_x else frame.extent, free=False)
-    return replace(result, form=result.form.with_axis(frame=common))
+@kernel("rank")
+def _in_rows(coefficients: Array, axis: Uneven, rank: int) -> Uneven:
+    def bare(knots: Knots) -> Knots:
+        return Knots(knots.x._replace(high=fill(knots.usable > 0, knots.x.high)), None)  # type: ignore[arg-type]
+
+    def rows(coefficients: Array, axis: Uneven) -> Uneven:
+        return _with_knots(bare, axis).for_batch(coefficients.shape[:-rank])
+
+    return automatic_sharding(rows, rank)(coefficients, axis)
 
 
-@kernel()
-def _packed(form: Pieces, free: Array, origin: Array | None, extent: Array | None) -> Packed:
-    def pack(x: Array, form: Any, free: Array, origin: Array | None, extent: Array | None) -> Packed:
-        # Made from an array of the curves, so that all these lie on the devices that those do.
-        zero, dtype = form.axis.count >> 31, x.dtype
-
-        def digits(words: Array | None) -> Digits | None:
-            return None if words is None else Digits.of(zero + words.view(np.int32), dtype)
-
-        nearby = _nearby(form) if dtype == np.float32 else None
-        if nearby is not None:
-            form = _changing(Position, lambda x: x._replace(high=x.high - nearby), form)
-        return Packed(
-            form=jax.tree.map(lambda leaf: digits(leaf) if leaf.dtype.kind == "i" else leaf, form),
-            gauge=(zero + 1).astype(dtype),
-            free=(zero + free).astype(dtype),
-            nearby=digits(nearby),
-            origin=digits(origin),
-            extent=digits(extent),
-        )
-
-    return automatic_sharding(pack)(_of_type(Position, form)[0].high, form, free, origin, extent)
-
-
-def _nearby(form: Pieces) -> Float[Array, "*batch 1"]:
-    """A curve's least x, if all its others are within a factor of two: their differences are then exact. Else zero."""
-    every = xp.stop_gradient([x.high for x in _of_type(Position, form)])
-    low = functools.reduce(xp.minimum, [x.min(-1, keepdims=True) for x in every])
-    high = functools.reduce(xp.maximum, [x.max(-1, keepdims=True) for x in every])
-    return fill(xp.abs(low) > 2 * (high - low), low, 0)
-
-
-class Unpacked(NamedTuple):
-    form: Any
-    # False for a curve whose knots have crossed, or whose digits were changed. None if all are known to be sound.
-    sound: Bool[Array, "*batch 1"] | None = None
-
-    def masked(self, array: Any) -> Any:
-        """NaN for each curve that is not sound. The `array` leads with the batch axes."""
-        return array if self.sound is None else _where_sound(self.sound, array)
-
-
-def unpacked(leaves: Packed) -> Unpacked:
-    frame: Frame = leaves.form.axis.frame
-    ((form, sound), extents), facts = _unpacked(replace(leaves, form=leaves.form.with_axis(frame=None)))
-    if is_known(sound):
-        facts = tuple(fact.item() for fact in jax.device_get(facts))
-        frame = frame if extents is None else frame._replace(extent=_widest(jax.device_get(extents)))
-    origin, free, all_sound = facts
-    if leaves.origin:
-        frame = frame._replace(scale=frame.scale._replace(origin=origin))
-    return Unpacked(form.with_axis(frame=frame._replace(free=free)), None if all_sound is True else sound)
-
-
-def _widest(extents: np.ndarray) -> tuple[float, float] | None:
-    starts, ends = np.ascontiguousarray(extents, "<i4").reshape(-1, 4).view("<f8").T
-    return (float(starts.min()), float(ends.max())) if len(starts) and (starts < ends).all() else None
+def from_leaves(pieces: Any) -> Pieces:
+    """Half precision becomes float32."""
+    pieces = jax.tree.map(lambda leaf: floating(leaf) if leaf.dtype.itemsize < 4 else leaf, pieces)
+    frame = pieces.axis.frame
+    axis, origin = _counted(replace(pieces.axis, frame=None))
+    if origin is not None:
+        frame = frame._replace(scale=frame.scale._replace(origin=origin.item() if is_known(origin) else origin))
+    return replace(pieces, axis=replace(axis, frame=frame))
 
 
 @kernel()
-def _where_sound(sound: Array, array: Array) -> Array:
-    return fill(xp.expand_dims(sound[..., 0], range(sound.ndim - 1, array.ndim)), array)
-
-
-@kernel()
-def _unpacked(leaves: Packed) -> tuple[tuple[Unpacked, Array | None], tuple[Array, Array, Array]]:
-    """What each curve has. Then the origin that they all get, whether any is free, and whether all are sound."""
-    gauge = xp.stop_gradient(fill(leaves.gauge != 0, leaves.gauge, 1))
-    common, shift = xp.zeros((), np.float32), None
-    if leaves.origin:
+def _counted(axis: Uneven) -> tuple[Uneven, Array | None]:
+    """With the origin that all curves get."""
+    origins, common = xp.stop_gradient(axis.origin), None
+    if origins is not None:
         # Curves of several origins share zero: another's origin would round the points of those near zero.
-        origins = leaves.origin.words(gauge).view(np.float32)
         least = origins.min(initial=np.inf)
         common = fill(least == origins.max(initial=-np.inf), least, 0)
-        shift = (origins - common).astype(gauge.dtype)
-    rows = automatic_sharding(_unpack_rows)(gauge, leaves, shift)
-    return rows, (common, xp.abs(leaves.free / gauge).max(initial=0) > 0.5, rows[0].sound.all())
 
+    def count(knots: Knots) -> Knots:
+        x = knots.x if origins is None or common is None else moved(knots.x, origins - common)
+        before = (distance(x, x.sliced(np.s_[-1:])) > 0).sum(-1, keepdims=True, dtype=np.int32)
+        return Knots(x, fill(~xp.isnan(x.high[..., :1]), before + 1, 0))
 
-def _unpack_rows(gauge: Array, leaves: Packed, shift: Array | None) -> tuple[Unpacked, Array | None]:
-    """With the words of each extent."""
-
-    def knots(stored: Knots) -> Knots:
-        x = jax.tree.map(lambda part: xp.where(leaves.free / gauge > 0.5, part, xp.stop_gradient(part)), stored.x)
-        x = jax.tree.map(lambda part: part / gauge, x)
-        if leaves.nearby:
-            x = x._replace(high=x.high + leaves.nearby.words(gauge).view(np.float32))
-        x = x if shift is None else moved(x, shift)
-        # The padding repeats the last knot, which may have been trained.
-        used = xp.arange(x.high.shape[-1], dtype=np.int32) < stored.usable
-        return Knots(jax.tree.map(lambda part: xp.where(used, part, take(part, stored.usable - 1)), x), stored.usable)
-
-    form = _changing(Knots, knots, _changing(Digits, lambda digits: digits.words(gauge), leaves.form))
-    checks = [digits.are_whole(gauge) for digits in _of_type(Digits, leaves)] + list(map(_rise, _of_type(Knots, form)))
-    sound = functools.reduce(operator.and_, checks, leaves.gauge != 0)
-    form = _changing(Knots, lambda each: each._replace(usable=fill(sound, each.usable, 0)), form)
-    return Unpacked(form, sound), (leaves.extent and leaves.extent.words(gauge))
-
-
-def _rise(knots: Knots) -> Bool[Array, "*batch 1"]:
-    """But for the rounding that weight decay gives two knots that are nearly one."""
-    x = xp.stop_gradient(knots.x)
-    return ~(steps(x) < -4 * epsilon(x.high.dtype) * xp.abs(x.high[..., 1:])).any(-1, keepdims=True)
+    return _with_knots(count, replace(axis, origin=None)), common

@@ -1,6 +1,6 @@
 """The parts of a collection, and what the engine may ask of one without knowing its type."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +19,6 @@ from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein
 from .curve import Curve
 from .interpolant import Interpolant
-from .own_grids import OwnGrids
 from .piecewise import Piecewise
 from .smoothed import Smoothed
 from .spline import Spline
@@ -44,8 +43,6 @@ class Part(NamedTuple):
 
     @property
     def method(self) -> str:
-        if isinstance(self.curves, OwnGrids):
-            return "polynomial" if self.curves.are_polynomials else "piecewise"
         return _METHODS.get(type(self.curves), type(self.curves).__name__.lower())
 
     @property
@@ -55,7 +52,9 @@ class Part(NamedTuple):
     @property
     def basis_size(self) -> int:
         """How many numbers each point of a call takes, whatever the number of curves."""
-        return self.curves.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Szasz | QBernstein) else 1
+        return (
+            self.curves._kind.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Szasz | QBernstein) else 1
+        )
 
     @property
     def even_samples(self) -> int | None:
@@ -113,20 +112,11 @@ class Part(NamedTuple):
 
     def in_numbers(self) -> "Part":
         """Taking numbers in place of dates or durations."""
-        return self._replace(curves=_in_frame(self.curves, self.curves._frame.in_numbers()))
+        return self._replace(curves=self.curves._reframed(Frame.in_numbers))
 
-    def ordinary(self, lengths: np.ndarray | None) -> Iterator["Part"]:
-        """On the host and without any padding, in the types that can be stored. `lengths` are those of all curves."""
-        curves, rows, _ = self.on_host()
-        if not isinstance(curves, OwnGrids):
-            yield Part(narrowed(curves, lengths, rows), rows)
-            return
-        for count in np.unique(curves.grids[:, 2]):
-            mine = np.flatnonzero(curves.grids[:, 2] == count)
-            domains = curves.grids[mine, :2]
-            shared = (domains == domains[0]).all()
-            alike = curves.ordinary(mine, int(count), tuple(domains[0].tolist()) if shared else (0.0, 1.0))
-            yield Part(alike, rows[mine], None if shared else domains)
+    def ordinary(self, lengths: np.ndarray | None) -> "Part":
+        """On the host and without any padding. `lengths` are those of all curves."""
+        return Part(narrowed(self.on_host().curves, lengths, self.rows), self.rows)
 
 
 def gathered(parts: Sequence[Part], arrays: Sequence[AnyArray]) -> Any:
@@ -152,10 +142,6 @@ def with_arrays(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     return jax.tree.map(lambda old, new: old._holding(new) if _is_curve(old) else new, tree, changed, is_leaf=_is_curve)
 
 
-def _in_frame(curves: Curve, frame: Frame) -> Curve:
-    return curves._holding(curves._pieces.with_axis(frame=frame))
-
-
 def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Curve:
     if lengths is None:
         return curves
@@ -165,20 +151,20 @@ def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Cur
 
 def on_own_ranges(curves: Curve) -> Curve:
     """The same curves, of which each alone has its own range as its domain, and not that of all."""
-    return _in_frame(curves, curves._frame._replace(extent=None))
+    return curves._reframed(lambda frame: frame._replace(extent=None))
 
 
 def stretched(curves: Curve, domain: Domain) -> Curve:
     """The same coefficients, moved from [0, 1] to `domain`."""
-    if isinstance(axis := curves._form.axis, Even):
-        return _in_frame(curves, Frame.spanning(domain, axis.cells))
+    if isinstance(axis := curves._axis, Even):
+        return curves._reframed(lambda _: Frame.spanning(domain, axis.cells))
     scale = Scale.spanning(domain)._replace(kind=axis.frame.scale.kind)
-    return _in_frame(curves, axis.frame._replace(scale=scale, limits=domain))
+    return curves._reframed(lambda frame: Frame(scale, domain) if frame.limits else Frame(scale, extent=domain))
 
 
 def check_bridges(results: Sequence[Curve]) -> None:
     """Warns if the `max_gap` that these curves share leaves every cell a gap."""
-    (scale, _, max_gap, *_), axes = results[0]._frame, [curves._form.axis for curves in results]
+    (scale, _, max_gap, *_), axes = results[0]._frame, [curves._axis for curves in results]
     if max_gap and all(map(is_known, jax.tree.leaves(axes))):
         spacings = [least_spacing(scale.as_numbers(jax.device_get((axis.samples or axis.knots).x))) for axis in axes]
         check_max_gap(max_gap, np.fmin.reduce(spacings), scale.base if scale.time else None)

@@ -1,12 +1,13 @@
-"""Blended window fits of evenly spaced samples."""
+"""The result type of evenly spaced samples."""
 
 import math
 from typing import Self
 
-from .._arguments.inputs import as_flag, as_integer
+from .._arguments.inputs import as_integer
 from .._axes.axis import Even
-from .._pieces.stencil.pieces import Stencilled
-from .._pieces.stencil.weights import Stencil
+from .._interpolate.even import Stencilled
+from .._interpolate.stencil import Stencil
+from .._interpolate.windows import Form
 from .curve import Curve
 from .encoded import Encoded, calculus_of
 
@@ -29,14 +30,13 @@ class Piecewise(Curve):
         return min(self._kind.stencil.degree, self.coefficients.shape[-1] - 1)
 
     def _encode(self, common: Encoded) -> Encoded:
-        degree, end_degree, k, blended = self._kind.stencil
-        stencil = {"degree": degree, "end_degree": end_degree, "k": "inf" if k == math.inf else k, "blended": blended}
-        return common.adding({"domain": self.domain, **stencil}).adding(*calculus_of(self._form))
+        (degree, end_degree, *_), k = self._kind.stencil
+        stencil = {"degree": degree, "end_degree": end_degree, "k": "inf" if k == math.inf else k}
+        return common.adding({"domain": self.domain, **stencil}).adding(*calculus_of(self._pieces))
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
         header, samples = encoded.header, encoded.coefficients
         k, cells = math.inf if header["k"] == "inf" else as_integer(header["k"], "k", 1), samples.shape[-1] - 1
-        stencil = Stencil(*encoded.window_degrees(), k, as_flag(header.get("blended", True), "blended"))
-        calculus, axis = encoded.calculus(cells), Even.spanning(encoded.domain(), cells)
-        return cls(Stencilled(coefficients=samples, axis=axis, stencil=stencil, **calculus))
+        stencil, axis = Stencil(Form(*encoded.window_degrees()), k), Even.spanning(encoded.domain(), cells)
+        return cls(Stencilled(coefficients=samples, axis=axis, stencil=stencil, **encoded.calculus(cells)))

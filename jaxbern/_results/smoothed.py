@@ -26,8 +26,8 @@ class Smoothed(Curve):
     """
 
     def _encode(self, common: Encoded) -> Encoded:
-        fields = {"integrations": self._form.integrations, "straight_ends": self._form.straight_ends}
-        return common.adding(fields).adding(*axis_of(self._form.axis))
+        fields = {"integrations": self._kind.integrations, "straight_ends": self._kind.straight_ends}
+        return common.adding(fields).adding(*axis_of(self._pieces.in_rows().axis))
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:

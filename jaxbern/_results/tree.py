@@ -25,7 +25,6 @@ class Tree(Result):
 
     def __init_subclass__(cls) -> None:
         def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
-            tree = tree._for_leaves()
             leaves = [(jax.tree_util.GetAttrKey(name), tree._child(name)) for name in cls._leaves]
             return leaves, tuple(getattr(tree, name) for name in cls._static)
 
@@ -63,10 +62,6 @@ class Tree(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_copies"}
-
-    def _for_leaves(self) -> Self:
-        """What JAX takes apart in its place."""
-        return self
 
     def _child(self, name: str) -> Any:
         """What JAX is given for one of the `_leaves`."""

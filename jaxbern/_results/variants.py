@@ -49,7 +49,7 @@ class Szasz(Curve):
     @property
     def upper(self) -> float:
         """How far every curve can be trusted. In a trace it is the bound for curves that do not grow fast."""
-        shortfall = self._form.shortfall
+        shortfall = self._held.shortfall
         if is_traced(shortfall) or not isinstance(shortfall, Array | np.ndarray):
             return self._reach
         return self._reach * (1 - float(jax.device_get(shortfall).max(initial=0)))
@@ -60,13 +60,13 @@ class Szasz(Curve):
 
     @property
     def support(self) -> AnyArray:
-        shortfall = self._form.shortfall
+        shortfall = self._held.shortfall
         shortfall = jax.device_get(shortfall).astype(float) if is_known(shortfall) else shortfall
         return xp.stack([0 * shortfall, self._reach * (1 - shortfall)], -1)
 
     @property
     def _reach(self) -> float:
-        return self._form.axis.frame.limits[1]
+        return self._held.axis.frame.limits[1]
 
     def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
         return super()._values(t, nu, self._never(extrapolate), own_rank)
@@ -86,7 +86,7 @@ class Szasz(Curve):
         raise _refusal(self, purpose)
 
     def _encode(self, common: Encoded) -> Encoded:
-        return common.adding({"n": self.n, "reach": self._reach}, {"shortfall": self._form.shortfall})
+        return common.adding({"n": self.n, "reach": self._reach}, {"shortfall": self._held.shortfall})
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Curve:
@@ -115,7 +115,7 @@ class QBernstein(Curve):
     @property
     def q(self) -> float:
         """How the nodes crowd towards one end. At 1 they are even."""
-        return self._form.q
+        return self._held.q
 
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
         check_extrapolation(self.degree - nu, t, self.domain, self.dtype)
@@ -124,7 +124,7 @@ class QBernstein(Curve):
         raise _refusal(self, purpose)
 
     def _encode(self, common: Encoded) -> Encoded:
-        return common.adding({"q": self.q, "order": self._form.order, "highest": self._form.highest})
+        return common.adding({"q": self.q, "order": self._held.order, "highest": self._held.highest})
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Curve:

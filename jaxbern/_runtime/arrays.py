@@ -109,13 +109,6 @@ def fill(
     return xp.where(keep, values, values.dtype.type(other))
 
 
-def once_if_alike(array: Same) -> Same:
-    """NumPy can see if all entries are equal. One then stands for all, and what follows from it is worked out once."""
-    if isinstance(array, np.ndarray) and array.size > 1 and array.min() == array.max():
-        return cast(Same, array[(slice(1),) * array.ndim])
-    return array
-
-
 def pad_last(array: Shaped[Same, "*batch size"], before: int, after: int) -> Shaped[Same, "*batch padded"]:
     return xp.pad_axis(array, before, after, -1)
 

@@ -27,6 +27,7 @@ _MEMORY_SHARE, _SMALLEST_MEMORY = 1 / 8, 2**34
 _BYTES_A_VALUE = 256
 # NumPy stores every intermediate. Arrays of this size stay in the cache, and still repay the cost of a call.
 NUMPY_VALUES, _FEWEST_POINTS = 2**14, 256
+_TILE_VALUES, _MANY_ROWS = 2**15, 32
 
 
 def accelerator_bytes() -> int:
@@ -149,6 +150,21 @@ def in_slices(function: Callable[..., Any], arguments: Any, axis: int, most: int
         for into, result in zip(*map(jax.tree.leaves, (whole, results)), strict=True):
             np.moveaxis(into, result_axis, 0)[part] = np.moveaxis(result, result_axis, 0)
     return whole
+
+
+def sliding(function: Callable[..., Any], arrays: tuple[Array, ...], overlap: int) -> Any:
+    """For a function of [row, entry] arrays, each of whose results is `overlap` shorter and reads only entries nearby.
+
+    NumPy takes long rows a tile at a time. Many rows it lays out by columns, so that a slice of them is contiguous.
+    """
+    if is_tracing():
+        return function(*arrays)
+    rows, size = np.broadcast_shapes(*(array.shape for array in arrays))
+    if rows >= _MANY_ROWS:
+        return function(*map(np.asfortranarray, arrays))
+    step = max(_TILE_VALUES // max(rows, 1), 4 * overlap)
+    tiles = [function(*(each[:, i : i + step + overlap] for each in arrays)) for i in range(0, size - overlap, step)]
+    return tiles[0] if len(tiles) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts, 1), *tiles)
 
 
 def _in_steps(function: Callable[..., Any], fewest: int, *rows: Array) -> Any:

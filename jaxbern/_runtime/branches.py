@@ -29,7 +29,7 @@ def branch(which: AnyArray, if_true: Callable[..., Any], if_false: Callable[...,
     return (if_true if known else if_false)(*operands)
 
 
-def either(needed: AnyArray, general: Callable[..., Any], quick: Callable[..., Any], *operands: Any) -> Any:
+def either(needed: Any, general: Callable[..., Any], quick: Callable[..., Any], *operands: Any) -> Any:
     """`general`, or `quick`, which gives the same wherever `general` is not `needed` for any curve.
 
     Several devices would have to confer on that, so inside a program they always take the general way.

@@ -12,6 +12,7 @@ from typing import Any, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from . import xp
 from .arrays import at_most
@@ -72,10 +73,18 @@ def quotient(top: AnyArray, bottom: jax.Array) -> jax.Array:
     return _quotient(jnp.where(bottom > 0, top, bottom), jnp.where(bottom > 0, bottom, jnp.ones_like(bottom)))
 
 
-@_in_numpy_as(lambda one, other, length, apart: (other - one) * (length / apart))
-def divided_difference(one: jax.Array, other: jax.Array, length: jax.Array, apart: jax.Array) -> jax.Array:
-    """The difference of two values for each `length` of the distance between them."""
-    return (other - one) * _quotient(length, apart)
+@_in_numpy_as(operator.truediv)
+def divided(top: AnyArray, bottom: AnyArray) -> jax.Array:
+    """`top / bottom`, where the entries with a `bottom` of zero are then masked. Their gradient stays finite."""
+    return _quotient(top, jnp.where(bottom == 0, jnp.ones_like(bottom), bottom))
+
+
+@_in_numpy_as(lambda value, scale, start, end: np.fmin(np.fmax((end - value / scale) * (1 / (end - start)), 0), 1))
+def ramp(value: AnyArray, scale: AnyArray, start: Any, end: Any) -> jax.Array:
+    """One up to `start` times the `scale`, and falling to zero at `end` times it. NaN and 0 / 0 give zero."""
+    before, sloping = value < end * scale, (value > start * scale) & (value < end * scale)
+    share = _quotient(jnp.where(sloping, value, start), jnp.where(sloping, scale, jnp.ones_like(start)))
+    return jnp.where(sloping, (end - share) / (end - start), before.astype(share.dtype))
 
 
 def combinations(
@@ -87,6 +96,18 @@ def combinations(
         return cast(jax.Array, np.tensordot(factors, np.stack(terms), (0, 0)))
     rows = factors.reshape(*factors.shape, *[1] * terms[0].ndim)
     return functools.reduce(jnp.add, (row * term for row, term in zip(rows, terms, strict=True)))
+
+
+def combined(terms: Sequence[Array], matrix: Float[np.ndarray, "term sum"]) -> Float[Array, "*shape sum"]:
+    """As `combinations`, with the sums along a last axis. A factor of zero may or may not pass on a NaN."""
+    matrix = matrix.astype(terms[0].dtype)
+    if not xp.holds_jax(terms):
+        order: Any = "F" if np.isfortran(cast(np.ndarray, terms[0])) else "C"
+        sums = np.array([term.ravel(order) for term in terms]).T.dot(matrix)
+        return sums.reshape(*terms[0].shape, matrix.shape[1], order=order)
+    terms = list(map(stored, terms))
+    products = ([factor * term for factor, term in zip(factors, terms, strict=True) if factor] for factors in matrix.T)
+    return jnp.stack([functools.reduce(jnp.add, each) for each in products], -1)
 
 
 def stored(array: jax.Array) -> jax.Array:
@@ -130,15 +151,3 @@ def least(values: AnyArray, axis: int) -> Any:
     index = jax.lax.broadcasted_iota(np.int32, values.shape, axis % values.ndim)
     chosen = jnp.expand_dims(jax.lax.argmin(jax.lax.stop_gradient(values), axis % values.ndim, np.int32), axis)
     return jnp.where(index == chosen, values, 0).sum(axis, keepdims=True)
-
-
-def tied_to(tree: Any, shape: tuple[int, ...], axis: int) -> Any:
-    """The same arrays, broadcast to `shape` in a way that XLA cannot see through.
-
-    It would compile a kernel for each quotient of arrays that the curves share. Tied to the curves' `axis`, they join
-    the one loop over the curves.
-    """
-    if not is_tracing():
-        return tree
-    never = jax.lax.broadcasted_iota(jnp.int32, shape, axis) == -1
-    return jax.tree.map(lambda part: jnp.where(never, 0, part), tree)

@@ -60,12 +60,11 @@ class _Kernel:
         function: Function,
         static: tuple[str, ...],
         effort: Callable[..., Effort],
-        prepare: Function | None,
         result: Function | None,
         many_loops: bool,
     ) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._effort, self._prepare, self._result = function, effort, prepare, result
+        self._function, self._effort, self._result = function, effort, result
         self._ledger = Ledger()
         compile = functools.partial(programs.compiled, static=static, on_forget=self._ledger.clear)
         self._inner = self._outermost = compile(function)
@@ -95,8 +94,7 @@ class _Kernel:
 
     def _in_numpy(self, run: Function, shape: Hashable, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         started = time.perf_counter()
-        prepared = self._prepare(*args, **kwargs) if self._prepare else args
-        result = run(self._function, *prepared, **kwargs)
+        result = run(self._function, *args, **kwargs)
         seconds = time.perf_counter() - started
         self._ledger.add(shape, max(seconds - _ROUND_TRIP, 0) if run is in_numpy.for_host else seconds)
         return result
@@ -119,7 +117,6 @@ class _Kernel:
 def kernel(
     *static: str,
     effort: Callable[..., Effort] = _SHORT_FORMULA,
-    prepare: Function | None = None,
     result: Function | None = None,
     many_loops: bool = False,
 ) -> Callable[[Function], Function]:
@@ -127,12 +124,11 @@ def kernel(
 
     Args:
         effort: From the arguments, what each route would take.
-        prepare: From the arguments, the positional ones that NumPy is given in their place.
         result: From the arguments, the shape and dtype of the largest result. A large one then gets memory that is
             quick to write, and the kernel takes `out`, a buffer to use up.
         many_loops: Whether the program consists of very many small loops.
     """
-    return lambda function: _Kernel(function, static, effort, prepare, result, many_loops)
+    return lambda function: _Kernel(function, static, effort, result, many_loops)
 
 
 def rearranged(function: Function, tree: Any, *options: Any) -> Any:

@@ -72,14 +72,6 @@ def take(
     return _take(array, index, variant)
 
 
-def entries(values: Shaped[Array, "entry"], index: Int[Array, "*shape"]) -> Shaped[Array, "*shape"]:
-    """For an index that is in range. A bare gather is quicker to trace than `take` is."""
-    if not is_tracing():
-        return values.take(index, mode="clip")
-    axes = lax.GatherDimensionNumbers((), (0,), (0,))
-    return lax.gather(values, lax.expand_dims(index, (-1,)), axes, (1,), mode="promise_in_bounds")
-
-
 def _gather_rows(table: Shaped[Array, "row column"], index: Int[Array, "point"]) -> Shaped[Array, "point column"]:
     return table.take(index, 0, mode="clip")
 
@@ -143,23 +135,17 @@ def take_runs(
     return lax.platform_dependent(array, first, tpu=whole, default=singly)
 
 
-def take_stacked(
-    array: Shaped[Array, "*batch size"], first: Int[Array, "*#batch point"], length: int
-) -> Shaped[Array, "length *batch point"]:
-    """As `take_runs`, with places of each row's own. A gradient adds a run at a time, three times as fast as singly."""
-    batch = tuple(range(array.ndim - 1))
-
-    def singly(array: Array, first: Array) -> Array:
-        return take(array[None], first + xp.arange(length, dtype=np.int32).reshape(-1, *(1,) * first.ndim))
-
-    def whole(array: Array, first: Array) -> Array:
-        axes = lax.GatherDimensionNumbers((0,), (), (len(batch),), batch, batch)
-        starts = jnp.broadcast_to(first, array.shape[:-1] + first.shape[-1:])[..., None]
-        return lax.gather(array, starts, axes, (*(1,) * len(batch), length), mode="clip")
-
-    if not is_tracing() or not array.size:
-        return singly(array, first)
-    return lax.platform_dependent(array, first, tpu=singly, default=whole)
+def with_run(
+    array: Shaped[Array, "row size *rest"], start: Int[Array, "#row 1"], run: Shaped[Array, "#row length *rest"]
+) -> Shaped[Array, "row size *rest"]:
+    """With the `run` written into each row from its `start` on, where it must fit. NumPy writes in place."""
+    if not xp.holds_jax((array, start, run)):
+        cast(np.ndarray, array)[np.arange(len(array))[:, None], start + np.arange(run.shape[1])] = run
+        return array
+    place = lax.expand_dims(jnp.arange(array.shape[1], dtype=jnp.int32) - start, range(2, array.ndim))
+    for entry in range(run.shape[1]):
+        array = jnp.where(place == entry, run[:, entry : entry + 1], array)
+    return array
 
 
 def take_row_runs(

@@ -29,16 +29,6 @@ def standard_promotion(function: Function) -> Function:
     return traced
 
 
-def traced_once(*static: str) -> Callable[[Function], Function]:
-    """For a part of a formula that it calls several times."""
-
-    def wrap(function: Function) -> Function:
-        compiled = jax.jit(function, static_argnames=static)
-        return functools.wraps(function)(lambda *args: (compiled if is_tracing() else function)(*args))
-
-    return wrap
-
-
 def recomputed(function: Function, prevent_cse: bool = False) -> Function:
     """A gradient works `function` out again, in place of keeping its intermediates."""
     return jax.checkpoint(function, prevent_cse=prevent_cse) if is_tracing() else function

@@ -6,6 +6,7 @@ A new kernel needs a case, or the last test fails.
 import functools
 import gc
 import math
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -89,11 +90,12 @@ def traced(y):
 
 
 def from_leaves(y):
-    """The second curve's leaves are spoiled."""
-    p = jax.tree.map(
-        lambda leaf: leaf * (np.arange(COUNT) != 1)[:, None].astype(leaf.dtype), jb.piecewise(y, 1, x=UNEVEN)
-    )
-    return p(T), p.support
+    p = jax.tree.map(lambda leaf: leaf, jb.piecewise(awkward(y), 1, x=UNEVEN))
+    return p(T), p.support, p.coefficients
+
+
+def stored(_):
+    return [jb.load(Path(__file__).parents[1] / "stored" / f"{name}.jb")(T) for name in ("v2-uneven", "v3-spline")]
 
 
 def many(y):
@@ -139,6 +141,7 @@ CASES = {
     "arguments on the device": on_device,
     "traced arguments": traced,
     "from leaves": from_leaves,
+    "earlier formats": stored,
 }
 # The same programs in float64 would show little more.
 IN_FLOAT64 = "bernstein", "piecewise", "gaps, piecewise", "gaps, smooth"

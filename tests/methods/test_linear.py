@@ -1,10 +1,11 @@
-"""`piecewise(adaptive=False)`. NumPy takes Newton's form of the windows, and a program takes their weights."""
+"""`piecewise(adaptive=False)`, which is linear in the samples."""
 
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.interpolate import BarycentricInterpolator, CubicSpline
+from references import joined
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 import jaxbern as jb
@@ -17,27 +18,27 @@ def linear(y, x, degree="auto"):
     return jb.piecewise(y, degree, x=x, adaptive=False)
 
 
-def blended_windows(x, y, degree, t):
-    """The definition, from SciPy's polynomials."""
+def joined_windows(x, y, degree, t):
+    """The definition, from NumPy's and SciPy's polynomials."""
 
     def window(node):
         first = max(min(node - degree // 2, len(x) - 1 - degree), 0)
-        return BarycentricInterpolator(x[first : first + degree + 1], y[first : first + degree + 1])(t)
+        own = slice(first, first + degree + 1)
+        return np.polynomial.Polynomial.fit(x[own], y[own], min(degree, len(x) - 1))
 
     cell = int(np.clip(np.searchsorted(x, t) - 1, 0, len(x) - 2))
-    s = np.clip((t - x[cell]) / (x[cell + 1] - x[cell]), 0, 1)
-    return window(cell) + (3 - 2 * s) * s**2 * (window(cell + 1) - window(cell))
+    return joined(window(cell), window(cell + 1), x[cell : cell + 2], degree // 2)(t)
 
 
 @pytest.mark.parametrize("degree", [2, 5])
-def test_a_given_degree_blends_whole_windows(degree):
+def test_a_given_degree_joins_whole_windows(degree):
     x = (np.arange(14) + np.random.default_rng(0).uniform(-0.4, 0.4, 14)) / 13
     y = np.random.default_rng(1).normal(size=(4, 14))
     y[1, 5], y[2, 4:], y[3, 1:] = np.nan, np.nan, np.nan
     values = linear(y, x, degree)(T, extrapolate=True)
     for row, own in zip(y[:3], values, strict=False):
         kept = ~np.isnan(row)
-        assert_allclose(own, [blended_windows(x[kept], row[kept], degree, t) for t in T], rtol=1e-9, atol=1e-11)
+        assert_allclose(own, [joined_windows(x[kept], row[kept], degree, t) for t in T], rtol=1e-9, atol=1e-11)
     assert np.isnan(values[3]).all()
 
 

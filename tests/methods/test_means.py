@@ -64,7 +64,8 @@ def test_positive_is_never_negative_and_dry_bins_stay_dry(dtype):
     values = np.asarray(p(np.linspace(edges[:-1], edges[1:], 51)[1:-1]))
     assert values.min() >= 0 and p(np.r_[-5, edges, 20], extrapolate=True).min() >= 0 and p.means(T).min() >= 0
     assert_array_equal(values.max(1) == 0, y == 0)
-    assert_allclose(p.means(edges), y, rtol=4 * np.finfo(dtype).eps)
+    # A mean is a sum of powers, which are some times as large as it is.
+    assert_allclose(p.means(edges), y, rtol=32 * np.finfo(dtype).eps)
     assert jb.from_means(y, edges)(T).min() < 0
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import real_files
 from numpy.testing import assert_allclose
-from references import recurrence_values, rms
+from references import joined, recurrence_values, rms
 from scipy.interpolate import CubicSpline
 
 import jaxbern as jb
@@ -27,11 +27,14 @@ def test_polynomials_of_the_window_degree_are_exact(degree, count):
 
 
 @pytest.mark.parametrize("copies", [1, 20])
-def test_it_is_the_blend_of_two_iterated_fits(copies):
-    y, s = np.random.default_rng(0).normal(size=30), 0.3
-    left, right = (recurrence_values(y[i - 3 : i + 4], 5, [(14 + s - i + 3) / 6]) for i in (14, 15))
-    values = jb.piecewise(np.tile(y, (copies, 1)), 6, 5, domain=(0, 29))([14 + s])
-    assert_allclose(values[-1], left + (3 * s**2 - 2 * s**3) * (right - left))
+def test_a_cell_joins_two_iterated_fits(copies):
+    y, nodes = np.random.default_rng(0).normal(size=30), np.arange(-3, 4)
+    fits = (
+        np.polynomial.Polynomial.fit(i + nodes, recurrence_values(y[i + nodes], 5, nodes / 6 + 0.5), 6)
+        for i in (14, 15)
+    )
+    values = jb.piecewise(np.tile(y, (copies, 1)), 6, 5, domain=(0, 29))([14.3, 14.8])
+    assert_allclose(values[-1], joined(*fits, [14, 15], 3)([14.3, 14.8]))
 
 
 @pytest.mark.parametrize("options", [{}, {"k": 3}, {"degree": 5, "k": 1}])
@@ -70,9 +73,13 @@ def test_a_million_float32_samples(x32):
     assert_allclose(s.integrate(0, 0.3), (1 - np.cos(6e4)) / 2e5, atol=1e-9)
 
 
-def test_one_curve_compiles_at_the_highest_degree():
-    t = np.linspace(0.3, 0.7, 5)
-    assert_allclose(jb.piecewise(np.sin(9 * np.linspace(0, 1, 60)), 24)(t), np.sin(9 * t), atol=1e-13)
+@pytest.mark.filterwarnings("ignore::jaxbern.AccuracyWarning")
+@pytest.mark.parametrize("bent", [None, 0.05])
+def test_the_highest_degree_keeps_its_digits(bent, dtype):
+    even, t = np.linspace(0, 1, 60), np.linspace(0.3, 0.7, 50)
+    x = even + (bent or 0) * even * (1 - even)
+    s = jb.piecewise(np.sin(9 * x).astype(dtype), 24, x=x if bent else None)
+    assert_allclose(s(t), np.sin(9 * t), atol=20 * np.finfo(dtype).eps)
 
 
 def test_the_end_cells_overshoot_a_jump_as_the_docs_say():

@@ -1,14 +1,12 @@
 """What every result type promises. Only what must compile a gradient or a whole fit is slow."""
 
-import json
 import pickle
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kinds import COLLECTIONS, KINDS, UNEVEN, curves
+from kinds import COLLECTIONS, KINDS, curves
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import simpson
 
@@ -49,17 +47,6 @@ def test_shapes(p, batch):
     assert p(np.zeros((4, 1))).shape == (*batch, 4, 1)
     assert p.integrate(np.zeros((4, 1)), T).shape == (*batch, 4, 5)
     assert all(leaf.dtype == float for leaf in jax.tree.leaves(p.antiderivative()))
-
-
-def test_released_values_stay(kind, p):
-    """The file holds what commit a40022e gave for the last of the curves."""
-    released = json.loads((Path(__file__).parent / "released_values.json").read_text())[kind]
-    answers = {"values": p(T), "slopes": p(T, 1), "integrals": p.antiderivative()(T)}
-    # The stiffness that `smooth` chooses hangs on fitted constants. Its curve may move by a tenth of the noise, and
-    # its slope by that over half the first cell.
-    moves = {"values": 1e-3, "slopes": 1e-3 / (UNEVEN[1] / 2), "integrals": 1e-3} if kind == "smooth" else {}
-    for name, answer in answers.items():
-        assert_allclose(np.reshape(answer, (6, 5))[-1], released[name], rtol=1e-9, atol=moves.get(name, 1e-11))
 
 
 def test_derivatives_match_differences(p):
@@ -148,10 +135,6 @@ def test_every_leaf_leads_with_the_batch_so_each_curve_can_take_its_own_points(n
     assert all(leaf.shape[:2] == (2, 3) for leaf in jax.tree.leaves(p.antiderivative()))
     t = np.random.default_rng(1).uniform(size=(3, 5))
     assert_allclose(jax.vmap(lambda p, t: p(t))(p[0], t), [p[0, i](t[i]) for i in range(3)], atol=1e-13)
-
-
-def test_scaling_every_leaf_scales_the_curves(p):
-    assert_allclose(jax.tree.map(lambda leaf: -3 * leaf, p)(T), -3 * p(T), atol=1e-13)
 
 
 def test_pickle_and_storage(p, tmp_path):

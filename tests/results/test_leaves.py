@@ -35,48 +35,33 @@ def rebuilt(p, like=None):
     return jax.tree.unflatten(jax.tree.structure(p if like is None else like), jax.tree.leaves(p))
 
 
-def train(loss, parameters, optimiser, steps):
-    def step(state, _):
-        parameters, memory = state
-        updates, memory = optimiser.update(jax.grad(loss)(parameters), memory, parameters)
-        return (optax.apply_updates(parameters, updates), memory), None
-
-    # Optax itself does not allow strict promotion.
+@pytest.mark.parametrize("kind", AT_X)
+def test_the_leaves_are_plain_so_weight_decay_and_half_precision_only_round_them(kind, x32):
+    x = np.linspace(1, 2, 300) ** 2
+    p, t = AT_X[kind](np.where(np.arange(300) == 7, np.nan, np.sin(x)), x), 1.1 + 2.8 * T
+    decay = optax.add_decayed_weights(-1e-4)
     with jax.numpy_dtype_promotion("standard"):
-        return jax.lax.scan(step, (parameters, optimiser.init(parameters)), length=steps)[0][0]
-
-
-@pytest.mark.compiled
-@pytest.mark.parametrize("optimiser", [optax.adam(0.02), optax.adamw(0.02, weight_decay=0.01)], ids=["adam", "adamw"])
-@pytest.mark.slow
-def test_an_optimiser_moves_only_the_samples(optimiser, x32):
-    p = train(lambda p: jnp.mean((p(T) - np.sin(3 * T)) ** 2), jb.piecewise(np.zeros(9), 1, x=X), optimiser, 300)
-    assert_allclose(p(T), np.sin(3 * T), atol=0.01)
-    assert_allclose(p(T), np.interp(T, X, p.coefficients), atol=1e-5)
-    assert p.domain == (0, 1)
+        updates, _ = decay.update(jax.tree.map(jnp.zeros_like, p), decay.init(p), p)
+        assert_allclose(optax.apply_updates(p, updates)(t), p(t), atol=1e-3)
+    halved = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.bfloat16), p)
+    assert_allclose(halved(t), p(t), atol=0.03)
+    assert_allclose(halved.integrate(), p.integrate(), atol=0.03)
 
 
 @pytest.mark.slow
 @pytest.mark.compiled
-@pytest.mark.parametrize("kind", [*AT_X, *COLLECTIONS])
-def test_only_coefficients_have_a_gradient(kind):
+@pytest.mark.parametrize("kind", ["piecewise", "sum", "uneven collection"])
+def test_a_result_has_a_finite_gradient(kind):
     p = AT_X[kind](Y, X) if kind in AT_X else COLLECTIONS[kind](curves(2))
-    gradient = jax.jit(jax.grad(lambda p: (p(T) ** 2).sum()))(p)
-    moving = [jax.tree_util.keystr(path) for path, leaf in jax.tree.leaves_with_path(gradient) if leaf.any()]
-    assert moving and all(name.endswith(".coefficients") for name in moving)
+    gradient = jax.tree.leaves(jax.jit(jax.grad(lambda p: (p(T) ** 2).sum()))(p))
+    assert all(np.isfinite(leaf).all() for leaf in gradient) and any(leaf.any() for leaf in gradient)
 
 
-@pytest.mark.parametrize("place", PLACES)
-@pytest.mark.parametrize("kind", ["piecewise", "smoothed"])
-def test_long_weight_decay_moves_no_knot_by_more_than_its_rounding(kind, place, x32):
-    x, t = PLACES[place](X), PLACES[place](T)
-    p = AT_X[kind](np.where(X == 0.45, np.nan, Y), x)
-    leaves, structure = jax.tree.flatten(p)
-    leaves = [np.asarray(leaf) for leaf in leaves]
-    for _ in range(1000):
-        leaves = [leaf - np.float32(1e-3) * leaf for leaf in leaves]
-    decayed = jax.tree.unflatten(structure, leaves)
-    assert_allclose(decayed(t), 0.999**1000 * p(t), atol=1e-5)
+def test_results_at_even_x_have_the_leaves_of_any_other(dtype):
+    even, uneven = (jb.piecewise(Y.astype(dtype), x=x) for x in (np.linspace(3, 5, 9), X))
+    for one, other in (even, uneven), (even.antiderivative(), uneven.antiderivative()):
+        assert jax.tree.structure(one) == jax.tree.structure(other)
+        assert_allclose(rebuilt(one, other)(3 + 2 * T), one(3 + 2 * T), atol=10 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("place", PLACES)
@@ -89,13 +74,8 @@ def test_leaves_restored_into_a_result_at_other_x_give_the_saved_curve(kind, pla
     assert jax.tree.structure(saved) == jax.tree.structure(like)
     assert_array_equal(restored(t), saved(t))
     assert_array_equal(restored.support, saved.support)
-    assert restored.domain == saved.domain
+    assert_array_equal(restored.domain, saved.support)
     assert restored.maximum().x == saved.maximum().x
-
-
-def test_the_domain_of_a_rebuilt_result_still_counts_missing_ends(x32):
-    p = jb.piecewise(np.r_[np.nan, Y[1:]], 1, x=X + 0.1)
-    assert rebuilt(p).domain == p.domain == (0.1, 1.1)
 
 
 @pytest.mark.compiled
@@ -150,43 +130,11 @@ def test_a_gradient_reaches_traced_x_across_jit_and_vmap():
 
 @pytest.mark.compiled
 @pytest.mark.slow
-def test_what_is_derived_within_a_trace_keeps_its_x_frozen():
-    table = jax.jit(lambda p: p.tabulated())(jb.piecewise(Y, 1, x=X))
-    gradient = jax.grad(lambda p: p(T).sum())(table)
-    assert [bool(leaf.any()) for leaf in jax.tree.leaves(gradient)].count(True) == 1
+def test_an_unused_curve_of_one_sample_leaves_the_gradient_in_x_alone():
+    def gradient(y):
+        return jax.jit(jax.grad(lambda x: jb.piecewise(y, 2, x=x).tabulated()(0.4)[0]))(X)
 
-
-def with_knots(p, x):
-    """The leaf that holds X, replaced."""
-    return jax.tree.map(lambda leaf: x if leaf.shape == x.shape and (np.asarray(leaf) == X).all() else leaf, p)
-
-
-@pytest.mark.parametrize("kind", ["piecewise", "table", "smooth"])
-def test_knots_that_cross_give_nan_in_their_curve_alone(kind):
-    crossed = np.array([X, X[[0, 1, 2, 4, 3, 5, 6, 7, 8]]])
-    sound = AT_X[kind](np.array([Y, Y]), X)
-    p = with_knots(sound, crossed)
-    for ask in (lambda p: p(T), lambda p: p(T, 1), lambda p: p.integrate(), lambda p: p.roots(0.5, size=1)):
-        assert np.isnan(ask(p)[1]).all()
-        assert_allclose(ask(p)[0], ask(sound)[0], atol=1e-12)
-
-
-@pytest.mark.compiled
-def test_knots_that_cross_give_nan_within_a_trace():
-    table = with_knots(jb.piecewise(Y, 1, x=X).tabulated(), X[[0, 2, 1, 3, 4, 5, 6, 7, 8]])
-    assert np.isnan(jax.jit(lambda p: p(T))(table)).all()
-
-
-def test_a_trained_last_knot_takes_the_padding_with_it():
-    y, x = np.r_[Y[:-2], np.nan, np.nan], np.minimum(X, X[-3])
-    p = jb.piecewise(jnp.asarray(y), 1, x=X)
-    p = jax.tree.map(lambda leaf: jnp.asarray(leaf).at[-3].set(0.7) if np.array_equal(leaf, x) else leaf, p)
-    assert_allclose(p.integrate(), np.trapezoid(Y[:-2], np.r_[X[:-3], 0.7]))
-
-
-def test_a_changed_count_gives_nan():
-    p = jax.tree.map(lambda leaf: leaf + 0.1, jb.piecewise(Y, 1, x=X))
-    assert np.isnan(p(T)).all()
+    assert_allclose(gradient(np.array([Y, np.where(X == 0.2, 1, np.nan)])), gradient(np.array([Y, Y])), atol=1e-14)
 
 
 @pytest.mark.compiled

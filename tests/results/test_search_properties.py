@@ -126,7 +126,7 @@ def test_a_dip_far_below_rounding_leaves_a_curve_its_inverse(sign, dtype):
 
 def test_a_quartic_on_a_geometric_grid(dtype):
     x, quartic = np.r_[0, np.geomspace(1e-3, 1, 11)], Polynomial.fromroots([0.3, 0.3, 0.7, 0.7])
-    s, eps = jb.piecewise(quartic(x).astype(dtype), x=x), np.finfo(dtype).eps
+    s, eps = jb.piecewise(quartic(x).astype(dtype), 4, x=x, adaptive=False), np.finfo(dtype).eps
     assert_allclose(s.roots(s(0.8)), [0.2, 0.8], atol=100 * eps)
     assert_allclose(s.maximum(0.6, 0.8), [0.8, 0.0025], atol=10 * eps)
     assert 0.0025 <= s.bounds(0.6, 0.8)[1] < 0.0025 + eps**0.5

@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from kinds import UNEVEN, curves
+from kinds import curves
 from numpy.testing import assert_allclose, assert_array_equal
 from references import recurrence, recurrence_values
 
 import jaxbern as jb
-from jaxbern._runtime import kept, kernels, routes, xp
+from jaxbern._runtime import kernels, routes, xp
 
 # NumPy is never given arrays that are on an accelerator.
 pytestmark = pytest.mark.cpu
@@ -136,25 +136,6 @@ def test_help_and_refusals_need_no_jax(tmp_path, line, said):
         assert said in done.stdout + done.stderr and "jaxbern._cli.arguments" in imported and "jax" not in imported
 
 
-def test_a_kept_table_serves_only_its_own_curves():
-    x = np.sort(np.random.default_rng(0).uniform(size=(2, 14)))
-    p = jb.piecewise(x**3, x=x)
-    for _ in range(2):
-        others = p, p.derivative(), jax.tree.map(lambda leaf: 2 * leaf, p), jb.piecewise(x**2, x=x)
-        for curve, expected in zip(others, (T**3, 3 * T**2, 2 * T**3, T**2), strict=True):
-            assert_allclose(curve(T, extrapolate=True), [expected] * 2, atol=1e-9)
-
-
-def test_kept_tables_go_with_their_curves_or_when_there_is_no_room(monkeypatch):
-    monkeypatch.setattr(kept, "_entries", tables := {})
-    monkeypatch.setattr(kept, "MAX_BYTES", 3000)
-    results = [jb.piecewise(y, x=UNEVEN) for y in curves(3)]
-    jax.block_until_ready([p(T, extrapolate=True) for p in results])
-    assert len(tables) == 2
-    results.pop()
-    assert len(tables) == 1
-
-
 def test_a_curve_of_one_sample_has_no_area():
     p = jb.piecewise([[1, np.nan, np.nan], [1, 1, 1]], x=[0, 1, 3])
     assert_allclose([p.integrate(), p.integrate(0, 3), p.antiderivative()(3)], [[np.nan, 3]] * 3)
@@ -165,7 +146,7 @@ def test_a_large_fit_puts_off_its_coefficients_and_gives_them_when_asked():
     fits, expected = [jb.fit(y, 5) for _ in range(4)], recurrence(y, 5)
     values, y[...] = recurrence_values(y, 5, T[1:-1]), 0
     assert_allclose(fits[0](T[1:-1]), values, atol=1e-13)
-    assert (fits[0].batch_shape, fits[0].dtype) == ((10_000,), "float64") and "coefficients" not in vars(fits[0])
+    assert (fits[0].batch_shape, fits[0].dtype) == ((10_000,), "float64") and "_held" not in vars(fits[0])
     jax.jit(lambda: fits[1].coefficients)()
     with jax.enable_x64(False):
         assert fits[2].coefficients.dtype == "float64"

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import mpmath
 import numpy as np
+from scipy.interpolate import BPoly
 from scipy.stats import binom
 
 
@@ -82,6 +83,14 @@ def exact_q_fit(y, k, q, t):
         kept = identity if k == math.inf else identity - (identity - nodes) ** k
         values = mpmath.matrix([[float(value) for value in y]]) * kept * nodes**-1 * points
         return np.array(values.tolist(), float)[0]
+
+
+def joined(left, right, ends, met):
+    """The polynomial with the value and `met` derivatives of `left` at one end, and of `right` at the other."""
+    derivatives = [
+        [each.deriv(nu)(end) for nu in range(met + 1)] for each, end in zip((left, right), ends, strict=True)
+    ]
+    return BPoly.from_derivatives(ends, derivatives)
 
 
 def rms(values, axis=None):

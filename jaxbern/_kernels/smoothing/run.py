@@ -7,8 +7,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from ..._axes.axis import Uneven
 from ..._runtime import xp
-from ..._runtime.arrays import fill, pad_last
+from ..._runtime.arrays import fill
 from ..._runtime.branches import either
 from ..._runtime.fusion import quotient, ratio, smaller
 from ..._runtime.shapes import Float
@@ -79,11 +80,10 @@ _examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
 
 def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
     """Power series in each cell, with a straight piece before the knots and one after them."""
-    steps, length = widths(arranged.knots)
-    shares = pad_last(ratio(steps, fill(length > 0, length, 1)).astype(taylor.dtype), 1, 0)[..., None]
-    power = xp.iota(np.int32, (1, 1, 4), 2)
-    h = SPAN * fill(shares > 0, shares, 1)
-    curved = fill(shares > 0, xp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
+    axis, length = Uneven(knots=arranged.knots), widths(arranged.knots)[1]
+    cell, power = xp.arange(-1, axis.size, dtype=np.int32), xp.iota(np.int32, (1, 1, 4), 2)
+    h = SPAN * ratio(axis.width(cell), fill(length > 0, length, 1)).astype(taylor.dtype)[..., None]
+    curved = fill(axis.is_inner(cell)[..., None], xp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
     factors = xp.where(power > 1, curved, fill(power == 1, h, 1)) * arranged.scale[:, None, None]
     terms = xp.moveaxis(xp.concatenate([taylor[:1], taylor]), -1, 0) * factors
     return terms + fill(power == 0, arranged.offset[:, None, None], 0)

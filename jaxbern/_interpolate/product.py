@@ -4,13 +4,13 @@ from typing import Any
 
 from jax import Array
 
-from ..._runtime import xp
-from ..._runtime.arrays import at_most, matmul
-from ..._runtime.branches import either
-from ..._runtime.lookup import take, take_rows
-from ..._runtime.shapes import Float, Inexact, Int
-from ..._runtime.tracing import is_tracing
-from .weights import Places, Stencil, kind_of, spread, table, weighted_sum
+from .._runtime import xp
+from .._runtime.arrays import at_most, matmul
+from .._runtime.branches import either
+from .._runtime.lookup import take, take_rows
+from .._runtime.shapes import Float, Inexact, Int
+from .._runtime.tracing import is_tracing
+from .stencil import Places, Stencil, kind_of, spread, table, weighted_sum
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
 _DENSE_SAMPLES = 400
@@ -18,8 +18,9 @@ _FEW_CURVES = 16
 
 
 def _tap_weights(
-    count: int, cell: Int[Array, "point"], along: Float[Array, "point"], stencil: Stencil, order: int, highest: int
+    count: int, cell: Int[Array, "*shape"], along: Float[Array, "*shape"], stencil: Stencil, order: int, highest: int
 ) -> Float[Array, "point tap"]:
+    cell, along = (each.ravel() for each in xp.broadcast_arrays(cell, along))
     template, far = stencil.template(count), along > 0.5
     rows = xp.asarray(table(stencil, template, order, highest), along.dtype)
     offset, half = (along - far)[:, None], 2 * kind_of(cell, count, template) + far
@@ -33,7 +34,7 @@ def _tap_weights(
 
 def evaluate(
     samples: Inexact[Array, "*batch sample"],
-    cell: Int[Array, "point"],
+    cell: Int[Array, "*#batch point"],
     places: Places,
     stencil: Stencil,
     order: int,
@@ -42,10 +43,12 @@ def evaluate(
     """A derivative in units of cells, summed over the `places`. The orders are those of `table`."""
     count = samples.shape[-1]
     weights: Any = sum(share * _tap_weights(count, cell, along, stencil, order, highest) for along, share in places)
-    taps, first = weights.shape[-1], xp.clip(cell - stencil.degree // 2, 0, count - stencil.taps(count))
+    taps, first = weights.shape[-1], stencil.first_tap(cell, count)
     samples = samples if taps == stencil.taps(count) else xp.diff(samples)
     # A product is not fused into what follows it. Fused, the weights would be worked out again for every curve.
     weights = matmul(xp.eye(taps, dtype=weights.dtype), weights.T) if is_tracing() else weights.T.copy()
+    if cell.ndim > 1:
+        return weighted_sum([take(samples, first + tap) for tap in range(taps)], weights.reshape(taps, *cell.shape))
     return applied(samples, first, weights)
 
 

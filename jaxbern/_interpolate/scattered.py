@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from ..._runtime import xp
-from ..._runtime.blocks import by_points
-from ..._runtime.cache import cached
-from ..._runtime.lookup import take_runs
-from ..._runtime.shapes import Float, Inexact, Int
-from .weights import Stencil, spread, table, weighted
+from .._runtime import xp
+from .._runtime.blocks import by_points
+from .._runtime.cache import cached
+from .._runtime.lookup import take_runs
+from .._runtime.shapes import Float, Inexact, Int
+from .stencil import Stencil, spread, table, weighted
 
 
 class _Plan(NamedTuple):
@@ -43,7 +43,7 @@ def _plan(stencil: Stencil, template: int, order: int, highest: int) -> _Plan:
     terms = np.concatenate([powers[:1, ::2], powers[:1, 1::2], bubble])
 
     cells = np.arange(template - 1)
-    firsts = np.clip(cells - stencil.degree // 2, 0, template - stencil.taps(template))
+    firsts = stencil.first_tap(cells, template)
     alike = (terms == terms[:, middle, None]).all((0, 2)) & (cells - firsts == middle - firsts[middle])
     matrix = np.zeros((firsts[-1] + taps, len(cells), max(len(terms), taps)))
     for cell, first in enumerate(firsts):

@@ -1,12 +1,10 @@
-"""Blended window fits on an even grid, as weights on the samples around each cell.
+"""Interpolation on even x, as weights on the samples around each cell.
 
-Every sample has a window of samples around it, fitted by an iterated Bernstein polynomial. Across the cell between two
-samples, a cubic step moves from the fit of one to the fit of the other. All of that is linear in the samples and the
-same in every inner cell, so a small table holds it, and a result needs to store only its samples.
+It is linear there, and the same in every inner cell. So a small table holds it, and a result stores only its samples.
+Here a window may also be an iterated Bernstein polynomial of finite order, which comes near its samples.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,16 +13,19 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import polynomial as power
 
-from ..._kernels.basis import node_matrix
-from ..._kernels.iteration import prepare
-from ..._runtime import xp
-from ..._runtime.arrays import fill, matmul, pad_last
-from ..._runtime.cache import cached
-from ..._runtime.exports import exportable
-from ..._runtime.shapes import AnyArray, Float, Inexact, Int
-
-# 3 s^2 - 2 s^3, in powers of s and of s - 1.
-_STEPS = np.array([[0.0, 0, 3, -2], [1, 0, -3, -2]])
+from .._axes.knots import Knots
+from .._axes.position import Position
+from .._kernels.basis import node_matrix
+from .._kernels.iteration import prepare
+from .._runtime import xp
+from .._runtime.arrays import fill, matmul
+from .._runtime.cache import cached
+from .._runtime.exports import exportable
+from .._runtime.library import as_outside
+from .._runtime.shapes import AnyArray, Float, Inexact, Int
+from . import hermite
+from .table import table as interpolating
+from .windows import Form
 
 # Some places in each cell: how far each lies from its left knot, in cells, and its weight in a sum.
 Places = list[tuple[Array, float]]
@@ -32,30 +33,29 @@ Places = list[tuple[Array, float]]
 
 @exportable
 class Stencil(NamedTuple):
-    """Windows have `degree`, which narrows towards `end_degree` at the ends, where they become one-sided."""
+    """Windows of some `form`, without a limiter, that are fitted to order `k`."""
 
-    degree: int
-    end_degree: int
-    k: float
-    # Without the blend, a cell has the window of its left sample alone. At degree 1 that is the broken line.
-    blended: bool = True
+    form: Form
+    k: float = math.inf
+
+    @classmethod
+    def of(cls, form: Form, k: float = math.inf) -> "Stencil":
+        return cls(Form(form.degree, form.end_degree), k)
+
+    @property
+    def degree(self) -> int:
+        return self.form.degree
 
     def window(self, centre: int, count: int) -> tuple[int, int]:
         """The first sample and the degree of the window around sample `centre`."""
-        degree = min(self.degree, max(self.end_degree, 2 * min(centre, count - 1 - centre)), count - 1)
+        degree = min(self.degree, max(self.form.end_degree, 2 * min(centre, count - 1 - centre)), count - 1)
         return min(max(centre - degree // 2, 0), count - 1 - degree), degree
-
-    def rival(self, count: int) -> "Stencil":
-        """Interpolating windows of a lower degree, whose distance from these estimates their error."""
-        inner, end = (max(min(degree, count - 1) - 2, 1) for degree in (self.degree, self.end_degree))
-        return Stencil(inner, end, math.inf)
-
-    @property
-    def cell_degree(self) -> int:
-        return self.degree + 3 * self.blended
 
     def taps(self, count: int) -> int:
         return min(self.degree + 2, count)
+
+    def first_tap(self, cell: Any, count: int) -> Any:
+        return xp.clip(cell - self.degree // 2, 0, count - self.taps(count))
 
     def template(self, count: int) -> int:
         """The fewest samples that show every kind of cell: those near each end, and one inner cell."""
@@ -70,13 +70,7 @@ def kind_of(cell: Int[Array, "*shape"], count: Any, template: Any) -> Int[Array,
 
 @cached
 def _window_weights(degree: int, k: float, origin: int) -> Float[np.ndarray, "sample power"]:
-    """A window's fit in powers of the distance, in samples, from sample `origin`."""
-    if k == math.inf:
-        # The limit is Lagrange interpolation, whose product form has no rounding to amplify.
-        nodes, products = np.arange(degree + 1.0) - origin, np.eye(1, degree + 1).repeat(degree + 1, 0)
-        for node in nodes:
-            products = np.where(nodes[:, None] == node, products, pad_last(products, 1, -1) - node * products)
-        return products / (nodes[:, None] - nodes + np.eye(degree + 1)).prod(1, keepdims=True)
+    """A window's iterated Bernstein polynomial, in powers of the distance, in samples, from sample `origin`."""
     t, rest = np.array([origin, 1]) / degree, np.array([degree - origin, -1]) / degree
     basis = [
         math.comb(degree, i) * np.convolve(power.polypow(t, i), power.polypow(rest, degree - i))
@@ -86,28 +80,39 @@ def _window_weights(degree: int, k: float, origin: int) -> Float[np.ndarray, "sa
     return schedule.weights(np.array(basis).T).T
 
 
+def _cells(
+    stencil: Stencil, count: int
+) -> tuple[Float[np.ndarray, "sample cell power"], Float[np.ndarray, "sample knot"]]:
+    """The powers of each cell, and the value at each knot, for each sample that is one among zeros."""
+    units: Any = np.eye(count)
+    if stencil.k == math.inf or stencil.degree == 1:
+        knots = Knots.of(Position(np.arange(float(count))[None]))
+        return np.asarray(interpolating(units, knots, stencil.form, False))[:, 1:-1], units
+    series: Any = np.zeros((stencil.degree + 1, count, count))
+    for knot in range(count):
+        first, degree = stencil.window(knot, count)
+        series[: degree + 1, first : first + degree + 1, knot] = _window_weights(degree, stencil.k, knot - first).T
+    rises: Any = np.diff(values := series[0])
+    bubbles = hermite.bubbles(list(series[1:]), np.ones_like(rises), rises, stencil.form)
+    return np.asarray(hermite.in_powers(values[:, :-1], rises, bubbles)), values
+
+
 @cached
 def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.ndarray, "power half_cell tap"]:
-    """The weights of derivative `order`, in powers of the distance from the nearer sample,
-    at which an interpolant is then exact.
+    """The weights of derivative `order`, in powers of the distance from the nearer sample, where they are then exact.
 
     Below `highest`, an order is reached by integrating derivative `highest` from the cell's left edge. The weights of a
     derivative add up to zero, so they are given for the samples' differences, in which no offset is left to round.
     """
-    taps = stencil.taps(count)
-    weights: np.ndarray = np.zeros((min(stencil.degree, count - 1) + 4, count - 1, 2, taps))
-    for cell, half in itertools.product(range(count - 1), range(2)):
-        first_tap = min(max(cell - stencil.degree // 2, 0), count - taps)
-        windows = stencil.window(cell, count), stencil.window(cell + 1, count)
-        shares = (
-            [np.ones(1)]
-            if windows[0] == windows[1] or not stencil.blended
-            else [np.eye(4)[0] - _STEPS[half], _STEPS[half]]
-        )
-        for (start, degree), share in zip(windows, shares, strict=False):
-            fit, first = _window_weights(degree, stencil.k, cell + half - start).T, start - first_tap
-            for shift, factor in enumerate(share):
-                weights[shift : shift + degree + 1, cell, half, first : first + degree + 1] += factor * fit
+    with as_outside(), np.errstate(all="ignore"):
+        rows, values = _cells(stencil, count)
+    # A cell at an end is its window. Higher powers hold only rounding, which would grow beyond the end.
+    rows[:, [0, -1], min(stencil.form.end_degree, count - 1) + 1 :] = 0
+    left = np.moveaxis(rows, -1, 0)
+    right = np.tensordot(np.vectorize(math.comb)(*np.indices((len(left),) * 2)).astype(float), left, (0, 0))
+    right[0], taps, cell = values[:, 1:], stencil.taps(count), np.arange(count - 1)[:, None]
+    sample = stencil.first_tap(cell, count) + np.arange(taps)
+    weights: np.ndarray = np.stack([left[:, sample, cell], right[:, sample, cell]], 2)
     highest = max(order, highest)
     weights = power.polyder(weights, highest)
     for _ in range(highest - order):

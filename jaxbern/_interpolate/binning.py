@@ -8,22 +8,19 @@ import numpy as np
 from jax import Array
 
 from .._arguments.inputs import Extrapolate
-from .._axes.axis import Even
 from .._axes.position import steps
+from .._pieces import calculus
+from .._pieces.base import Pieces
+from .._pieces.programs import located, program
 from .._runtime import xp
-from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul, summary
+from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul
 from .._runtime.branches import either
 from .._runtime.kernels import effort_of, kernel
 from .._runtime.library import as_outside
 from .._runtime.loops import in_turn
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray, Float, Inexact, Int
-from . import calculus
-from .base import Pieces
-from .programs import located, program
-from .stencil.pieces import Stencilled
-from .windows.pieces import Windows
-from .windows.spacing import gentleness
+from .even import Stencilled
 
 # Bins go into the product in groups that span about so many samples, and hold from 8 to 64 bins.
 _SPAN, _FEWEST_BINS, _MOST_BINS = 96, 8, 64
@@ -34,18 +31,18 @@ def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate) -> Array:
         integrals = calculus.integral(pieces, edges[:-1], edges[1:], extrapolate)
         return per_width(pieces, integrals, located(pieces, edges).at)
 
-    if not is_known(edges) or (degree := _degree_if_linear(pieces)) is None:
+    is_linear = isinstance(pieces, Stencilled) and pieces.hold_constants and not pieces.axis.is_periodic
+    if not is_known(edges) or not is_linear:
         return general()
     with as_outside():
         edges = jax.device_get(edges)
-        first, last = _samples_read(pieces, edges, degree)
+        first, last = _samples_read(pieces, edges)
         band, size = int((last - first).max()) + 1, pieces.axis.size
         is_worth_it = not at_most(pieces.batch_shape, 4 * band)
         if is_worth_it:
             # No bin reads two samples that are a band apart, so one curve can try all of those at once.
             combs = (np.arange(size) % band == np.arange(band)[:, None]).astype(pieces.real)
-            rows = jax.tree.map(lambda part: np.asarray(part).reshape(1, -1), pieces.axis)
-            weights = np.asarray(general(replace(pieces, coefficients=combs, axis=rows)))
+            weights = np.asarray(general(replace(pieces, coefficients=combs)))
     if not is_worth_it:
         return general()
     outside = np.isnan(weights).any(0)
@@ -69,28 +66,10 @@ def _is_spoiled(product: Array) -> Array:
     return ~xp.isfinite(product.sum())
 
 
-def _degree_if_linear(pieces: Any) -> int | None:
-    """That of their windows, if all curves are known to be the same linear map of their samples."""
-    axis = pieces.axis
-    if not isinstance(pieces, Stencilled | Windows) or pieces.constants or axis.is_periodic or axis.has_gaps:
-        return None
-    if isinstance(pieces, Stencilled):
-        return pieces.stencil.degree if isinstance(axis, Even) and not pieces.order else None
-    if pieces.order or axis.count.size != 1 or not is_known(axis.count) or pieces.form.monotone:
-        return None
-    is_linear = pieces.is_linear or (pieces.form.of_means and summary(gentleness, axis.knots).item() == 1)
-    return pieces.form.degree if is_linear else None
-
-
-def _samples_read(pieces: Any, edges: AnyArray, degree: int) -> tuple[Int[np.ndarray, "bin"], Int[np.ndarray, "bin"]]:
+def _samples_read(pieces: Any, edges: AnyArray) -> tuple[Int[np.ndarray, "bin"], Int[np.ndarray, "bin"]]:
     """The first and the last that each bin can read, with one to spare for rounding."""
-    axis, scale = pieces.axis, pieces.axis.frame.scale
-    knots: Any = (
-        np.arange(axis.size)
-        if isinstance(axis, Even)
-        else sum(np.asarray(part, float) for part in jax.tree.leaves(axis.knots.x))
-    )
-    cell = np.searchsorted(knots.ravel(), scale.locate(edges, np.dtype(float)).rounded) - 1
+    axis, degree = pieces.axis, pieces.stencil.degree
+    cell = np.searchsorted(np.arange(axis.size), axis.frame.scale.locate(edges, np.dtype(float)).rounded) - 1
     first = np.clip(cell - degree // 2 - 1, 0, max(axis.size - degree - 4, 0))
     return first[:-1], np.minimum(first[1:] + degree + 3, axis.size - 1)
 
