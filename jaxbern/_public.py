@@ -19,11 +19,11 @@ from ._results.collection import Collection
 from ._results.curve import Curve
 from ._results.interpolant import Interpolant
 from ._results.piecewise import Piecewise
+from ._results.questions import Extremum, Peaks
 from ._results.smoothed import Smoothed
 from ._results.spline import Spline
 from ._results.surface import Surface
 from ._results.variants import QBernstein, Szasz
-from ._results.where import Extremum, Peaks
 from ._storage.archive import load, save
 
 piecewise, smooth = taking_labels(lists.piecewise), taking_labels(lists.smooth)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._arguments.labels import Labelled
 from ._axes.points import as_points
-from ._results.collection import Collection, at_own_points
+from ._results.collection import Collection
 from ._results.curve import Curve
 from ._zones import in_zone
 
@@ -86,10 +86,14 @@ class Samples(Labelled):
             return result(x)
         if len(points) != len(self.names):
             raise ValueError(f"x must have a row for each of the {len(self.names)} curves, not shape {points.shape}")
-        return at_own_points(result, in_zone(points, cast("Origin", self._origin).form.axis.local_zone))
+        return _at_own_points(result, in_zone(points, cast("Origin", self._origin).form.axis.local_zone))
 
     def __repr__(self) -> str:
         return f"Samples({self.description})"
+
+
+def _at_own_points(result: Curve | Collection, t: np.ndarray) -> np.ndarray:
+    return np.asarray(result(t.reshape(*result.batch_shape, t.shape[-1]), per_curve=True)).reshape(t.shape)
 
 
 def _joined(chunks: "list[Chunk]", axis: "Axis") -> tuple[Any, Any, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer, as_number
 from ._batches import arrays
-from ._results.where import Extremum, Peaks
+from ._results.questions import Extremum, Peaks
 
 try:
     import xarray as xr

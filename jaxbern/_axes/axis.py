@@ -15,6 +15,7 @@ from .._arguments.inputs import Domain
 from .._runtime import xp
 from .._runtime.arrays import epsilon, fill, is_known, pad_last
 from .._runtime.blocks import automatic_sharding
+from .._runtime.branches import mostly
 from .._runtime.kernels import kernel
 from .._runtime.lookup import take
 from .._runtime.records import record, replace, static
@@ -119,11 +120,14 @@ class Axis(abc.ABC):
 
     def width(self, cell: Int[Array, "*#batch point"]) -> Float[Array, "*#batch point"]:
         """Never zero. Beyond an end it is that of the two cells there, as a single one can be a mere sliver."""
-        own = distance(self.knot(cell), self.knot(cell + 1))
-        first, last = self.end_knots
-        before = distance(first, self.knot(xp.full((1,), 2, np.int32)))
-        width = xp.where(own > 0, own, xp.where(cell < 0, before, distance(self.knot(cell - 2), last)))
-        return fill(width > 0, width, 1)
+        (first, last), own = self.end_knots, distance(self.knot(cell), self.knot(cell + 1))
+
+        def beyond() -> Array:
+            before = distance(first, self.knot(xp.full((1,), 2, np.int32)))
+            width = xp.where(cell < 0, before, distance(self.knot(cell - 2), last))
+            return fill(width > 0, width, 1)
+
+        return mostly(own > 0, own, beyond)
 
     def gaps_before(self, t: Position, tolerance: Array | float = 0) -> Int[Array, "*batch point"]:
         """A count that is odd within a gap, and equal at two points only if no gap lies between them."""

@@ -75,8 +75,7 @@ def _search(x: Position, t: Position) -> tuple[Int[Array, "*batch point"], Calla
     t, least = chosen(is_past, last, t), is_past * np.finfo(x.high.dtype).tiny
 
     def step(known: Array, stride: Array) -> Array:
-        trial = xp.minimum(known + stride, size - 1)
-        return xp.where(distance(_within(x, trial), t) >= least, trial, known)
+        return known + stride * (distance(_within(x, xp.minimum(known + stride, size - 1)), t) >= least)
 
     return xp.zeros_like(is_past, np.int32), step
 

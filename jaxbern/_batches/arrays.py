@@ -4,7 +4,6 @@ Samples and points lie along the last axis, and the other axes broadcast.
 """
 
 import math
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +15,15 @@ from .._evenness import is_even
 from .._methods.from_means import from_means
 from .._methods.recipe import Recipe
 from .._results.parts import Part
-from .._results.where import Peaks
+from .._results.questions import Peaks
 from .._runtime.library import in_callers_library
 from .._runtime.routes import expects_to_compile
+from .driver import PLACES, Question, ask
 from .engine import Batch, Engine
-from .evaluation import part_extremes, part_integrals, part_means, part_peaks, part_roots, part_values, shared_if_alike
-from .padding import Planner, widened
+from .padding import Planner, shared_if_alike
 
 # Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
 _BLOCK_VALUES = 2**20
-_MANY_CURVES, _SHORT = 4096, 400
 _EPSILON = np.finfo(float).eps
 
 
@@ -103,94 +101,77 @@ def _as_rows(
     return _Rows(samples, beside(x), beside(t), weights), batch
 
 
-def _parts(recipe: Recipe, curves: _Rows, usable: np.ndarray) -> Iterator[Part]:
-    """The fits, without curves that have too few samples: a cube may be mostly those."""
-    counts = np.count_nonzero(usable, 1)
-    if not len(rows := np.flatnonzero(counts >= 2)):
-        return
-    (y, x, *_, weights), even = curves.only(rows), _is_one_even_row(curves.x)
+def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int, ...]) -> np.ndarray:
+    """Each has this `shape`, or is a longer list. Curves with too few samples are skipped: a cube may have many."""
+    usable = curves.y == curves.y
+    usable = usable if curves.weights is None else usable & (curves.weights != 0)
+    counts = np.count_nonzero(usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable, 1)
+    rows = np.flatnonzero(counts >= (1 if question.extrapolate == "constant" and not recipe.needs_even else 2))
+    dtype = float if question.kind in PLACES else curves.y.dtype
+    if not len(rows) or (question.kind == "values" and not curves.t.size):
+        return np.full((len(counts), *shape), np.nan, dtype)
+    (y, x, t, weights), even = curves.only(rows), _is_one_even_row(curves.x)
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=expects_to_compile(y.size)))
-    for part in engine.parts(Batch(y, x, y.dtype, weights, np.full(len(y), even))):
-        yield part._replace(rows=rows[part.rows])
-
-
-def _usable(curves: _Rows) -> np.ndarray:
-    usable = curves.y == curves.y
-    usable = usable if curves.weights is None else usable & (curves.weights != 0)
-    return usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable
-
-
-def _by_fitting(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
-    result, usable = np.empty((len(curves.y), curves.t.shape[-1]), curves.y.dtype), _usable(curves)
-    left = np.ones(len(result), bool)
-    for part in _parts(recipe, curves, usable) if result.size else ():
-        result[part.rows], left[part.rows] = part_values(part, curves.t, nu, extrapolate, Planner()), False
-    result[left] = np.nan
-    if extrapolate == "constant":
-        lone = left & usable.any(1)
-        result[lone] = curves.y[lone][usable[lone]][:, None] * (nu == 0)
-    return result
-
-
-def _values(recipe: Recipe, curves: _Rows, nu: int, extrapolate: Extrapolate) -> np.ndarray:
-    """Following even samples is linear. For many short curves one product, in place, beats copying them in blocks."""
-    y, x, t, *_ = curves
-    linear = recipe == Recipe("piecewise", degree=recipe.degree) and nu == 0 and t.ndim == 1
-    if not (
-        linear and len(y) >= _MANY_CURVES and 2 <= y.shape[1] <= _SHORT and t.size <= len(y) and _is_one_even_row(x)
-    ):
-        return _by_fitting(recipe, curves, nu, extrapolate)
-    matrix = _by_fitting(recipe, curves._replace(y=np.eye(y.shape[1], dtype=y.dtype)), 0, extrapolate)
-    with np.errstate(invalid="ignore", over="ignore"):
-        result, gappy = y @ matrix, np.flatnonzero(~np.isfinite(y.sum(1)))
-    result[gappy] = _by_fitting(recipe, curves.only(gappy), 0, extrapolate)
+    found = ask(
+        engine.parts(Batch(y, x, y.dtype, weights, np.full(len(y), even))),
+        question._replace(points=t if t.size else None),
+    )
+    if len(rows) == len(counts):
+        return found.astype(dtype, copy=False)
+    result = np.full((len(counts), *found.shape[1:]), np.nan, dtype)
+    result[rows] = found
     return result
 
 
 @in_callers_library
+def _asked(
+    question: Question,
+    shape: tuple[int, ...],
+    y: np.ndarray,
+    x: np.ndarray,
+    *,
+    recipe: Recipe,
+    time_unit: str = "s",
+    weights: Any = None,
+) -> np.ndarray:
+    """A place that a search finds is measured from its curve's lowest x."""
+    curves, batch = _as_rows(y, x, x[..., :0] if question.points is None else question.points, time_unit, weights)
+    result = _answers(recipe, curves, question, shape)
+    if places := PLACES.get(question.kind):
+        result[places] -= np.fmin.reduce(curves.x, -1, keepdims=True)
+    return result.reshape(batch + result.shape[1:])
+
+
 def values(
-    y: np.ndarray,
-    x: np.ndarray,
-    t: np.ndarray,
-    *,
-    recipe: Recipe,
-    nu: int,
-    extrapolate: Extrapolate,
-    time_unit: str = "s",
-    weights: Any = None,
+    y: np.ndarray, x: np.ndarray, t: np.ndarray, *, nu: int, extrapolate: Extrapolate, **settings: Any
 ) -> np.ndarray:
-    curves, batch = _as_rows(y, x, t, time_unit, weights)
-    return _values(recipe, curves, nu, extrapolate).reshape(batch + t.shape[-1:])
+    return _asked(Question("values", t, nu, extrapolate), t.shape[-1:], y, x, **settings)
 
 
-@in_callers_library
-def integrals(y: np.ndarray, x: np.ndarray, *, recipe: Recipe, time_unit: str = "s", weights: Any = None) -> np.ndarray:
-    curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
-    result = np.full(len(curves.y), np.nan, curves.y.dtype)
-    for part in _parts(recipe, curves, _usable(curves)):
-        result[part.rows] = part_integrals(part, None, False, Planner())
-    return result.reshape(batch)
+def integrals(y: np.ndarray, x: np.ndarray, **settings: Any) -> np.ndarray:
+    return _asked(Question("integral"), (), y, x, **settings)
 
 
-@in_callers_library
-def means(
-    y: np.ndarray,
-    x: np.ndarray,
-    edges: np.ndarray,
-    *,
-    recipe: Recipe,
-    extrapolate: Extrapolate,
-    time_unit: str = "s",
-    weights: Any = None,
-) -> np.ndarray:
-    curves, batch = _as_rows(y, x, edges, time_unit, weights)
-    result = np.full((len(curves.y), len(edges) - 1), np.nan, curves.y.dtype)
-    for part in _parts(recipe, curves, _usable(curves)):
-        result[part.rows] = part_means(part, curves.t, extrapolate, Planner())
-    return result.reshape(batch + result.shape[-1:])
+def means(y: np.ndarray, x: np.ndarray, edges: np.ndarray, *, extrapolate: Extrapolate, **settings: Any) -> np.ndarray:
+    return _asked(Question("means", edges, extrapolate=extrapolate), (len(edges) - 1,), y, x, **settings)
+
+
+def peaks(y: np.ndarray, x: np.ndarray, *, prominence: float, size: int | None, **settings: Any) -> np.ndarray:
+    """[*batch, field, peak]."""
+    return _asked(Question("peaks", level=prominence, size=size), (len(Peaks._fields), size or 0), y, x, **settings)
+
+
+def roots(y: np.ndarray, x: np.ndarray, *, level: float, size: int | None, **settings: Any) -> np.ndarray:
+    """[*batch, 1, root]."""
+    return _asked(Question("roots", level=level, size=size), (size or 0,), y, x, **settings)[..., None, :]
+
+
+def extreme(y: np.ndarray, x: np.ndarray, *, highest: bool, **settings: Any) -> np.ndarray:
+    """[*batch, 2]: its place and its value."""
+    return _asked(Question("extremes"), (4,), y, x, **settings)[..., [3, 2] if highest else [1, 0]]
 
 
 @in_callers_library
@@ -207,48 +188,8 @@ def of_means(
     """For `from_means(y, edges, **options)`: derivative `nu` at `t`, or without one the means between those."""
     curves, batch = _as_rows(y, edges, t, time_unit)
     part = Part(from_means(curves.y, curves.x, **options), np.arange(len(curves.y)))
-    if nu is None:
-        result = part_means(part, curves.t, extrapolate, Planner())
-    else:
-        result = part_values(part, curves.t, nu, extrapolate, Planner())
+    result = ask([part], Question("means" if nu is None else "values", curves.t, nu or 0, extrapolate))
     return result.astype(curves.y.dtype).reshape(batch + result.shape[-1:])
-
-
-@in_callers_library
-def _listed(
-    search: Callable[[Part], np.ndarray],
-    fields: int,
-    size: int | None,
-    y: np.ndarray,
-    x: np.ndarray,
-    *,
-    recipe: Recipe,
-    time_unit: str = "s",
-    weights: Any = None,
-) -> np.ndarray:
-    """[*batch, field, entry] in float64. The first field is a place, measured from its curve's lowest x."""
-    curves, batch = _as_rows(y, x, x[..., :0], time_unit, weights)
-    found = [(part.rows, search(part)) for part in _parts(recipe, curves, _usable(curves))]
-    size = size or max((own.shape[-1] for _, own in found), default=0)
-    result = np.full((len(curves.y), fields, size), np.nan)
-    for rows, own in found:
-        result[rows] = widened(own, size)
-    result[:, 0] -= np.fmin.reduce(curves.x, -1, keepdims=True)
-    return result.reshape(batch + result.shape[1:])
-
-
-def peaks(y: np.ndarray, x: np.ndarray, *, prominence: float, size: int | None, **settings: Any) -> np.ndarray:
-    return _listed(lambda part: part_peaks(part, prominence, size), len(Peaks._fields), size, y, x, **settings)
-
-
-def roots(y: np.ndarray, x: np.ndarray, *, level: float, size: int | None, **settings: Any) -> np.ndarray:
-    return _listed(lambda part: part_roots(part, level, size=size)[:, None], 1, size, y, x, **settings)
-
-
-def extreme(y: np.ndarray, x: np.ndarray, *, highest: bool, **settings: Any) -> np.ndarray:
-    """[*batch, 2]: its place and its value."""
-    fields = [3, 2] if highest else [1, 0]
-    return _listed(lambda part: part_extremes(part)[:, fields, None], 2, 1, y, x, **settings)[..., 0]
 
 
 @in_callers_library
@@ -269,5 +210,7 @@ def filled(
         # A power of two, so that few widths compile.
         t = np.full((len(rows), min(max(1 << int(counts.max() - 1).bit_length(), 8), gaps.shape[1])), np.nan)
         t[row, slot] = np.broadcast_to(gappy.x, gappy.y.shape)[row, column]
-        result[rows[row], column] = _values(recipe, gappy._replace(t=t), 0, extrapolate)[row, slot]
+        result[rows[row], column] = _answers(
+            recipe, gappy._replace(t=t), Question("values", extrapolate=extrapolate), t.shape[1:]
+        )[row, slot]
     return result.reshape(batch + y.shape[-1:])

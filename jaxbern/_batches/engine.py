@@ -18,8 +18,7 @@ from .._results.curve import Curve
 from .._results.parts import Part, gathered, on_own_ranges
 from .._runtime.arrays import is_known
 from .._runtime.shapes import AnyArray
-from .evaluation import shared_if_alike
-from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, widened
+from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, shared_if_alike, widened
 
 _Block = tuple[Curve, Info | None]
 

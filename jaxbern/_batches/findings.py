@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._methods.recipe import Recipe
-from . import evaluation
+from .driver import Question, ask, ends
 from .engine import Fits
 
 # A residual above this share of a curve's range shows in a plot.
@@ -14,7 +14,7 @@ _FAR = 0.05
 
 def findings(y: np.ndarray, x: np.ndarray, recipe: Recipe, fits: Fits) -> dict[str, np.ndarray]:
     """For each kind of finding, its size in each curve, or zero. `x` is one row, or one for each curve."""
-    first, last = evaluation.ends(fits.curves).T
+    first, last = ends(fits.curves).T
     found = {"empty": ~(first < last)}
     if recipe.method == "smooth":
         return found | ({"wild": fits.info.outliers.sum(1)} if recipe.robust else {})  # type: ignore[union-attr]
@@ -30,13 +30,13 @@ def findings(y: np.ndarray, x: np.ndarray, recipe: Recipe, fits: Fits) -> dict[s
 
     share, polynomial = np.zeros(len(y)), fits.even & (recipe.method == "polynomial")
     if polynomial.any() or found["tied"].any():
-        fitted = evaluation.values(fits.curves, x)
+        fitted = ask(fits.curves, Question("values", x))
         share, noisy = _misfit(y, fitted, polynomial)
         found |= {"noisy": share * noisy, "detailed": share * ~noisy}
         y = np.where(found["tied"][:, None] & ~np.isnan(y), fitted, y) if found["tied"].any() else y
     # With as many points as samples, the program that the output needs serves here too.
     middles = np.concatenate([x[..., :-1] + np.diff(x) / 2, x[..., :1]], -1)
-    return found | {"swings": _overshoot(y, evaluation.values(fits.curves, middles)[:, :-1]) * (share == 0)}
+    return found | {"swings": _overshoot(y, ask(fits.curves, Question("values", middles))[:, :-1]) * (share == 0)}
 
 
 def _extent_and_rounding(samples: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:

@@ -179,6 +179,15 @@ def on_devices(tree: Result) -> Result:
     return with_arrays(lambda arrays: jax.device_put(arrays, by_rows), tree)
 
 
+def shared_if_alike(x: np.ndarray) -> np.ndarray:
+    """One row in place of rows that are all the same."""
+    # The last row is tried first, which nearly always settles it.
+    alike = (
+        x.ndim == 2 and np.array_equal(x[0], x[-1], True) and np.array_equal(x, np.broadcast_to(x[0], x.shape), True)
+    )
+    return x[0] if alike else x
+
+
 def repeating_last(rows: np.ndarray, count: int) -> np.ndarray:
     """Rows of padding are copies of the last curve, which keeps whatever all curves have in common."""
     return np.concatenate([rows, rows[-1:].repeat(count - len(rows), 0)])

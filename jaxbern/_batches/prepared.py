@@ -24,7 +24,7 @@ from .._runtime.cache import cached
 from .._runtime.checkpoints import checkpoint
 from .._runtime.kernels import kernel
 from .._runtime.shapes import AnyArray
-from .evaluation import COARSE_POINTS
+from .driver import COARSE_POINTS
 from .padding import Planner, Shape, coarse, on_devices
 
 _BLOCK_VALUES = 2**20

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._batches import evaluation
+from .._batches import driver
 from .._batches.engine import Batch, Engine, TooManySamples
 from .._batches.findings import findings
 from .._methods.recipe import Recipe
-from .._results.collection import Collection
+from .._results.collection import Collection, parts_of
 from .._tables.curves import Chunk, Form
 from .._tables.options import InputError, advise, count
 
@@ -39,11 +39,11 @@ class Fitted:
 
     @functools.cached_property
     def ends(self) -> np.ndarray:
-        return evaluation.ends(self.curves)
+        return driver.ends(self.curves)
 
     @functools.cached_property
     def period(self) -> float | None:
-        return evaluation.period(self.curves)
+        return parts_of(self.curves)[0].period
 
     def figure(self, name: str) -> np.ndarray:
         """NaN for a model that was saved without it."""

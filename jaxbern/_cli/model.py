@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._batches import evaluation
+from .._batches import driver
 from .._batches.padding import Planner
 from .._batches.regroup import as_collection
 from .._results.collection import ordinary_parts, parts_of
@@ -153,7 +153,7 @@ def _without_table(archive: Archive) -> tuple[Form, Iterator[Fitted]]:
     if first.zone:
         axis = dataclasses.replace(axis, zone="Z", clocks=first.zone)
     size = max(first.even_samples or _DEFAULT_POINTS, 2)
-    ends = evaluation.ends(collection := as_collection([part.in_numbers() for part in parts]))
+    ends = driver.ends(collection := as_collection([part.in_numbers() for part in parts]))
     x = np.linspace(np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1]), size)
     if not x[0] < x[-1]:
         raise InputError("no curve in the model has the 2 samples that a fit needs")

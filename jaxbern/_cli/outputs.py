@@ -7,7 +7,8 @@ from typing import IO, Protocol
 import numpy as np
 import polars as pl
 
-from .._batches import evaluation
+from .._batches import driver
+from .._batches.driver import Question, ask
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form
@@ -87,9 +88,10 @@ class Evaluator:
         x, extrapolate = fitted.chunk.x if points is None else points, self._has_no_ends(fitted)
         if self._listed is not None:
             self._require_inside(fitted, x, "every point of --at", False)
-        values = evaluation.values(fitted.curves, x, nu := getattr(self._arguments, "derivative", -1), extrapolate)
+        nu = getattr(self._arguments, "derivative", -1)
+        values = ask(fitted.curves, Question("values", x, nu, extrapolate))
         if nu < 0 and (limits := self._limits(fitted)) is not None:
-            values = values - evaluation.values(fitted.curves, limits[:, :1], -1, extrapolate)
+            values = values - ask(fitted.curves, Question("values", limits[:, :1], -1, extrapolate))
         if self.limits is not None:
             values = np.where((x >= self.limits.min()) & (x <= self.limits.max()), values, np.nan)
         self._outside += 0 if extrapolate else int(_outside(x, fitted.ends).sum())
@@ -119,7 +121,9 @@ class Evaluator:
         edges, extrapolate = self._edges(fitted), self._has_no_ends(fitted)
         outside = _outside(edges, fitted.ends) & (not extrapolate)
         self._outside += int((outside[:, :-1] | outside[:, 1:]).sum())
-        return edges[..., :-1] + np.diff(edges) / 2, evaluation.means(fitted.curves, edges, extrapolate)
+        return edges[..., :-1] + np.diff(edges) / 2, ask(
+            fitted.curves, Question("means", edges, extrapolate=extrapolate)
+        )
 
     def answers(self, fitted: Fitted) -> tuple[np.ndarray | None, np.ndarray]:
         """The `points` and the `values` there, or else the `means`."""
@@ -128,17 +132,17 @@ class Evaluator:
         return (points := self.points(fitted)), self.values(fitted, points)
 
     def integrals(self, fitted: Fitted) -> np.ndarray:
-        totals = evaluation.integrals(fitted.curves, self._limits(fitted), self._has_no_ends(fitted))
+        totals = ask(fitted.curves, Question("integral", self._limits(fitted), extrapolate=self._has_no_ends(fitted)))
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
         return totals
 
     def roots(self, fitted: Fitted) -> np.ndarray:
-        roots = evaluation.roots(fitted.curves, self._arguments.level, self.limits)
+        roots = ask(fitted.curves, Question("roots", self.limits, level=self._arguments.level))
         self._rootless += int(np.isnan(roots).all(1).sum())
         return roots
 
     def peaks(self, fitted: Fitted) -> np.ndarray:
-        peaks = evaluation.peaks(fitted.curves, self._arguments.prominence)
+        peaks = ask(fitted.curves, Question("peaks", level=self._arguments.prominence))
         self._peakless += int(np.isnan(peaks[:, 0]).all(1).sum())
         return peaks
 
@@ -229,12 +233,14 @@ class Summary:
         self._sink, self._suffix, self._form = open_sink(file, suffix), suffix, form
 
     def write(self, fitted: Fitted) -> None:
-        methods = pl.Series(evaluation.methods(fitted.curves))
+        methods = pl.Series(driver.methods(fitted.curves))
         k = pl.Series(np.where(fitted.figure("k") > 0, fitted.figure("k"), np.nan), nan_to_null=True)
         spelled = k.cast(pl.String).str.strip_suffix(".0").fill_null("")
-        figures = np.stack([fitted.figure("residual"), fitted.figure("error"), evaluation.integrals(fitted.curves)], 1)
+        figures = np.stack(
+            [fitted.figure("residual"), fitted.figure("error"), ask(fitted.curves, Question("integral"))], 1
+        )
         columns = [Column(fitted.chunk.names), Column(methods), Column(spelled, numeric=True)]
-        lowest, where_low, highest, where_high = evaluation.extremes(fitted.curves).T
+        lowest, where_low, highest, where_high = ask(fitted.curves, Question("extremes")).T
         where = [_places(x, self._form, self._suffix) for x in (where_low, where_high)]
         self._sink.write(_SUMMARY, [*columns, figures, lowest[:, None], where[0], highest[:, None], where[1]])
 

@@ -6,8 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._batches import evaluation
-from .._results.collection import Collection, on_host
+from .._batches import driver
+from .._batches.driver import Question, ask
+from .._results.collection import Collection, on_host, parts_of
 from .._tables.curves import Form
 from .fitting import Fitted
 
@@ -39,7 +40,7 @@ class Plot:
 
     def write(self, fitted: Fitted) -> None:
         # A piecewise fit passes through its samples, so its error estimate stands in for the residual.
-        passing = evaluation.methods(fitted.curves) == "piecewise"
+        passing = driver.methods(fitted.curves) == "piecewise"
         measures = np.where(passing, fitted.figure("error"), fitted.figure("residual"))
         badness, chunk = np.nan_to_num(measures, nan=-1), fitted.chunk
 
@@ -75,11 +76,11 @@ class Plot:
 
     def _draw(self, example: _Example, top: Any, bottom: Any, remark: str) -> None:
         form, curve, info = self._form, example.curve, example.info
-        first, last = evaluation.ends(curve)[0]
+        first, last = driver.ends(curve)[0]
         # A cycle is drawn through all the samples that were folded into it.
-        t = np.linspace(first, np.fmax.reduce(example.x, initial=last) if evaluation.period(curve) else last, 1500)
+        t = np.linspace(first, np.fmax.reduce(example.x, initial=last) if parts_of(curve)[0].period else last, 1500)
         if example.values is not None:
-            fitted = evaluation.values(curve, example.x)[0]
+            fitted = ask(curve, Question("values", example.x))[0]
             residuals = example.values - fitted
             if "outliers" in info:
                 self._draw_doubts(example, fitted, top)
@@ -91,14 +92,14 @@ class Plot:
                 self._shown(example.x[shown]), example.values[shown], ".", color="0.55", markersize=4, label="samples"
             )
             bottom.plot(self._shown(example.x[shown]), residuals[shown], ".", color="C3", markersize=3)
-        top.plot(self._shown(t), evaluation.values(curve, t)[0], color="C0", linewidth=1.3, label="fit")
+        top.plot(self._shown(t), ask(curve, Question("values", t))[0], color="C0", linewidth=1.3, label="fit")
         if self._prominence is not None:
-            x, value, prominence, *_ = evaluation.peaks(curve, self._prominence)[0]
+            x, value, prominence, *_ = ask(curve, Question("peaks", level=self._prominence))[0]
             top.vlines(self._shown(x), value - prominence, value, color="C1", linewidth=0.9)
             top.plot(self._shown(x), value, "v", color="C1", markersize=6, label="peaks")
         k = f", k = {_order(float(info['k']))}" if info else ""
         top.set_title(
-            f"{example.name[:30]}{remark}\n{evaluation.methods(curve)[0]}{k}", fontsize="medium", parse_math=False
+            f"{example.name[:30]}{remark}\n{driver.methods(curve)[0]}{k}", fontsize="medium", parse_math=False
         )
         bottom.axhline(0, color="0.7", linewidth=0.6)
         label = "x" if form.x_column is None else form.kept_names[form.x_column]
@@ -109,7 +110,7 @@ class Plot:
     def _draw_doubts(self, example: _Example, fitted: np.ndarray, top: Any) -> None:
         assert example.values is not None
         errors, wild, x = example.info["standard_error"], example.info["outliers"], example.x
-        first, last = evaluation.ends(example.curve)[0]
+        first, last = driver.ends(example.curve)[0]
         inside = np.flatnonzero((x >= first) & (x <= last))
         inside = inside[np.argsort(x[inside])][:: len(inside) // _MOST_MARKERS + 1]
         band = (fitted[inside] + side * _BAND * errors[inside] for side in (-1, 1))

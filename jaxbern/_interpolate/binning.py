@@ -1,5 +1,6 @@
-"""Means over bins. For many curves that are one linear map of their samples, that is a product with a banded matrix."""
+"""Means over bins. For many curves on even x, those are a product with a banded matrix."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,10 +9,8 @@ import numpy as np
 from jax import Array
 
 from .._arguments.inputs import Extrapolate
-from .._axes.position import steps
 from .._pieces import calculus
 from .._pieces.base import Pieces
-from .._pieces.programs import located, program
 from .._runtime import xp
 from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul
 from .._runtime.branches import either
@@ -26,14 +25,13 @@ from .even import Stencilled
 _SPAN, _FEWEST_BINS, _MOST_BINS = 96, 8, 64
 
 
-def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate) -> Array:
-    def general(pieces: Pieces = pieces) -> Array:
-        integrals = calculus.integral(pieces, edges[:-1], edges[1:], extrapolate)
-        return per_width(pieces, integrals, located(pieces, edges).at)
+def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
+    """As `calculus.means`."""
 
+    general = functools.partial(calculus.means, edges=edges, extrapolate=extrapolate, own_rank=own_rank)
     is_linear = isinstance(pieces, Stencilled) and pieces.hold_constants and not pieces.axis.is_periodic
-    if not is_known(edges) or not is_linear:
-        return general()
+    if own_rank or not is_known(edges) or not is_linear or edges[-1] != edges[-1]:
+        return general(pieces)
     with as_outside():
         edges = jax.device_get(edges)
         first, last = _samples_read(pieces, edges)
@@ -44,21 +42,16 @@ def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate) -> Array:
             combs = (np.arange(size) % band == np.arange(band)[:, None]).astype(pieces.real)
             weights = np.asarray(general(replace(pieces, coefficients=combs)))
     if not is_worth_it:
-        return general()
+        return general(pieces)
     outside = np.isnan(weights).any(0)
     product = _banded(pieces.coefficients, *_in_groups(np.nan_to_num(weights), first, last, size), bins=len(first))
     # A zero in the matrix would carry a NaN to every bin of its group.
-    return either(_is_spoiled(product), general, lambda: _only(~outside, product) if outside.any() else product)
+    return either(
+        _is_spoiled(product), lambda: general(pieces), lambda: _only(~outside, product) if outside.any() else product
+    )
 
 
 _only = kernel()(fill)
-
-
-@program()
-def per_width(pieces: Pieces, integrals: Array, edges: Any) -> Array:
-    """A bin that does not rise, as only a traced one can, is NaN."""
-    widths = steps(edges).astype(pieces.real) * pieces.axis.unit
-    return integrals / fill(widths > 0, widths)
 
 
 @kernel()

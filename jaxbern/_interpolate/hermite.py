@@ -16,8 +16,10 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import polynomial
 
+from .._runtime import xp
+from .._runtime.arrays import combined
 from .._runtime.cache import cached
-from .._runtime.fusion import combined, divided
+from .._runtime.fusion import divided
 from .._runtime.shapes import Float
 from .windows import Form
 
@@ -69,9 +71,10 @@ def _powers_of_terms(count: int) -> Float[np.ndarray, "term power"]:
 
 def in_powers(start: Array, rise: Array, bubbles: list[Bubble]) -> Float[Array, "*shape power"]:
     rows = combined([start, rise, *itertools.chain(*bubbles)], _powers_of_terms(len(bubbles)))
-    if isinstance(rows, np.ndarray):
-        # The product has spread any NaN to it.
-        rows[..., 0] = start
+    # The product has spread any NaN to the sample.
+    if not isinstance(rows, np.ndarray):
+        return xp.where(np.arange(rows.shape[-1]) == 0, start[..., None], rows)
+    rows[..., 0] = start
     return rows
 
 

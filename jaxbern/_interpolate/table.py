@@ -21,7 +21,7 @@ from .ends import Ends
 from .windows import Cells, Differences, Form, divided_differences, newton_terms, taylor_series
 
 # What a cell takes of a CPU's cache, and of an accelerator's memory, on its way to the table.
-_CELL_BYTES, _CELL_BYTES_ON_ACCELERATOR = 64, 512
+_CELL_BYTES, _CELL_BYTES_ON_ACCELERATOR = 96, 512
 
 
 def _series(cells: Cells, degrees: Array, form: Form, count: int) -> tuple[Differences, list[Array]]:

@@ -53,9 +53,9 @@ class Interpolated(Table):
         exact = fixed = xp.stop_gradient(values)
         if self.promise != "positive":
             # Every other sample begins a cell, and so is met exactly.
-            first, last = self.axis.end_knots
+            (first, last), beyond = self.axis.end_knots, cell + 1 if is_tracing() else self.axis.count - 1
             exact = xp.where(
-                (distance(last, t) == 0) & (distance(first, last) > 0), self._start(cell + 1) + 0 * fixed, fixed
+                (distance(last, t) == 0) & (distance(first, last) > 0), self._start(beyond) + 0 * fixed, fixed
             )
         return _with_gradient_of(values, self._kept_within(exact, cell))
 

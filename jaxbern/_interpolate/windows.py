@@ -16,7 +16,7 @@ from jax import Array
 
 from .._runtime.arrays import fill
 from .._runtime.exports import exportable
-from .._runtime.fusion import divided, stored
+from .._runtime.fusion import divided
 from .._runtime.shapes import Float, Int
 
 # A one-sided window of degree 8 would amplify the noise of the last few samples five times.
@@ -93,10 +93,10 @@ class Differences(NamedTuple):
 
 
 def divided_differences(cells: Cells, degree: int) -> Differences:
-    spans, values = [cells.widths], [stored(divided(cells.rises, cells.widths))]
+    spans, values = [cells.widths], [divided(cells.rises, cells.widths)]
     for m in range(1, degree):
         spans.append(spans[-1][..., :-1] + cells.widths[..., m:])
-        values.append(stored(divided(values[-1][..., 1:] - values[-1][..., :-1], spans[-1])))
+        values.append(divided(values[-1][..., 1:] - values[-1][..., :-1], spans[-1]))
     return Differences(spans, values)
 
 

@@ -52,16 +52,6 @@ def differentiate_own_degrees(
     return xp.where(used, xp.diff(pad_last(coefficients, 0, 1)) * (degree.astype(width.dtype) / width), 0)
 
 
-def accumulate_own_degrees(
-    coefficients: Inexact[Array, "*batch coefficient"],
-    degree: Int[Array, "*#batch 1"],
-    width: Float[Array, "*#batch 1"],
-) -> Inexact[Array, "*batch coefficient+1"]:
-    used = xp.arange(coefficients.shape[-1], dtype=np.int32) <= degree
-    sums = xp.cumsum(coefficients * (width / (degree + 1).astype(width.dtype)), -1)
-    return pad_last(xp.where(used, sums, 0), 1, 0)
-
-
 def horner(coefficients: Sequence[Array], t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
     """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
     n = len(coefficients) - 1
@@ -124,14 +114,6 @@ def evaluate(
 def _are_few(coefficients: Array) -> bool:
     *batch, size = coefficients.shape
     return at_most(tuple(batch), _FEW_UNROLLED_CURVES if size <= UNROLLED_DEGREE + 1 else _FEW_CURVES)
-
-
-def evaluate_own_degrees(
-    coefficients: Inexact[Array, "curve coefficient"], degree: Int[Array, "curve 1"], t: Float[Array, "curve point"]
-) -> Inexact[Array, "curve point"]:
-    """Each polynomial has the first `degree + 1` coefficients, and zeros after them."""
-    scale = _headroom(coefficients)
-    return _rescaled_horner(coefficients / scale, t, degree) * scale
 
 
 def _headroom(coefficients: Inexact[Array, "*batch coefficient"]) -> Float[Array, "*batch 1"]:

@@ -1,7 +1,6 @@
 """The argument k: what it may be, and when rounding makes it a bad idea."""
 
 import functools
-import math
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import jax
@@ -11,33 +10,12 @@ from jax.typing import ArrayLike
 
 from .._arguments.accuracy import warn
 from .._arguments.inputs import as_integer, as_real, require_broadcast
-from .._runtime.arrays import epsilon, is_known, is_traced, real_dtype
+from .._runtime.arrays import epsilon, is_known, real_dtype
 from .._runtime.shapes import AnyArray
 from .info import order_array
+from .order import MAX_ORDER, is_auto, is_static, static_order
 
 Order: TypeAlias = int | float | Literal["auto"] | ArrayLike
-
-MAX_ORDER = 2**62
-
-
-def is_auto(k: Any) -> bool:
-    return isinstance(k, str) and k == "auto"
-
-
-def is_static(k: Any) -> bool:
-    """Whether `k` is one order, known now."""
-    return type(k) in (int, float) or (
-        not is_auto(k) and not is_traced(k) and not isinstance(k, list | tuple) and np.ndim(k) == 0
-    )
-
-
-def static_order(k: Any, caller: str) -> float:
-    """An integer from 1, or infinity."""
-    if not is_static(k):
-        raise TypeError(f"{caller} needs one static k, an integer or math.inf; only fit takes 'auto' or an array")
-    if isinstance(k, str):
-        raise ValueError(f"k must be an integer from 1, math.inf or 'auto', not {k!r}")
-    return math.inf if type(k) is not int and np.asarray(k) == math.inf else as_integer(k, "k", 1, MAX_ORDER)
 
 
 def integer_array(values: Any, name: str, batch: tuple[int, ...], most: int) -> AnyArray:

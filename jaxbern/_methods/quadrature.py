@@ -13,7 +13,8 @@ from .._runtime.kernels import kernel
 from .._runtime.library import in_callers_library
 from .fit import fit
 from .operators import bernstein_operator
-from .orders import Order, check_rounding, is_static, static_order
+from .order import is_static, static_order
+from .orders import Order, check_rounding
 
 _dot = kernel()(matmul)
 

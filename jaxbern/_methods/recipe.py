@@ -7,7 +7,7 @@ import numpy as np
 from .._arguments.inputs import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
 from .._axes.scale import in_units
 from .options import OPTIONS, Envelope, Method, Monotone, needs_even, require_compatible
-from .orders import is_auto, static_order
+from .order import is_auto, static_order
 
 MAX_SMOOTH_DEGREE = 64
 # The options that are distances along x.

@@ -24,7 +24,8 @@ from .._runtime.library import gives_jax, in_callers_library
 from .._runtime.shapes import AnyArray
 from .._runtime.tracing import is_tracing
 from .operators import bernstein_operator
-from .orders import check_rounding, static_order
+from .order import static_order
+from .orders import check_rounding
 
 # Below this size no factoring pays for its extra pass over the batch.
 _FACTORED_SIZE = 256

@@ -160,7 +160,7 @@ def smooth(
     pieces, info = run(samples)
     if cycle:
         pieces, info = cycle.closed(pieces), info and cycle.described(info)
-    curves = (Spline if fixed is None else Smoothed)(pieces)
+    curves = Spline(pieces) if fixed is None else Smoothed(pieces, fixed)
     if not return_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.

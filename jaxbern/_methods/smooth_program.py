@@ -10,14 +10,14 @@ from jax import Array
 
 from .._axes.axis import Uneven
 from .._axes.knots import Knots, line_up
-from .._axes.position import Position
+from .._axes.position import Position, joined
 from .._kernels.smoothing import outliers
 from .._kernels.smoothing.polynomial import smooth_polynomial
 from .._kernels.smoothing.quality import Quality
 from .._kernels.smoothing.run import DEFAULT_ORDER, Plan, smooth_spline
 from .._kernels.smoothing.samples import Arranged, Given, arrange_samples, close_gaps
+from .._pieces import subdivision
 from .._pieces.base import Pieces
-from .._pieces.bernstein import with_straight_ends
 from .._pieces.table import Table
 from .._runtime import xp
 from .._runtime.arrays import epsilon, fill
@@ -48,9 +48,8 @@ def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any
 
 
 def _coefficients(samples: AnyArray, *_: Any, plan: Plan) -> tuple[tuple[int, ...], np.dtype]:
-    """Their shape and dtype."""
-    each = (samples.shape[-1] + 1, 4) if plan.degree is None else (3, plan.degree + 1)
-    return (*samples.shape[:-1], *each), samples.dtype
+    """Their shape and dtype. Those of one polynomial are few."""
+    return (*samples.shape[:-1], samples.shape[-1] + 1 if plan.degree is None else 0, 4), samples.dtype
 
 
 @kernel("plan", effort=_effort, result=_coefficients, many_loops=True)
@@ -100,7 +99,9 @@ def _smooth_rows(
         axis = Uneven(samples=knots if plan.robust else None, knots=breaks)
         curves = Table(coefficients=coefficients, axis=axis)
     else:
-        curves = with_straight_ends(coefficients, breaks, knots)
+        curves = subdivision.table(
+            Uneven(samples=knots, knots=Knots.of(joined(*breaks.ends))), coefficients[:, None], 1
+        )
     curves = _with_lone_samples(curves, breaks, arranged)
     if quality is None:
         return curves, None

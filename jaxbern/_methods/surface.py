@@ -25,7 +25,7 @@ from . import fit as polynomials
 from . import smooth as smoothing
 from .abscissas import measures_for, on_x
 from .grid_arguments import for_each_axis, grid_entries, grid_values, read_axes
-from .orders import is_auto
+from .order import is_auto
 from .recipe import Recipe
 
 

@@ -16,7 +16,8 @@ from .._runtime.library import in_callers_library
 from .._runtime.loops import in_turn
 from .._runtime.shapes import AnyArray
 from .fit import sample
-from .orders import MAX_ORDER, check_rounding, integer_array, is_auto, rungs_for, static_order
+from .order import MAX_ORDER, is_auto, static_order
+from .orders import check_rounding, integer_array, rungs_for
 from .own_degrees import Route, fit_one_degree
 
 

@@ -22,7 +22,8 @@ from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .fit import sample
 from .operators import Operator
-from .orders import rounding_trouble, static_order
+from .order import static_order
+from .orders import rounding_trouble
 
 MAX_SAMPLES = 8192
 _CHECKPOINTS = 64

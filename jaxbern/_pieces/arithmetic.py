@@ -18,7 +18,7 @@ from .._axes.scale import Scale
 from .._kernels.basis import elevate
 from .._runtime import xp
 from .._runtime.arrays import extremes, is_known, pad_last, real_dtype, summary
-from .._runtime.blocks import automatic_sharding
+from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
 from .._runtime.kernels import effort_of, kernel, rearranged
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
@@ -27,7 +27,7 @@ from .bernstein import Polynomial
 from .evaluation import has_values
 from .programs import located, program
 from .repeats import repeated, turns_within
-from .table import Table, rows_on, tabulated
+from .table import Table, block_sizes, rows_on, tabulated
 
 
 def times(pieces: Pieces, factor: AnyArray) -> Pieces:
@@ -159,9 +159,15 @@ def _merged(terms: list[_Term], dtype: np.dtype, has_limits: bool, is_scaled: bo
 @kernel("dtype", effort=effort_of(1, 2e-7))
 def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
     def add(_: Array, terms: list[_Term], axis: Uneven) -> Table:
-        one, other = tables = [term.converted(dtype) for term in terms]
-        degree = max(one.degree, other.degree)
-        coefficients = sum(pad_last(rows_on(table, axis), 0, degree - table.degree) for table in tables)
+        tables = [term.converted(dtype) for term in terms]
+        degree, batch = max(table.degree for table in tables), axis.count.shape[:-1]
+
+        def of_block(axis: Uneven, *tables: Table) -> Any:
+            return sum(pad_last(rows_on(table, axis), 0, degree - table.degree) for table in tables)
+
+        # A term's own batch axes are the last of the sum's.
+        ranked = (_with_rank(table.with_axis(measures=None), len(batch)) for table in tables)
+        coefficients = in_blocks_of_curves(of_block, (axis, *ranked), batch, *block_sizes(axis.size))
         if not (gappy := [table for table in tables if table.axis.has_gaps]):
             return Table(coefficients=coefficients, axis=axis)
         places = merging.knots_and_middles(axis)
@@ -170,6 +176,13 @@ def _sum(terms: list[_Term], axis: Uneven, dtype: np.dtype) -> Table:
         return Table(coefficients=coefficients, axis=replace(axis, gaps=(~present).astype(dtype)))
 
     return automatic_sharding(add, 2)(_largest(terms), terms, axis)
+
+
+def _with_rank(pieces: Pieces, rank: int) -> Pieces:
+    def leading(array: Array, core_rank: int = 1) -> Array:
+        return xp.expand_dims(array, range(rank + core_rank - array.ndim))
+
+    return replace(pieces, coefficients=leading(pieces.coefficients, 2), axis=jax.tree.map(leading, pieces.axis))
 
 
 def _largest(terms: list[_Term]) -> Array:

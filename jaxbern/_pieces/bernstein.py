@@ -1,23 +1,18 @@
-"""Pieces in Bernstein form: one polynomial of any degree, or one for each cell."""
+"""The pieces of one polynomial in Bernstein form, of any degree."""
 
-import itertools
 import math
 from typing import Any, Self
 
 import numpy as np
 from jax import Array
 
-from .._axes.axis import Axis, Uneven
-from .._axes.knots import Knots
-from .._axes.position import Position, distance, joined, moved
+from .._axes.axis import Axis
+from .._axes.position import Position, distance
 from .._kernels import polynomial
-from .._kernels.basis import basis
-from .._kernels.iteration import Schedule, apply_schedule
 from .._runtime import xp
-from .._runtime.arrays import at_most, epsilon, fill, matmul
+from .._runtime.arrays import epsilon, fill
 from .._runtime.branches import either
-from .._runtime.lookup import take_columns
-from .._runtime.records import record, replace, static
+from .._runtime.records import record, replace
 from .._runtime.routes import Effort
 from .._runtime.shapes import Float
 from . import subdivision
@@ -67,8 +62,8 @@ class OnePiece(Pieces):
 
 
 @record
-class InBernsteinForm(Pieces):
-    """The last axis of the coefficients holds those of one polynomial."""
+class Polynomial(OnePiece):
+    """In Bernstein form, on an axis of one cell."""
 
     @property
     def degree(self) -> int:
@@ -79,11 +74,6 @@ class InBernsteinForm(Pieces):
 
     def hidden_terms(self, t: Position) -> Array:
         return xp.abs(replace(self, coefficients=xp.abs(self.coefficients)).values(t, 0))
-
-
-@record
-class Polynomial(InBernsteinForm, OnePiece):
-    """On an axis of one cell."""
 
     def values(self, t: Position, nu: int) -> Array:
         return polynomial.evaluate(self.derivative(nu).coefficients, t.rounded)
@@ -98,7 +88,7 @@ class Polynomial(InBernsteinForm, OnePiece):
         return (self.coefficients * (self.axis.unit / (self.degree + 1))).sum(-1, keepdims=True)
 
     def in_powers(self) -> Pieces:
-        return subdivision.table(self, self.coefficients[..., None, :])
+        return subdivision.table(self.axis, self.coefficients[..., None, :])
 
 
 @record
@@ -126,104 +116,3 @@ class Rising(Polynomial):
 
     def antiderivative(self) -> Any:
         return self.plain.antiderivative()
-
-
-@record
-class PolynomialOfSamples(Polynomial):
-    """The one product: the coefficients are still the samples, and the `schedule` iterates on the basis instead.
-
-    It gives only values, at points that all curves share, and is less work if there are more curves than points.
-    """
-
-    schedule: Schedule
-
-    def values(self, t: Position, nu: int) -> Array:
-        return matmul(self.coefficients, self.schedule.weights(basis(self.degree, t.rounded.ravel())).T)
-
-    def suits(self, points: Any, nu: int, extrapolate: Any) -> bool:
-        is_plain = nu == 0 and isinstance(extrapolate, bool) and isinstance(points, int)
-        return is_plain and not at_most(self.batch_shape, 4 + points)
-
-    def iterated(self) -> Polynomial:
-        return Polynomial(coefficients=apply_schedule(self.schedule, self.coefficients), axis=self.axis)
-
-
-@record
-class BernsteinTable(InBernsteinForm):
-    """`coefficients` is [*batch, cell, coefficient]."""
-
-    axis: Uneven
-    # Whether the first and the last cell were straight before they were integrated.
-    straight_ends: bool = static(True)
-    integrated: int = static(0)
-
-    core_rank = 2
-
-    @property
-    def lone_sample(self) -> Array:
-        """The smoother puts it first, and NaN in the rest."""
-        return self.coefficients[..., 0, :1]
-
-    @property
-    def integrations(self) -> int:
-        return self.integrated
-
-    @property
-    def _outer_degree(self) -> int:
-        return min(1 + self.integrated, self.degree) if self.straight_ends else self.degree
-
-    def narrowed(self, size: int) -> Self:
-        return self.with_axis(samples=self.axis.samples and self.axis.samples.narrowed(size))
-
-    def within(self, cell: Array, offset: Array) -> Array:
-        """Values at `offset` from the knot of each `cell`. `offset` may have more leading axes."""
-        cells, along = self.coefficients.shape[-2], (offset / self.width(cell)).astype(self.real)
-        terms = take_columns(self.coefficients, cell)
-        if self._outer_degree == self.degree:
-            return polynomial.horner(terms, along)
-        # Beyond the outermost cells the Bernstein form would amplify its rounding, and their few powers do not.
-        beyond = ((cell == 0) & (along < 0)) | ((cell == cells - 1) & (along > 1))
-        continued, differences = terms[0], terms[: self._outer_degree + 1]
-        for power in range(1, self._outer_degree + 1):
-            differences = [after - before for before, after in itertools.pairwise(differences)]
-            continued = continued + math.comb(self.degree, power) * differences[0] * along**power
-        return xp.where(beyond, continued, polynomial.horner(terms, fill(~beyond, along, 0)))
-
-    def values(self, t: Position, nu: int) -> Array:
-        cell = self.find(t)
-        return (self.derivative(nu) if nu else self).within(cell, distance(self.axis.knot(cell), t))
-
-    def areas(self, cell: Array, start: Array, size: Array) -> Array:
-        nodes, weights = xp.asarray(gauss_rule(self.degree), self.real).T.reshape(2, -1, *(1,) * self.axis.count.ndim)
-        return (weights * self.within(cell, start + nodes * size)).sum(0) * (size.astype(self.real) * self.axis.unit)
-
-    @property
-    def _lengths(self) -> Float[Array, "*batch cell 1"]:
-        return self.width(self.axis.indices[:-1]).astype(self.real)[..., None] * self.axis.unit
-
-    def cell_areas(self) -> Array:
-        return (self.coefficients * (self._lengths / (self.degree + 1))).sum(-1)
-
-    def derivative(self, nu: int) -> Self:
-        coefficients = polynomial.differentiate(self.coefficients, nu, self._lengths)
-        return replace(self, coefficients=coefficients, integrated=max(self.integrated - nu, 0))
-
-    def integral(self, constants: Array) -> Self:
-        coefficients = polynomial.accumulate(self.coefficients, self._lengths) + constants[..., :-1, None]
-        return replace(self, coefficients=coefficients, integrated=self.integrated + 1)
-
-    def in_powers(self) -> Pieces:
-        return subdivision.table(self, self.coefficients, outer_degree=self._outer_degree)
-
-
-def with_straight_ends(coefficients: Float[Array, "curve coefficient"], kept: Knots, samples: Knots) -> BernsteinTable:
-    """One polynomial from the first knot that is `kept` to the last, with a straight cell as long on either side."""
-    (first, last), degree = kept.ends, coefficients.shape[-1] - 1
-    length = distance(first, last)
-    index, rises = xp.arange(degree + 1, dtype=coefficients.dtype), xp.diff(coefficients)
-    before = coefficients[..., :1] + (index - degree) * rises[..., :1]
-    after = coefficients[..., -1:] + index * rises[..., -1:]
-    # The last knot is moved by a rounding, so that it belongs to the polynomial.
-    knots = joined(moved(first, -length), first, moved(last, epsilon(length.dtype) * length), moved(last, length))
-    cells = xp.stack([before, coefficients, after], -2)
-    return BernsteinTable(coefficients=cells, axis=Uneven(samples=samples, knots=Knots.of(knots)))

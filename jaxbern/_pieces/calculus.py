@@ -8,7 +8,7 @@ from jax import Array
 from .._arguments.inputs import Extrapolate
 from .._axes import periodic
 from .._axes.frame import Points
-from .._axes.position import Position, chosen, clipped, distance
+from .._axes.position import Position, chosen, clipped, distance, steps
 from .._runtime import xp
 from .._runtime.arrays import fill
 from .._runtime.shapes import AnyArray
@@ -80,6 +80,18 @@ def _integral(pieces: Pieces, limits: list[Points | None], *, own_rank: int, ext
         keep = keep & has_values(pieces, a.at, a.tolerance)
         keep = keep & (axis.gaps_before(a.at, a.tolerance) == axis.gaps_before(b.at, b.tolerance))
     return fill(keep, total).reshape(batch + shape[own_rank:])
+
+
+def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
+    integrals = integral(pieces, edges[..., :-1], edges[..., 1:], extrapolate, own_rank)
+    return _per_width(pieces, integrals, located(pieces, edges).at)
+
+
+@program()
+def _per_width(pieces: Pieces, integrals: Array, edges: Any) -> Array:
+    """A bin that does not rise, as only a traced one or padding can, is NaN."""
+    widths = steps(edges).astype(pieces.real) * pieces.axis.unit
+    return integrals / fill(widths > 0, widths)
 
 
 def _area_beyond(pieces: Pieces, end: Position, t: Position, linear: bool) -> Array:

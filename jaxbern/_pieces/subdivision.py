@@ -14,13 +14,12 @@ from .._axes.axis import Axis, Uneven
 from .._axes.knots import Knots
 from .._axes.position import joined, moved, side_by_side, steps
 from .._kernels.basis import padded_basis
-from .._kernels.polynomial import differentiate_own_degrees, evaluate_own_degrees
+from .._kernels.polynomial import differentiate_own_degrees
 from .._runtime import xp
-from .._runtime.arrays import fill, matmul
+from .._runtime.arrays import fill, matmul, real_dtype
 from .._runtime.loops import scan
-from .._runtime.shapes import Float, Inexact, Int
+from .._runtime.shapes import Float, Inexact
 from . import powers
-from .base import Pieces
 from .table import Table, table_cells
 
 HIGHEST_DEGREE = 15
@@ -43,40 +42,35 @@ def subdivided(axis: Axis, degree: int) -> Uneven:
 
 
 def _taylor(
-    coefficients: Inexact[Array, "*shape coefficient"], degrees: Int[Array, "*shape 1"] | None, t: Array, length: float
+    coefficients: Inexact[Array, "*shape coefficient"], t: Array, length: float
 ) -> Inexact[Array, "power *shape point"]:
-    """The series about each of the points `t`, in units of `length`. Without `degrees`, none has padding."""
+    """The series about each of the points `t`, in units of `length`."""
     size = coefficients.shape[-1]
 
     def term(coefficients: Array, power: Array) -> tuple[Array, Array]:
-        degree = xp.maximum((size - 1 if degrees is None else degrees) - power, 0)
-        if degrees is None:
-            values = matmul(coefficients, padded_basis(degree, t, size).T)
-        else:
-            values = evaluate_own_degrees(coefficients, degree, xp.broadcast_to(t, degree.shape[:-1] + t.shape))
+        degree = xp.maximum(size - 1 - power, 0)
+        values = matmul(coefficients, padded_basis(degree, t, size).T)
         return differentiate_own_degrees(coefficients, degree, (power + 1).astype(t.dtype) / length), values
 
     return scan(term, coefficients, xp.arange(min(size, HIGHEST_DEGREE + 1), dtype=np.int32))[1]
 
 
 def table(
-    pieces: Pieces,
-    coefficients: Inexact[Array, "*batch cell coefficient"],
-    degrees: Int[Array, "*batch 1 1"] | None = None,
-    outer_degree: int = HIGHEST_DEGREE,
+    whole: Axis, coefficients: Inexact[Array, "*batch cell coefficient"], outer_degree: int = HIGHEST_DEGREE
 ) -> Table:
-    """Beyond the ends, the powers above `outer_degree` are dropped."""
-    axis, real, breaks = pieces.axis_in_powers(), pieces.real, _breaks(pieces.degree)
+    """For a polynomial in each cell of the `whole` axis. Beyond the ends, powers above `outer_degree` are dropped."""
+    real, (cells, size) = real_dtype(coefficients.dtype), coefficients.shape[-2:]
+    axis, breaks = subdivided(whole, size - 1), _breaks(size - 1)
     # The first part is short, and about its start it has the exact value there.
     centres = np.r_[0, (breaks[1:-1] + breaks[2:]) / 2].astype(np.float32).astype(float)
-    length, cells = float(np.diff(breaks).max()), coefficients.shape[-2]
-    series = _taylor(coefficients, degrees, xp.asarray(np.r_[centres, 1].astype(real)), length)
+    length = float(np.diff(breaks).max())
+    series = _taylor(coefficients, xp.asarray(np.r_[centres, 1].astype(real)), length)
 
     kept = xp.arange(len(series)).reshape(-1, *(1,) * (series.ndim - 2)) <= outer_degree
     before, after = fill(kept, series[..., 0, :1], 0), fill(kept, series[..., -1, -1:], 0)
     rows = side_by_side(before, series[..., :-1].reshape(*series.shape[:-2], cells * len(centres)), after)
     starts = np.r_[0, np.tile(breaks[:-1] - centres, cells), 0] / length
     cell = table_cells(axis)
-    sizes = axis.width(cell) / pieces.axis.width(xp.clip(cell // len(centres), 0, cells - 1)) / length
+    sizes = axis.width(cell) / whole.width(xp.clip(cell // len(centres), 0, cells - 1)) / length
     terms = powers.restricted(list(rows), xp.asarray(starts.astype(real)), sizes.astype(real))
-    return Table(coefficients=xp.moveaxis(terms, 0, -1), axis=axis, integrated=pieces.integrations)
+    return Table(coefficients=xp.moveaxis(terms, 0, -1), axis=axis)

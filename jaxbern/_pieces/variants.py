@@ -1,4 +1,4 @@
-"""The curves of the paper's two variants. Neither can be written in powers."""
+"""Pieces for the paper's methods: a polynomial that is still its samples, and the two variants, which have no powers."""
 
 from typing import Any, Self
 
@@ -6,14 +6,35 @@ from jax import Array
 
 from .._axes.position import Position
 from .._kernels import qbasis
-from .._kernels.basis import poisson_basis
+from .._kernels.basis import basis, poisson_basis
 from .._kernels.derivatives import with_derivatives
+from .._kernels.iteration import Schedule, apply_schedule
 from .._runtime import xp
-from .._runtime.arrays import epsilon, fill, matmul, pad_last
+from .._runtime.arrays import at_most, epsilon, fill, matmul, pad_last
 from .._runtime.blocks import each_at_own_points
 from .._runtime.records import record, replace, static
 from .._runtime.shapes import Float
-from .bernstein import OnePiece
+from .bernstein import OnePiece, Polynomial
+
+
+@record
+class PolynomialOfSamples(Polynomial):
+    """The one product: the coefficients are still the samples, and the `schedule` iterates on the basis instead.
+
+    It gives only values, at points that all curves share, and is less work if there are more curves than points.
+    """
+
+    schedule: Schedule
+
+    def values(self, t: Position, nu: int) -> Array:
+        return matmul(self.coefficients, self.schedule.weights(basis(self.degree, t.rounded.ravel())).T)
+
+    def suits(self, points: Any, nu: int, extrapolate: Any) -> bool:
+        is_plain = nu == 0 and isinstance(extrapolate, bool) and isinstance(points, int)
+        return is_plain and not at_most(self.batch_shape, 4 + points)
+
+    def iterated(self) -> Polynomial:
+        return Polynomial(coefficients=apply_schedule(self.schedule, self.coefficients), axis=self.axis)
 
 
 def _differences(coefficients: Array, order: int, step: Array | float = 1.0) -> Array:

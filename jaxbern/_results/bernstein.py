@@ -11,7 +11,8 @@ from .._arguments.inputs import Domain, as_degree, as_domain, as_samples, copied
 from .._axes.axis import Even
 from .._kernels.iteration import Schedule
 from .._pieces.base import Pieces
-from .._pieces.bernstein import Polynomial, PolynomialOfSamples, Rising
+from .._pieces.bernstein import Polynomial, Rising
+from .._pieces.variants import PolynomialOfSamples
 from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .curve import Curve

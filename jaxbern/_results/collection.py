@@ -8,29 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from .._arguments.inputs import Domain, Extrapolate, as_integer, owned
 from .._pieces.export import as_ppoly
-from .._runtime import xp
 from .._runtime.arrays import is_known, is_traced
-from .._runtime.kernels import kernel
 from .._runtime.library import in_callers_library
 from .._runtime.shapes import AnyArray
 from .arithmetic import Arithmetic, Operation
 from .curve import Curve
-from .parts import Part, gathered, narrowed, pieces_in
+from .parts import Part, gathered, narrowed, over_parts, pieces_in
 from .plotting import Plotted
+from .questions import Limits, Questions
 from .tree import Tree
-from .where import Where
 
 
-@kernel()
-def _in_order(arrays: list[Array], places: Array) -> Array:
-    return xp.take(xp.concatenate(arrays), places, 0, mode="clip")
-
-
-class Collection(Tree, Where, Arithmetic, Plotted):
+class Collection(Tree, Questions, Arithmetic, Plotted):
     """Curves that differ in length, from a list or from the command's `--save`. It answers as any `Curve` does.
 
     Its `batch_shape` is `(curves,)`. `c[i]` is an ordinary result, and `c[i:j]` a collection.
@@ -87,23 +79,6 @@ class Collection(Tree, Where, Arithmetic, Plotted):
     def support(self) -> AnyArray:
         """Each curve's first and last usable x."""
         return gathered(self._parts, [curves.support for curves in self._curves])
-
-    @in_callers_library
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = False) -> Array:
-        """Values, or derivative `nu`, with shape `(curves,) + t.shape`."""
-        return self._of_each(lambda curves: curves(t, nu, extrapolate))
-
-    @in_callers_library
-    def integrate(
-        self, a: ArrayLike | None = None, b: ArrayLike | None = None, extrapolate: Extrapolate = False
-    ) -> Array:
-        """By default each curve is integrated over its own support."""
-        return self._of_each(lambda curves: curves.integrate(a, b, extrapolate))
-
-    @in_callers_library
-    def means(self, edges: ArrayLike, extrapolate: Extrapolate = False) -> Array:
-        """Shape `(curves, bins)`."""
-        return self._of_each(lambda curves: curves.means(edges, extrapolate))
 
     def derivative(self, nu: int = 1) -> Self:
         """Derivative number `nu` of each curve."""
@@ -173,39 +148,32 @@ class Collection(Tree, Where, Arithmetic, Plotted):
             places[rows], start = start + np.arange(len(rows)), start + curves.batch_shape[0]
         return places
 
-    def _of_each(self, function: Callable[[Curve], Array]) -> Array:
-        return _in_order([function(curves) for curves in self._curves], self._places)
+    def _ask(self, question: Callable[..., Any], *arrays: Any, own_rank: int = 1) -> Any:
+        return over_parts(self._parts, question, *arrays, are_own=bool(own_rank))
 
-    def _joined(self, each: list[Any]) -> Any:
-        """One answer from those of the parts. NumPy arrays among them hold more than JAX can, and stay NumPy's."""
+    def _read(self, points: Any, name: str) -> AnyArray:
+        return self._curves[0]._read(points, name)
 
-        def join(*arrays: AnyArray) -> AnyArray:
-            if any(isinstance(array, np.ndarray) for array in arrays):
-                return gathered(self._parts, jax.device_get(arrays))
-            return _in_order(list(arrays), self._places)
+    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int) -> Array:
+        return self._ask(lambda curves, t: curves._values(t, nu, extrapolate, own_rank), t, own_rank=own_rank)
 
-        return jax.tree.map(join, *each)
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int) -> Array:
+        return self._ask(lambda curves, *ends: curves._integral(*ends, extrapolate, own_rank), a, b, own_rank=own_rank)
 
-    def _for_each_part(self, numbers: AnyArray) -> list[AnyArray]:
-        """From one number, or one for each curve."""
-        parts = self._parts
-        return [
-            numbers[np.resize(part.rows, part.curves.batch_shape)] if numbers.size > 1 else numbers for part in parts
-        ]
+    def _means(self, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
+        return self._ask(lambda curves, edges: curves._means(edges, extrapolate, own_rank), edges, own_rank=own_rank)
 
-    def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]:
-        each = zip(self._curves, self._for_each_part(levels), strict=True)
-        return self._joined([curves._roots(own, size, between) for curves, own in each])
+    def _roots(self, levels: AnyArray, size: int, between: Limits, own_rank: int) -> tuple[Any, Array]:
+        return self._ask(lambda curves, own, *ends: curves._roots(own, size, ends, own_rank), levels, *between)
 
     def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
-        each = zip(self._curves, self._for_each_part(least), strict=True)
-        return self._joined([curves._peaks(own, size) for curves, own in each])
+        return self._ask(lambda curves, own: curves._peaks(own, size), least)
 
-    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
-        return self._joined([curves._extremes(a, b) for curves in self._curves])
+    def _extremes(self, between: Limits, own_rank: int) -> tuple[Any, Array, Array]:
+        return self._ask(lambda curves, *ends: curves._extremes(ends, own_rank), *between, own_rank=own_rank)
 
-    def _inverse(self, values: AnyArray, linear: bool) -> Any:
-        return self._joined([curves._inverse(values, linear) for curves in self._curves])
+    def _inverse(self, values: AnyArray, linear: bool, own_rank: int) -> Any:
+        return self._ask(lambda curves, own: curves._inverse(own, linear, own_rank), values, own_rank=own_rank)
 
     def _derived(self, curves: Iterable[Curve]) -> Self:
         """Other curves for each part, whose padding no longer follows from the numbers of samples."""
@@ -216,8 +184,7 @@ class Collection(Tree, Where, Arithmetic, Plotted):
             raise ValueError(f"a collection of {self.batch_shape[0]} curves does not broadcast with shape {shape}")
 
     def _with_number(self, operation: Operation, number: AnyArray) -> Self:
-        each = zip(self._curves, self._for_each_part(number), strict=True)
-        return self._derived(curves._with_number(operation, own) for curves, own in each)
+        return self._derived(part.curves._with_number(operation, part.own(number)) for part in self._parts)
 
     def _add(self, other: Any) -> "Collection":
         self._require_broadcast(other.batch_shape)
@@ -244,15 +211,6 @@ def parts_of(result: Curve | Collection) -> list[Part]:
     rank, curves = len(result.batch_shape), math.prod(result.batch_shape)
     in_rows = result if rank == 1 else result._rearranged(lambda leaf: leaf.reshape(curves, *leaf.shape[rank:]))
     return [Part(in_rows, np.arange(curves))]
-
-
-@in_callers_library
-def at_own_points(result: Curve | Collection, t: np.ndarray) -> np.ndarray:
-    """[curve, point] on the host, from a row of points for each curve. Beyond a curve's ends they give NaN."""
-    parts = parts_of(result)
-    own = (part.curves._read(t[np.resize(part.rows, part.curves.batch_shape)], "x") for part in parts)
-    values = (part.curves._values(points, 0, False, own_rank=1) for part, points in zip(parts, own, strict=True))
-    return gathered(parts, list(map(np.asarray, values)))
 
 
 def each_part(change: Callable[[Curve], Curve], collection: Collection) -> Collection:

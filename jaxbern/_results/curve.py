@@ -9,13 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_extrapolation, as_integer
+from .._arguments.inputs import MAX_ANTIDERIVATIVE, Extrapolate, as_integer
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
-from .._axes.scale import require_rising
-from .._interpolate import binning
 from .._pieces import arithmetic, calculus, evaluation
 from .._pieces.base import Pieces
 from .._pieces.export import as_ppoly
@@ -35,14 +32,14 @@ from .encoded import Encoded
 from .leaves import are_leaves, as_leaves, from_leaves, in_float32
 from .linear import Linear
 from .plotting import Plotted
+from .questions import Limits, Questions
 from .tree import Tree, brief, read_only, selector
-from .where import Where
 
 if TYPE_CHECKING:
     from .spline import Spline
 
 
-class Curve(Tree, Where, Arithmetic, Plotted):
+class Curve(Tree, Questions, Arithmetic, Plotted):
     """A batch of functions of x, and the base of every result type. It is a frozen pytree.
 
     `batch` stands for `batch_shape`, which is the shape of the samples without their own axis. Every leaf leads with
@@ -65,6 +62,7 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     _shown: ClassVar[tuple[str, ...]] = ("coefficients",)
     # It is no leaf, so a result that JAX has rebuilt has none.
     _linear: Linear | None = None
+    _means_of = staticmethod(calculus.means)
 
     def __init__(self, pieces: Pieces | Linear) -> None:
         if not isinstance(pieces, Linear):
@@ -124,56 +122,6 @@ class Curve(Tree, Where, Arithmetic, Plotted):
             return jnp.nanmin(support, initial=math.inf), jnp.nanmax(support, initial=-math.inf)
         low, high = (pick.reduce(support) if support.size else math.nan for pick in (np.fmin, np.fmax))
         return (low, high) if scale.time else (float(low), float(high))
-
-    @in_callers_library
-    def __call__(self, t: ArrayLike, nu: int = 0, extrapolate: Extrapolate = False) -> Array:
-        """Values at the points `t`, with shape `batch + t.shape`.
-
-        Args:
-            t: Points that all curves share. For points of each curve's own, use `jax.vmap`.
-            nu: The order of the derivative.
-            extrapolate: What lies outside the support. False is NaN, "constant" is the value at that end, "linear" is
-                the tangent there, and True is the formula of the piece at that end.
-
-        >>> p = jb.Bernstein([0, 0, 1])
-        >>> print(p([0.5, 2], nu=1), p(2.0, extrapolate="linear"))
-        [ 1. nan] 3.0
-        """
-        return self._values(self._read(t, "t"), as_integer(nu, "nu", 0), as_extrapolation(extrapolate))
-
-    @in_callers_library
-    def integrate(
-        self, a: ArrayLike | None = None, b: ArrayLike | None = None, extrapolate: Extrapolate = False
-    ) -> Array:
-        """The integral from `a` to `b`, by default the ends of the support.
-
-        Arrays of limits broadcast together, and the result has the batch's shape followed by theirs. A limit outside
-        the support gives NaN, unless `extrapolate` says what lies there, as for a call.
-
-        >>> print(jb.Bernstein([0, 2]).integrate(0, [0.5, 1, 2]))
-        [0.25 1.    nan]
-        """
-        return self._integral(*self._limits(a, b), as_extrapolation(extrapolate))
-
-    @in_callers_library
-    def means(self, edges: ArrayLike, extrapolate: Extrapolate = False) -> Array:
-        """The mean over each bin between the `edges`, with shape `batch + (bins,)`.
-
-        It keeps the integral, and so is the way to take fewer samples without aliasing. A bin that reaches outside
-        the support gives NaN, unless `extrapolate` says what lies there, as for a call.
-
-        >>> print(jb.Bernstein([0, 2]).means([0, 0.5, 1]))
-        [0.5 1.5]
-        """
-        points = self._read(edges, "edges")
-        if points.ndim != 1 or len(points) < 2:
-            raise ValueError(
-                f"edges must be one list of at least two, which all curves share, not shape {points.shape}"
-            )
-        require_rising(points, "edges")
-        if (extrapolate := as_extrapolation(extrapolate)) is True:
-            self._check_reach(points, -1, 0)
-        return self._ask(lambda pieces: binning.means(pieces, points, extrapolate))
 
     @in_callers_library
     def derivative(self, nu: int = 1) -> Self:
@@ -282,25 +230,22 @@ class Curve(Tree, Where, Arithmetic, Plotted):
 
         return Spline(pieces) if type(pieces) is Table else self._holding(pieces)
 
-    def _limits(self, a: Any, b: Any) -> tuple[AnyArray | None, AnyArray | None]:
-        lower, upper = (None if end is None else self._read(end, name) for end, name in ((a, "a"), (b, "b")))
-        try:
-            xp.broadcast_shapes(*(shapes := [end.shape for end in (lower, upper) if end is not None]))
-        except ValueError:
-            raise ValueError(f"a and b must broadcast, but have shapes {shapes[0]} and {shapes[1]}") from None
-        return lower, upper
-
-    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int) -> Array:
         if extrapolate is True:
             self._check_reach(t, nu, own_rank)
         has_product = self._linear and not own_rank and self._linear.quick.suits(t.size, nu, extrapolate)
         return self._ask(lambda pieces: evaluation.values(pieces, t, nu, extrapolate, own_rank), bool(has_product))
 
-    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int) -> Array:
         for limit in a, b:
             if limit is not None and extrapolate is True:
                 self._check_reach(limit, -1, own_rank)
         return self._ask(lambda pieces: calculus.integral(pieces, a, b, extrapolate, own_rank))
+
+    def _means(self, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
+        if extrapolate is True:
+            self._check_reach(edges, -1, own_rank)
+        return self._ask(lambda pieces: self._means_of(pieces, edges, extrapolate, own_rank))
 
     def _ask(self, question: Callable[[Pieces], Array], is_product: bool = False) -> Array:
         return self._linear.answer(question) if self._linear and is_product else question(self._pieces)
@@ -327,12 +272,9 @@ class Curve(Tree, Where, Arithmetic, Plotted):
     def _inverted(self) -> Pieces:
         return self._searched()
 
-    def _roots(self, levels: AnyArray, size: int, between: tuple[Any, Any]) -> tuple[Any, Array]:
-        given = self._limits(*between)
-        if any(end is not None and end.ndim for end in given):
-            raise ValueError("between must be two single limits, which all curves share")
-        pieces, limits = covering(self._searched(), given, every_turn=True)
-        found, count = places.roots(pieces, levels, limits, size=size)
+    def _roots(self, levels: AnyArray, size: int, between: Limits, own_rank: int) -> tuple[Any, Array]:
+        pieces, limits = covering(self._searched(), between, every_turn=True)
+        found, count = places.roots(pieces, levels, limits, size=size, own_rank=own_rank)
         return pieces.axis.frame.as_places(found), count
 
     def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
@@ -343,17 +285,19 @@ class Curve(Tree, Where, Arithmetic, Plotted):
         (found, *figures), count = peaks(pieces, least, size=size, middle=is_cycle)
         return (pieces.axis.frame.as_places(found), *figures), count
 
-    def _extremes(self, a: Any, b: Any) -> tuple[Any, Array, Array]:
-        pieces, limits = covering(self._searched(), self._limits(a, b), every_turn=False)
-        found, values, bounds = places.extremes(pieces, limits)
+    def _extremes(self, between: Limits, own_rank: int) -> tuple[Any, Array, Array]:
+        pieces, limits = covering(self._searched(), between, every_turn=False)
+        found, values, bounds = places.extremes(pieces, limits, own_rank=own_rank)
         return pieces.axis.frame.as_places(found), values, bounds
 
-    def _inverse(self, values: AnyArray, linear: bool) -> Any:
+    def _inverse(self, values: AnyArray, linear: bool, own_rank: int) -> Any:
         pieces = self._inverted()
-        return pieces.axis.frame.as_places(places.inverse(pieces, values, linear=linear), inside=not linear)
+        found = places.inverse(pieces, values, linear=linear, own_rank=own_rank)
+        return pieces.axis.frame.as_places(found, inside=not linear)
 
     def _with_number(self, operation: Operation, number: AnyArray) -> Any:
-        return self._holding_any(getattr(arithmetic, operation)(self._polynomials("be used in arithmetic"), number))
+        result = getattr(arithmetic, operation)(pieces := self._polynomials("be used in arithmetic"), number)
+        return self._holding(result) if type(result) is type(pieces) else self._holding_any(result)
 
     def _add(self, other: Any) -> Any:
         if not isinstance(other, Curve):

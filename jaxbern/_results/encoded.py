@@ -20,7 +20,6 @@ from .._axes.frame import Frame
 from .._axes.knots import Knots
 from .._axes.position import Position
 from .._axes.scale import Scale
-from .._interpolate.even import Stencilled
 from .._runtime.arrays import real_dtype
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
@@ -56,7 +55,7 @@ def axis_of(axis: Uneven) -> tuple[dict[str, Any], Arrays]:
     return frame_fields(axis.frame), arrays | ({} if axis.gaps is None else {"gaps": axis.gaps})
 
 
-def calculus_of(pieces: Stencilled) -> tuple[dict[str, Any], Arrays]:
+def calculus_of(pieces: Any) -> tuple[dict[str, Any], Arrays]:
     fields = {"order": pieces.order, "integrations": pieces.integrations}
     return fields, {f"edges{i}": constants for i, constants in enumerate(pieces.constants)}
 

@@ -12,6 +12,7 @@ from .._arguments.inputs import MAX_WINDOW_DEGREE, Domain, as_flag, as_integer, 
 from .._axes.axis import Even, Uneven
 from .._axes.frame import Frame, even_domain
 from .._axes.position import Position
+from .._interpolate import binning
 from .._interpolate.even import Stencilled
 from .._interpolate.stencil import Stencil
 from .._interpolate.uneven import Interpolated, Promise, axis_at, interpolate, is_arranging_needed, of_knots
@@ -23,6 +24,7 @@ from .._runtime.arrays import fill, is_known, real_dtype
 from .._runtime.library import as_outside, in_callers_library
 from .._runtime.records import replace
 from .._runtime.shapes import AnyArray
+from .arithmetic import Operation
 from .curve import Curve
 from .encoded import Encoded, axis_of, calculus_of
 from .linear import Linear, filtered
@@ -43,6 +45,7 @@ class Interpolant(Curve):
     """
 
     _static = ("_degree",)
+    _means_of = staticmethod(binning.means)
     _degree: int
     # On even x without gaps the pieces are a stencil's, and this is x as it was given.
     _given: Uneven | None = None
@@ -81,6 +84,10 @@ class Interpolant(Curve):
 
     def _at_x(self, purpose: str) -> Pieces:
         return self._table
+
+    def _with_number(self, operation: Operation, number: AnyArray) -> Any:
+        is_kept = self._given is None or operation == "times" or self._pieces.hold_constants
+        return Curve._with_number(self if is_kept else self._holding(self._table), operation, number)
 
     def _reframed(self, change: Callable[[Frame], Frame]) -> Self:
         return self._holding(self._table.with_axis(frame=change(self._frame)))

@@ -1,6 +1,7 @@
 """The parts of a collection, and what the engine may ask of one without knowing its type."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from .._axes.frame import Frame
 from .._axes.scale import Scale
 from .._runtime import xp
 from .._runtime.arrays import is_known
-from .._runtime.kernels import rearranged
+from .._runtime.kernels import kernel, rearranged
 from .._runtime.shapes import AnyArray
 from .bernstein import Bernstein
 from .curve import Curve
@@ -46,17 +47,6 @@ class Part(NamedTuple):
         return _METHODS.get(type(self.curves), type(self.curves).__name__.lower())
 
     @property
-    def can_be_searched(self) -> bool:
-        return not isinstance(self.curves, Szasz | QBernstein)
-
-    @property
-    def basis_size(self) -> int:
-        """How many numbers each point of a call takes, whatever the number of curves."""
-        return (
-            self.curves._kind.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Szasz | QBernstein) else 1
-        )
-
-    @property
     def even_samples(self) -> int | None:
         """How many each curve has, if they share an even grid."""
         return self.curves.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Piecewise) else None
@@ -85,26 +75,11 @@ class Part(NamedTuple):
             else np.asarray(curves.support, float)
         )
 
-    def values(self, t: np.ndarray, nu: int, extrapolate: Extrapolate) -> Array:
-        """At one row of points, or at one for each row."""
-        return self.curves._values(t, nu, extrapolate, t.ndim - 1)
-
-    def integrals(self, limits: np.ndarray | None, extrapolate: Extrapolate) -> Array:
-        """Between one pair of limits, a pair for each row, or each curve's own ends."""
-        if limits is None:
-            return self.curves.integrate()
-        return self.curves._integral(limits[..., 0], limits[..., 1], extrapolate, limits.ndim - 1)
-
-    def means(self, edges: np.ndarray, extrapolate: Extrapolate) -> AnyArray:
-        """Over one row of bins, or one for each row. An edge that is NaN pads those."""
-        if edges.ndim == 1 and (np.diff(edges) > 0).all():
-            return self.curves.means(edges, extrapolate)
-        totals = np.asarray(self.curves._integral(edges[..., :-1], edges[..., 1:], extrapolate, edges.ndim - 1))
-        return totals / np.diff(edges).astype(totals.real.dtype)
-
-    def extremes(self) -> tuple[Any, Array]:
-        """The x and the values, each as [row, 2], with the lowest first."""
-        return self.curves._extremes(None, None)[:2]
+    def own(self, array: Any) -> Any:
+        """Its rows of an array with one for each curve. One number, one row or None serves all."""
+        if array is None or array.shape[:1] in ((), (1,)):
+            return array
+        return array[np.pad(self.rows, (0, self.curves.batch_shape[0] - len(self.rows)), "edge")]
 
     def on_host(self) -> "Part":
         """With NumPy leaves, and no rows of padding."""
@@ -119,12 +94,52 @@ class Part(NamedTuple):
         return Part(narrowed(self.on_host().curves, lengths, self.rows), self.rows)
 
 
+@kernel()
+def _in_order(arrays: list[Array], places: Array) -> Array:
+    return xp.take(xp.concatenate(arrays), places, 0, mode="clip")
+
+
+def _joined(count: int, rows: Sequence[np.ndarray], *arrays: Any) -> Any:
+    """From an array for each part, with or without its padding, one for all `count` curves."""
+    if all(isinstance(array, Array) for array in arrays):
+        places, starts = np.empty(count, np.int32), np.cumsum([0, *map(len, arrays)])
+        for own, start in zip(rows, starts, strict=False):
+            places[own] = start + np.arange(len(own))
+        return _in_order(list(arrays), places)
+    # NumPy arrays among them hold more than JAX can, and stay NumPy's.
+    used = [np.asanyarray(array)[: len(own)] for array, own in zip(arrays, rows, strict=True)]
+    whole, order = used[0] if len(used) == 1 else np.concatenate(used), np.concatenate(rows)
+    return whole if (np.diff(order) > 0).all() else whole[np.argsort(order)]
+
+
 def gathered(parts: Sequence[Part], arrays: Sequence[AnyArray]) -> Any:
-    """From an array for each part, with or without its padding, one for all the curves."""
-    used = [array[: len(part.rows)] for array, part in zip(arrays, parts, strict=True)]
-    rows = np.concatenate([part.rows for part in parts])
-    whole = used[0] if len(used) == 1 else xp.concatenate(used)
-    return whole if (np.diff(rows) > 0).all() else whole[np.argsort(rows)]
+    return _joined(sum(len(part.rows) for part in parts), [part.rows for part in parts], *arrays)
+
+
+def over_parts(parts: Iterable[Part], question: Callable[..., Any], *arrays: Any, are_own: bool = True) -> Any:
+    """`question(curves, *arrays)` of each part, joined. If the arrays `are_own`, they have a row for each curve."""
+    rows, answers = [], []
+    for part in parts:
+        rows.append(part.rows)
+        answers.append(question(part.curves, *(map(part.own, arrays) if are_own else arrays)))
+    return jax.tree.map(functools.partial(_joined, sum(map(len, rows)), rows), *answers)
+
+
+def padded_means(curves: Curve, edges: np.ndarray, extrapolate: Extrapolate) -> AnyArray:
+    """Over one row of bins, or one for each curve. An edge that is NaN pads those."""
+    return curves._means(edges, extrapolate, edges.ndim - 1)
+
+
+def both_extremes(curves: Curve) -> tuple[Any, AnyArray]:
+    """The x and the values, each as [curve, 2], with the lowest first. NaN for a type that cannot be searched."""
+    if isinstance(curves, Szasz | QBernstein):
+        return (np.full((*curves.batch_shape, 2), np.nan),) * 2
+    return curves._extremes((None, None), 0)[:2]
+
+
+def basis_size(curves: Curve) -> int:
+    """How many numbers each point of a call takes, whatever the number of curves."""
+    return curves._kind.coefficients.shape[-1] if isinstance(curves, Bernstein | Szasz | QBernstein) else 1
 
 
 def _is_curve(node: Any) -> bool:

@@ -5,6 +5,7 @@ from typing import Self
 
 from .._arguments.inputs import as_integer
 from .._axes.axis import Even
+from .._interpolate import binning
 from .._interpolate.even import Stencilled
 from .._interpolate.stencil import Stencil
 from .._interpolate.windows import Form
@@ -23,6 +24,7 @@ class Piecewise(Curve):
     """
 
     _shown = ("coefficients", "domain")
+    _means_of = staticmethod(binning.means)
 
     @property
     def degree(self) -> int:

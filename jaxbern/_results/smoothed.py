@@ -1,44 +1,67 @@
-"""Piecewise polynomials in Bernstein form, each curve with its own breaks."""
+"""The result type of one smoothing polynomial."""
 
 from typing import Self
 
 import numpy as np
 
-from .._arguments.inputs import as_flag
+from .._arguments.inputs import as_flag, as_integer
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
 from .._axes.knots import Knots
 from .._axes.position import Position, moved
 from .._axes.scale import Scale
-from .._pieces.bernstein import BernsteinTable
+from .._pieces import subdivision
+from .._pieces.base import Pieces
+from .._pieces.programs import program
+from .._pieces.table import Table
 from .._runtime.arrays import epsilon, real_dtype
-from .curve import Curve
-from .encoded import Encoded, axis_of, unscaled
+from .._runtime.records import replace
+from .encoded import Encoded, unscaled
+from .spline import Spline
 
 
-class Smoothed(Curve):
-    """The `Curve` that `smooth` makes for a given `degree`: one polynomial, and straight lines beyond the samples.
-
-    `coefficients` has shape `batch + (piece, coefficient)`. Saved files may hold many more pieces than those three.
+class Smoothed(Spline):
+    """The `Spline` that `smooth` makes for a given `degree`: one polynomial, and straight lines beyond the samples.
 
     >>> jb.smooth([0, 1, 4, 9, 16], degree=2).degree
     2
     """
 
+    _static = ("_dropped",)
+    # How many powers its short pieces leave out, as those are below rounding.
+    _dropped: int
+
+    def __init__(self, pieces: Pieces, degree: int) -> None:
+        super().__init__(pieces)
+        self._set(_dropped=degree - pieces.degree)
+
+    @property
+    def degree(self) -> int:
+        """That of the polynomial."""
+        return self._kind.degree + self._dropped
+
     def _encode(self, common: Encoded) -> Encoded:
-        fields = {"integrations": self._kind.integrations, "straight_ends": self._kind.straight_ends}
-        return common.adding(fields).adding(*axis_of(self._pieces.in_rows().axis))
+        return super()._encode(common).adding({"degree": self.degree})
 
     @classmethod
     def _decode(cls, encoded: Encoded) -> Self:
         coefficients, header = encoded.coefficients, encoded.header
-        *batch, cells, _ = coefficients.shape
+        if "degree" in header:
+            return cls(Spline._decode(encoded)._pieces, as_integer(header["degree"], "degree", 0))
+        # Up to version 4, each cell was in Bernstein form.
+        *batch, cells, size = coefficients.shape
         if "breaks" in encoded.arrays:
             axis, straight_ends = _axis_before_version_4(encoded, batch, cells), "breaks_origin" in encoded.arrays
         else:
             axis, straight_ends = encoded.axis(batch, cells + 1), as_flag(header["straight_ends"], "straight_ends")
         done = 0 if "domain" in header else encoded.integrations()
-        return cls(BernsteinTable(coefficients=coefficients, axis=axis, straight_ends=straight_ends, integrated=done))
+        cells = Table(coefficients=coefficients, axis=axis, integrated=done)
+        return cls(_in_powers(cells, outer_degree=1 + done if straight_ends else size), size - 1)
+
+
+@program("outer_degree")
+def _in_powers(cells: Table, *, outer_degree: int) -> Table:
+    return replace(subdivision.table(cells.axis, cells.coefficients, outer_degree), integrated=cells.integrated)
 
 
 def _axis_before_version_4(encoded: Encoded, batch: list[int], cells: int) -> Uneven:

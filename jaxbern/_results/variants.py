@@ -68,10 +68,10 @@ class Szasz(Curve):
     def _reach(self) -> float:
         return self._held.axis.frame.limits[1]
 
-    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+    def _values(self, t: AnyArray, nu: int, extrapolate: Extrapolate, own_rank: int) -> Array:
         return super()._values(t, nu, self._never(extrapolate), own_rank)
 
-    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int = 0) -> Array:
+    def _integral(self, a: AnyArray | None, b: AnyArray | None, extrapolate: Extrapolate, own_rank: int) -> Array:
         if b is None and (upper := self.upper) < self._reach:
             b = np.asarray(upper)
         return super()._integral(a, b, self._never(extrapolate), own_rank)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import jax
@@ -12,7 +12,7 @@ import numpy as np
 from . import xp
 from .host_memory import SMALL_BYTES, aligned_empty
 from .kernels import kernel
-from .shapes import AnyArray, Bool, Inexact, Same, Shaped
+from .shapes import AnyArray, Bool, Float, Inexact, Same, Shaped
 
 
 def is_traced(value: object) -> bool:
@@ -68,6 +68,16 @@ def matmul(
     flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
     product = np.matmul(flat, matrix, out=aligned_empty((len(flat), matrix.shape[1]), rows.dtype))
     return cast(Same, product.reshape(*rows.shape[:-1], matrix.shape[1]))
+
+
+def combined(terms: Sequence[jax.Array], matrix: Float[np.ndarray, "term sum"]) -> Float[jax.Array, "*shape sum"]:
+    """The product of the terms, as if they stood along a last axis, with a matrix."""
+    matrix = matrix.astype(terms[0].dtype)
+    if xp.holds_jax(terms):
+        return jnp.tensordot(jnp.stack(terms), matrix, (0, 0), precision="highest")
+    # Each term is copied in the order in which it lies in memory.
+    by_columns = np.isfortran(cast(np.ndarray, terms[0]))
+    return (np.array([term.T for term in terms]).T if by_columns else np.moveaxis(np.array(terms), 0, -1)) @ matrix
 
 
 def masked_matmul(rows: Inexact[Same, "*batch inner"], matrix: Inexact[AnyArray, "inner column"]) -> Same:

@@ -12,7 +12,6 @@ from typing import Any, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from . import xp
 from .arrays import at_most
@@ -79,7 +78,14 @@ def divided(top: AnyArray, bottom: AnyArray) -> jax.Array:
     return _quotient(top, jnp.where(bottom == 0, jnp.ones_like(bottom), bottom))
 
 
-@_in_numpy_as(lambda value, scale, start, end: np.fmin(np.fmax((end - value / scale) * (1 / (end - start)), 0), 1))
+def _plain_ramp(value: Any, scale: Any, start: float, end: float) -> Any:
+    share = value / scale
+    share *= 1 / (start - end)
+    share += end / (end - start)
+    return np.fmax(share.clip(0, 1, out=share), 0, out=share)
+
+
+@_in_numpy_as(_plain_ramp)
 def ramp(value: AnyArray, scale: AnyArray, start: Any, end: Any) -> jax.Array:
     """One up to `start` times the `scale`, and falling to zero at `end` times it. NaN and 0 / 0 give zero."""
     before, sloping = value < end * scale, (value > start * scale) & (value < end * scale)
@@ -96,18 +102,6 @@ def combinations(
         return cast(jax.Array, np.tensordot(factors, np.stack(terms), (0, 0)))
     rows = factors.reshape(*factors.shape, *[1] * terms[0].ndim)
     return functools.reduce(jnp.add, (row * term for row, term in zip(rows, terms, strict=True)))
-
-
-def combined(terms: Sequence[Array], matrix: Float[np.ndarray, "term sum"]) -> Float[Array, "*shape sum"]:
-    """As `combinations`, with the sums along a last axis. A factor of zero may or may not pass on a NaN."""
-    matrix = matrix.astype(terms[0].dtype)
-    if not xp.holds_jax(terms):
-        order: Any = "F" if np.isfortran(cast(np.ndarray, terms[0])) else "C"
-        sums = np.array([term.ravel(order) for term in terms]).T.dot(matrix)
-        return sums.reshape(*terms[0].shape, matrix.shape[1], order=order)
-    terms = list(map(stored, terms))
-    products = ([factor * term for factor, term in zip(factors, terms, strict=True) if factor] for factors in matrix.T)
-    return jnp.stack([functools.reduce(jnp.add, each) for each in products], -1)
 
 
 def stored(array: jax.Array) -> jax.Array:

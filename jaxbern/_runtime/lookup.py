@@ -111,7 +111,7 @@ def take_columns(
         flat = table.reshape(*batch, rows * size)
         return [take(flat, row * size + column) for column in range(size)]
     starts = np.arange(0, math.prod(batch) * rows, rows).reshape(*batch, 1)
-    return list(xp.moveaxis(table.reshape(-1, size).take(starts + row, 0, mode="clip"), -1, 0).copy())
+    return list(xp.moveaxis(table.reshape(-1, size).take(starts + row, 0, mode="clip"), -1, 0))
 
 
 def take_runs(

@@ -22,7 +22,7 @@ VARIABLE = "JAXBERN_ROUTE"
 _MOST_SHAPES = 4096
 # A process that has given NumPy this many seconds is likely to go on.
 _BUSY_SECONDS = 3
-# About where most formulas take NumPy as long as they take to compile.
+# About where the slower formulas take NumPy as long as they take to compile.
 _MANY_VALUES = 2**20
 
 
@@ -35,8 +35,8 @@ class Effort(NamedTuple):
 
 class _Process:
     seconds_in_numpy = 0.0
-    # Unless the variable says otherwise.
-    route = ""
+    # How many blocks like the present one its job has.
+    blocks = 1.0
     # It takes a function that compiles a shape, and calls it some time. Meanwhile that shape stays with NumPy.
     compiler: Callable[[Callable[[], object]], None] | None = None
 
@@ -48,17 +48,17 @@ def fixed_route() -> str:
     """Empty if the choice is free."""
     if (route := os.environ.get(VARIABLE, "")) not in ("", "numpy", "compiled"):
         raise ValueError(f"{VARIABLE} must be numpy or compiled, or not set, but it is {route!r}")
-    return route or process.route
+    return route
 
 
 @contextlib.contextmanager
 def working_through(values: int) -> Iterator[None]:
-    """For a process that has only this job. If it is large, its first blocks need not try NumPy."""
-    process.route = "compiled" if values > 2 * _MANY_VALUES else ""
+    """For a process that has only this job, in blocks of about a million values. All of them count for compiling."""
+    process.blocks = max(values / _MANY_VALUES, 1)
     try:
         yield
     finally:
-        process.route = ""
+        process.blocks = 1
 
 
 def _is_on_host(leaves: Iterable[Any]) -> bool:
@@ -91,7 +91,7 @@ def will_compile(values: int) -> bool:
     """For work on so many values."""
     if is_tracing():
         return True
-    return route == "compiled" if (route := fixed_route()) else values > _MANY_VALUES
+    return route == "compiled" if (route := fixed_route()) else values > _MANY_VALUES or process.blocks > 2
 
 
 def expects_to_compile(values: int) -> bool:
@@ -114,7 +114,7 @@ class Ledger:
         if spent == math.inf or not allows_numpy(leaves):
             return False
         compiling, in_numpy = effort()
-        if in_numpy > compiling:
+        if in_numpy * process.blocks > compiling:
             return False
         if spent > compiling and process.compiler:
             # Should that fail, it is tried again after as long.

@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic_core import to_json
 
 from .._npy import write_header
-from .._results.where import Peaks
+from .._results.questions import Peaks
 from .._runtime.checkpoints import checkpoint
 from .limits import Refusal
 from .openapi import JSON, NPY, ROUTES

@@ -10,14 +10,15 @@ import numpy as np
 
 from .._arguments.accuracy import extrapolation_trouble
 from .._arguments.inputs import Extrapolate
-from .._batches import prepared, questions
+from .._batches import prepared, requests
+from .._batches.driver import Question
 from .._batches.padding import widened
-from .._batches.questions import Question, size_class
+from .._batches.requests import Request, size_class
 from .._methods.options import OPTIONS, Conflict
 from .._methods.orders import rounding_trouble
 from .._methods.recipe import Recipe
 from .._pieces.evaluation import nan_outside
-from .._results.where import Peaks
+from .._results.questions import Peaks
 from . import limits, schemas
 from .decoding import Decoded, Table
 from .limits import Refusal, require
@@ -69,15 +70,19 @@ class Curves:
     extrapolate: Extrapolate
 
     def operations(self, rows: int) -> float:
-        return questions.operations(
+        return requests.operations(
             self.recipe,
             rows,
             self.samples,
             self.points if isinstance(self.nu, int) else self.samples + 2 * self.points * (self.nu == "means"),
         )
 
-    def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
-        return [[values] for values in questions.answer(self.recipe, each, self.nu, self.extrapolate)]
+    def run(self, each: Sequence[Request]) -> list[list[np.ndarray]]:
+        if isinstance(self.nu, int):
+            question = Question("values", nu=self.nu, extrapolate=self.extrapolate)
+        else:
+            question = Question(self.nu, extrapolate=self.nu == "integral" or self.extrapolate)
+        return [[values] for values in requests.answer(self.recipe, each, question)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Searches:
     recipe: Recipe
     # Only to keep tasks apart.
     samples_dtype: np.dtype
-    kind: str
+    kind: Any
     # That of the roots, or the least prominence.
     level: float
     samples: int
@@ -95,13 +100,13 @@ class Searches:
     dtype = np.dtype(np.float64)
 
     def operations(self, rows: int) -> float:
-        fit = questions.operations(self.recipe, rows, self.samples, 16 * self.samples)
+        fit = requests.operations(self.recipe, rows, self.samples, 16 * self.samples)
         if self.recipe.method != "polynomial":
             return fit
         return fit + prepared.operations(rows, self.samples, self.recipe.k, None) + rows * 3e3 * self.samples**1.5
 
-    def run(self, each: Sequence[Question]) -> list[list[np.ndarray]]:
-        return [[values] for values in questions.search(self.recipe, each, self.kind, self.level)]
+    def run(self, each: Sequence[Request]) -> list[list[np.ndarray]]:
+        return [[values] for values in requests.answer(self.recipe, each, Question(self.kind, level=self.level))]
 
 
 Task = Polynomials | Curves | Searches
@@ -127,7 +132,7 @@ class Work(NamedTuple):
 
     def bytes_beside(self, body: np.ndarray) -> int:
         """What its arrays hold that is no view of the body."""
-        arrays = self.curves if isinstance(self.curves, Question) else [self.curves]
+        arrays = self.curves if isinstance(self.curves, Request) else [self.curves]
         own = (array for array in arrays if array is not None and not np.may_share_memory(array, body))
         return sum(array[: None if array.strides[0] else 1].nbytes for array in own) + len(
             getattr(self.task, "t", "") or ""
@@ -259,7 +264,7 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     if "x" in arrays:
         x, uniform = _beside(arrays["x"], samples, "x"), np.zeros(len(y), bool)
     else:
-        x, uniform = questions.evenly(domain or (0, 1), samples.lengths, y.shape), samples.sizes >= 2
+        x, uniform = requests.evenly(domain or (0, 1), samples.lengths, y.shape), samples.sizes >= 2
     if "weights" in arrays:
         weights = np.nan_to_num(_beside(arrays["weights"], samples, "weights"))
         if (weights < 0).any():
@@ -272,7 +277,7 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
 
     nu: Any
     if isinstance(options, schemas.Extremes):
-        return _searches(route, request, recipe, Question(y, x, weights, uniform, None))
+        return _searches(route, request, recipe, Request(y, x, weights, uniform, None))
     if route == "integrate":
         t, nu, lengths, shape = np.sort(domain) if domain and "x" in arrays else None, "integral", None, y.shape[:1]
     elif "edges" in arrays:
@@ -284,10 +289,10 @@ def _curves(route: str, request: Decoded, method: Any, k: float | str) -> Work:
     points = 0 if t is None else size_class(t.shape[1])
     extrapolate = getattr(options, "extrapolate", False)
     task = Curves(recipe, y.dtype, nu, size_class(samples.width), points, weights is not None, extrapolate)
-    return Work(task, Question(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
+    return Work(task, Request(y, x, weights, uniform, t), len(y), shape[samples.single :], lengths)
 
 
-def _searches(route: str, request: Decoded, recipe: Recipe, question: Question) -> Work:
+def _searches(route: str, request: Decoded, recipe: Recipe, question: Request) -> Work:
     samples, level = (
         request.arrays["samples"],
         getattr(request.options, "level" if route == "roots" else "prominence", 0),

@@ -11,7 +11,6 @@ from references import numbers
 import jaxbern as jb
 from jaxbern._batches import engine
 from jaxbern._batches.padding import Planner
-from jaxbern._results.parts import Part
 from jaxbern._runtime import routes
 
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate\nBufferAssignment")
@@ -60,14 +59,14 @@ def limited(monkeypatch, module, name, too_large):
 
 def test_smaller_blocks_give_the_same_answers(run, monkeypatch):
     limited(monkeypatch, engine, "piecewise", lambda y: len(y) > 8)
-    limited(monkeypatch, Part, "values", lambda _, t, *options: t.shape[-1] > 4)
+    limited(monkeypatch, jb.Curve, "_values", lambda _, t, *options: t.shape[-1] > 4)
     np.save("in.npy", np.arange(20.0)[:, None] * np.arange(5) ** 2)
     run("fit in.npy --points 9 -o out.npy --save model")
     assert_allclose(np.load("out.npy"), np.arange(20.0)[:, None] * np.linspace(0, 4, 9) ** 2, atol=1e-12)
     assert jb.load("model").coefficients.shape == (20, 5)
 
 
-@pytest.mark.parametrize(("module", "name"), [(engine, "piecewise"), (Part, "values")])
+@pytest.mark.parametrize(("module", "name"), [(engine, "piecewise"), (jb.Curve, "_values")])
 def test_when_nothing_fits_one_line_says_so(run, monkeypatch, module, name):
     assert numbers(run("fit in.csv", "x,y\n0,0\n1,1\n2,4\n")[0], 1) == [0, 1, 4]
     limited(monkeypatch, module, name, lambda *_: True)

@@ -7,7 +7,6 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
-from jaxbern._results.collection import at_own_points
 
 CURVES, SIZE, WIDEST = 24, 20, 0.15
 slow = pytest.mark.slow
@@ -54,7 +53,7 @@ CALCULUS = {
 def check_searches(p, x, rng):
     eps = np.finfo(p.dtype).eps
     t = np.sort(np.hstack([x, rng.uniform(size=(CURVES, 400 - SIZE))]))
-    values = np.asarray(at_own_points(p, t), float)
+    values = np.asarray(p(t, per_curve=True), float)
     least, most = np.nanmin(values, 1), np.nanmax(values, 1)
     # One polynomial has the rounding of its coefficients, which may be far larger than its values.
     size = np.abs(np.asarray(p.coefficients)).max(1) if isinstance(p, jb.Bernstein) else np.maximum(-least, most)
@@ -66,7 +65,7 @@ def check_searches(p, x, rng):
     def meets(places, levels):
         """Whether the curve passes the level within a few roundings of each place, as it may by a jump."""
         near = np.asarray(places, float)[..., None] + 4 * eps * np.linspace(-1, 1, 25)
-        around = at_own_points(p, np.hstack([near.reshape(CURVES, -1)] * (16 // places.shape[1]))).reshape(
+        around = p(np.hstack([near.reshape(CURVES, -1)] * (16 // places.shape[1])), per_curve=True).reshape(
             CURVES, 16, 25
         )
         misses = around[:, : places.shape[1]] - np.asarray(levels, float)[..., None]

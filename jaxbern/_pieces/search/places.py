@@ -32,24 +32,36 @@ _HALVINGS = 6
 _SEARCH = Effort(compiling=4, in_numpy=3e-7)
 
 
-def _knots_and_values(pieces: Pieces, values: Array, **_options: Any) -> int:
-    return every_knot(pieces) + values.size
+def _knots_and_values(pieces: Pieces, values: Array, *, own_rank: int, **_options: Any) -> int:
+    return every_knot(pieces) + math.prod(values.shape[own_rank:])
 
 
-def _knots_for_each_limit(pieces: Pieces, limits: Limits) -> int:
+def _knots_for_each_limit(pieces: Pieces, limits: Limits, *, own_rank: int) -> int:
     """NumPy takes the limits in turn, and each turn takes as long as some thousands of knots."""
-    turns = math.prod(xp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits))))
+    turns = math.prod(_shape_of(limits)[own_rank:])
     return turns * (every_knot(pieces) + 5000 // max(math.prod(pieces.batch_shape), 1))
+
+
+def _shape_of(arrays: Any) -> tuple[int, ...]:
+    return xp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(arrays)))
+
+
+def _for_curves(arrays: Any, batch: tuple[int, ...], own_rank: int) -> Any:
+    """As [#curve, entry], from arrays that broadcast, and whose first `own_rank` axes are the batch's."""
+    rows, rest = batch[:own_rank], _shape_of(arrays)[own_rank:]
+    return jax.tree.map(
+        lambda part: xp.broadcast_to(part, rows + rest).reshape(math.prod(rows), math.prod(rest)), arrays
+    )
 
 
 def _search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple[Array, ...], places: int) -> Any:
     """`ask(segments, sound, *rows)`, a block of curves at a time."""
     pieces, limits, rows = xp.stop_gradient((pieces, limits, rows))
 
-    def block(pieces: Pieces, *rows: Array) -> Any:
+    def block(pieces: Pieces, limits: Limits, *rows: Array) -> Any:
         return ask(*segments_of(pieces, limits), *rows)
 
-    return in_blocks(block, pieces, rows, *block_sizes(pieces.axis_in_powers().size + places))
+    return in_blocks(block, pieces, (limits, *rows), *block_sizes(pieces.axis_in_powers().size + places))
 
 
 @functools.partial(CustomDerivative, nondiff_argnums=(0,))
@@ -104,12 +116,12 @@ def _reshaped(answers: Any, shape: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda part: part.reshape(shape), answers)
 
 
-@program("size", beyond=_SEARCH)
-def roots(pieces: Pieces, level: Array, limits: Limits, *, size: int) -> tuple[Position, Array]:
+@program("size", "own_rank", beyond=_SEARCH)
+def roots(pieces: Pieces, level: Array, limits: Limits, *, size: int, own_rank: int) -> tuple[Position, Array]:
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
     level = xp.broadcast_to(level.astype(pieces.real), batch).ravel()
     limits, crossings = (
-        _reshaped(limits, (1, 1)),
+        _for_curves(limits, batch, own_rank),
         questions.crossings_in_turn if pieces.axis.is_periodic and not pieces.integrations else questions.crossings,
     )
 
@@ -123,11 +135,11 @@ def roots(pieces: Pieces, level: Array, limits: Limits, *, size: int) -> tuple[P
     return _reshaped(x, (*batch, size)), count.reshape(batch)
 
 
-@program("linear", points=_knots_and_values, beyond=_SEARCH)
-def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
+@program("linear", "own_rank", points=_knots_and_values, beyond=_SEARCH)
+def inverse(pieces: Pieces, values: Array, *, linear: bool, own_rank: int) -> Position:
     """If it is `linear`, a monotone curve goes on as its tangent beyond each end."""
     batch, pieces = pieces.batch_shape, _in_rows(pieces)
-    levels = values.astype(pieces.real).reshape(1, values.size)
+    levels = _for_curves(values.astype(pieces.real), batch, own_rank)
     if isinstance(pieces, Rising) and pieces.degree <= UNROLLED_DEGREE:
         x, found, monotone = _solved(pieces, levels, linear)
     else:
@@ -135,18 +147,17 @@ def inverse(pieces: Pieces, values: Array, *, linear: bool) -> Position:
     if linear:
         on_tangent, reached = _along_tangents(pieces, levels)
         x, found = chosen(found, x, on_tangent), found | (reached & monotone)
-    return _reshaped(_where_found(found, x), batch + values.shape)
+    return _reshaped(_where_found(found, x), batch + values.shape[own_rank:])
 
 
 def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array]:
     """The places, whether each was found, and whether each curve is monotone."""
 
-    def ask(segments: Segments, sound: Array) -> tuple[Places, Array]:
-        every = xp.broadcast_to(xp.stop_gradient(levels), (len(sound), levels.size))
-        places, monotone = questions.inverse(segments, every)
+    def ask(segments: Segments, sound: Array, levels: Array) -> tuple[Places, Array]:
+        places, monotone = questions.inverse(segments, xp.broadcast_to(levels, (len(sound), levels.shape[1])))
         return places, (sound & monotone)[:, None]
 
-    places, monotone = _search(ask, pieces, WHOLE, (), levels.size)
+    places, monotone = _search(ask, pieces, WHOLE, (levels,), levels.shape[1])
     found = places.found & monotone
     return positions(pieces, WHOLE, places._replace(found=found), 0, levels), found, monotone
 
@@ -154,7 +165,7 @@ def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array
 def _solved(pieces: Rising, levels: Array, linear: bool) -> tuple[Position, Array, Array]:
     """The same for polynomials whose coefficients rise, which need no search."""
     coefficients, rises, wanted = xp.stop_gradient((pieces.coefficients, pieces.rises, levels))
-    low, high, zero = coefficients[:, :1], coefficients[:, -1:], xp.zeros((len(rises), levels.size), pieces.real)
+    low, high, zero = coefficients[:, :1], coefficients[:, -1:], xp.zeros((len(rises), levels.shape[1]), pieces.real)
     rising = (rises >= 0).all(-1, keepdims=True) & xp.isfinite(high - low)
     # A value of the polynomial itself can lie a few roundings beyond its ends.
     margin = 0 if linear else pieces.degree * epsilon(pieces.real) * (xp.abs(low) + xp.abs(high))
@@ -207,7 +218,6 @@ def _both_extremes(segments: Segments, sound: Array) -> tuple[Places, Array, Arr
 
 
 def _extremes_within(pieces: Pieces, limits: Limits) -> Extremes:
-    limits = _reshaped(limits, (1, 1))
     places, values, noise = _search(_both_extremes, pieces, limits, (), 2)
     x = positions(pieces, limits, places, 1, xp.zeros((), values.dtype))
     values = fill(places.found, _as_value(values, pieces, x))
@@ -217,11 +227,11 @@ def _extremes_within(pieces: Pieces, limits: Limits) -> Extremes:
     return Extremes(_where_found(places.found, x), values, values + xp.stack([-margin, margin], -1))
 
 
-@program(points=_knots_for_each_limit, beyond=_SEARCH)
-def extremes(pieces: Pieces, limits: Limits) -> Extremes:
-    batch, pieces = pieces.batch_shape, _in_rows(pieces)
-    if not (shape := xp.broadcast_shapes(*(part.shape for part in jax.tree.leaves(limits)))):
+@program("own_rank", points=_knots_for_each_limit, beyond=_SEARCH)
+def extremes(pieces: Pieces, limits: Limits, *, own_rank: int) -> Extremes:
+    batch, shape, pieces = pieces.batch_shape, _shape_of(limits)[own_rank:], _in_rows(pieces)
+    limits = _for_curves(limits, batch, own_rank)
+    if not shape:
         return _reshaped(_extremes_within(pieces, limits), (*batch, 2))
-    listed = jax.tree.map(lambda part: xp.broadcast_to(part, shape).ravel(), limits)
-    each = in_turn(functools.partial(_extremes_within, pieces), listed)
+    each = in_turn(functools.partial(_extremes_within, pieces), jax.tree.map(lambda part: part.T[..., None], limits))
     return _reshaped(jax.tree.map(lambda part: xp.moveaxis(part, 0, 1), each), (*batch, *shape, 2))
