@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ._arguments.labels import Labelled
+from ._axes.labels import Labelled
 from ._axes.points import as_points
-from ._results.collection import Collection
-from ._results.curve import Curve
+from ._batch.collection import Collection
+from ._curve.curve import Curve
 from ._zones import in_zone
 
 if TYPE_CHECKING:

@@ -1,5 +1,5 @@
 """Iterated q-Bernstein polynomials on [0, 1]."""
 
-from ._methods.qbernstein import approximate, fit, nodes
+from ._bernstein.qbernstein import approximate, fit, nodes
 
 __all__ = ["approximate", "fit", "nodes"]

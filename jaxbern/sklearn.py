@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._arguments.inputs import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
-from ._arguments.labels import as_x
-from ._batches import arrays
-from ._methods.options import Envelope, Monotone
-from ._methods.recipe import Recipe
+from ._axes.arguments import Extrapolate, as_domain, as_extrapolation, as_integer, as_real
+from ._axes.labels import as_x
+from ._batch import arrays
+from ._options.recipe import Recipe
+from ._options.rules import Envelope, Monotone
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

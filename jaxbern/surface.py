@@ -1,5 +1,5 @@
 """Surfaces and volumes, from values on a grid of one to four axes."""
 
-from ._methods.surface import fit, piecewise, smooth
+from ._surface.methods import fit, piecewise, smooth
 
 __all__ = ["fit", "piecewise", "smooth"]

@@ -1,5 +1,5 @@
 """Iterated Szász-Mirakyan approximation on [0, inf)."""
 
-from ._methods.szasz import approximate, fit
+from ._bernstein.szasz import approximate, fit
 
 __all__ = ["approximate", "fit"]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments.inputs import Extrapolate, as_extrapolation, as_integer, as_number
-from ._batches import arrays
-from ._results.questions import Extremum, Peaks
+from ._axes.arguments import Extrapolate, as_extrapolation, as_integer, as_number
+from ._batch import arrays
+from ._curve.questions import Extremum, Peaks
 
 try:
     import xarray as xr

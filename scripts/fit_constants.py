@@ -20,9 +20,9 @@ from training_signals import KINDS
 
 import jaxbern as jb
 from jaxbern._axes.position import Position
-from jaxbern._kernels.smoothing.constants import FITTED, Constants
-from jaxbern._kernels.smoothing.run import Plan, smooth_spline
-from jaxbern._kernels.smoothing.samples import Given
+from jaxbern._smooth.constants import FITTED, Constants
+from jaxbern._smooth.run import Plan, smooth_spline
+from jaxbern._smooth.samples import Given
 
 sys.path.append(str(ROOT))
 from benchmarks.signals import held_out

@@ -25,7 +25,7 @@ LOWEST_PYTHON = tuple(map(int, re.findall(r"\d+", PROJECT["requires-python"])))
 SHORT_SET = [
     "tests/adapters",
     "tests/cli/test_command.py",
-    "tests/runtime/test_host_memory.py",
+    "tests/backend/test_host_memory.py",
     "tests/methods/test_fit.py",
     "tests/methods/test_piecewise.py",
     "tests/results/test_search.py",

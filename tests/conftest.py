@@ -12,8 +12,8 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxbern._backend import routes
 from jaxbern._cli.main import main
-from jaxbern._runtime import routes
 
 # Several test processes share one accelerator.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")

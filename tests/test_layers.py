@@ -7,15 +7,15 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "jaxbern"
 LAYERS = [
-    "_runtime",
-    "_arguments",
+    "_backend",
     "_axes",
-    "_kernels",
-    "_pieces",
-    "_grids",
-    "_results",
-    "_methods",
-    "_batches",
+    "_options",
+    "_curve",
+    "_bernstein",
+    "_interpolate",
+    "_smooth",
+    "_surface",
+    "_batch",
     "_storage",
     "_service",
     "_benchmark",
@@ -41,7 +41,7 @@ def test_no_layer_imports_one_above_it(layer):
 @pytest.mark.parametrize("adapter", ["sklearn.py", "xarray.py", "_cubes", "_read.py"])
 def test_an_adapter_holds_no_jax(adapter):
     found = set(imported(adapter))
-    assert "numpy" in found and not {"jax", "_runtime", "_kernels", "_pieces"} & found
+    assert "numpy" in found and not {"jax", "_backend", "_smooth"} & found
 
 
 def test_tables_need_no_jax():
@@ -49,13 +49,13 @@ def test_tables_need_no_jax():
     assert {"polars", "_npy"} <= found and not {"jax", *LAYERS} & found
 
 
-def test_only_the_results_ask_which_type_a_result_is():
-    types = {"Bernstein", "Piecewise", "Interpolant", "Spline", "Smoothed", "Szasz", "QBernstein", "OwnGrids"}
+def test_only_the_parts_of_a_collection_ask_which_type_a_result_is():
+    types = {"Bernstein", "Piecewise", "Interpolant", "Spline", "Smoothed", "Szasz", "QBernstein"}
     asking = {
-        path.relative_to(PACKAGE).parts[0]
+        path.relative_to(PACKAGE).as_posix()
         for path in PACKAGE.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance"
         if types & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
     }
-    assert asking == {"_results"}
+    assert asking == {"_batch/parts.py"}

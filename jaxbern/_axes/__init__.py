@@ -1,1 +1,1 @@
-"""Where curves lie: from a caller's x to a coordinate, and from that to a cell. Also their support and their gaps."""
+"""Where curves lie: from a caller's x to a coordinate and a cell, with support and gaps. Also checks of arguments."""

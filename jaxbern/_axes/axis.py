@@ -11,15 +11,15 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Domain
-from .._runtime import xp
-from .._runtime.arrays import epsilon, fill, is_known, pad_last
-from .._runtime.blocks import automatic_sharding
-from .._runtime.branches import mostly
-from .._runtime.kernels import kernel
-from .._runtime.lookup import take
-from .._runtime.records import record, replace, static
-from .._runtime.shapes import AnyArray, Bool, Float, Int
+from .._backend import xp
+from .._backend.arrays import epsilon, fill, is_known, pad_last
+from .._backend.blocks import automatic_sharding
+from .._backend.branches import mostly
+from .._backend.kernels import kernel
+from .._backend.lookup import take
+from .._backend.records import record, replace, static
+from .._backend.shapes import AnyArray, Bool, Float, Int
+from .arguments import Domain
 from .frame import Frame, Measures
 from .knots import Knots
 from .position import Position, distance, in_order, joined, steps

@@ -6,12 +6,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Domain
+from .._backend import xp
+from .._backend.arrays import epsilon, is_known
+from .._backend.cache import cached, numbers
+from .._backend.exports import exportable
 from .._evenness import is_even
-from .._runtime import xp
-from .._runtime.arrays import epsilon, is_known
-from .._runtime.cache import cached, numbers
-from .._runtime.exports import exportable
+from .arguments import Domain
 from .position import Position, distance
 from .scale import Scale
 

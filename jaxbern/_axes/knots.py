@@ -9,14 +9,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.arrays import at_most, fill, pad_last
-from .._runtime.branches import either
-from .._runtime.exports import exportable
-from .._runtime.lookup import add_by_slot, take
-from .._runtime.loops import scan
-from .._runtime.shapes import AnyArray, Bool, Inexact, Int
-from .._runtime.tracing import is_tracing, standard_promotion
+from .._backend import xp
+from .._backend.arrays import at_most, fill, pad_last
+from .._backend.branches import either
+from .._backend.exports import exportable
+from .._backend.lookup import add_by_slot, take
+from .._backend.loops import scan
+from .._backend.shapes import AnyArray, Bool, Inexact, Int
+from .._backend.tracing import is_tracing, standard_promotion
 from .position import Position, chosen, distance, steps
 
 _FEW_POINTS, _MOST_TRIALS = 256, 32
@@ -126,19 +126,19 @@ def _sorted(arrays: Any, x: Position, usable: Array) -> tuple[Any, Position, Arr
 
 
 def line_up(
-    usable: Bool[Array, "*batch sample"], x: Position, arrays: Any, tolerance: float = 0, slack: Array | float = 0
+    usable: Bool[Array, "*batch sample"], x: Position, arrays: Any, relative: float = 0, tolerance: Array | float = 0
 ) -> tuple[Any, Int[Array, "*batch sample"], Int[Array, "*batch knot"], Knots]:
     """The `arrays` sorted by x; the knot of each of their entries; the first entry of each knot; and the knots.
 
-    An entry that is not usable has a knot past the end. Two x are one if they differ by at most the share `tolerance`
-    and the `slack`.
+    An entry that is not usable has a knot past the end. Two x are one if they differ by at most the share `relative`
+    and the `tolerance`.
     """
     size, x = usable.shape[-1], jax.tree.map(lambda part: xp.broadcast_to(part, usable.shape), x)
     placed, x = xp.isfinite(x.high), jax.tree.map(lambda part: xp.where(xp.isfinite(x.high), part, 0), x)
     disordered = (placed[..., 1:] & ~(placed[..., :-1] & (steps(x) > 0))).any()
     arrays, x, usable = either(disordered, _sorted, lambda *same: same, arrays, x, usable)
 
-    new = usable & ~pad_last(steps(x) <= (tolerance and tolerance * xp.abs(x.high[..., 1:])) + slack, 1, 0)
+    new = usable & ~pad_last(steps(x) <= (relative and relative * xp.abs(x.high[..., 1:])) + tolerance, 1, 0)
     count, slot = new.sum(-1, keepdims=True, dtype=np.int32), xp.cumsum(new.astype(np.int32), -1) - 1
     index, slot = xp.iota(np.int32, slot.shape, slot.ndim - 1), xp.where(usable, slot, size)
     source = take(add_by_slot(xp.where(new, index, 0), slot), xp.minimum(index, count - 1))

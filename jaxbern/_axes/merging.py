@@ -4,9 +4,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Domain
-from .._runtime import xp
-from .._runtime.arrays import epsilon, fill
+from .._backend import xp
+from .._backend.arrays import epsilon, fill
+from .arguments import Domain
 from .axis import Axis, Uneven
 from .frame import Frame
 from .knots import Knots, line_up

@@ -10,11 +10,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.arrays import fill, pad_last
-from .._runtime.branches import either
-from .._runtime.lookup import add_by_slot, take
-from .._runtime.shapes import Float, Inexact, Int
+from .._backend import xp
+from .._backend.arrays import fill, pad_last
+from .._backend.branches import either
+from .._backend.lookup import add_by_slot, take
+from .._backend.shapes import Float, Inexact, Int
 from .axis import Axis
 from .frame import Measures
 from .knots import Knots, line_up
@@ -32,12 +32,12 @@ def in_turns(x: Position, turns: Float[Array, "*#batch turn 1"], period: Positio
     return jax.tree.map(lambda part: part.reshape(*part.shape[:-2], part.shape[-2] * part.shape[-1]), x)
 
 
-def _from(first: Position, t: Position, period: Position, slack: Array | float = 0) -> tuple[Position, Array]:
-    """`t` within the turn that begins just `slack` before `first`, and how many turns later it was."""
+def _from(first: Position, t: Position, period: Position, tolerance: Array | float = 0) -> tuple[Position, Array]:
+    """`t` within the turn that begins just `tolerance` before `first`, and how many turns later it was."""
     (first, fixed), turns = xp.stop_gradient((first, t)), xp.zeros((), period.high.dtype)
     # Far away, the first quotient is rounded by more than a turn.
     for _ in range(2):
-        more = xp.floor((distance(first, fixed) + slack) / period.high)
+        more = xp.floor((distance(first, fixed) + tolerance) / period.high)
         fixed, turns = shifted(fixed, -more, period), turns + more
     return fixed, turns
 
@@ -59,44 +59,44 @@ def lowest(x: Position) -> Position:
     return Position(high, None if x.low is None else fill(x.high == high, x.low, np.inf).min(-1, keepdims=True))
 
 
-def blur(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
+def fold_tolerance(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
     """How far rounding can have parted two of these x that lie a whole number of turns apart."""
     reach = fill(xp.isfinite(x.high), xp.abs(x.high), 0).max(-1, keepdims=True) + measures.period.high
     return 4 * xp.stop_gradient(measures.rounding[0] * reach + measures.rounding[1])
 
 
-def seam_slack(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
+def seam_tolerance(x: Position, measures: Measures) -> Float[Array, "*#batch 1"]:
     """How far from a period after the first x the last may lie, and still close the cycle.
 
     Files hold x to a few decimals. Kept apart, the two samples would give the seam a slope of zero.
     """
     apart = xp.abs(steps(xp.stop_gradient(x)))
     least = fill(apart > 0, apart, np.inf).min(-1, keepdims=True, initial=np.inf)
-    return xp.maximum(blur(x, measures), xp.minimum(least / 100, measures.period.high / 1000))
+    return xp.maximum(fold_tolerance(x, measures), xp.minimum(least / 100, measures.period.high / 1000))
 
 
 def _with_seam_closed(x: Position, first: Position, measures: Measures) -> Position:
-    excess, slack = distance(first, xp.stop_gradient(x)) - measures.period.high, seam_slack(x, measures)
-    closes = (xp.abs(excess) <= slack) & ~(excess > slack).any(-1, keepdims=True)
+    excess, tolerance = distance(first, xp.stop_gradient(x)) - measures.period.high, seam_tolerance(x, measures)
+    closes = (xp.abs(excess) <= tolerance) & ~(excess > tolerance).any(-1, keepdims=True)
     return chosen(closes, _moving_with(shifted(first, 1, measures.period), chosen(closes, x, first)), x)
 
 
 def folded(x: Position, measures: Measures) -> Position:
     """Each x within one period from the lowest. Those that only rounding then keeps apart become equal."""
-    (x, _), placed, slack = alike(x, measures.period), xp.isfinite(x.high), blur(x, measures)
+    (x, _), placed, tolerance = alike(x, measures.period), xp.isfinite(x.high), fold_tolerance(x, measures)
     first = lowest(xp.stop_gradient(x))
     x = _with_seam_closed(x, first, measures)
 
     def fold(x: Position) -> Position:
         finite = chosen(placed, x, first)
-        own, turns = _from(first, finite, measures.period, slack)
-        own = chosen((turns == 0) | (distance(first, own) > slack), own, first)
+        own, turns = _from(first, finite, measures.period, tolerance)
+        own = chosen((turns == 0) | (distance(first, own) > tolerance), own, first)
         index = xp.iota(np.int32, x.high.shape, x.high.ndim - 1)
-        order, slot, _, knots = line_up(placed, own, index, slack=slack)
+        order, slot, _, knots = line_up(placed, own, index, tolerance=tolerance)
         merged = jax.tree.map(lambda part: add_by_slot(take(part, slot), order), knots.x)
         return chosen(placed, _moving_with(merged, finite), x)
 
-    return either((placed & (distance(first, x) >= measures.period.high - slack)).any(), fold, lambda same: same, x)
+    return either((placed & (distance(first, x) >= measures.period.high - tolerance)).any(), fold, lambda same: same, x)
 
 
 def closed(knots: Knots, period: Position) -> Knots:

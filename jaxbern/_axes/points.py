@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._arguments.inputs import as_real, in_native_order, unmasked
-from .._runtime.shapes import AnyArray
+from .._backend.shapes import AnyArray
 from .._zones import in_zone, name_of, to_utc
+from .arguments import as_real, in_native_order, unmasked
 
 
 def as_points(value: Any, name: str, zone: str | None = None) -> AnyArray:

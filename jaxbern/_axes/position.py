@@ -5,10 +5,10 @@ from typing import Any, Generic, NamedTuple
 import jax
 import numpy as np
 
-from .._runtime import xp
-from .._runtime.exports import exportable
-from .._runtime.lookup import take
-from .._runtime.shapes import AnyArray, Same
+from .._backend import xp
+from .._backend.exports import exportable
+from .._backend.lookup import take
+from .._backend.shapes import AnyArray, Same
 
 
 @exportable

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Domain, as_positive, as_real
-from .._runtime import xp
-from .._runtime.arrays import epsilon, is_known
-from .._runtime.cache import numbers
-from .._runtime.exports import exportable
-from .._runtime.kernels import kernel
-from .._runtime.shapes import AnyArray, Same
+from .._backend import xp
+from .._backend.arrays import epsilon, is_known
+from .._backend.cache import numbers
+from .._backend.exports import exportable
+from .._backend.kernels import kernel
+from .._backend.shapes import AnyArray, Same
 from .._zones import in_zone
+from .arguments import Domain, as_positive, as_real
 from .points import as_points
 from .position import Position, chosen, exact_sum, moved, steps
 
@@ -209,9 +209,9 @@ class Scale(NamedTuple):
             return self.locate(x, np.dtype(np.float64) if x.dtype.itemsize == 8 else dtype)
         position = self.locate(x, dtype)
         if dtype == np.float32 and position.low is not None:
-            blur = 2.0**-48 * np.abs(position.high[..., 1:])
+            resolution = 2.0**-48 * np.abs(position.high[..., 1:])
             with np.errstate(invalid="ignore"):
-                close = np.abs(np.diff(position.high) + np.diff(position.low)) < 1e3 * blur
+                close = np.abs(np.diff(position.high) + np.diff(position.low)) < 1e3 * resolution
             if close.any() and np.ma.filled(close & (x[..., 1:] != x[..., :-1]), False).any():
                 if jax.enable_x64.value:
                     return self.locate(x, np.dtype(np.float64))

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.integrate import simpson
 
-from .._arguments.inputs import MAX_DEGREE
-from .._batches.lists import piecewise, smooth
-from .._methods import surface
-from .._methods.fit import fit
-from .._methods.resampler import resampler
+from .._axes.arguments import MAX_DEGREE
+from .._batch.lists import piecewise, smooth
+from .._bernstein.fit import fit
+from .._bernstein.resampler import resampler
+from .._surface import methods as surface
 from . import answers, peers
 from .answers import distance
 from .batch import MOST_WEIGHTS, Batch

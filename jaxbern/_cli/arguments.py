@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._benchmark import FEWEST_SAMPLES, JOB_NAMES, MOST_SAMPLES
-from .._methods.options import Method
+from .._options.rules import Method
 from .._tables.options import separator
 
 MAX_POINTS = 10_000_000

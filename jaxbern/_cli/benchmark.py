@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._batches.process import use_dtype
+from .._batch.process import use_dtype
 from .._benchmark import FEWEST_SAMPLES, JOB_NAMES, MOST_SAMPLES, machine
 from .._benchmark.batch import of_splines, of_waves, spline_through
 from .._benchmark.run import Report, add_floor, add_job

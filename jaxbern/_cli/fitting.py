@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._batches import driver
-from .._batches.engine import Batch, Engine, TooManySamples
-from .._batches.findings import findings
-from .._methods.recipe import Recipe
-from .._results.collection import Collection, parts_of
+from .._batch import driver
+from .._batch.collection import Collection, parts_of
+from .._batch.engine import Batch, Engine, TooManySamples
+from .._batch.findings import findings
+from .._options.recipe import Recipe
 from .._tables.curves import Chunk, Form
 from .._tables.options import InputError, advise, count
 
@@ -21,7 +21,7 @@ _MISFIT = "warning: one polynomial cannot follow {share}; the residual of {name!
 _NOTES = {
     "rerouted": "{share} had gaps or uneven x, so -k does not apply: they were followed piecewise (first: {name!r})",
     "tied": "{share} had several samples at one x, which were averaged (first: {name!r})",
-    "wild": "left out wild samples of {share} (the most: {size:.0f}, of {name!r})",
+    "outliers": "left out wild samples of {share} (the most: {size:.0f}, of {name!r})",
     "empty": "warning: {share} had too few samples and gave no values (first: {name!r})",
     "detailed": _MISFIT + "--method piecewise, without -k",
     "noisy": _MISFIT + "jaxbern smooth for noise",

@@ -9,7 +9,7 @@ import shutil
 import sys
 
 from .._files import replacing
-from .._methods.options import Conflict, require_compatible
+from .._options.rules import Conflict, require_compatible
 from .._tables.curves import Curves
 from .._tables.options import LAYOUT_FLAGS, InputError, Options, advise
 from .._tables.read import read_curves

@@ -25,7 +25,7 @@ def _info(arguments: argparse.Namespace) -> None:
 
     import jax
 
-    from .._batches.process import use_dtype
+    from .._batch.process import use_dtype
 
     dtype = use_dtype(arguments.dtype)
     print(f"jaxbern {__version__}\npython {platform.python_version()}")
@@ -63,7 +63,7 @@ def _run(arguments: argparse.Namespace) -> None:
         _stop_by_exception()
         benchmark(arguments)
     elif arguments.command in ("info", "serve", "demo"):
-        from .._batches.disk_cache import disk_cache
+        from .._batch.disk_cache import disk_cache
 
         with disk_cache(not arguments.no_cache):
             _run_without_file(arguments)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._batches import driver
-from .._batches.padding import Planner
-from .._batches.regroup import as_collection
-from .._results.collection import ordinary_parts, parts_of
-from .._results.surface import Surface
+from .._batch import driver
+from .._batch.collection import ordinary_parts, parts_of
+from .._batch.padding import Planner
+from .._batch.regroup import as_collection
 from .._storage.archive import Archive, ArchiveWriter, require_each_once
+from .._surface.result import Surface
 from .._tables.curves import Chunk, Form
 from .._tables.dates import Axis
 from .._tables.formats.arrow import read_frame

@@ -7,8 +7,8 @@ from typing import IO, Protocol
 import numpy as np
 import polars as pl
 
-from .._batches import driver
-from .._batches.driver import Question, ask
+from .._batch import driver
+from .._batch.driver import Question, ask
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form

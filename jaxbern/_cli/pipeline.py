@@ -10,11 +10,11 @@ from typing import IO
 
 import numpy as np
 
-from .._batches.disk_cache import disk_cache
-from .._batches.padding import rows_within
-from .._batches.process import use_dtype
-from .._methods.recipe import Recipe
-from .._runtime.routes import working_through
+from .._backend.routes import working_through
+from .._batch.disk_cache import disk_cache
+from .._batch.padding import rows_within
+from .._batch.process import use_dtype
+from .._options.recipe import Recipe
 from .._storage.archive import Archive, ArchiveWriter
 from .._tables.curves import Curves, Form
 from .._tables.options import InputError, count

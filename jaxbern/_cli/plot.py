@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._batches import driver
-from .._batches.driver import Question, ask
-from .._results.collection import Collection, on_host, parts_of
+from .._batch import driver
+from .._batch.collection import Collection, on_host, parts_of
+from .._batch.driver import Question, ask
 from .._tables.curves import Form
 from .fitting import Fitted
 
@@ -109,14 +109,16 @@ class Plot:
 
     def _draw_doubts(self, example: _Example, fitted: np.ndarray, top: Any) -> None:
         assert example.values is not None
-        errors, wild, x = example.info["standard_error"], example.info["outliers"], example.x
+        errors, is_outlier, x = example.info["standard_error"], example.info["outliers"], example.x
         first, last = driver.ends(example.curve)[0]
         inside = np.flatnonzero((x >= first) & (x <= last))
         inside = inside[np.argsort(x[inside])][:: len(inside) // _MOST_MARKERS + 1]
         band = (fitted[inside] + side * _BAND * errors[inside] for side in (-1, 1))
         top.fill_between(self._shown(x[inside]), *band, color="C0", alpha=0.25, linewidth=0, label="95% band")
-        if wild.any():
-            top.plot(self._shown(x[wild]), example.values[wild], "x", color="C3", markersize=5, label="outliers")
+        if is_outlier.any():
+            top.plot(
+                self._shown(x[is_outlier]), example.values[is_outlier], "x", color="C3", markersize=5, label="outliers"
+            )
 
     def _shown(self, x: np.ndarray) -> np.ndarray:
         seconds = {"date": 86400, "timestamp": 1}.get(self._form.axis.kind)

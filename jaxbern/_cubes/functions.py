@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments.inputs import Extrapolate, as_extrapolation, as_flag, as_integer
-from .._batches import arrays
-from .._methods.recipe import LENGTHS, Recipe
+from .._axes.arguments import Extrapolate, as_extrapolation, as_flag, as_integer
+from .._batch import arrays
+from .._options.recipe import LENGTHS, Recipe
 from .attributes import Quantity
 from .axis import Along, kind_of
 from .bins import Bins, own_bins

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments.inputs import Extrapolate, as_extrapolation, as_integer
-from .._batches import grids
+from .._axes.arguments import Extrapolate, as_extrapolation, as_integer
+from .._batch import grids
 from .axis import Along, kind_of
 from .functions import settings_for
 from .points import OfDimensions

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._batches import arrays
+from .._batch import arrays
 from .attributes import Quantity, method_along, still_true
 from .axis import Along, as_index
 from .bins import Bins, bounds_name

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._methods.options import OPTIONS
+from .._options.rules import OPTIONS
 from .attributes import Quantity, still_true
 from .axis import Along, in_utc, read_points
 from .bins import bounds_name

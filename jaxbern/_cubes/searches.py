@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._arguments.inputs import as_integer
+from .._axes.arguments import as_integer
 from .axis import Along, kind_of
 from .functions import settings_for
 from .variables import POINT, applied, new_x

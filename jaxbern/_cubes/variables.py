@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._arguments.accuracy import warn
-from .._batches import arrays
+from .._axes.accuracy import warn
+from .._batch import arrays
 from .attributes import SAME, Quantity, holds_flags, still_true
 from .axis import ZONE, Along
 from .bins import bounds_name

@@ -8,17 +8,17 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._arguments.inputs import Extrapolate
-from .._pieces import calculus
-from .._pieces.base import Pieces
-from .._runtime import xp
-from .._runtime.arrays import at_most, columns_from, fill, is_known, matmul
-from .._runtime.branches import either
-from .._runtime.kernels import effort_of, kernel
-from .._runtime.library import as_outside
-from .._runtime.loops import in_turn
-from .._runtime.records import replace
-from .._runtime.shapes import AnyArray, Float, Inexact, Int
+from .._axes.arguments import Extrapolate
+from .._backend import xp
+from .._backend.arrays import at_most, columns_from, fill, is_known, matmul
+from .._backend.branches import either
+from .._backend.kernels import effort_of, kernel
+from .._backend.library import as_outside
+from .._backend.loops import in_turn
+from .._backend.records import replace
+from .._backend.shapes import AnyArray, Float, Inexact, Int
+from .._curve import calculus
+from .._curve.pieces import Pieces
 from .even import Stencilled
 
 # Bins go into the product in groups that span about so many samples, and hold from 8 to 64 bins.

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.arrays import fill, pad_last
-from .._runtime.lookup import take, with_run
-from .._runtime.shapes import Float, Int
+from .._backend import xp
+from .._backend.arrays import fill, pad_last
+from .._backend.lookup import take, with_run
+from .._backend.shapes import Float, Int
 from .windows import Form
 
 # An end is even if its longest step is within this factor of its shortest.

@@ -9,19 +9,19 @@ from jax import Array
 
 from .._axes.axis import Even
 from .._axes.position import Position, distance
-from .._pieces import powers
-from .._pieces.base import Pieces
-from .._pieces.integrals import gauss_rule
-from .._pieces.programs import few_curves_at_a_time
-from .._runtime import xp
-from .._runtime.arrays import at_most
-from .._runtime.blocks import NUMPY_VALUES, each_at_own_points
-from .._runtime.fusion import stored
-from .._runtime.lookup import take
-from .._runtime.records import record, replace, static
-from .._runtime.routes import Effort
-from .._runtime.shapes import Inexact
-from .._runtime.tracing import is_tracing
+from .._backend import xp
+from .._backend.arrays import at_most
+from .._backend.blocks import NUMPY_VALUES, each_at_own_points
+from .._backend.fusion import stored
+from .._backend.lookup import take
+from .._backend.records import record, replace, static
+from .._backend.routes import Effort
+from .._backend.shapes import Inexact
+from .._backend.tracing import is_tracing
+from .._curve import powers
+from .._curve.integrals import gauss_rule
+from .._curve.pieces import Pieces
+from .._curve.programs import few_curves_at_a_time
 from . import product, scattered
 from .stencil import Places, Stencil, kind_of, table, weighted_sum
 

@@ -16,11 +16,11 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import polynomial
 
-from .._runtime import xp
-from .._runtime.arrays import combined
-from .._runtime.cache import cached
-from .._runtime.fusion import divided
-from .._runtime.shapes import Float
+from .._backend import xp
+from .._backend.arrays import combined
+from .._backend.cache import cached
+from .._backend.fusion import divided
+from .._backend.shapes import Float
 from .windows import Form
 
 

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.arrays import epsilon, fill
-from .._runtime.fusion import divided, ramp, stored
-from .._runtime.shapes import Bool, Float, Int
+from .._backend import xp
+from .._backend.arrays import epsilon, fill
+from .._backend.fusion import divided, ramp, stored
+from .._backend.shapes import Bool, Float, Int
 from .hermite import Bubble
 from .windows import Cells, Differences, Form
 
@@ -77,8 +77,8 @@ def _usable(values: list[Array], size: Array, needed: Array) -> list[Array]:
     return [fill(keep, each, 0) for each in values]
 
 
-def _mixed(safe: Array, wild: Array, share: Array) -> Array:
-    change = wild - safe
+def _mixed(safe: Array, full: Array, share: Array) -> Array:
+    change = full - safe
     return safe + share * _usable([change], change, share)[0]
 
 
@@ -118,7 +118,7 @@ def _by_samples(
     near = _Near.of(cells, differences)
     width, (left, right) = near.widths[..., 2:-2], _runs(near.bends, 2)
     jumps, least = xp.abs(right - left), xp.minimum(xp.abs(left), xp.abs(right))
-    # Beside a short step, noise makes both parabolas wild. So the range of the samples caps the room, unless four
+    # Beside a short step, noise makes both parabolas steep. So the range of the samples caps the room, unless four
     # bends agree on a peak between them. The parabola of a running sum lies between two means, and needs no cap.
     steady = least[..., 1:-1] - functools.reduce(xp.add, _runs(jumps, 3)) / 2
     cap = fill(

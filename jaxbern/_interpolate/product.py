@@ -4,12 +4,12 @@ from typing import Any
 
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.arrays import at_most, matmul
-from .._runtime.branches import either
-from .._runtime.lookup import take, take_rows
-from .._runtime.shapes import Float, Inexact, Int
-from .._runtime.tracing import is_tracing
+from .._backend import xp
+from .._backend.arrays import at_most, matmul
+from .._backend.branches import either
+from .._backend.lookup import take, take_rows
+from .._backend.shapes import Float, Inexact, Int
+from .._backend.tracing import is_tracing
 from .stencil import Places, Stencil, kind_of, spread, table, weighted_sum
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from .._runtime import xp
-from .._runtime.blocks import by_points
-from .._runtime.cache import cached
-from .._runtime.lookup import take_runs
-from .._runtime.shapes import Float, Inexact, Int
+from .._backend import xp
+from .._backend.blocks import by_points
+from .._backend.cache import cached
+from .._backend.lookup import take_runs
+from .._backend.shapes import Float, Inexact, Int
 from .stencil import Stencil, spread, table, weighted
 
 

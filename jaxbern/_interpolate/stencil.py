@@ -15,14 +15,14 @@ from numpy.polynomial import polynomial as power
 
 from .._axes.knots import Knots
 from .._axes.position import Position
-from .._kernels.basis import node_matrix
-from .._kernels.iteration import prepare
-from .._runtime import xp
-from .._runtime.arrays import fill, matmul
-from .._runtime.cache import cached
-from .._runtime.exports import exportable
-from .._runtime.library import as_outside
-from .._runtime.shapes import AnyArray, Float, Inexact, Int
+from .._backend import xp
+from .._backend.arrays import fill, matmul
+from .._backend.cache import cached
+from .._backend.exports import exportable
+from .._backend.library import as_outside
+from .._backend.shapes import AnyArray, Float, Inexact, Int
+from .._bernstein.iteration import prepare
+from .._curve.polynomial.basis import node_matrix
 from . import hermite
 from .table import table as interpolating
 from .windows import Form
@@ -138,6 +138,6 @@ def spread(
     samples: Inexact[Array, "*batch sample"], matrix: Float[AnyArray, "sample point"]
 ) -> Inexact[Array, "*batch point"]:
     """`weighted`, for a product with a matrix."""
-    sound = xp.isfinite(samples)
-    spoiled = matmul((~sound).astype(matrix.dtype), matrix != 0) > 0
-    return fill(~spoiled, matmul(xp.where(sound, samples, 0), matrix))
+    valid = xp.isfinite(samples)
+    spoiled = matmul((~valid).astype(matrix.dtype), matrix != 0) > 0
+    return fill(~spoiled, matmul(xp.where(valid, samples, 0), matrix))

@@ -8,14 +8,14 @@ from jax import Array
 from .._axes.axis import Uneven
 from .._axes.knots import Knots
 from .._axes.position import steps
-from .._pieces import powers
-from .._runtime import xp
-from .._runtime.arrays import fill, pad_last
-from .._runtime.blocks import in_blocks_of_curves, sliding
-from .._runtime.fusion import divided, stored
-from .._runtime.lookup import take, with_run
-from .._runtime.loops import mapped
-from .._runtime.shapes import Float, Inexact
+from .._backend import xp
+from .._backend.arrays import fill, pad_last
+from .._backend.blocks import in_blocks_of_curves, sliding
+from .._backend.fusion import divided, stored
+from .._backend.lookup import take, with_run
+from .._backend.loops import mapped
+from .._backend.shapes import Float, Inexact
+from .._curve import powers
 from . import hermite, limiter
 from .ends import Ends
 from .windows import Cells, Differences, Form, divided_differences, newton_terms, taylor_series

@@ -8,23 +8,23 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from .._arguments.inputs import owned
 from .._axes import periodic
+from .._axes.arguments import owned
 from .._axes.axis import Uneven
 from .._axes.frame import Frame, Measures, measures_of
 from .._axes.knots import Knots, arrange, needs_arranging
 from .._axes.position import Position, distance
-from .._pieces.table import Table
-from .._runtime import xp
-from .._runtime.arrays import is_traced, summary
-from .._runtime.blocks import automatic_sharding, in_blocks_of_curves
-from .._runtime.branches import either
-from .._runtime.kernels import kernel, rearranged
-from .._runtime.lookup import take
-from .._runtime.records import record, replace, static
-from .._runtime.routes import Effort
-from .._runtime.shapes import AnyArray
-from .._runtime.tracing import is_tracing
+from .._backend import xp
+from .._backend.arrays import is_traced, summary
+from .._backend.blocks import automatic_sharding, in_blocks_of_curves
+from .._backend.branches import either
+from .._backend.kernels import kernel, rearranged
+from .._backend.lookup import take
+from .._backend.records import record, replace, static
+from .._backend.routes import Effort
+from .._backend.shapes import AnyArray
+from .._backend.tracing import is_tracing
+from .._curve.table import Table
 from .table import table
 from .windows import Form
 

@@ -14,10 +14,10 @@ from typing import Literal, NamedTuple
 
 from jax import Array
 
-from .._runtime.arrays import fill
-from .._runtime.exports import exportable
-from .._runtime.fusion import divided
-from .._runtime.shapes import Float, Int
+from .._backend.arrays import fill
+from .._backend.exports import exportable
+from .._backend.fusion import divided
+from .._backend.shapes import Float, Int
 
 # A one-sided window of degree 8 would amplify the noise of the last few samples five times.
 DEFAULT_DEGREE, DEFAULT_END_DEGREE = 8, 5
@@ -62,7 +62,7 @@ class Form(NamedTuple):
         return max((self.degree + 1) // 2, 3)
 
     @property
-    def rival(self) -> "Form":
+    def lower_order(self) -> "Form":
         """Plain windows of a lower degree, whose distance from these estimates their error."""
         return Form(max(self.degree - 2, 1), max(self.end_degree - 2, 1), spare=2)
 

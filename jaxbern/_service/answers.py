@@ -11,9 +11,9 @@ from fastapi import Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic_core import to_json
 
+from .._backend.checkpoints import checkpoint
+from .._curve.questions import Peaks
 from .._npy import write_header
-from .._results.questions import Peaks
-from .._runtime.checkpoints import checkpoint
 from .limits import Refusal
 from .openapi import JSON, NPY, ROUTES
 from .tasks import Polynomials, Work

@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl
 import numpy as np
 from pydantic import ValidationError
 
+from .._backend.checkpoints import checkpoint
 from .._npy import read_header
-from .._runtime.checkpoints import checkpoint
 from . import limits, schemas
 from .limits import Refusal, require
 

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from .._runtime.checkpoints import checkpoint
+from .._backend.checkpoints import checkpoint
 from . import limits, schemas
 from .decoding import ARRAYS, Decoded, Table
 from .limits import Refusal, require

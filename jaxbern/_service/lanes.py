@@ -16,7 +16,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .._runtime.checkpoints import supervised
+from .._backend.checkpoints import supervised
 from . import limits
 from .limits import require
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._arguments.inputs import MAX_DEGREE
+from .._axes.arguments import MAX_DEGREE
 
 JSON_BYTES = 32 * 2**20
 NPY_BYTES = 256 * 2**20

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
-from .._methods.options import Envelope, Monotone
-from .._methods.recipe import MAX_SMOOTH_DEGREE
+from .._options.recipe import MAX_SMOOTH_DEGREE
+from .._options.rules import Envelope, Monotone
 from . import limits
 from .limits import Refusal
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import jax
 
-from .._batches.process import use_dtype
-from .._runtime import routes
+from .._backend import routes
+from .._batch.process import use_dtype
 from .limits import Settings
 
 TOKEN_VARIABLE = "JAXBERN_TOKEN"

@@ -8,17 +8,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._arguments.accuracy import extrapolation_trouble
-from .._arguments.inputs import Extrapolate
-from .._batches import prepared, requests
-from .._batches.driver import Question
-from .._batches.padding import widened
-from .._batches.requests import Request, size_class
-from .._methods.options import OPTIONS, Conflict
-from .._methods.orders import rounding_trouble
-from .._methods.recipe import Recipe
-from .._pieces.evaluation import nan_outside
-from .._results.questions import Peaks
+from .._axes.accuracy import extrapolation_trouble
+from .._axes.arguments import Extrapolate
+from .._batch import prepared, requests
+from .._batch.driver import Question
+from .._batch.padding import widened
+from .._batch.requests import Request, size_class
+from .._bernstein.orders import rounding_trouble
+from .._curve.evaluation import nan_outside
+from .._curve.questions import Peaks
+from .._options.recipe import Recipe
+from .._options.rules import OPTIONS, Conflict
 from . import limits, schemas
 from .decoding import Decoded, Table
 from .limits import Refusal, require

@@ -12,17 +12,17 @@ from typing import IO, Any
 import jax
 import numpy as np
 
-from .._arguments.inputs import as_integer
-from .._batches.regroup import as_collection, as_one_result
+from .._axes.arguments import as_integer
+from .._backend.library import in_callers_library
+from .._batch.collection import Collection, ordinary_parts
+from .._batch.parts import Part
+from .._batch.regroup import as_collection, as_one_result
+from .._curve.curve import Curve, with_arrays
+from .._curve.encoded import Arrays, Encoded
 from .._files import replacing
 from .._npy import read_header
-from .._results.collection import Collection, ordinary_parts
-from .._results.curve import Curve
-from .._results.encoded import Arrays, Encoded
-from .._results.encoding import decode, encode
-from .._results.parts import Part, with_arrays
-from .._results.surface import Surface
-from .._runtime.library import in_callers_library
+from .._surface.result import Surface
+from .encoding import decode, encode
 
 FORMAT, VERSION = "jaxbern", 5
 _HEADER = "header.json"

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import numbers
 
 import jaxbern as jb
-from jaxbern._batches import engine
-from jaxbern._batches.padding import Planner
-from jaxbern._runtime import routes
+from jaxbern._backend import routes
+from jaxbern._batch import engine
+from jaxbern._batch.padding import Planner
 
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate\nBufferAssignment")
 

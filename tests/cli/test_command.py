@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 from references import numbers, recurrence, recurrence_values
 
 import jaxbern as jb
+from jaxbern._backend import programs
 from jaxbern._cli import pipeline
-from jaxbern._runtime import programs
 from jaxbern._tables.output import csv_and_parquet
 
 DESCENDING = "x,y\n10,0\n8,1\n6,4\n4,9\n2,16\n"

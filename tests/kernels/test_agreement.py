@@ -16,8 +16,8 @@ from kinds import COLLECTIONS, ROUTES, SAMPLES, UNEVEN, VARIANTS, curves
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
-from jaxbern._batches import prepared
-from jaxbern._runtime import arrays, kernels
+from jaxbern._backend import arrays, kernels
+from jaxbern._batch import prepared
 
 EVERY_KIND = ROUTES | COLLECTIONS | VARIANTS
 # These run the programs of other kinds, at other shapes.
@@ -76,7 +76,14 @@ def surfaces(y):
 def on_device(y):
     x, t = jnp.asarray(UNEVEN, y.dtype), jnp.asarray(T, y.dtype)
     linear = jb.piecewise(many(y), 2, x=x, adaptive=False)
-    return linear(t), linear.support, jb.smooth(y, x, degree=2, weights=1 + x)(t)
+    listed = COLLECTIONS["uneven collection"](y)
+    return (
+        linear(t),
+        linear.support,
+        listed(t),
+        jb.piecewise(y, 1, x=jnp.asarray(EVEN, y.dtype))(t),
+        jb.smooth(y, x, degree=2, weights=1 + x)(t),
+    )
 
 
 def traced(y):
@@ -95,7 +102,10 @@ def from_leaves(y):
 
 
 def stored(_):
-    return [jb.load(Path(__file__).parents[1] / "stored" / f"{name}.jb")(T) for name in ("v2-uneven", "v3-spline")]
+    return [
+        jb.load(Path(__file__).parents[1] / "stored" / f"{name}.jb")(T)
+        for name in ("v2-uneven", "v3-spline", "v4-polynomial")
+    ]
 
 
 def many(y):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import scipy_basis
 
 import jaxbern as jb
-from jaxbern._kernels.ladder import Ladder
+from jaxbern._bernstein.ladder import Ladder
 
 T = np.linspace(0, 1, 1501)
 

@@ -12,8 +12,8 @@ from scipy.interpolate import BSpline
 from smoothing import noise, smoothed
 
 import jaxbern as jb
-from jaxbern._kernels.smoothing import spline
-from jaxbern._runtime.kernels import kernel
+from jaxbern._backend.kernels import kernel
+from jaxbern._smooth import spline
 
 T = np.linspace(0, 1, 401)
 X = np.concatenate([[0], np.sort(np.random.default_rng(0).uniform(size=58)), [1]])

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import rms
 from smoothing import noise, smoothed
 
-from jaxbern._kernels.smoothing.contrasts import at_every_scale
-from jaxbern._runtime.kernels import kernel
+from jaxbern._backend.kernels import kernel
+from jaxbern._smooth.contrasts import at_every_scale
 
 X, INDEX, Z = np.linspace(0, 1, 100), np.arange(100), noise(24, 100)
 GRIDS = {

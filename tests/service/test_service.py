@@ -18,7 +18,7 @@ from references import recurrence, recurrence_values
 from servers import connect, metric, npy, running
 
 import jaxbern as jb
-from jaxbern._batches import prepared
+from jaxbern._batch import prepared
 from jaxbern._service.batcher import Batcher
 from jaxbern._service.server import checked_address
 from jaxbern._service.tasks import Polynomials, Work

@@ -15,7 +15,7 @@ GOOD = {"samples": [0, 1, 2], "k": 2}
 FAULTS = """
 import os, time, jax
 from jaxbern._batches import padding, prepared
-from jaxbern._runtime.checkpoints import checkpoint
+from jaxbern._backend.checkpoints import checkpoint
 from jaxbern._service import limits
 real, limits.STUCK_SECONDS = prepared.value_blocks, 0.5
 def faulty(samples, *rest):
@@ -45,8 +45,8 @@ def held(self, call, order=Compiler.order):
     order(self, wait_and_call)
 Compiler.order = held
 # Even so small a request then counts towards compiling.
-import jaxbern._runtime.kernels
-jaxbern._runtime.kernels._ROUND_TRIP = 0
+import jaxbern._backend.kernels
+jaxbern._backend.kernels._ROUND_TRIP = 0
 """
 
 

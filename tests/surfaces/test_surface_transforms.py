@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxbern as jb
-from jaxbern._runtime import blocks
+from jaxbern._backend import blocks
 
 pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 

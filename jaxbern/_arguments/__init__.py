@@ -1,1 +1,0 @@
-"""Turns what callers pass into arrays and static values, and says what is wrong or doubtful about it."""

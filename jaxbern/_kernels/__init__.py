@@ -1,1 +1,0 @@
-"""Array formulas: bases, evaluation and the iteration. Nothing here validates its input."""

@@ -1,0 +1,60 @@
+"""The flexibility with which the spline halves the waves of a given period.
+
+Where samples lie densely, with a weight of `density` for each unit of x, the spline keeps this share of a frequency w:
+
+    1 / (1 + w^6 density step / flexibility)
+
+The density is taken around each cell, so that the filter is the same where samples are many and where they are few.
+"""
+
+import math
+from typing import Any
+
+from jax import Array
+
+from .._backend import xp
+from .._backend.arrays import fill, padded_rows
+from .._backend.fusion import clamped, quotient, smaller
+from .._backend.loops import sweep
+from .._backend.shapes import Float
+from .samples import SPAN, Arranged, widths
+
+# A cell's part in the density falls by a factor of e over this share of the period.
+_REACH = 0.35
+# Samples that lie in clumps hold a wave less well than even ones. With this allowance for the spread of the steps, on
+# random x the wave is as much too high at the samples as it is too low between them.
+_CLUMPING = 0.15
+
+
+def _nearby(values: Float[Array, "cell #curve"], fading: Float[Array, "cell #curve"]) -> Float[Array, "cell #curve"]:
+    """Sums around each cell. A term fades by that factor over each half of a cell that lies between."""
+
+    def carry(state: Any, cell: Any) -> tuple[Any, Any]:
+        value, fade = cell
+        total = state[0] * fade + value
+        return (total * fade,), [total]
+
+    start = (xp.zeros_like(values[0] * fading[0]),)
+    before, after = (sweep(carry, start, (values, fading), reverse)[1][:, 0] for reverse in (False, True))
+    return before + after - values
+
+
+def _on_a_grid(angle: Array) -> Array:
+    """A wave that turns by this angle from one sample to the next is penalised this many times as much."""
+    half = clamped(angle, 1e-3, math.pi) / 2
+    sine = xp.sin(half)
+    return xp.integer_power(sine / half, 6) / (1 - sine**2 * (2 / 3)) ** 2
+
+
+def flexibility(arranged: Arranged, period: Float[Array, "#curve 1"]) -> Float[Array, "cell #curve"]:
+    """`period` is in the coordinates of x."""
+    steps, length = arranged.steps, widths(arranged.knots)[1]
+    frequency = clamped((length / period)[:, 0].astype(steps.dtype) * (2 * math.pi / SPAN), 1e-6, 1e6)
+    fading = xp.exp(-steps * frequency / (4 * math.pi * _REACH))
+    weights = fill(steps > 0, arranged.weights + padded_rows(arranged.weights, -1, 1), 0) / 2
+    # A long gap says no more of the density beside it than a short one does.
+    angles = smaller(steps * frequency, 2 * math.pi)
+    cells, room, squares = (_nearby(each, fading) for each in ((steps > 0).astype(steps.dtype), angles, angles**2))
+    mean = quotient(room, cells)
+    penalty = _on_a_grid(mean) * (1 + _CLUMPING * (quotient(squares, room) - mean)) * xp.integer_power(frequency, 5)
+    return clamped(quotient(steps * room * penalty, _nearby(weights, fading)), 1e-30, 1e30)
