@@ -17,7 +17,7 @@ from .._options.info import Info
 from .._options.recipe import Recipe
 from .._smooth.smooth import smooth
 from .collection import Collection
-from .padding import Planner, Rows, Shape, on_devices, padded, repeating_last, shared_if_alike, widened
+from .padding import Planner, Rows, Shape, grouped, on_devices, padded, repeating_last, shared_if_alike, widened
 from .parts import Part, gathered, on_own_ranges
 
 _Block = tuple[Curve, Info | None]
@@ -105,12 +105,7 @@ class Engine:
         grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])[rows]
         if (grids == grids[0]).all() and (self._recipe.needs_even or self._planner.specialises(len(rows))):
             return [(rows, grids[0, :2])]
-        if not self._recipe.needs_even:
-            return []
-        distinct, which, counts = np.unique(grids, axis=0, return_inverse=True, return_counts=True)
-        return list(
-            zip(np.split(rows[np.argsort(which, kind="stable")], counts.cumsum()[:-1]), distinct[:, :2], strict=True)
-        )
+        return [(rows[own], grid[:2]) for own, grid in grouped(grids)] if self._recipe.needs_even else []
 
     def _ends(self, batch: Batch) -> AnyArray:
         if batch.x is None:

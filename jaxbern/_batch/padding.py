@@ -179,6 +179,12 @@ def on_devices(tree: Result) -> Result:
     return with_arrays(lambda arrays: jax.device_put(arrays, by_rows), tree)
 
 
+def grouped(keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each distinct row of `keys`: where it stands, and the row."""
+    distinct, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return zip(np.split(np.argsort(which, kind="stable"), counts.cumsum()[:-1]), distinct, strict=True)
+
+
 def shared_if_alike(x: np.ndarray) -> np.ndarray:
     """One row in place of rows that are all the same."""
     # The last row is tried first, which nearly always settles it.

@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
     curves: Curve
     rows: np.ndarray
-    # [row, 2]: in a stored part, each curve's own domain, if they differ.
+    # [row, 2]: in a part that was stored up to version 4, each curve's own domain, if they differ.
     domains: np.ndarray | None = None
 
     @property
@@ -50,6 +50,14 @@ class Part(NamedTuple):
     def even_samples(self) -> int | None:
         """How many each curve has, if they share an even grid."""
         return self.curves.coefficients.shape[-1] if isinstance(self.curves, Bernstein | Piecewise) else None
+
+    @property
+    def interpolating_degree(self) -> Any:
+        """The `degree` with which `piecewise` makes these curves of their coefficients, if it does."""
+        pieces = self.curves._kind
+        if isinstance(self.curves, Piecewise) and pieces.hold_constants and pieces.stencil.k == np.inf:
+            return "auto" if pieces.stencil.form.is_default else pieces.stencil.degree
+        return None
 
     @property
     def time(self) -> tuple[str, str] | None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._axes.arguments import as_domain
 from .._curve.curve import Curve, pieces_in, with_arrays
+from .._interpolate.piecewise import piecewise
 from .collection import Collection
-from .padding import Planner, Shape, on_devices, repeating_last
-from .parts import Part, stretched
+from .padding import Planner, Shape, grouped, on_devices, repeating_last
+from .parts import Part, on_own_ranges, stretched
 
 
 def as_one_result(parts: Sequence[Part]) -> Curve | None:
@@ -58,9 +59,13 @@ def _merged(parts: Iterable[Part]) -> list[Part]:
 
 
 def _by_domain(part: Part) -> Iterator[Part]:
+    """Up to version 4, one part could hold even curves that each have their own domain."""
     if part.domains is None:
         yield part
-        return
-    domains, which = np.unique(part.domains, axis=0, return_inverse=True)
-    for index, domain in enumerate(domains):
-        yield Part(stretched(part.curves[which == index], as_domain(domain)[0]), part.rows[which == index])
+    elif degree := part.interpolating_degree:
+        samples = part.curves.coefficients
+        x = np.linspace(part.domains[:, 0], part.domains[:, 1], samples.shape[-1], axis=-1)
+        yield Part(on_own_ranges(piecewise(samples, degree, x=x)), part.rows)
+    else:
+        for rows, domain in grouped(part.domains):
+            yield Part(stretched(part.curves[rows], as_domain(domain)[0]), part.rows[rows])

@@ -14,7 +14,7 @@ from .._axes.arguments import MAX_ANTIDERIVATIVE, Extrapolate, as_integer
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
 from .._backend import xp
-from .._backend.arrays import is_known
+from .._backend.arrays import at_most, is_known
 from .._backend.kernels import rearranged
 from .._backend.library import as_outside, in_callers_library
 from .._backend.records import replace
@@ -331,7 +331,8 @@ def with_arrays(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
 def _moved(pieces: Pieces, move: Callable[[Array], Array]) -> Pieces:
     """An axis that all curves share stays shared."""
     rank, axis = len(pieces.batch_shape), pieces.axis
-    if any(size != 1 for leaf in jax.tree.leaves(axis) for size in leaf.shape[:rank]):
+    is_shared = all(size == 1 for leaf in jax.tree.leaves(axis) for size in leaf.shape[:rank])
+    if not is_shared or at_most(pieces.batch_shape, 1):
         return jax.tree.map(move, pieces.in_rows())
     moved = jax.tree.map(move, replace(pieces, axis=None))
     return replace(

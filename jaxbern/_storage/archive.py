@@ -45,9 +45,7 @@ class ArchiveWriter(contextlib.AbstractContextManager["ArchiveWriter"]):
             np.lib.format.write_array(file, np.asarray(array, order="C"), allow_pickle=False)
 
     def add_part(self, part: Part, **extra: np.ndarray) -> None:
-        self.add_curves(
-            part.curves, rows=part.rows, **({} if part.domains is None else {"domains": part.domains}), **extra
-        )
+        self.add_curves(part.curves, rows=part.rows, **extra)
 
     def add_curves(self, curve: Curve | Surface, **extra: np.ndarray) -> None:
         description, arrays = encode(curve)

@@ -104,7 +104,7 @@ def from_leaves(y):
 def stored(_):
     return [
         jb.load(Path(__file__).parents[1] / "stored" / f"{name}.jb")(T)
-        for name in ("v2-uneven", "v3-spline", "v4-polynomial")
+        for name in ("v2-uneven", "v3-spline", "v3-polynomial")
     ]
 
 
