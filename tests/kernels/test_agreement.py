@@ -81,6 +81,7 @@ def on_device(y):
         linear(t),
         linear.support,
         listed(t),
+        jb.Bernstein(jnp.asarray(y))(t),
         jb.piecewise(y, 1, x=jnp.asarray(EVEN, y.dtype))(t),
         jb.smooth(y, x, degree=2, weights=1 + x)(t),
     )

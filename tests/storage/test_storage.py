@@ -52,6 +52,27 @@ def test_version_4_of_tables_sums_and_one_smoothing_polynomial(name, expected):
     assert_allclose(jb.load(STORED / f"v4-{name}.jb")(T), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("version", [4, 5])
+def test_uneven_samples_and_means(version):
+    """The integrals of t^3 and of -t^3 with a gap, and the means of t^2. Version 4 holds samples, and 5 a table."""
+    assert_allclose(jb.load(STORED / f"v{version}-uneven.jb")(T), [T**4 / 4, -(T**4) / 4], atol=1e-12)
+    assert_allclose(jb.load(STORED / f"v{version}-means.jb")(T), T**2, atol=1e-12)
+
+
+def test_version_4_of_even_curves_on_their_own_domains():
+    ends = np.array([(0, 2), (1, 3), (-1, 2), (0, 2), (5, 6)])
+    sines = jb.load(STORED / "v4-domains.jb")
+    assert_allclose(sines(ends, per_curve=True), np.sin(ends), atol=1e-12)
+    assert_allclose(sines.integrate(), np.cos(ends) @ [1, -1], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("even", 3 * T**2), ("smooth", 1 + 2 * T), ("list", [T**3, [0, 0.3**3, np.nan]])]
+)
+def test_version_5_of_the_types_that_changed(name, expected):
+    assert_allclose(jb.load(STORED / f"v5-{name}.jb")(T), expected, atol=1e-12)
+
+
 def test_version_4_of_a_surface():
     """u^2 + 3 days, smoothed along the days. The second has a period."""
     f, day = jb.load(STORED / "v4-surface.jb"), np.datetime64("2024-01-03")
