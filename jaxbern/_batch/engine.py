@@ -11,6 +11,7 @@ from .._axes.arguments import MAX_DEGREE, as_domain
 from .._backend.arrays import is_known
 from .._backend.shapes import AnyArray
 from .._bernstein.fit import fit
+from .._bernstein.result import on_own_domains
 from .._curve.curve import Curve
 from .._interpolate.piecewise import piecewise
 from .._options.info import Info
@@ -91,28 +92,30 @@ class Engine:
         if self._recipe.method == "polynomial" and (longest := even_lengths.max(initial=0)) > MAX_DEGREE + 1:
             raise TooManySamples(f"one polynomial takes {MAX_DEGREE + 1} samples at most, not {longest}")
         left = np.ones(len(even_lengths), bool)
-        for rows, ends in self._on_one_grid(batch, even_lengths):
+        for rows, ends in self._alike(batch, even_lengths):
             left[rows], work = False, functools.partial(self._even, batch, ends)
             yield from self._planner.run("even", rows, even_lengths[rows], work, keep_width=True)
         if len(rows := np.flatnonzero(left)):
             lengths = np.maximum(batch.widths[rows], 2)
             yield from self._planner.run("any x", rows, lengths, functools.partial(self._at_any_x, batch))
 
-    def _on_one_grid(self, batch: Batch, even_lengths: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Groups of even curves with one length and one domain, and that domain. Others are padded, if they can be."""
+    def _alike(self, batch: Batch, even_lengths: np.ndarray) -> list[tuple[np.ndarray, np.ndarray | None]]:
+        """Groups of even curves with one length, and their domain, or None for polynomials that each have their own.
+
+        Other curves are padded, if they can be.
+        """
         if not len(rows := np.flatnonzero(even_lengths)):
             return []
-        grids = np.column_stack([np.broadcast_to(self._ends(batch), (len(even_lengths), 2)), even_lengths])[rows]
+        ends = as_domain(self._recipe.domain)[0] if batch.x is None else _range(batch.x)
+        grids = np.column_stack([np.broadcast_to(ends, (len(even_lengths), 2)), even_lengths])[rows]
         if (grids == grids[0]).all() and (self._recipe.needs_even or self._planner.specialises(len(rows))):
             return [(rows, grids[0, :2])]
-        return [(rows[own], grid[:2]) for own, grid in grouped(grids)] if self._recipe.needs_even else []
+        if self._recipe.method != "polynomial":
+            return [(rows[own], grid[:2]) for own, grid in grouped(grids)] if self._recipe.needs_even else []
+        groups = [(rows[own], shared_if_alike(grids[own, :2])) for own, _ in grouped(grids[:, 2:])]
+        return [(own, ends if ends.ndim == 1 else None) for own, ends in groups]
 
-    def _ends(self, batch: Batch) -> AnyArray:
-        if batch.x is None:
-            return np.array(as_domain(self._recipe.domain)[0])
-        return np.stack([np.fmin.reduce(batch.x, -1), np.fmax.reduce(batch.x, -1)], -1)
-
-    def _even(self, batch: Batch, ends: np.ndarray, rows: np.ndarray, shape: Shape) -> _Block:
+    def _even(self, batch: Batch, ends: np.ndarray | None, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, x = self._recipe, batch.x
         if x is None:
             y, ends = padded(batch.y, rows, shape), recipe.domain
@@ -124,8 +127,12 @@ class Engine:
                 np.asarray(batch.y)[repeating_last(rows, shape.rows)], np.atleast_2d(order)[:, : shape.width], 1
             )
         # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
-        result = _function(recipe._replace(max_gap=None))(on_devices(y.astype(batch.dtype, copy=False)), domain=ends)
-        return result if recipe.with_info else (result, None)
+        samples = on_devices(y.astype(batch.dtype, copy=False))
+        result = _function(recipe._replace(max_gap=None))(samples, domain=(0, 1) if ends is None else ends)
+        curves, info = result if recipe.with_info else (result, None)
+        if x is not None and ends is None:
+            curves = on_own_domains(curves, _range(np.asarray(x)[repeating_last(rows, shape.rows)]))
+        return curves, info
 
     def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
         recipe, y = self._recipe.at_any_x(), on_devices(padded(batch.y, rows, shape).astype(batch.dtype, copy=False))
@@ -146,6 +153,10 @@ class Engine:
             return widened(source, shape.width, value)
         block = padded(source, rows, shape, value)
         return shared_if_alike(block) if type(block) is np.ndarray and self._planner.specialises(shape.rows) else block
+
+
+def _range(x: Rows) -> np.ndarray:
+    return np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
 
 
 def _gathered_info(parts: list[Part], infos: list[Any], batch: Batch) -> Info:

@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
     curves: Curve
     rows: np.ndarray
-    # [row, 2]: in a part that was stored up to version 4, each curve's own domain, if they differ.
+    # [row, 2]: in a part that was just read from a file, each curve's own domain, if they differ.
     domains: np.ndarray | None = None
 
     @property

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from .._axes.arguments import as_domain
+from .._bernstein.result import Bernstein, on_own_domains
 from .._curve.curve import Curve, pieces_in, with_arrays
 from .._interpolate.piecewise import piecewise
 from .collection import Collection
@@ -59,9 +60,11 @@ def _merged(parts: Iterable[Part]) -> list[Part]:
 
 
 def _by_domain(part: Part) -> Iterator[Part]:
-    """Up to version 4, one part could hold even curves that each have their own domain."""
+    """Polynomials can each have their own domain. Up to version 4, other even curves could too."""
     if part.domains is None:
         yield part
+    elif isinstance(part.curves, Bernstein):
+        yield Part(on_own_domains(part.curves, part.domains), part.rows)
     elif degree := part.interpolating_degree:
         samples = part.curves.coefficients
         x = np.linspace(part.domains[:, 0], part.domains[:, 1], samples.shape[-1], axis=-1)

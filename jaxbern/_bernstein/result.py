@@ -2,13 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._axes.abscissas import read_x
 from .._axes.accuracy import check_extrapolation
-from .._axes.arguments import Domain, as_degree, as_domain, as_samples, copied, turned_round
-from .._axes.axis import Even
+from .._axes.arguments import Domain, as_degree, as_domain, as_samples, copied, owned, turned_round
+from .._axes.axis import Even, Uneven
+from .._axes.knots import Knots
+from .._backend.arrays import is_known
 from .._backend.library import in_callers_library
 from .._backend.shapes import AnyArray
 from .._curve.curve import Curve
@@ -60,8 +64,22 @@ class Bernstein(Curve):
 
         return BPoly(np.array(self.coefficients)[..., None], self.domain, axis=len(self.batch_shape))
 
+    def __getitem__(self, index: Any) -> Any:
+        chosen = super().__getitem__(index)
+        if self._has_own_domains and not chosen.batch_shape and is_known(ends := chosen.support):
+            return fitted_polynomial(chosen._held.coefficients, as_domain(ends)[0])
+        return chosen
+
+    @property
+    def _has_own_domains(self) -> bool:
+        return not isinstance(self._kind.axis, Even)
+
     def _check_reach(self, t: AnyArray, nu: int, own_rank: int) -> None:
-        check_extrapolation(self.degree - nu, t, self.domain, self.dtype)
+        domain = self.domain
+        if self._has_own_domains and is_known(t) and is_known(ends := self.support):
+            start, end = ends.T.reshape(2, *self.batch_shape, *(1,) * (t.ndim - own_rank))
+            t, domain = (np.asarray(t) - start) / (end - start), (0, 1)
+        check_extrapolation(self.degree - nu, t, domain, self.dtype)
 
     def _polynomials(self, purpose: str) -> Pieces:
         """Only an inverse gains from steps, and a sum or a multiple may not rise."""
@@ -71,6 +89,8 @@ class Bernstein(Curve):
         return self._pieces if isinstance(self._pieces, Rising) else self._searched()
 
     def _encode(self, common: Encoded) -> Encoded:
+        if self._has_own_domains:
+            return common.adding({"domain": (0, 1)}, {"domains": self.support})
         return common.adding(
             {"domain": self.domain}, {"steps": self._pieces.steps} if isinstance(self._pieces, Rising) else {}
         )
@@ -91,6 +111,14 @@ def _holding(pieces: Pieces | Linear) -> Bernstein:
 
 def fitted_polynomial(coefficients: AnyArray, domain: Domain) -> Bernstein:
     return _holding(Polynomial(coefficients=coefficients, axis=Even.spanning(domain)))
+
+
+def on_own_domains(curves: Curve, domains: np.ndarray) -> Bernstein:
+    """A row of polynomials, each moved to its own two ends. Such a result stays within a collection."""
+    coefficients = curves._pieces.coefficients
+    x, frame = read_x(domains, None, None, coefficients[:, [0, -1]], -1)
+    axis = Uneven(frame=frame, knots=Knots.of(jax.tree.map(owned, x), np.full((len(domains), 1), 2)))
+    return _holding(Polynomial(coefficients=coefficients, axis=axis))
 
 
 def rising_polynomial(coefficients: AnyArray, steps: AnyArray, domain: Domain) -> Bernstein:

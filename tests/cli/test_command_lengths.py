@@ -44,8 +44,10 @@ def test_values_summary_and_model(run, flags, alone):
         low, low_x, high, high_x = summary.row(i)[6:]
         assert_allclose(p(np.linspace(low_x, high_x, 7))[::6], [low, high], rtol=1e-11)
         assert low - 1e-11 <= p(t).min() and p(t).max() <= high + 1e-11
-        assert (type(loaded[i]), loaded[i].domain, loaded[i].degree) == (type(p), p.domain, p.degree)
-        assert_allclose(loaded[i].coefficients, p.coefficients, rtol=1e-11)
+        assert loaded[i].domain == p.domain
+        if flags:
+            assert (type(loaded[i]), loaded[i].degree) == (type(p), p.degree)
+        assert_allclose(loaded[i].coefficients[: len(y)], p.coefficients, rtol=1e-11)
         assert_allclose(loaded(t, extrapolate=False)[i], p(t), rtol=1e-11)
 
 
@@ -63,6 +65,31 @@ def test_more_lengths_compile_nothing_more(run, caplog, flags):
 
     compiled([3, 30] * 6)
     assert compiled(range(2, 33)) == []
+
+
+@pytest.mark.parametrize("samples", [6, 25])
+def test_polynomials_of_one_length_are_one_part_whatever_their_domains(run, samples):
+    xs, ys = write_table([samples] * 3)
+    run(f"fit {FLAGS} -k 3 --save model")
+    jb.save("again", jb.load("model"))
+    together, t = jb.load("again"), np.array([[x[1] / 3 + 2 * x[2] / 3, x[-2]] for x in xs])
+    assert repr(together) == "Collection(3 curves in 1 parts)"
+
+    def answers(p, t, **own):
+        found = p(t, **own), p(t, 2, **own), p.antiderivative()(t, **own), (p - 2 * p + 1)(t, **own), p.support
+        return *found, p.integrate(), p.integrate(t, t + 1e-4, **own), *p.maximum(), p.roots(1.5, size=2)
+
+    for i, (x, y) in enumerate(zip(xs, ys, strict=True)):
+        alone = jb.fit(y, 3, domain=(x[0], x[-1]))
+        for one, other in zip(answers(together, t, per_curve=True), answers(alone, t[i]), strict=True):
+            assert_allclose(one[i], other, rtol=1e-9)
+
+
+def test_a_polynomial_warns_by_its_own_domain(run):
+    write_table([40] * 3)
+    run(f"fit {FLAGS} -k 3 --save model")
+    with pytest.warns(match="by 2.33 of its length"):
+        jb.load("model")(5, extrapolate=True)
 
 
 def test_the_polynomial_that_misses_is_named_among_other_lengths(run):

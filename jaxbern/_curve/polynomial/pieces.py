@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from jax import Array
 
-from ..._axes.axis import Axis
+from ..._axes.axis import Axis, Even
 from ..._axes.position import Position, distance
 from ..._backend import xp
 from ..._backend.arrays import epsilon, fill
@@ -62,11 +62,28 @@ class OnePiece(Pieces):
 
 @record
 class Polynomial(OnePiece):
-    """In Bernstein form, on an axis of one cell."""
+    """In Bernstein form, on an axis of one cell. Within a collection, that can be each curve's own."""
 
     @property
     def degree(self) -> int:
         return self.coefficients.shape[-1] - 1
+
+    @property
+    def is_product(self) -> bool:
+        return isinstance(self.axis, Even)
+
+    @property
+    def _span(self) -> Any:
+        """The width of the cell, in coordinates."""
+        return 1 if self.is_product else self.axis.cell_widths
+
+    @property
+    def _length(self) -> Array:
+        return self.axis.unit if self.is_product else self._span.astype(self.real) * self.axis.unit
+
+    @property
+    def feature(self) -> Any:
+        return self._span / self.coefficients.shape[-1]
 
     def axis_in_powers(self) -> Axis:
         return subdivision.subdivided(self.axis, self.degree)
@@ -75,16 +92,17 @@ class Polynomial(OnePiece):
         return xp.abs(replace(self, coefficients=xp.abs(self.coefficients)).values(t, 0))
 
     def values(self, t: Position, nu: int) -> Array:
-        return formulas.evaluate(self.derivative(nu).coefficients, t.rounded)
+        along = t.rounded if self.is_product else (distance(self.axis.end_knots[0], t) / self._span).astype(self.real)
+        return formulas.evaluate(self.derivative(nu).coefficients, along)
 
     def derivative(self, nu: int) -> Self:
-        return replace(self, coefficients=formulas.differentiate(self.coefficients, nu, self.axis.unit))
+        return replace(self, coefficients=formulas.differentiate(self.coefficients, nu, self._length))
 
     def antiderivative(self) -> Self:
-        return replace(self, coefficients=formulas.accumulate(self.coefficients, self.axis.unit))
+        return replace(self, coefficients=formulas.accumulate(self.coefficients, self._length))
 
     def total(self) -> Array:
-        return (self.coefficients * (self.axis.unit / (self.degree + 1))).sum(-1, keepdims=True)
+        return (self.coefficients * (self._length / (self.degree + 1))).sum(-1, keepdims=True)
 
     def in_powers(self) -> Pieces:
         return subdivision.table(self.axis, self.coefficients[..., None, :])

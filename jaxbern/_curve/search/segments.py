@@ -57,7 +57,8 @@ def _are_cells(axis: Axis, limits: Limits) -> bool:
 
 def _is_a_segment(pieces: Pieces, limits: Limits) -> bool:
     """One short polynomial is in Bernstein form already."""
-    return isinstance(pieces, Polynomial) and 0 < pieces.degree <= HIGHEST_DEGREE and not any(limits)
+    is_plain = isinstance(pieces, Polynomial) and pieces.is_product
+    return is_plain and 0 < pieces.degree <= HIGHEST_DEGREE and not any(limits)
 
 
 def breaks_within(pieces: Pieces, limits: Limits) -> tuple[Position, Bool[Array, "#curve"]]:
