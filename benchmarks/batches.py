@@ -45,7 +45,7 @@ print(seconds[0], np.median(seconds[-7:]), np.abs(values - np.sin(3 * t)).max())
 _SETTINGS = """
 import os, jax, numpy as np, psutil, jaxbern as jb
 os.environ["JAXBERN_ROUTE"] = "compiled"
-from jaxbern._runtime.programs import process_maps
+from jaxbern._backend.programs import process_maps
 jax.config.update("jax_enable_x64", jax.default_backend() != "tpu")
 for i in range(1000):
     program, k = divmod(i, 10)

@@ -23,7 +23,7 @@ from .measure import LONGER, Page, Question, Row, Size, checked, race
 _TRAINING = Question(
     "How fast is it in a model that is trained?",
     LONGER,
-    "Under `jit`, in float32. The samples lie at each curve's own x, which is traced. The controlled equation has 32 "
+    "Under `jit`, in float32. Unless it is known, x is each curve's own, and traced. The controlled equation has 32 "
     "series of 4 channels and a state of 16, and a bare scan does almost nothing but read a series. "
     "A flow has 8192 maps of 28 parameters, each at one value.",
     page=Page.THROUGHPUT,
@@ -48,20 +48,27 @@ def _gradient(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _learnt_samples(size: Size) -> Iterator[Row]:
-    x, t = _jittered(size.curves(1000), 50), np.linspace(0, 1, 100, dtype="float32")
-    y, truth = np.sin(3 * x), np.tile(np.sin(3 * t), (len(x), 1))
-    cubic = jax.vmap(lambda y, x: interpax.interp1d(t, x, y))
-    for name, degree in [("degree 4", 4), ("default degree", "auto")][: size.pick(None, 1)]:
+    t, own, known = np.linspace(0, 1, 100, dtype="float32"), _jittered(size.curves(1000), 50), _jittered(1, 9)[0]
+    jobs = [
+        ("degree 4, 1000 x 50", 4, own),
+        ("default degree, 1000 x 50", "auto", own),
+        ("one known x of 9", "auto", known),
+    ]
+    for name, degree, x in jobs[: size.pick(None, 1)]:
 
-        def linear(y: jax.Array, x: jax.Array, degree: Any = degree) -> jax.Array:
+        def linear(y: jax.Array, x: Any = x, degree: Any = degree) -> jax.Array:
             return jb.piecewise(y, degree, x=x, adaptive=False)(t)
 
-        programs = []
+        def cubic(y: jax.Array, x: Any = x) -> jax.Array:
+            return jax.vmap(lambda y, x: interpax.interp1d(t, x, y), (0, 0 if x.ndim == 2 else None))(y, x)
+
+        y = np.broadcast_to(np.sin(3 * x), (len(own), x.shape[-1])).copy()
+        arguments, programs = (y, x) if x is own else (y,), []
         for function in linear, cubic:
             jax.clear_caches()
-            programs.append(Program(_gradient(function), y, x))
-        work, error = f"`adaptive=False`, {name}, 1000 x 50: gradient", checked(jax.jit(linear)(y, x), truth, 1e-3)
-        yield _row(size, work, "interpax", programs, 1.5, error)
+            programs.append(Program(_gradient(function), *arguments))
+        error = checked(jax.jit(linear)(*arguments), np.tile(np.sin(3 * t), (len(y), 1)), 1e-3 if x is own else 1e-2)
+        yield _row(size, work := f"`adaptive=False`, {name}: gradient", "interpax", programs, 1.5, error)
         yield Row(f"{work}, compiling", "interpax", programs[0].compile_seconds / programs[1].compile_seconds, 1.5)
 
 
@@ -91,16 +98,20 @@ def _cubic(x: Any, y: Any) -> diffrax.CubicInterpolation:
 def _in_solvers(size: Size) -> Iterator[Row]:
     x = _jittered(size.pick(32, 2), 60)
     y = np.sin(x[:, None] * np.float32([[1], [2], [3], [4]]))
-    table = jb.piecewise(y, size.pick("auto", 2), x=x[:, None]).tabulated()
+    table = jb.piecewise(y, size.pick("auto", 2), x=x[:, None])
+    shared, cubic = jb.piecewise(jnp.asarray(y[0]), size.pick("auto", 2), x=x[0]), _cubic(x[0], y[0])
     weights = np.random.default_rng(0).normal(size=(16, 64)).astype("float32") / 8
     slopes = (lambda p, t: p(t, 1)), (lambda p, t: p.derivative(t))
     jobs = {
         "a bare scan, 1 channel": (_scanned, np.float32(0.5), (table[0, 0], _cubic(x[0], y[0, 0]))),
-        "a bare scan, 4 channels": (_scanned, np.float32(0.5), (table[0], _cubic(x[0], y[0]))),
+        "a bare scan, 4 channels": (_scanned, np.float32(0.5), (table[0], cubic)),
+        "a bare scan, 4 channels, closed over": (_scanned, np.float32(0.5), (shared, cubic)),
         "a controlled equation": (_controlled, weights, (table, jax.vmap(_cubic)(x, y))),
     }
     for name, (job, parameters, controls) in list(jobs.items())[: size.pick(None, 1)]:
-        pairs, work = list(zip(map(job, slopes), controls, strict=True)), f"`tabulated()` in {name}"
+        pairs, work = list(zip(map(job, slopes), controls, strict=True)), f"A series in {name}"
+        if controls[0] is shared:
+            pairs = [(lambda rate, _, walk=walk, own=own: walk(rate, own), parameters) for walk, own in pairs]
         programs = [Program(function, parameters, control) for function, control in pairs]
         checked(programs[0](), np.asarray(programs[1]()), 0.05)
         yield _row(size, work, "diffrax", programs, 2)

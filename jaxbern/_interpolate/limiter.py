@@ -207,7 +207,7 @@ def limited(bubbles: list[Bubble], limits: Limits, width: Array, rise: Array, fo
         return [first]
     share, bulge = xp.minimum(*_runs(limits.trust, 2)), _bulge(higher)
     if limits.room is not None and limits.exempt is not None:
-        inside = ramp(bulge, limits.room[..., 1:-1] * width, *_BULGE)
+        inside = ramp(bulge, fill(width > 0, limits.room[..., 1:-1], 0) * width, *_BULGE)
         share = xp.minimum(share, xp.maximum(inside, xp.minimum(*_runs(limits.exempt, 2))))
     if form.monotone:
         # The slope of the cubic is at least u times `spare`, and that of the bubbles at most u times the other.

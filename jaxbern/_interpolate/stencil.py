@@ -108,8 +108,12 @@ def table(stencil: Stencil, count: int, order: int, highest: int) -> Float[np.nd
         rows, values = _cells(stencil, count)
     # A cell at an end is its window. Higher powers hold only rounding, which would grow beyond the end.
     rows[:, [0, -1], min(stencil.form.end_degree, count - 1) + 1 :] = 0
-    left = np.moveaxis(rows, -1, 0)
+    left, denominator = np.moveaxis(rows, -1, 0), 1.0
+    if stencil.k == math.inf:
+        # These are fractions with a known denominator, so their rounding can be undone.
+        left = np.rint(left * (denominator := float(math.factorial(stencil.degree))))
     right = np.tensordot(np.vectorize(math.comb)(*np.indices((len(left),) * 2)).astype(float), left, (0, 0))
+    left, right = left / denominator, right / denominator
     right[0], taps, cell = values[:, 1:], stencil.taps(count), np.arange(count - 1)[:, None]
     sample = stencil.first_tap(cell, count) + np.arange(taps)
     weights: np.ndarray = np.stack([left[:, sample, cell], right[:, sample, cell]], 2)

@@ -81,8 +81,8 @@ def _of_curves(
     series = [fill(count > 0, take(values, outer)), fill(count > 1, slope)]
     if form.degree > 1 and not form.monotone:
         # The window at each end goes on, as far as it is trusted. The end's cell may be a mere sliver, and could not.
-        near = (outer[..., None] + 1 + xp.arange(2 * halo, dtype=np.int32)).reshape(len(outer), 4 * halo)
-        widths, rises = (take(each, near).reshape(len(each), 2, 2 * halo) for each in (widths, rises))
+        near = (outer[..., None] + 1 + xp.arange(2 * halo, dtype=np.int32)).reshape(outer.shape[0], 4 * halo)
+        widths, rises = (take(each, near).reshape(each.shape[0], 2, 2 * halo) for each in (widths, rises))
         cells = Cells(widths, rises, halo)
         higher = _series(cells, take(degrees, outer + halo + 1)[..., None], form, form.cell_degree)[1][1:]
         series += [trust * fill(trust > 0, term[..., 0], 0) for term in higher]

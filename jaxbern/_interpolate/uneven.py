@@ -18,6 +18,7 @@ from .._backend import xp
 from .._backend.arrays import is_traced, summary
 from .._backend.blocks import automatic_sharding, in_blocks_of_curves
 from .._backend.branches import either
+from .._backend.cache import cached
 from .._backend.kernels import kernel, rearranged
 from .._backend.lookup import take
 from .._backend.records import record, replace, static
@@ -94,7 +95,7 @@ class Interpolated(Table):
 
 
 def _with_gradient_of(values: Array, exact: Array) -> Array:
-    return exact + (values - xp.stop_gradient(values)) if is_tracing() else exact
+    return exact + (values - xp.stop_gradient(values))
 
 
 def promise_of(form: Form) -> Promise:
@@ -152,11 +153,16 @@ def _tabulated(
     return table(samples, knots, form, is_periodic), knots
 
 
+@cached
+def _counts(shape: tuple[int, ...]) -> Any:
+    return np.full((*shape[:-1], 1), shape[-1], np.int32)
+
+
 def axis_at(x: Position, frame: Frame, rank: int) -> Uneven:
     """For curves with `rank` batch axes, whose knots are all of `x`. They share what it does not vary along."""
     x = jax.tree.map(owned, x)
     x = rearranged(functools.partial(jax.tree.map, lambda part: xp.expand_dims(part, range(rank + 1 - part.ndim))), x)
-    return Uneven(frame=frame, knots=Knots.of(x, np.full((*x.high.shape[:-1], 1), x.high.shape[-1])))
+    return Uneven(frame=frame, knots=Knots(x, _counts(x.high.shape)))
 
 
 def interpolate(

@@ -82,7 +82,7 @@ def test_uneven_samples_with_a_gap(request, count):
     assert_allclose(
         curves(T, extrapolate=True) / np.arange(1.0, count + 1)[:, None], cubics(1, T).repeat(count, 0), atol=1e-4
     )
-    assert {"in_shares", "_by_comparing"} <= taken
+    assert {"_in_steps", "_by_comparing"} <= taken
 
 
 @pytest.mark.parametrize(("gigabytes", "rows"), [(80, 1000), (4, 500), (1, 125)])

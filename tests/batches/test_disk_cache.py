@@ -15,7 +15,7 @@ pytestmark = [
 # Every program is kept, so that the test does not depend on how long one takes to compile.
 PROGRAM = """
 import os, sys
-from jaxbern._batches import disk_cache
+from jaxbern._batch import disk_cache
 from jaxbern._cli.main import main
 disk_cache.LEAST_SECONDS, disk_cache.MAX_BYTES = 0, int(os.environ.get("LIMIT", disk_cache.MAX_BYTES))
 status = main(sys.argv[1:])

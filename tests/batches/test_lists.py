@@ -106,9 +106,7 @@ def test_lists_and_collections_under_transformations():
     c = jb.piecewise(YS)
     slopes = jax.jit(lambda c, t: (jax.jacfwd(c)(t), c[3](t, 1)))(c, 0.47)
     assert_allclose(np.append(*slopes), c(0.47, 1)[np.array([0, 1, 2, 3, 3])], rtol=1e-10)
-    assert_allclose(
-        jax.tree.map(lambda leaf: -3 * leaf, c)(T, extrapolate=True), -3 * c(T, extrapolate=True), atol=1e-11
-    )
+    assert_allclose(jax.jit(lambda c: -3 * c)(c)(T), -3 * c(T), atol=1e-11)
 
 
 def test_indexing_pickling_and_saving(tmp_path):

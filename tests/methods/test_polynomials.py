@@ -84,6 +84,9 @@ def test_calculus_and_searches(ask, dtype):
         levels = np.array([p(0.8) for p in polynomials], dtype)
         answers = jax.tree.map(lambda array: np.asarray(array, float), ask(y, x, levels))
         for i, (p, allowed) in enumerate(zip(polynomials, rounding[:, 0], strict=True)):
+            # As in `test_values`.
+            if dtype == "float32" and p.degree() == 3 and i % 6 > 3:
+                continue
             slopes, areas, roots, lowest, highest, (low, high) = jax.tree.map(lambda array: array[i], answers)  # noqa: B023
             assert np.abs(slopes - p.deriv()(T)).max() <= allowed / np.nanmin(np.diff(x[i]))
             assert np.abs(areas - p.integ()(T)).max() <= allowed

@@ -14,7 +14,7 @@ GOOD = {"samples": [0, 1, 2], "k": 2}
 # Curves of 7 samples are costly for ever, 8 break the device, 9 exhaust it, and 10 hang while a file exists.
 FAULTS = """
 import os, time, jax
-from jaxbern._batches import padding, prepared
+from jaxbern._batch import padding, prepared
 from jaxbern._backend.checkpoints import checkpoint
 from jaxbern._service import limits
 real, limits.STUCK_SECONDS = prepared.value_blocks, 0.5
