@@ -40,6 +40,10 @@ class Knots(NamedTuple):
         """The first and the last, each as [*batch, 1]."""
         return self.x.sliced(np.s_[:1]), self.x.sliced(np.s_[-1:])
 
+    def shielded(self, x: Position) -> Position:
+        """A curve without a cell is NaN, which must not reach the gradient of an x that others share."""
+        return chosen(self.usable > 1, x, xp.stop_gradient(x))
+
     def narrowed(self, size: int) -> "Knots":
         return self._replace(x=self.x.sliced(np.s_[:size]))
 
@@ -150,7 +154,5 @@ def arrange(samples: Inexact[Array, "*batch sample"], x: Position) -> tuple[Inex
     present = ~xp.isnan(samples) & ~xp.isnan(x.high)
     usable = present & ~(present & xp.isinf(x.high)).any(-1, keepdims=True)
     samples, slot, _, knots = line_up(usable, x, xp.where(usable, samples, 0))
-    # A curve without a cell is NaN, which must not reach the gradient of an x that others share.
-    x = chosen(knots.usable > 1, knots.x, xp.stop_gradient(knots.x))
     means = add_by_slot(samples, slot) / xp.maximum(add_by_slot(xp.ones_like(samples.real), slot), 1)
-    return means, knots._replace(x=x)
+    return means, knots._replace(x=knots.shielded(knots.x))

@@ -106,6 +106,7 @@ def _guessed(means: Array, x: Position, measures: Measures, form: Form) -> Array
     padded, x = jax.tree.map(lambda part: xp.concatenate([part, part[..., -1:]], -1), (means, middles))
     samples, knots = arranged(padded, x, measures, form)
     curves = of_knots(samples, Uneven(measures=measures, knots=knots), form._replace(of_means=False))
+    middles = knots.shielded(middles)
     guesses = evaluation.around(curves, middles, 0) if curves.axis.is_periodic else curves.values(middles, 0)
     return xp.maximum(guesses, 0) if form.monotone else guesses
 
@@ -120,4 +121,4 @@ def _bridged(samples: Array, x: Position, measures: Measures, form: Form) -> tup
     valid = known.any(-1, keepdims=True) & ((widths > 0) | ((widths == 0) & ~used)).all(-1, keepdims=True)
     means, own = xp.where(known, means, _guessed(means, x, measures, form)), xp.minimum(first + index, last * valid)
     knots = Knots(jax.tree.map(lambda part: take(part, own), x), fill(valid, last - first + 1, 0))
-    return fill(own < last, take(means, own), 0), knots
+    return fill(own < last, take(means, own), 0), knots._replace(x=knots.shielded(knots.x))

@@ -267,6 +267,14 @@ def test_gradients_are_finite_for_flat_and_short_curves(x32):
     assert_allclose(gradients[0].sum(1), [2, 1, 0, 0, 2], rtol=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_curves_of_one_mean_or_none_leave_the_gradient_of_the_edges_finite(x32):
+    means = padded([np.arange(4), [1], []], (3, 4))
+    gradient = jax.jit(jax.grad(lambda edges: jnp.nansum(jb.from_means(means, edges)(0.5))))(jnp.arange(5.0))
+    assert np.isfinite(gradient).all() and gradient.any()
+
+
 def test_own_x_under_vmap_with_no_domain():
     x = np.array([grid("random", seed) * (seed + 1) for seed in range(3)])
     s = jax.vmap(lambda y, x: jb.piecewise(y, x=x))(np.sin(x), x)
