@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from .._axes.arguments import as_domain
-from .._bernstein.result import Bernstein, on_own_domains
+from .._bernstein.result import on_own_domains
 from .._curve.curve import Curve, pieces_in, with_arrays
 from .._interpolate.piecewise import piecewise
 from .collection import Collection
@@ -63,7 +63,7 @@ def _by_domain(part: Part) -> Iterator[Part]:
     """Polynomials can each have their own domain. Up to version 4, other even curves could too."""
     if part.domains is None:
         yield part
-    elif isinstance(part.curves, Bernstein):
+    elif part.method == "polynomial":
         yield Part(on_own_domains(part.curves, part.domains), part.rows)
     elif degree := part.interpolating_degree:
         samples = part.curves.coefficients

@@ -21,6 +21,8 @@ from .windows import Form
 
 # An end is even if its longest step is within this factor of its shortest.
 _EVEN = 1.05
+# A window amplifies noise most in an end's cell that is this many times its mean step, so the default narrows there.
+_FAR = 1.8
 
 
 class Ends(NamedTuple):
@@ -41,7 +43,9 @@ class Ends(NamedTuple):
 
         def degree(steps: Array) -> Array:
             is_even = steps.max(-1, keepdims=True) < _EVEN * steps.min(-1, keepdims=True)
-            return xp.minimum(xp.where(is_even, np.int32(form.end_degree), np.int32(form.uneven_end_degree)), most)
+            is_far = form.is_default & (steps[..., :1] > _FAR * steps.mean(-1, keepdims=True))
+            uneven = xp.where(is_far, np.int32(form.end_degree - 1), np.int32(form.uneven_end_degree))
+            return xp.minimum(xp.where(is_even, np.int32(form.end_degree), uneven), most)
 
         return cls(cells, degree(take(widths, inwards)), degree(take(widths, cells - 1 - inwards)), False)
 

@@ -120,14 +120,19 @@ def _by_samples(
     jumps, least = xp.abs(right - left), xp.minimum(xp.abs(left), xp.abs(right))
     # Beside a short step, noise makes both parabolas steep. So the range of the samples caps the room, unless four
     # bends agree on a peak between them. The parabola of a running sum lies between two means, and needs no cap.
-    steady = least[..., 1:-1] - functools.reduce(xp.add, _runs(jumps, 3)) / 2
+    around = functools.reduce(xp.add, _runs(jumps, 3))
+    steady = least[..., 1:-1] - around / 2
     cap = fill(
         (width > 0) & (not form.of_means), xp.maximum(divided(2 * near.range(), width), 3 * steady * width), np.inf
     )
     cap = stored(cap)
-    # A cell at an end has only one parabola, whose bend is its `jump`.
-    is_inner = xp.minimum(near.widths[..., 1:-3], near.widths[..., 3:-1]) > 0
-    band = (jumps + least / 2)[..., 1:-1] * (width * fill(is_inner, xp.ones_like(width), 1.5))
+    # A cell at an end has only one parabola, whose bend is its `jump`. Beside an inflection that leaves no room, so
+    # the next cell's counts too, unless the end lies so far out that its window was narrowed.
+    is_inner, own = xp.minimum(near.widths[..., 1:-3], near.widths[..., 3:-1]) > 0, jumps[..., 1:-1]
+    is_whole = xp.concatenate([degrees[..., :1], degrees], -1) >= form.end_degree
+    band = (
+        xp.where(is_inner, own + least[..., 1:-1] / 2, xp.maximum(1.5 * own, fill(is_whole, around - own, 0))) * width
+    )
     room = stored(xp.minimum(fill(width > 0, band, np.inf), cap))
 
     slope, cap, allowed = series[0], xp.minimum(*_runs(cap, 2)), xp.minimum(*_runs(room, 2))

@@ -75,3 +75,14 @@ def test_a_sum_takes_memory_in_proportion_to_its_table():
     tracemalloc.stop()
     assert peak < 2.5 * total.coefficients.nbytes
     assert_allclose(total(0.5), 2 * np.sin(0.5), atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [40, 150])
+def test_a_wave_beats_a_spline_wherever_its_inflections_lie(size):
+    """Beside an inflection, the one parabola of an end's cell leaves that cell no room."""
+    random, t = np.random.default_rng(size), np.linspace(0, size - 1, 1000)
+    phases = np.linspace(0, np.pi, 200)[:, None]
+    for x in np.arange(size) + np.pad(random.uniform(-0.3, 0.3, (10, size - 2)), [(0, 0), (1, 1)]):
+        y, truth = (np.sin(10 * at / size + phases) for at in (x, t))
+        ours, theirs = (np.abs(fit(t) - truth).max() for fit in (jb.piecewise(y, x=x), CubicSpline(x, y, axis=1)))
+        assert ours < theirs / 5
