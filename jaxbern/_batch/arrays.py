@@ -22,7 +22,7 @@ from .engine import Batch, Engine
 from .padding import Planner, shared_if_alike
 from .parts import Part
 
-# Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps.
+# Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps. One product needs no blocks.
 _BLOCK_VALUES = 2**20
 _EPSILON = np.finfo(float).eps
 
@@ -114,7 +114,8 @@ def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
-    engine = Engine(recipe, Planner(_BLOCK_VALUES, always_coarse=expects_to_compile(y.size)))
+    is_product = even and recipe.takes_even and question.kind == "values" and (counts == y.shape[1]).all()
+    engine = Engine(recipe, Planner() if is_product else Planner(_BLOCK_VALUES, expects_to_compile(y.size)))
     found = ask(
         engine.parts(Batch(y, x, y.dtype, weights, np.full(len(y), even))),
         question._replace(points=t if t.size else None),

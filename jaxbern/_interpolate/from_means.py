@@ -11,7 +11,7 @@ from .._axes import periodic
 from .._axes.abscissas import along_samples, measures_for, on_x, read_x
 from .._axes.arguments import as_flag, as_real, as_samples
 from .._axes.axis import Uneven
-from .._axes.frame import Frame, Measures
+from .._axes.frame import Frame, Measures, even_domain
 from .._axes.knots import Knots
 from .._axes.points import as_points
 from .._axes.position import Position, chosen, distance, joined, moved, steps
@@ -22,7 +22,9 @@ from .._backend.kernels import kernel
 from .._backend.library import in_callers_library
 from .._backend.lookup import take
 from .._curve import evaluation
-from .uneven import arranged, interpolate, is_arranging_needed, of_knots
+from .._curve.linear import Linear
+from .binning import EvenMeans
+from .uneven import arranged, axis_at, interpolate, is_arranging_needed, of_knots
 from .uneven_result import Interpolant
 from .windows import Form
 
@@ -61,7 +63,11 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
         x, extra = _round_the_cycle(x, measures, frame)
     form = Form.of("auto", monotone=positive)._replace(of_means=True)
     samples = _at_each_edge(means, extra=extra, positive=positive)
-    return Interpolant(interpolate(samples, x, frame, form, is_arranging_needed(samples, x), _bridged), form.degree)
+    needed = is_arranging_needed(samples, x)
+    if needed is False and not positive and period is None and even_domain(x, frame, samples.dtype):
+        quick = EvenMeans(coefficients=samples, axis=axis_at(x, frame, samples.ndim - 1), form=form)
+        return Interpolant(Linear(quick, quick.table), form.degree)
+    return Interpolant(interpolate(samples, x, frame, form, needed, _bridged), form.degree)
 
 
 def _rest_of_period(x: Position, measures: Measures) -> Array:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._axes.arguments import MAX_WINDOW_DEGREE, Domain, as_flag, as_integer, owned
+from .._axes.arguments import MAX_WINDOW_DEGREE, Domain, Extrapolate, as_flag, as_integer, owned
 from .._axes.axis import Even, Uneven
 from .._axes.frame import Frame, even_domain
 from .._axes.position import Position
@@ -94,6 +94,11 @@ class Interpolant(Curve):
 
     def _ask(self, question: Any, is_product: bool = False) -> Array:
         return super()._ask(question, is_product or isinstance(self._kind, Stencilled))
+
+    def _means(self, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
+        if isinstance(self._kind, binning.EvenMeans):
+            return binning.means(self._kind, edges, extrapolate, own_rank, lambda: self._pieces)
+        return super()._means(edges, extrapolate, own_rank)
 
     def _encode(self, common: Encoded) -> Encoded:
         pieces, axis = self._pieces, self._axis.for_batch(self.batch_shape)

@@ -6,6 +6,7 @@ import pytest
 import real_files
 from numpy.testing import assert_allclose
 from references import numbers
+from scipy.interpolate import PchipInterpolator
 from smoothing import under_a_peak
 
 import jaxbern as jb
@@ -99,7 +100,9 @@ def test_real_files_keep_their_samples_and_areas(run, data, name, flags, toleran
     run(f"integrate {data}/{flags} -o areas.parquet")
     areas = pl.read_parquet("areas.parquet")
     if tolerance:
-        assert_allclose(areas["integral"], np.trapezoid(y, x), rtol=tolerance)
+        # The trapezoid rule would overstate the long tail of a concentration.
+        curves = [PchipInterpolator(*each) for each in zip(*np.broadcast_arrays(x, y), strict=True)]
+        assert_allclose(areas["integral"], [p.integrate(p.x[0], p.x[-1]) for p in curves], rtol=tolerance)
     else:
         assert_allclose(areas.filter(curve="Liechtenstein")["integral"], 1600, rtol=1e-3)
         assert np.isfinite(areas["integral"].to_numpy()).tolist() == enough.tolist()

@@ -83,7 +83,7 @@ def test_means_of_every_result_keep_the_integral(kind):
     assert_allclose(np.asarray(p.means(edges)) @ np.diff(edges), p.integrate(0, 1), atol=1e-13)
 
 
-@pytest.mark.parametrize("kind", ["even", "linear", "means"])
+@pytest.mark.parametrize("kind", ["even", "linear", "means", "even means"])
 def test_the_product_for_many_curves_gives_what_each_gives_alone(kind):
     x, y = np.geomspace(1, 2, 301), np.random.default_rng(0).normal(size=(400, 301))
     edges = np.r_[0.999, np.sort(np.random.default_rng(1).uniform(1, 2, 90)), 2.001]
@@ -91,6 +91,7 @@ def test_the_product_for_many_curves_gives_what_each_gives_alone(kind):
         "even": lambda y: jb.piecewise(y, domain=(1, 2)),
         "linear": lambda y: jb.piecewise(y, x=x, adaptive=False),
         "means": lambda y: jb.from_means(y[..., 1:], x),
+        "even means": lambda y: jb.from_means(y[..., 1:], np.linspace(1, 2, 301)),
     }[kind]
     assert_allclose(
         make(y).means(edges, extrapolate=True)[-3:], make(y[-3:]).means(edges, extrapolate=True), atol=1e-11
