@@ -126,8 +126,8 @@ class Engine:
             y = np.take_along_axis(
                 np.asarray(batch.y)[repeating_last(rows, shape.rows)], np.atleast_2d(order)[:, : shape.width], 1
             )
-        # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
         samples = on_devices(y.astype(batch.dtype, copy=False))
+        # The curves have been checked against `max_gap`, which would only keep them from the quicker form.
         result = _function(recipe._replace(max_gap=None))(samples, domain=(0, 1) if ends is None else ends)
         curves, info = result if recipe.with_info else (result, None)
         if x is not None and ends is None:

@@ -162,7 +162,7 @@ def axis_at(x: Position, frame: Frame, rank: int) -> Uneven:
     """For curves with `rank` batch axes, whose knots are all of `x`. They share what it does not vary along."""
     x = jax.tree.map(owned, x)
     x = rearranged(functools.partial(jax.tree.map, lambda part: xp.expand_dims(part, range(rank + 1 - part.ndim))), x)
-    return Uneven(frame=frame, knots=Knots(x, _counts(x.high.shape)))
+    return Uneven(frame=frame, knots=Knots.of(x) if is_traced(x.high) else Knots(x, _counts(x.high.shape)))
 
 
 def interpolate(

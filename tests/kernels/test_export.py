@@ -78,6 +78,13 @@ def test_a_serialised_export_takes_any_batch_size(name):
     assert_allclose(restored.call(y, T), function(y, T), atol=2e-4)
 
 
+def test_an_export_takes_any_number_of_curves_with_their_own_x():
+    shape = jax.ShapeDtypeStruct(export.symbolic_shape("batch, 5"), "float32")
+    exported = export.export(jax.jit(lambda y, x: jb.piecewise(y, 1, x=x)(2.5)))(shape, shape)
+    x = np.arange(5, dtype="float32") + np.float32([[0], [1], [2]])
+    assert_allclose(exported.call(2 * x, x), [5, 5, 5])
+
+
 @pytest.mark.parametrize("name", COLLECTIONS)
 def test_a_serialised_export_of_a_collection(name):
     """The number of curves in a list is part of its structure, and cannot be symbolic."""
