@@ -73,8 +73,17 @@ def matmul(
 def combined(terms: Sequence[jax.Array], matrix: Float[np.ndarray, "term sum"]) -> Float[jax.Array, "*shape sum"]:
     """The product of the terms, as if they stood along a last axis, with a matrix."""
     matrix = matrix.astype(terms[0].dtype)
-    if xp.holds_jax(terms):
+
+    def as_product(*terms: jax.Array) -> jax.Array:
         return jnp.tensordot(jnp.stack(terms), matrix, (0, 0), precision="highest")
+
+    def as_sums(*terms: jax.Array) -> jax.Array:
+        """They fuse. XLA also fails to tile so thin a product for a GPU, in the gradient of a large table."""
+        rows = np.expand_dims(matrix, tuple(range(1, terms[0].ndim + 1)))
+        return functools.reduce(jnp.add, (term[..., None] * row for term, row in zip(terms, rows, strict=True)))
+
+    if xp.holds_jax(terms):
+        return jax.lax.platform_dependent(*terms, cpu=as_product, default=as_sums)
     # Each term is copied in the order in which it lies in memory.
     by_columns = np.isfortran(cast(np.ndarray, terms[0]))
     return (np.array([term.T for term in terms]).T if by_columns else np.moveaxis(np.array(terms), 0, -1)) @ matrix
