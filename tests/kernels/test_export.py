@@ -78,6 +78,14 @@ def test_a_serialised_export_takes_any_batch_size(name):
     assert_allclose(restored.call(y, T), function(y, T), atol=2e-4)
 
 
+def test_a_table_takes_no_matrix_product_on_a_gpu():
+    """XLA cannot tile one so thin in the gradient of a large batch."""
+    shape = jax.ShapeDtypeStruct((3, 9), "float32")
+    function = jax.jit(lambda y, x: jb.piecewise(y, 1, x=x)(2.5))
+    texts = [export.export(function, platforms=[name])(shape, shape).mlir_module() for name in ("cpu", "cuda")]
+    assert ["dot_general" in text for text in texts] == [True, False]
+
+
 def test_an_export_takes_any_number_of_curves_with_their_own_x():
     shape = jax.ShapeDtypeStruct(export.symbolic_shape("batch, 5"), "float32")
     exported = export.export(jax.jit(lambda y, x: jb.piecewise(y, 1, x=x)(2.5)))(shape, shape)
