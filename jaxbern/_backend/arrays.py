@@ -85,7 +85,7 @@ def combined(terms: Sequence[jax.Array], matrix: Float[np.ndarray, "term sum"]) 
     if xp.holds_jax(terms):
         return jax.lax.platform_dependent(*terms, cpu=as_product, default=as_sums)
     # Each term is copied in the order in which it lies in memory.
-    by_columns = np.isfortran(cast(np.ndarray, terms[0]))
+    by_columns = cast(np.ndarray, terms[0]).flags.fnc
     return (np.array([term.T for term in terms]).T if by_columns else np.moveaxis(np.array(terms), 0, -1)) @ matrix
 
 
