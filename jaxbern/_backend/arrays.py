@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, cast
 
 import jax
@@ -12,7 +12,7 @@ import numpy as np
 from . import xp
 from .host_memory import SMALL_BYTES, aligned_empty
 from .kernels import kernel
-from .shapes import AnyArray, Bool, Float, Inexact, Same, Shaped
+from .shapes import AnyArray, Bool, Inexact, Same, Shaped
 
 
 def is_traced(value: object) -> bool:
@@ -68,25 +68,6 @@ def matmul(
     flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
     product = np.matmul(flat, matrix, out=aligned_empty((len(flat), matrix.shape[1]), rows.dtype))
     return cast(Same, product.reshape(*rows.shape[:-1], matrix.shape[1]))
-
-
-def combined(terms: Sequence[jax.Array], matrix: Float[np.ndarray, "term sum"]) -> Float[jax.Array, "*shape sum"]:
-    """The product of the terms, as if they stood along a last axis, with a matrix."""
-    matrix = matrix.astype(terms[0].dtype)
-
-    def as_product(*terms: jax.Array) -> jax.Array:
-        return jnp.tensordot(jnp.stack(terms), matrix, (0, 0), precision="highest")
-
-    def as_sums(*terms: jax.Array) -> jax.Array:
-        """They fuse. XLA also fails to tile so thin a product for a GPU, in the gradient of a large table."""
-        rows = np.expand_dims(matrix, tuple(range(1, terms[0].ndim + 1)))
-        return functools.reduce(jnp.add, (term[..., None] * row for term, row in zip(terms, rows, strict=True)))
-
-    if xp.holds_jax(terms):
-        return jax.lax.platform_dependent(*terms, cpu=as_product, default=as_sums)
-    # Each term is copied in the order in which it lies in memory.
-    by_columns = cast(np.ndarray, terms[0]).flags.fnc
-    return (np.array([term.T for term in terms]).T if by_columns else np.moveaxis(np.array(terms), 0, -1)) @ matrix
 
 
 def masked_matmul(rows: Inexact[Same, "*batch inner"], matrix: Inexact[AnyArray, "inner column"]) -> Same:

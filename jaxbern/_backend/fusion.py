@@ -104,6 +104,21 @@ def combinations(
     return functools.reduce(jnp.add, (row * term for row, term in zip(rows, terms, strict=True)))
 
 
+def combined(terms: Sequence[jax.Array], matrix: Float[np.ndarray, "term sum"]) -> Float[jax.Array, "*shape sum"]:
+    """`combinations` along a last axis, for an array that is stored. On a CPU a product makes that sooner."""
+    matrix = matrix.astype(terms[0].dtype)
+    if xp.holds_jax(terms):
+        return jax.lax.platform_dependent(
+            *terms,
+            cpu=lambda *terms: jnp.tensordot(jnp.stack(terms), matrix, (0, 0), precision="highest"),
+            # XLA fails to tile so thin a product for a GPU, in the gradient of a large table.
+            default=lambda *terms: jnp.moveaxis(combinations(matrix, terms), 0, -1),
+        )
+    # Each term is copied in the order in which it lies in memory.
+    by_columns = cast(np.ndarray, terms[0]).flags.fnc
+    return (np.array([term.T for term in terms]).T if by_columns else np.moveaxis(np.array(terms), 0, -1)) @ matrix
+
+
 def stored(array: jax.Array) -> jax.Array:
     """`array`, written to memory in its own layout. On CPU, XLA fuses across a barrier, but not across a loop."""
     if not is_tracing():

@@ -18,7 +18,7 @@ from .._options.info import Info
 from .._options.recipe import Recipe
 from .._smooth.smooth import smooth
 from .collection import Collection
-from .padding import Planner, Rows, Shape, grouped, on_devices, padded, repeating_last, shared_if_alike, widened
+from .padding import Planner, Rows, Shape, grouped, on_devices, padded, ranges, repeating_last, shared_if_alike, widened
 from .parts import Part, gathered, on_own_ranges
 
 _Block = tuple[Curve, Info | None]
@@ -106,7 +106,7 @@ class Engine:
         """
         if not len(rows := np.flatnonzero(even_lengths)):
             return []
-        ends = as_domain(self._recipe.domain)[0] if batch.x is None else _range(batch.x)
+        ends = as_domain(self._recipe.domain)[0] if batch.x is None else ranges(batch.x)
         grids = np.column_stack([np.broadcast_to(ends, (len(even_lengths), 2)), even_lengths])[rows]
         if (grids == grids[0]).all() and (self._recipe.needs_even or self._planner.specialises(len(rows))):
             return [(rows, grids[0, :2])]
@@ -131,7 +131,7 @@ class Engine:
         result = _function(recipe._replace(max_gap=None))(samples, domain=(0, 1) if ends is None else ends)
         curves, info = result if recipe.with_info else (result, None)
         if x is not None and ends is None:
-            curves = on_own_domains(curves, _range(np.asarray(x)[repeating_last(rows, shape.rows)]))
+            curves = on_own_domains(curves, ranges(np.asarray(x)[repeating_last(rows, shape.rows)]))
         return curves, info
 
     def _at_any_x(self, batch: Batch, rows: np.ndarray, shape: Shape) -> _Block:
@@ -153,10 +153,6 @@ class Engine:
             return widened(source, shape.width, value)
         block = padded(source, rows, shape, value)
         return shared_if_alike(block) if type(block) is np.ndarray and self._planner.specialises(shape.rows) else block
-
-
-def _range(x: Rows) -> np.ndarray:
-    return np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
 
 
 def _gathered_info(parts: list[Part], infos: list[Any], batch: Batch) -> Info:

@@ -185,6 +185,11 @@ def grouped(keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     return zip(np.split(np.argsort(which, kind="stable"), counts.cumsum()[:-1]), distinct, strict=True)
 
 
+def ranges(x: Rows) -> np.ndarray:
+    """[*row, 2]: the lowest and the highest x of each row, which NaN may pad."""
+    return np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
+
+
 def shared_if_alike(x: np.ndarray) -> np.ndarray:
     """One row in place of rows that are all the same."""
     # The last row is tried first, which nearly always settles it.

@@ -9,6 +9,7 @@ import polars as pl
 
 from .._batch import driver
 from .._batch.driver import Question, ask
+from .._batch.padding import ranges
 from .._npy import write_header
 from .._tables.cells import Numbers
 from .._tables.curves import Form
@@ -76,7 +77,7 @@ class Evaluator:
         """[curve, 2]: where each integral runs, or None for the curve's own ends."""
         x, ends = fitted.chunk.x, fitted.ends
         if self.limits is None:
-            whole = np.stack([np.fmin.reduce(x, -1), np.fmax.reduce(x, -1)], -1)
+            whole = ranges(x)
             wider = self._arguments.extrapolate and not fitted.period and _outside(whole, ends).any()
             return np.broadcast_to(whole, ends.shape) if wider else None
         self._require_inside(fitted, self.limits, "--between", True)

@@ -17,9 +17,8 @@ from jax import Array
 from numpy.polynomial import polynomial
 
 from .._backend import xp
-from .._backend.arrays import combined
 from .._backend.cache import cached
-from .._backend.fusion import divided
+from .._backend.fusion import combined, divided
 from .._backend.shapes import Float
 from .windows import Form
 
