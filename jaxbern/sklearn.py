@@ -53,6 +53,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         domain: Without `x`, the x of the first and of the last column, by default (0, 1).
         extrapolate: Give values beyond a row's first and last sample too, in place of NaN. True goes on with
             the polynomial at that end, "constant" with its value, and "linear" with its tangent.
+        baseline: First take away each row's lower envelope, with this as its cutoff: about ten times a peak's width.
         k, degree, adaptive, monotone, robust, cutoff, envelope, max_gap, period: As `jaxbern.piecewise`,
             `jaxbern.smooth` or `jaxbern.fit` takes them. `cutoff` is one number for all rows.
 
@@ -64,6 +65,9 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
            [3., 3.]])
     """
 
+    # One that was pickled without it has none.
+    baseline: float | None = None
+
     def __init__(
         self,
         method: str = "piecewise",
@@ -73,6 +77,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         nu: int = 0,
         domain: Any = None,
         extrapolate: Extrapolate = False,
+        baseline: float | None = None,
         k: Any = "auto",
         degree: Any = "auto",
         adaptive: bool = True,
@@ -86,7 +91,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.method, self.x, self.points, self.nu, self.domain = method, x, points, nu, domain
         self.extrapolate, self.k, self.degree = extrapolate, k, degree
         self.monotone, self.robust, self.max_gap, self.period = monotone, robust, max_gap, period
-        self.cutoff, self.envelope, self.adaptive = cutoff, envelope, adaptive
+        self.cutoff, self.envelope, self.adaptive, self.baseline = cutoff, envelope, adaptive, baseline
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Checks the options against the columns of `X`. `y` is not used."""
@@ -136,7 +141,7 @@ class Resample(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _settings(self) -> dict[str, Any]:
         return {
-            "recipe": Recipe.of(self.method, self).in_numbers(None),
+            "recipe": Recipe.of(self.method, self)._replace(baseline=self.baseline).in_numbers(None),
             "nu": as_integer(self.nu, "nu", 0),
             "extrapolate": as_extrapolation(self.extrapolate),
         }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._axes.arguments import Extrapolate, as_extrapolation, as_integer, as_number
+from ._axes.arguments import Direction, Extrapolate, as_direction, as_extrapolation, as_integer
 from ._batch import arrays
 from ._curve.questions import Extremum, Peaks
 
@@ -22,7 +22,7 @@ from ._cubes.functions import at_samples, for_bins, for_values, quantity_of, set
 from ._cubes.grids import for_grid
 from ._cubes.means import in_new_bins, require_means
 from ._cubes.points import along_one, at_points, take_dimensions
-from ._cubes.searches import room_for, searched
+from ._cubes.searches import read_level, room_for, searched
 from ._cubes.variables import applied, each_variable
 
 __all__ = ["Accessor"]
@@ -119,35 +119,45 @@ class Accessor:
         return in_new_bins(data, along, new, of_samples, of_means, old)
 
     def peaks(
-        self, dim: Hashable, prominence: float = 0, *, size: int | None = None, x: Any = None, **options: Any
+        self, dim: Hashable, prominence: Any = 0, *, size: int | None = None, x: Any = None, **options: Any
     ) -> xr.Dataset:
         """A Dataset of each curve's peaks along a new dimension "peak", padded with NaN. It takes a DataArray.
 
         Its variables are those of `jaxbern.Peaks`, with the places under the name of the dimension. A peak needs at
-        least the `prominence`. `size` is how many to give for each curve: by default all, but Dask needs a number.
+        least the `prominence`, which may be a DataArray with one for each curve. `size` is how many to give for each
+        curve: by default all, but Dask needs a number. Every search takes a `baseline`: the cutoff of a lower envelope,
+        which is taken away first.
 
         >>> xr.DataArray([0, 3, 4, 3, 0], dims="step").jaxbern.peaks("step").step.values.round(9)
         array([2.])
         """
         along = read_along(self._data, dim, x, options.pop("weights", None))
-        size = room_for(self._data, along, size, "peaks")
-        search = functools.partial(arrays.peaks, prominence=as_number(prominence, "prominence"), size=size)
-        return searched(self._data, along, search, Peaks._fields, {"peak": size or 1}, options)
+        least = read_level(self._data, along, prominence, "prominence")
+        search = functools.partial(arrays.peaks, size=(size := room_for(self._data, along, least, size, "peaks")))
+        return searched(self._data, along, search, Peaks._fields, {"peak": size or 1}, options, least)
 
     def roots(
-        self, dim: Hashable, level: float = 0, *, size: int | None = None, x: Any = None, **options: Any
+        self,
+        dim: Hashable,
+        level: Any = 0,
+        direction: Direction = None,
+        *,
+        size: int | None = None,
+        x: Any = None,
+        **options: Any,
     ) -> xr.DataArray:
         """The x at which each curve comes to the `level`, along a new dimension "root". It takes a DataArray.
 
-        They ascend, and are padded with NaN or NaT. `size` is as for `peaks`.
+        They ascend, and are padded with NaN or NaT. The level may be a DataArray with one for each curve. A `direction`
+        keeps only the roots that are "rising", or "falling". `size` is as for `peaks`.
 
         >>> xr.DataArray([-3, 0, 1, 0, -3], dims="step").jaxbern.roots("step", 0.75).values.round(9)
         array([1.5, 2.5])
         """
         along = read_along(self._data, dim, x, options.pop("weights", None))
-        size = room_for(self._data, along, size, "roots")
-        search = functools.partial(arrays.roots, level=as_number(level, "level"), size=size)
-        return searched(self._data, along, search, ("x",), {"root": size or 1}, options)[along.name]
+        size = room_for(self._data, along, level := read_level(self._data, along, level, "level"), size, "roots")
+        search = functools.partial(arrays.roots, direction=as_direction(direction), size=size)
+        return searched(self._data, along, search, ("x",), {"root": size or 1}, options, level)[along.name]
 
     def minimum(self, dim: Hashable, *, x: Any = None, **options: Any) -> xr.Dataset:
         """A Dataset of each curve's lowest `value`, and its place under the dimension's name. It takes a DataArray.

@@ -25,6 +25,7 @@ _NESTED = (list, tuple, np.ma.MaskedArray)
 
 Domain = tuple[float, float]
 Extrapolate = bool | Literal["constant", "linear"]
+Direction = Literal["rising", "falling"] | None
 
 # The caller may delete a JAX array, or give its memory away.
 copied = kernel()(lambda array: array.copy())
@@ -136,6 +137,14 @@ def as_extrapolation(value: Any) -> Extrapolate:
     if isinstance(value, str) and value in ("constant", "linear"):
         return "linear" if value == "linear" else "constant"
     raise TypeError(f'extrapolate must be True or False, "constant" or "linear", and static under jit, not {value!r}')
+
+
+def as_direction(value: Any) -> Direction:
+    if value is None:
+        return None
+    if isinstance(value, str) and value in ("rising", "falling"):
+        return "rising" if value == "rising" else "falling"
+    raise ValueError(f'direction must be "rising", "falling" or None, and static under jit, not {value!r}')
 
 
 def as_degree(value: Any, name: str = "n", least: int = 1) -> int:

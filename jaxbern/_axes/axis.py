@@ -31,6 +31,8 @@ class Axis(abc.ABC):
 
     frame: Frame = static(None)
     measures: Measures | Any = None
+    # Whether the knots only cut one polynomial into short pieces.
+    is_subdivided: bool = static(False)
 
     @property
     @abc.abstractmethod

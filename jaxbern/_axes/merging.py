@@ -80,7 +80,8 @@ def converted(axis: Axis, conversion: Position | None, dtype: np.dtype) -> Uneve
     if not isinstance(axis, Uneven):
         return Uneven(knots=convert(Knots.of(Position(axis.indices.astype(dtype)))))
     gaps = None if axis.gaps is None else axis.gaps.astype(dtype)
-    return Uneven(knots=convert(axis.knots), samples=axis.samples and convert(axis.samples), gaps=gaps)
+    samples = axis.samples and convert(axis.samples)
+    return Uneven(knots=convert(axis.knots), samples=samples, gaps=gaps, is_subdivided=axis.is_subdivided)
 
 
 def _shared(one: Domain | None, other: Domain | None) -> Domain | None:
@@ -112,7 +113,9 @@ def merged(axes: tuple[Uneven, Uneven], has_limits: bool, is_scaled: bool) -> Un
     """The breaks of both axes, each once, and their overlap as its support. It `has_limits` if both have."""
     x: Position[Array] = joined(*(axis.breaks for axis in axes))
     knots = line_up(xp.isfinite(x.high), x, (), is_scaled * tolerance(x.high.dtype))[-1]
-    return Uneven(knots=knots, samples=_overlap(axes, has_limits))
+    return Uneven(
+        knots=knots, samples=_overlap(axes, has_limits), is_subdivided=all(axis.is_subdivided for axis in axes)
+    )
 
 
 def knots_and_middles(axis: Uneven) -> Position:

@@ -61,6 +61,11 @@ def moved(t: Position, offset: AnyArray) -> Position:
     return Position(*exact_sum(high, low if t.low is None else low + t.low))
 
 
+def middles(x: Position) -> Position:
+    """Between each coordinate and the next, along the last axis."""
+    return moved(x.sliced(np.s_[:-1]), steps(x) / 2)
+
+
 def _halves(value: jax.Array) -> tuple[jax.Array, jax.Array]:
     limits = np.finfo(value.dtype)
     leading = xp.reduce_precision(value, limits.nexp, (limits.nmant - 1) // 2)
@@ -100,7 +105,11 @@ def joined(*positions: Position) -> Position:
     return jax.tree.map(side_by_side, *alike(*positions))
 
 
+def picked(t: Position, index: jax.Array) -> Position:
+    """Along the last axis."""
+    return jax.tree.map(lambda part: take(part, index), t)
+
+
 def in_order(t: Position) -> Position:
     """Sorted along the last axis."""
-    order = xp.order_by(jax.tree.leaves(t))
-    return jax.tree.map(lambda part: take(part, order), t)
+    return picked(t, xp.order_by(jax.tree.leaves(t)))

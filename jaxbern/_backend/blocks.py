@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from . import xp
-from .arrays import at_most
+from .arrays import at_most, pad_last
 from .checkpoints import checkpoint
 from .host_memory import aligned_empty
 from .loops import mapped, scan
@@ -128,7 +128,7 @@ def each_at_own_points(function: Callable[[Array, Any], Array], curves: Array, p
 def in_slices(function: Callable[..., Any], arguments: Any, axis: int, most: int, result_axis: int) -> Any:
     """For NumPy: `function` of slices of at `most` entries along `axis`, which is 0 or -1, joined again.
 
-    An array that has length one there goes to every slice.
+    An array that has length one there goes to every slice. Lists of different lengths are padded with zeros.
     """
     size, whole = max(leaf.shape[axis] for leaf in jax.tree.leaves(arguments)), None
     if size <= most:
@@ -142,11 +142,17 @@ def in_slices(function: Callable[..., Any], arguments: Any, axis: int, most: int
         shape[result_axis] = size
         return aligned_empty(tuple(shape), result.dtype)
 
+    def as_long(array: Any, other: Any) -> Any:
+        missing = other.shape[-1] - array.shape[-1] if array.ndim > 1 else 0
+        return pad_last(array, 0, missing) if missing > 0 else array
+
     step = -(-size // -(-size // max(most, 1)))
     for part in (slice(start, start + step) for start in range(0, size, step)):
         checkpoint()
         results = function(*jax.tree.map(functools.partial(cut, part), arguments))
         whole = jax.tree.map(room, results) if whole is None else whole
+        if result_axis == 0:
+            whole, results = jax.tree.map(as_long, whole, results), jax.tree.map(as_long, results, whole)
         for into, result in zip(*map(jax.tree.leaves, (whole, results)), strict=True):
             np.moveaxis(into, result_axis, 0)[part] = np.moveaxis(result, result_axis, 0)
     return whole

@@ -44,14 +44,3 @@ def either(needed: Any, general: Callable[..., Any], quick: Callable[..., Any], 
 def mostly(usual: Bool[Any, "*shape"], values: Any, others: Callable[[], Any]) -> Any:
     """`where(usual, values, others())`. NumPy skips the others if it can, where a program fuses them."""
     return values if not xp.holds_jax([usual]) and usual.all() else xp.where(usual, values, others())
-
-
-def where_needed(needed: Bool[Any, "entry"], function: Callable[..., Any], array: Any, *others: Any) -> Any:
-    """`function(array, *others)`, which changes only entries along the last axis that are `needed`."""
-    if xp.holds_jax([needed]):
-        return either(needed.any(), function, lambda same, *_: same, array, *others)
-    if not needed.any():
-        return array
-    result = array.copy()
-    result[..., needed] = function(*(each[..., needed] for each in (array, *others)))
-    return result

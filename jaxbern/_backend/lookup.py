@@ -114,6 +114,15 @@ def take_columns(
     return list(xp.moveaxis(table.reshape(-1, size).take(starts + row, 0, mode="clip"), -1, 0))
 
 
+def take_taps(
+    array: Shaped[Array, "*batch size"], first: Int[Array, "*#batch point"], taps: int
+) -> Shaped[Array, "tap *batch point"]:
+    """The entries at `first`, `first + 1`, and so on, which must be in range."""
+    if xp.holds_jax((array, first)):
+        return take(array, first + jnp.arange(taps, dtype=np.int32).reshape(-1, *(1,) * array.ndim), 0)
+    return cast(Array, np.array([take(array, first + tap, 0) for tap in range(taps)]))
+
+
 def take_runs(
     array: Shaped[Array, "*batch size"], first: Int[Array, "point"], length: int
 ) -> list[Shaped[Array, "*batch point"]]:
@@ -146,6 +155,16 @@ def with_run(
     for entry in range(run.shape[1]):
         array = jnp.where(place == entry, run[:, entry : entry + 1], array)
     return array
+
+
+def with_term(
+    array: Shaped[Array, "term *shape"], index: int, term: Shaped[Array, "*shape"]
+) -> Shaped[Array, "term *shape"]:
+    """With one entry of the first axis replaced. NumPy writes in place."""
+    if not xp.holds_jax((array, term)):
+        cast(np.ndarray, array)[index] = term
+        return array
+    return jnp.where(lax.broadcasted_iota(np.int32, array.shape, 0) == index % len(array), term, array)
 
 
 def take_row_runs(

@@ -141,6 +141,12 @@ def _over_windows(operation: np.ufunc, in_jax: Function, identity: float) -> Fun
 
     def in_numpy(array: np.ndarray, size: int, padding: tuple[int, int]) -> np.ndarray:
         padded = np.pad(array, [(0, 0), padding, *[(0, 0)] * (array.ndim - 2)], constant_values=identity)
+        if operation is np.maximum:
+            # Runs may overlap, so each pass can double their length.
+            for length in 2 ** np.arange((size - 1).bit_length()):
+                shift = builtins.min(length, size - length)
+                padded = operation(padded[:, shift:], padded[:, :-shift])
+            return padded
         result = padded[:, size - 1 :].copy()
         for start in range(size - 1):
             operation(result, padded[:, start : start + result.shape[1]], out=result)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._axes.accuracy import check_max_gap, least_spacing
-from .._axes.arguments import Extrapolate, in_native_order
+from .._axes.arguments import Direction, Extrapolate, in_native_order
 from .._axes.scale import Scale
 from .._backend.library import in_callers_library
 from .._backend.routes import expects_to_compile
@@ -17,6 +17,7 @@ from .._curve.questions import Peaks
 from .._evenness import is_even
 from .._interpolate.from_means import from_means
 from .._options.recipe import Recipe
+from .baseline import above_baseline
 from .driver import PLACES, Question, ask
 from .engine import Batch, Engine
 from .padding import Planner, shared_if_alike
@@ -65,12 +66,13 @@ class _Rows(NamedTuple):
     t: np.ndarray
     # None, or shaped as x may be.
     weights: Any = None
+    # For a search: [curve, 1], or [1] for all.
+    level: Any = None
 
     def only(self, rows: np.ndarray) -> "_Rows":
         if len(rows) == len(self.y):
             return self
-        y, x, t, weights = (each if np.ndim(each) < 2 else each[rows] for each in (*self[:3], self.weights))
-        return _Rows(y, x, t, weights)
+        return _Rows._make(each if np.ndim(each) < 2 else each[rows] for each in self)
 
 
 def _with_ends_met(t: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -81,9 +83,9 @@ def _with_ends_met(t: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _as_rows(
-    y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str, weights: Any = None
+    y: np.ndarray, x: np.ndarray, t: np.ndarray, time_unit: str, weights: Any = None, level: Any = None
 ) -> tuple[_Rows, tuple[int, ...]]:
-    batch = np.broadcast_shapes(*(np.shape(each)[:-1] for each in (y, x, t, weights)))
+    batch = np.broadcast_shapes(*(np.shape(each)[:-1] for each in (y, x, t, weights, level)))
 
     def flat(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, batch + array.shape[-1:]).reshape(math.prod(batch), array.shape[-1])
@@ -98,7 +100,7 @@ def _as_rows(
     t = _with_ends_met(t, x) if is_rounded and x.size else t
     weights = None if weights is None else beside(np.where(weights == weights, weights, 0.0))
     samples = flat(y.astype(result_dtype(y.dtype), copy=False))
-    return _Rows(samples, beside(x), beside(t), weights), batch
+    return _Rows(samples, beside(x), beside(t), weights, None if level is None else beside(level)), batch
 
 
 def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int, ...]) -> np.ndarray:
@@ -110,16 +112,18 @@ def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int
     dtype = float if question.kind in PLACES else curves.y.dtype
     if not len(rows) or (question.kind == "values" and not curves.t.size):
         return np.full((len(counts), *shape), np.nan, dtype)
-    (y, x, t, weights), even = curves.only(rows), _is_one_even_row(curves.x)
+    (y, x, t, weights, level), even = curves.only(rows), _is_one_even_row(curves.x)
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     is_product = even and recipe.takes_even and question.kind == "values" and (counts == y.shape[1]).all()
-    engine = Engine(recipe, Planner() if is_product else Planner(_BLOCK_VALUES, expects_to_compile(y.size)))
-    found = ask(
-        engine.parts(Batch(y, x, y.dtype, weights, np.full(len(y), even))),
-        question._replace(points=t if t.size else None),
+    planner, batch = (
+        Planner(_BLOCK_VALUES, expects_to_compile(y.size)),
+        Batch(y, x, y.dtype, weights, np.full(len(y), even)),
     )
+    batch = batch._replace(y=above_baseline(batch, recipe, planner))
+    question = question._replace(points=t if t.size else None, level=0 if level is None else level.ravel())
+    found = ask(Engine(recipe, Planner() if is_product else planner).parts(batch), question)
     if len(rows) == len(counts):
         return found.astype(dtype, copy=False)
     result = np.full((len(counts), *found.shape[1:]), np.nan, dtype)
@@ -137,9 +141,14 @@ def _asked(
     recipe: Recipe,
     time_unit: str = "s",
     weights: Any = None,
+    level: Any = None,
 ) -> np.ndarray:
     """A place that a search finds is measured from its curve's lowest x."""
-    curves, batch = _as_rows(y, x, x[..., :0] if question.points is None else question.points, time_unit, weights)
+    points, level = (
+        x[..., :0] if question.points is None else question.points,
+        None if level is None else np.asarray(level, float)[..., None],
+    )
+    curves, batch = _as_rows(y, x, points, time_unit, weights, level)
     result = _answers(recipe, curves, question, shape)
     if places := PLACES.get(question.kind):
         result[places] -= np.fmin.reduce(curves.x, -1, keepdims=True)
@@ -160,14 +169,14 @@ def means(y: np.ndarray, x: np.ndarray, edges: np.ndarray, *, extrapolate: Extra
     return _asked(Question("means", edges, extrapolate=extrapolate), (len(edges) - 1,), y, x, **settings)
 
 
-def peaks(y: np.ndarray, x: np.ndarray, *, prominence: float, size: int | None, **settings: Any) -> np.ndarray:
-    """[*batch, field, peak]."""
-    return _asked(Question("peaks", level=prominence, size=size), (len(Peaks._fields), size or 0), y, x, **settings)
+def peaks(y: np.ndarray, x: np.ndarray, *, size: int | None, **settings: Any) -> np.ndarray:
+    """[*batch, field, peak]. The `level` is their least prominence."""
+    return _asked(Question("peaks", size=size), (len(Peaks._fields), size or 0), y, x, **settings)
 
 
-def roots(y: np.ndarray, x: np.ndarray, *, level: float, size: int | None, **settings: Any) -> np.ndarray:
+def roots(y: np.ndarray, x: np.ndarray, *, direction: Direction, size: int | None, **settings: Any) -> np.ndarray:
     """[*batch, 1, root]."""
-    return _asked(Question("roots", level=level, size=size), (size or 0,), y, x, **settings)[..., None, :]
+    return _asked(Question("roots", size=size, direction=direction), (size or 0,), y, x, **settings)[..., None, :]
 
 
 def extreme(y: np.ndarray, x: np.ndarray, *, highest: bool, **settings: Any) -> np.ndarray:

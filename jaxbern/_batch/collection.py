@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._axes.arguments import Domain, Extrapolate, as_integer, owned
+from .._axes.arguments import Direction, Domain, Extrapolate, as_integer, owned
 from .._backend.arrays import is_known, is_traced
 from .._backend.library import in_callers_library
 from .._backend.shapes import AnyArray
@@ -18,6 +18,8 @@ from .._curve.export import as_ppoly
 from .._curve.operators import Arithmetic, Operation
 from .._curve.plotting import Plotted
 from .._curve.questions import Limits, Questions
+from .._curve.search.extremes import Signs
+from .._curve.search.lists import resized
 from .._curve.tree import Tree
 from .parts import Part, gathered, narrowed, over_parts
 
@@ -151,6 +153,13 @@ class Collection(Tree, Questions, Arithmetic, Plotted):
     def _ask(self, question: Callable[..., Any], *arrays: Any, own_rank: int = 1) -> Any:
         return over_parts(self._parts, question, *arrays, are_own=bool(own_rank))
 
+    def _list(self, search: Callable[..., tuple[Any, Array]], *arrays: Any) -> tuple[Any, Array]:
+        """The lists of each part are as long as it needs."""
+        found = [search(part.curves, *map(part.own, arrays)) for part in self._parts]
+        most = max(jax.tree.leaves(lists)[0].shape[-1] for lists, _ in found)
+        each = [(resized(lists, most), count) for lists, count in found]
+        return jax.tree.map(lambda *arrays: gathered(self._parts, arrays), *each)
+
     def _read(self, points: Any, name: str) -> AnyArray:
         return self._curves[0]._read(points, name)
 
@@ -163,14 +172,18 @@ class Collection(Tree, Questions, Arithmetic, Plotted):
     def _means(self, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array:
         return self._ask(lambda curves, edges: curves._means(edges, extrapolate, own_rank), edges, own_rank=own_rank)
 
-    def _roots(self, levels: AnyArray, size: int, between: Limits, own_rank: int) -> tuple[Any, Array]:
-        return self._ask(lambda curves, own, *ends: curves._roots(own, size, ends, own_rank), levels, *between)
+    def _roots(
+        self, levels: AnyArray, size: int | None, between: Limits, own_rank: int, direction: Direction
+    ) -> tuple[Any, Array]:
+        return self._list(
+            lambda curves, own, *ends: curves._roots(own, size, ends, own_rank, direction), levels, *between
+        )
 
-    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
-        return self._ask(lambda curves, own: curves._peaks(own, size), least)
+    def _peaks(self, least: AnyArray, size: int | None) -> tuple[Any, Array]:
+        return self._list(lambda curves, own: curves._peaks(own, size), least)
 
-    def _extremes(self, between: Limits, own_rank: int) -> tuple[Any, Array, Array]:
-        return self._ask(lambda curves, *ends: curves._extremes(ends, own_rank), *between, own_rank=own_rank)
+    def _extremes(self, between: Limits, own_rank: int, signs: Signs) -> tuple[Any, Array, Array]:
+        return self._ask(lambda curves, *ends: curves._extremes(ends, own_rank, signs), *between, own_rank=own_rank)
 
     def _inverse(self, values: AnyArray, linear: bool, own_rank: int) -> Any:
         return self._ask(lambda curves, own: curves._inverse(own, linear, own_rank), values, own_rank=own_rank)

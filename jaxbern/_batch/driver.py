@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import jax
 import numpy as np
 
-from .._axes.arguments import Extrapolate
+from .._axes.arguments import Direction, Extrapolate
 from .._curve.curve import Curve, pieces_in
 from .collection import Collection, parts_of
 from .padding import Planner, device_memory, repeating_last, shared_if_alike, widened
@@ -30,7 +30,7 @@ class Question(NamedTuple):
     values    [point]        derivative `nu`, where -1 is the integral from the first sample
     integral  []             between two `points`, by default the curve's ends
     means     [bin]          between the `points`, which NaN may pad
-    roots     [root]         at `level`, between two `points` if there are any
+    roots     [root]         at `level` in a `direction`, between two `points` if there are any
     peaks     [field, peak]  with a prominence of `level`; the fields are those of `Peaks`
     extremes  [4]            the minimum, its x, the maximum and its x
     """
@@ -40,27 +40,30 @@ class Question(NamedTuple):
     points: Any = None
     nu: int = 0
     extrapolate: Extrapolate = False
-    level: float = 0
+    # One number, or an array with one for each curve.
+    level: Any = 0
     # How many roots or peaks to give, by default all.
     size: int | None = None
+    direction: Direction = None
 
 
 def ask(parts: Iterable[Part] | Collection, question: Question, planner: Planner | None = None) -> np.ndarray:
     """The answers are in the order of the parts' rows."""
-    parts, answer = (
-        parts_of(parts) if isinstance(parts, Collection) else parts,
-        functools.partial(_answer, question, planner or Planner()),
-    )
+    parts, planner = parts_of(parts) if isinstance(parts, Collection) else parts, planner or Planner()
     if question.kind not in ("roots", "peaks"):
+        answer = functools.partial(_answer, question, planner)
         return over_parts(parts, answer, question.points, are_own=np.ndim(question.points) == 2)
     # The lists of each part are as long as it needs.
-    found = [(part._replace(curves=None), answer(part.curves, question.points)) for part in parts]  # type: ignore[arg-type]
+    found = []
+    for part in parts:
+        own = question._replace(level=part.own(np.asarray(question.level)))
+        found.append((part._replace(curves=None), _answer(own, planner, part.curves, question.points)))  # type: ignore[arg-type]
     most = max(lists.shape[-1] for _, lists in found)
     return gathered([part for part, _ in found], [widened(lists, most) for _, lists in found])
 
 
 def _answer(question: Question, planner: Planner, curves: Curve, points: Any) -> np.ndarray:
-    kind, _, nu, extrapolate, level, size = question
+    kind, _, nu, extrapolate, level, size, direction = question
     if points is not None and planner.specialises(curves.batch_shape[0]):
         points = shared_if_alike(points)
     if kind == "values":
@@ -72,7 +75,7 @@ def _answer(question: Question, planner: Planner, curves: Curve, points: Any) ->
         if kind == "means":
             return np.asarray(padded_means(curves, points, extrapolate))
         if kind == "roots":
-            return np.asarray(curves.roots(level, between=points, size=size), float)
+            return np.asarray(curves.roots(level, direction, between=points, size=size), float)
         if kind == "peaks":
             return np.stack([np.asarray(field, float) for field in curves.peaks(level, size=size)], 1)
         x, value = (np.asarray(each, float) for each in both_extremes(curves))

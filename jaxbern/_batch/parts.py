@@ -20,6 +20,7 @@ from .._backend.shapes import AnyArray
 from .._bernstein.result import Bernstein
 from .._bernstein.variants import QBernstein, Szasz
 from .._curve.curve import Curve, with_arrays
+from .._curve.search.extremes import BOTH
 from .._curve.spline import Spline
 from .._interpolate.even_result import Piecewise
 from .._interpolate.uneven_result import Interpolant
@@ -142,7 +143,7 @@ def both_extremes(curves: Curve) -> tuple[Any, AnyArray]:
     """The x and the values, each as [curve, 2], with the lowest first. NaN for a type that cannot be searched."""
     if isinstance(curves, Szasz | QBernstein):
         return (np.full((*curves.batch_shape, 2), np.nan),) * 2
-    return curves._extremes((None, None), 0)[:2]
+    return curves._extremes((None, None), 0, BOTH)[:2]
 
 
 def basis_size(curves: Curve) -> int:

@@ -147,6 +147,8 @@ def _add_smoothing(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_lengths(parser: argparse.ArgumentParser) -> None:
+    purpose = f"first take away the lower envelope of this cutoff, about ten times a peak's width: {_UNITS}"
+    parser.add_argument("--baseline", type=_positive, metavar="CUTOFF", help=purpose)
     parser.add_argument("--period", type=_positive, help=f"count x modulo this, so that each curve closes: {_UNITS}")
     parser.add_argument(
         "--max-gap",
@@ -204,6 +206,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     roots = command("roots", "list every x at which each curve comes to a level")
     roots.add_argument("--level", type=_finite, default=0.0, metavar="VALUE", help="default: 0")
+    roots.add_argument("--direction", choices=["rising", "falling"], help="only where a curve passes it in this way")
     roots.add_argument("--between", nargs=2, metavar=("A", "B"), help="search only there, spelled as x is")
     peaks = command("peaks", "list each curve's peaks, with their prominence, width and area")
     peaks.add_argument("--prominence", type=_not_negative, default=0.0, metavar="LEAST", help="default: 0, for all")

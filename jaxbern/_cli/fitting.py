@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._batch import driver
+from .._batch.baseline import above_baseline
 from .._batch.collection import Collection, parts_of
 from .._batch.engine import Batch, Engine, TooManySamples
 from .._batch.findings import findings
@@ -66,7 +67,7 @@ class _Tally:
 
 class Fitter:
     def __init__(self, form: Form, recipe: Recipe, dtype: np.dtype, k_given: bool) -> None:
-        if recipe.method == "smooth" and form.samples > MAX_SMOOTH_SAMPLES:
+        if (recipe.method == "smooth" or recipe.baseline) and form.samples > MAX_SMOOTH_SAMPLES:
             raise InputError(f"smoothing takes curves of {MAX_SMOOTH_SAMPLES} samples at most, not {form.samples}")
         self._form, self._recipe, self._dtype, self._engine = form, recipe, dtype, Engine(recipe)
         self._monotone = "--monotone, without -k," if k_given or recipe.method != "piecewise" else "--monotone"
@@ -77,8 +78,10 @@ class Fitter:
         assert values is not None
         if self._dtype == np.float32 and np.fmax.reduce(np.abs(values), None, initial=0) > np.finfo(np.float32).max:
             raise InputError("some samples are too large for float32", advise("in float64", dtype="float64"))
+        batch = Batch(values, chunk.x, self._dtype, chunk.weights, chunk.uniform)
+        chunk = dataclasses.replace(chunk, values=(values := above_baseline(batch, self._recipe)))
         try:
-            fits = self._engine.run(Batch(values, chunk.x, self._dtype, chunk.weights, chunk.uniform))
+            fits = self._engine.run(batch._replace(y=values))
         except TooManySamples as error:
             raise InputError(str(error), advise("to follow them piecewise", k=None, method=None)) from None
         values = values if chunk.weights is None else np.where(chunk.weights > 0, values, np.nan)

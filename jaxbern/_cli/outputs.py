@@ -138,7 +138,8 @@ class Evaluator:
         return totals
 
     def roots(self, fitted: Fitted) -> np.ndarray:
-        roots = ask(fitted.curves, Question("roots", self.limits, level=self._arguments.level))
+        level, direction = self._arguments.level, self._arguments.direction
+        roots = ask(fitted.curves, Question("roots", self.limits, level=level, direction=direction))
         self._rootless += int(np.isnan(roots).all(1).sum())
         return roots
 
@@ -149,9 +150,12 @@ class Evaluator:
 
     def notes(self) -> Iterator[str]:
         if self._rootless:
-            yield f"{count(self._rootless, 'curve')} never came to {self._arguments.level:g}"
+            verb = {"rising": "rose through", "falling": "fell through", None: "came to"}[self._arguments.direction]
+            yield f"{count(self._rootless, 'curve')} never {verb} {self._arguments.level:g}"
         if self._peakless:
             yield f"{count(self._peakless, 'curve')} had no peak with a prominence of {self._arguments.prominence:g}"
+        if self._arguments.command == "peaks" and self._arguments.envelope == "lower":
+            yield "--envelope lower searches the baseline itself: for the peaks above it, use --baseline CUTOFF instead"
         if self._outside:
             yield (
                 f"warning: left empty {count(self._outside, 'value')} beyond a curve's first or last sample; "

@@ -88,7 +88,7 @@ def compute(
 def _recipe(arguments: argparse.Namespace) -> Recipe:
     # Curves with a wide gap are followed piecewise whatever -k says, so here `max_gap` goes with everything.
     recipe = Recipe.of(method_of(arguments), arguments, k=arguments.k or "auto", max_gap=None)
-    return recipe._replace(max_gap=arguments.max_gap)
+    return recipe._replace(max_gap=arguments.max_gap, baseline=arguments.baseline)
 
 
 def _extras(

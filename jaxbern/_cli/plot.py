@@ -68,7 +68,7 @@ class Plot:
         figure = Figure(figsize=(max(3.2 * len(examples), 6), 4.4), layout="constrained")
         axes = figure.subplots(2, len(examples), squeeze=False, sharex="col", height_ratios=(2.5, 1))
         for each, (top, bottom) in zip(examples, axes.T, strict=True):
-            self._draw(each, top, bottom, ", the worst" if each is worst and each.badness > 0 else "")
+            self._draw(each, top, bottom, ", the worst" if others and each is worst and each.badness > 0 else "")
         labelled = {artist.get_label(): artist for top in axes[0] for artist in top.get_legend_handles_labels()[0]}
         axes[0, 0].legend(handles=list(labelled.values()), frameon=False, fontsize="small")
         axes[1, 0].set_ylabel("residual")

@@ -19,18 +19,19 @@ from .bins import Bins, own_bins
 _TIME_UNITS = {"W": "week", "D": "d", "h": "h", "m": "min", "s": "s", "ms": "ms", "us": "us", "ns": "ns"}
 
 
-def settings_for(along: Along, method: str = "piecewise", datetime_unit: Any = None, **options: Any) -> dict[str, Any]:
+def settings_for(
+    along: Along, baseline: Any = None, /, method: str = "piecewise", datetime_unit: Any = None, **options: Any
+) -> dict[str, Any]:
     """The keywords of a function in `arrays`."""
     if along.weights is not None and method != "smooth":
         raise ValueError(f"weights does not apply to method={method!r}, only to smooth")
     timed = kind_of(along.x) != "numbers"
     if datetime_unit is not None and (not timed or datetime_unit not in tuple(_TIME_UNITS)):
         raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
-    for name in LENGTHS:
-        if timed and isinstance(options.get(name), str):
-            options[name] = pd.Timedelta(options[name]).to_timedelta64()
-    unit = datetime_unit or "s"
-    recipe = Recipe.read(method, **options).in_numbers(unit if timed else None)
+    recipe, unit = Recipe.read(method, **options)._replace(baseline=baseline), datetime_unit or "s"
+    texts = {name: text for name in LENGTHS if timed and isinstance(text := getattr(recipe, name), str)}
+    durations: dict[str, Any] = {name: pd.Timedelta(text).to_timedelta64() for name, text in texts.items()}
+    recipe = recipe._replace(**durations).in_numbers(unit if timed else None)
     if recipe.max_gap and along.x.chunks is None:
         arrays.check_spacing(along.x.transpose(..., along.dim).values, recipe, unit)
     return {"recipe": recipe, "time_unit": unit}

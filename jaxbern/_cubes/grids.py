@@ -51,7 +51,7 @@ def for_grid(
         if along.x.ndim > 1:
             raise ValueError(f"a grid needs one x for each dimension, but {along.name!r} varies along {along.x.dims}")
         own = {name: values[along.dim] for name, values in each.items() if along.dim in values}
-        settings[along.dim] = settings_for(along, method, datetime_unit if along.dim in timed else None, **own)
+        settings[along.dim] = settings_for(along, None, method, datetime_unit if along.dim in timed else None, **own)
         grids.check_axis(along.x.values, repr(along.name), **settings[along.dim])
     grids.check_recipes([each["recipe"] for each in settings.values()])
 

@@ -34,26 +34,29 @@ def applied(
     sizes: dict[Hashable, int],
     *points: xr.Variable,
     dtype: Any = None,
+    level: xr.Variable | None = None,
 ) -> xr.Variable:
     """`function(y, *x, *points)`, whose last axes have `sizes`. They take the place of the dimensions.
 
     The `points`, if there are any, are those of each dimension. They get an axis for each of the `sizes`. A
-    dimension's weights are passed by that keyword.
+    dimension's weights are passed by that keyword, and so is a `level` for each curve.
     """
     dims, names = [along.dim for along in alongs], {dim: f"{POINT}{i}" for i, dim in enumerate(sizes)}
     inputs = [y, *(along.x.variable.to_base_variable() for along in alongs)]
     inputs += [xr.Variable([names.get(dim, dim) for dim in each.dims], each.data) for each in points]
-    weights = {along.dim: along.weights.variable for along in alongs if along.weights is not None}
-    inputs += [each.to_base_variable() for each in weights.values()]
+    weights = [(along.weights.variable, [along.dim]) for along in alongs if along.weights is not None]
+    keywords: dict[str, tuple[xr.Variable, list[Hashable]]] = {"weights": weights[0]} if weights else {}
+    keywords |= {} if level is None else {"level": (level, [])}
+    inputs += [each.to_base_variable() for each, _ in keywords.values()]
     own = [[dim for dim in sizes if dim in each.dims] for each in points]
     lacking = [tuple(axis for axis, dim in enumerate(sizes, -len(sizes)) if dim not in each) for each in own]
     core: list[Any] = [dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)]
     dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
     curve_bytes = dtype.itemsize * max(math.prod(y.sizes[dim] for dim in dims), math.prod(sizes.values()))
     result = xr.apply_ufunc(
-        functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking),
+        functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking, tuple(keywords)),
         *whole_curves(inputs, {*dims, *names.values()}, curve_bytes),
-        input_core_dims=[*core, *([dim] for dim in weights)],
+        input_core_dims=[*core, *(along for _, along in keywords.values())],
         output_core_dims=[list(names.values())],
         dask="parallelized",
         output_dtypes=[dtype],
@@ -65,9 +68,10 @@ def applied(
     return result.transpose(*dict.fromkeys(new for dim in y.dims for new in in_place.get(dim, [dim])), ...)
 
 
-def _with_axes(function: Callable[..., np.ndarray], added: list[tuple[int, ...]], *arrays: np.ndarray) -> np.ndarray:
-    weights = {"weights": arrays[-1]} if len(arrays) > len(added) else {}
-    return function(*map(np.expand_dims, arrays, added), **weights)
+def _with_axes(
+    function: Callable[..., np.ndarray], added: list[tuple[int, ...]], keywords: tuple[str, ...], *arrays: np.ndarray
+) -> np.ndarray:
+    return function(*map(np.expand_dims, arrays, added), **dict(zip(keywords, arrays[len(added) :], strict=True)))
 
 
 def each_variable(

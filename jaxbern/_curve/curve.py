@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._axes.arguments import MAX_ANTIDERIVATIVE, Extrapolate, as_integer
+from .._axes.arguments import MAX_ANTIDERIVATIVE, Direction, Extrapolate, as_integer
 from .._axes.axis import Uneven
 from .._axes.frame import Frame
 from .._backend import xp
@@ -29,9 +29,12 @@ from .operators import Arithmetic, Operation
 from .pieces import Pieces
 from .plotting import Plotted
 from .questions import Limits, Questions
-from .repeats import covering, repeated
-from .search import places
+from .repeats import covering, repeated, roots_between
+from .search.extremes import Signs, extremes
+from .search.inverse import inverse
+from .search.lists import listed
 from .search.peaks import peaks
+from .search.roots import roots
 from .table import Table, tabulated
 from .tree import Tree, brief, read_only, selector
 
@@ -272,27 +275,30 @@ class Curve(Tree, Questions, Arithmetic, Plotted):
     def _inverted(self) -> Pieces:
         return self._searched()
 
-    def _roots(self, levels: AnyArray, size: int, between: Limits, own_rank: int) -> tuple[Any, Array]:
-        pieces, limits = covering(self._searched(), between, every_turn=True)
-        found, count = places.roots(pieces, levels, limits, size=size, own_rank=own_rank)
-        return pieces.axis.frame.as_places(found), count
+    def _roots(
+        self, levels: AnyArray, size: int | None, between: Limits, own_rank: int, direction: Direction
+    ) -> tuple[Any, Array]:
+        def search(pieces: Pieces, limits: Any, size: int | None) -> Any:
+            return roots(pieces, levels, limits, size=size, own_rank=own_rank, direction=direction)
 
-    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]:
+        return roots_between(self._searched(), between, size, search)
+
+    def _peaks(self, least: AnyArray, size: int | None) -> tuple[Any, Array]:
         pieces = self._searched()
         # The bases of a cycle's peak can lie in the turn before it, and in the one after.
         is_cycle = pieces.axis.is_periodic and not pieces.integrations
         pieces = repeated(pieces, None, 3) if is_cycle else pieces
-        (found, *figures), count = peaks(pieces, least, size=size, middle=is_cycle)
+        (found, *figures), count = listed("peaks", functools.partial(peaks, pieces, least, is_cycle=is_cycle), size)
         return (pieces.axis.frame.as_places(found), *figures), count
 
-    def _extremes(self, between: Limits, own_rank: int) -> tuple[Any, Array, Array]:
+    def _extremes(self, between: Limits, own_rank: int, signs: Signs) -> tuple[Any, Array, Array]:
         pieces, limits = covering(self._searched(), between, every_turn=False)
-        found, values, bounds = places.extremes(pieces, limits, own_rank=own_rank)
+        found, values, bounds = extremes(pieces, limits, own_rank=own_rank, signs=signs)
         return pieces.axis.frame.as_places(found), values, bounds
 
     def _inverse(self, values: AnyArray, linear: bool, own_rank: int) -> Any:
         pieces = self._inverted()
-        found = places.inverse(pieces, values, linear=linear, own_rank=own_rank)
+        found = inverse(pieces, values, linear=linear, own_rank=own_rank)
         return pieces.axis.frame.as_places(found, inside=not linear)
 
     def _with_number(self, operation: Operation, number: AnyArray) -> Any:

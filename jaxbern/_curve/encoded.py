@@ -1,5 +1,6 @@
 """A result as it is saved. The names in it belong to the format, not to the attributes: see docs/storage.md."""
 
+import functools
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -52,7 +53,8 @@ def frame_fields(frame: Frame) -> dict[str, Any]:
 
 def axis_of(axis: Uneven) -> tuple[dict[str, Any], Arrays]:
     arrays = knot_arrays(axis.samples or axis.knots) | (knot_arrays(axis.knots, "kept_") if axis.samples else {})
-    return frame_fields(axis.frame), arrays | ({} if axis.gaps is None else {"gaps": axis.gaps})
+    fields = frame_fields(axis.frame) | ({"subdivided": True} if axis.is_subdivided else {})
+    return fields, arrays | ({} if axis.gaps is None else {"gaps": axis.gaps})
 
 
 def calculus_of(pieces: Any) -> tuple[dict[str, Any], Arrays]:
@@ -116,11 +118,14 @@ class Encoded(NamedTuple):
 
     def axis(self, batch: list[int], size: int) -> Uneven:
         """With `size` knots."""
+        axis = functools.partial(
+            Uneven, frame=self.frame(), is_subdivided=as_flag(self.header.get("subdivided", False), "subdivided")
+        )
         if "kept_x" not in self.arrays:
-            return Uneven(frame=self.frame(), knots=self.knots((*batch, size)))
+            return axis(knots=self.knots((*batch, size)))
         samples = self.knots((*batch, as_integer(self.arrays["x"].shape[-1], "the number of x", 2)))
         gaps = self.array("gaps", (*batch, 2 * size - 1), samples.x.high.dtype) if "gaps" in self.arrays else None
-        return Uneven(frame=self.frame(), samples=samples, knots=self.knots((*batch, size), "kept_"), gaps=gaps)
+        return axis(samples=samples, knots=self.knots((*batch, size), "kept_"), gaps=gaps)
 
     def integrations(self) -> int:
         return as_integer(self.header["integrations"], "integrations", 0, MAX_ANTIDERIVATIVE)

@@ -61,6 +61,14 @@ class Pieces(abc.ABC):
         """The value of a curve that has one knot, and so no cell. For other curves it means nothing."""
         return None
 
+    @property
+    def meets_samples(self) -> bool:
+        """Whether the values at the knots are the caller's samples, without any rounding."""
+        return False
+
+    def at_knots(self) -> Inexact[Array, "*batch knot"]:
+        return self.values(self.axis.knot(self.axis.indices), 0)
+
     def effort(self, points: int) -> Effort:
         """To compile a reading of the curves, and for NumPy to read one of them at so many points."""
         return Effort(0.5, 2e-7 * points)
@@ -102,6 +110,10 @@ class Pieces(abc.ABC):
         """The powers of s, which is 0 at the cell's knot and 1 a `width` further on. Pieces `in_powers` have it."""
         raise NotImplementedError
 
+    def inner_series(self, cell: Int[Array, "*#batch point"]) -> Series:
+        """`series`, which beyond an end need only have the right constant."""
+        return self.series(cell)
+
     def width(self, cell: Int[Array, "*#batch point"]) -> Float[Array, "*#batch point"]:
         return self.axis.width(cell)
 
@@ -112,8 +124,8 @@ class Pieces(abc.ABC):
     def axis_in_powers(self) -> Axis:
         return self.axis
 
-    def hidden_terms(self, t: Position) -> Float[Array, "*batch point"] | None:
-        """The size of the terms that a value is a sum of, if they can be far larger than those of its `series`."""
+    def hidden_terms(self, breaks: Position) -> Float[Array, "*batch segment"] | None:
+        """The size of the terms that values between the breaks are sums of, if that can far exceed their `series`."""
         return None
 
     def times(self, factor: Inexact[Array, "*batch"]) -> Self:

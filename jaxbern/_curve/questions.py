@@ -1,26 +1,30 @@
 """The questions that every result type and a collection answer. Each reads its arguments, and passes them on."""
 
 import abc
-import math
-from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, overload
 
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._axes.arguments import Extrapolate, as_extrapolation, as_flag, as_integer, as_operand, require_broadcast
+from .._axes.arguments import (
+    Direction,
+    Extrapolate,
+    as_direction,
+    as_extrapolation,
+    as_flag,
+    as_integer,
+    as_operand,
+    require_broadcast,
+)
 from .._axes.scale import require_rising
 from .._backend import xp
-from .._backend.arrays import extremes, is_known, summary
+from .._backend.arrays import is_known, summary
 from .._backend.exports import exportable
 from .._backend.kernels import kernel
 from .._backend.library import in_callers_library
-from .._backend.routes import expects_to_compile
 from .._backend.shapes import AnyArray
-
-_USUAL_ROOTS, _FREE_ROOTS = 8, 2**11
+from .search.extremes import BOTH, Signs
 
 # None stands for each curve's own end.
 Limits = tuple[AnyArray | None, AnyArray | None]
@@ -66,9 +70,8 @@ def _is_prominence(least: AnyArray) -> Any:
     return (least >= 0).all()
 
 
-@kernel("size")
-def _leading(array: Array, size: int) -> Array:
-    return array[..., :size]
+def _as_size(size: Any) -> int | None:
+    return None if size is None else as_integer(size, "size", 1)
 
 
 @kernel("side")
@@ -147,6 +150,7 @@ class Questions(abc.ABC):
     def roots(
         self,
         level: ArrayLike = ...,
+        direction: Direction = ...,
         *,
         between: Any = ...,
         size: int | None = ...,
@@ -158,6 +162,7 @@ class Questions(abc.ABC):
     def roots(
         self,
         level: ArrayLike = ...,
+        direction: Direction = ...,
         *,
         between: Any = ...,
         size: int | None = ...,
@@ -169,6 +174,7 @@ class Questions(abc.ABC):
     def roots(
         self,
         level: ArrayLike = 0,
+        direction: Direction = None,
         *,
         between: Any = None,
         size: int | None = None,
@@ -181,6 +187,8 @@ class Questions(abc.ABC):
 
         Args:
             level: One number, or one for each curve.
+            direction: "rising" keeps the roots at which a curve passes from below the level to above it, and "falling"
+                those of the other way. A touch is neither. At an end or a gap, the one side that there is decides.
             between: Search only from a to b, as `(a, b)`. For a periodic curve they may be many turns apart.
             size: How many roots to give for each curve: its first ones. The default holds all, but not under `jit`.
             return_count: Also return how many roots each curve has, which may be more than `size`.
@@ -199,7 +207,7 @@ class Questions(abc.ABC):
         limits, own_rank = self._limits(a, b, per_curve)
         if any(end is not None and end.ndim > own_rank for end in limits):
             raise ValueError("between must be two single limits, or with per_curve=True two for each curve")
-        x, count = self._listed("roots", lambda room: self._roots(levels, room, limits, own_rank), size)
+        x, count = self._roots(levels, _as_size(size), limits, own_rank, as_direction(direction))
         return (x, count) if return_count else x
 
     @in_callers_library
@@ -221,25 +229,7 @@ class Questions(abc.ABC):
         require_broadcast(least.shape, self.batch_shape, "prominence")
         if is_known(least) and not summary(_is_prominence, least):
             raise ValueError(f"prominence must be zero or more, not {prominence!r}")
-        return Peaks(*self._listed("peaks", lambda room: self._peaks(least, room), size)[0])
-
-    def _listed(self, name: str, search: Callable[[int], tuple[Any, Array]], size: int | None) -> tuple[Any, Array]:
-        """The lists that `search(room)` gives, and their lengths. Without a `size`, they get the room they need."""
-        if size is not None:
-            return search(as_integer(size, "size", 1))
-        lists, count = search(room := self._room_for_roots)
-        if not is_known(count):
-            raise TypeError(f"{name} needs a size under jit or vmap, as the shape of its result must be known")
-        most = int(summary(extremes, count)[1]) if count.size else 0
-        # A power of two, so that few sizes compile.
-        lists = lists if most <= room else search(1 << (most - 1).bit_length())[0]
-        return jax.tree.map(lambda x: x[..., :most] if isinstance(x, np.ndarray) else _leading(x, most), lists), count
-
-    @property
-    def _room_for_roots(self) -> int:
-        """For each curve, at the first try. Room for some thousands in all costs NumPy less than a second try."""
-        curves = math.prod(self.batch_shape)
-        return _USUAL_ROOTS if expects_to_compile(curves) else max(_FREE_ROOTS // max(curves, 1), _USUAL_ROOTS)
+        return Peaks(*self._peaks(least, _as_size(size))[0])
 
     @in_callers_library
     def minimum(self, a: ArrayLike | None = None, b: ArrayLike | None = None, per_curve: bool = False) -> Extremum:
@@ -249,7 +239,7 @@ class Questions(abc.ABC):
         >>> print(f"{x:.3f} {value + 1:.3f}")
         1.500 1.000
         """
-        return Extremum(*_side_of(self._extremes(*self._limits(a, b, per_curve))[:2], 0))
+        return Extremum(*_only_side(self._extremes(*self._limits(a, b, per_curve), (-1,))[:2]))
 
     @in_callers_library
     def maximum(self, a: ArrayLike | None = None, b: ArrayLike | None = None, per_curve: bool = False) -> Extremum:
@@ -258,7 +248,7 @@ class Questions(abc.ABC):
         >>> print(f"{jb.Bernstein([0, 2, 0]).maximum(0, 0.25).value:.3f}")
         0.750
         """
-        return Extremum(*_side_of(self._extremes(*self._limits(a, b, per_curve))[:2], 1))
+        return Extremum(*_only_side(self._extremes(*self._limits(a, b, per_curve), (1,))[:2]))
 
     @in_callers_library
     def bounds(
@@ -270,7 +260,7 @@ class Questions(abc.ABC):
         >>> print(-1e-3 < low <= 0, 1 <= high < 1.001)
         True True
         """
-        bound = self._extremes(*self._limits(a, b, per_curve))[2]
+        bound = self._extremes(*self._limits(a, b, per_curve), BOTH)[2]
         return _one_side(bound, 0), _one_side(bound, 1)
 
     @in_callers_library
@@ -328,18 +318,20 @@ class Questions(abc.ABC):
     def _means(self, edges: AnyArray, extrapolate: Extrapolate, own_rank: int) -> Array: ...
 
     @abc.abstractmethod
-    def _roots(self, levels: AnyArray, size: int, between: Limits, own_rank: int) -> tuple[Any, Array]: ...
+    def _roots(
+        self, levels: AnyArray, size: int | None, between: Limits, own_rank: int, direction: Direction
+    ) -> tuple[Any, Array]: ...
 
     @abc.abstractmethod
-    def _peaks(self, least: AnyArray, size: int) -> tuple[Any, Array]: ...
+    def _peaks(self, least: AnyArray, size: int | None) -> tuple[Any, Array]: ...
 
     @abc.abstractmethod
-    def _extremes(self, between: Limits, own_rank: int) -> tuple[Any, Array, Array]:
-        """The x, the values and the bounds. The last axis has the lowest, and then the highest."""
+    def _extremes(self, between: Limits, own_rank: int, signs: Signs) -> tuple[Any, Array, Array]:
+        """The x, the values and the bounds. The last axis has an entry for each sign."""
 
     @abc.abstractmethod
     def _inverse(self, values: AnyArray, linear: bool, own_rank: int) -> Any: ...
 
 
-def _side_of(arrays: Any, side: int) -> list[Any]:
-    return [array[..., side] if isinstance(array, np.ndarray) else _one_side(array, side) for array in arrays]
+def _only_side(arrays: Any) -> list[Any]:
+    return [array[..., 0] if isinstance(array, np.ndarray) else _one_side(array, 0) for array in arrays]

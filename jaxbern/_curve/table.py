@@ -81,6 +81,10 @@ class Table(Pieces):
     def series(self, cell: Array) -> Series:
         return take_columns(self.coefficients, cell + 1)
 
+    def at_knots(self) -> Array:
+        # A copy, as NumPy would pay for the stride at every pass.
+        return self.coefficients[..., 1:, 0].copy()
+
     def _length(self, cell: Array) -> Array:
         return self.width(cell).astype(self.real) * self.axis.unit
 

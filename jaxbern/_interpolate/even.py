@@ -1,5 +1,6 @@
 """The pieces of evenly spaced samples. They keep the samples, and calculus counts what it has done."""
 
+import functools
 import math
 from typing import Any, Self
 
@@ -12,8 +13,9 @@ from .._axes.position import Position, distance
 from .._backend import xp
 from .._backend.arrays import at_most
 from .._backend.blocks import NUMPY_VALUES, each_at_own_points
+from .._backend.candidates import where_needed
 from .._backend.fusion import stored
-from .._backend.lookup import take
+from .._backend.lookup import take, take_taps
 from .._backend.records import record, replace, static
 from .._backend.routes import Effort
 from .._backend.shapes import Inexact
@@ -21,9 +23,9 @@ from .._backend.tracing import is_tracing
 from .._curve import powers
 from .._curve.integrals import gauss_rule
 from .._curve.pieces import Pieces
-from .._curve.programs import few_curves_at_a_time
+from .._curve.programs import few_curves_at_a_time, in_tiles
 from . import product, scattered
-from .stencil import Places, Stencil, kind_of, table, weighted_sum
+from .stencil import Places, Stencil, kind_of, table, weighted
 
 # Up to this many curves, weights for each point cost more than they save.
 _SCATTERED_CURVES = 8
@@ -64,6 +66,13 @@ class Stencilled(Pieces):
     @property
     def hold_constants(self) -> bool:
         return not self.order and not self.constants
+
+    @property
+    def meets_samples(self) -> bool:
+        return self.hold_constants and self.stencil.k == math.inf
+
+    def at_knots(self) -> Array:
+        return self.coefficients if self.meets_samples and not self.axis.is_periodic else super().at_knots()
 
     def effort(self, points: int) -> Effort:
         return Effort(0.5, (1e-7 if at_most(self.batch_shape, _SCATTERED_CURVES) else 3e-8) * points)
@@ -117,6 +126,9 @@ class Stencilled(Pieces):
     def cell_areas(self) -> Array:
         """The weights of an integral give them at one place, where Gauss's rule would take several."""
         cell = self.axis.indices[:-1]
+        if self.hold_constants and not is_tracing() and len(cell) > product.DENSE_SAMPLES:
+            means = functools.partial(Stencilled._fit_series, mixed=1 / np.arange(1, self.degree + 2)[None])
+            return in_tiles(lambda *given: means(*given)[0], self, cell) * self.axis.unit
         return self.integral(xp.zeros_like(self.coefficients)).sum_at(cell, [(xp.ones(cell.shape, self.real), 1.0)])
 
     def derivative(self, nu: int) -> Self:
@@ -129,27 +141,44 @@ class Stencilled(Pieces):
         samples, constants = jax.tree.map(lambda array: array * factor[..., None], (self.coefficients, self.constants))
         return replace(self, coefficients=samples, constants=constants)
 
-    def _fit_series(self, cell: Array) -> powers.Series:
-        """In powers of the distance, in cells, from the knot of each cell."""
+    def _fit_series(self, cell: Array, mixed: np.ndarray | None = None) -> powers.Series:
+        """In powers of the distance, in cells, from the knot of each cell. Or those, times the matrix `mixed`."""
         (samples, more), stencil = self._opened(), self.stencil
         count, cell = samples.shape[-1], cell + more
         inner, template = xp.clip(cell, 0, count - 2), stencil.template(count)
-        by_tap = table(stencil, template, 0, 0).transpose(2, 0, 1).astype(self.real)
-        by_tap = by_tap.reshape(*by_tap.shape[:2], *(1,) * (samples.ndim - 1), -1)
-        weights = take(by_tap, 2 * kind_of(inner, count, template) + (cell >= count - 1))
+        by_power = table(stencil, template, 0, 0)
+        by_tap = (by_power if mixed is None else np.tensordot(mixed, by_power, 1)).transpose(2, 0, 1).astype(self.real)
+        half_cell = 2 * kind_of(inner, count, template) + (cell >= count - 1)
         # The weights of the constant add up to one, and the others to zero, so no offset is left to round.
         first, base = stencil.first_tap(inner, count), take(samples, xp.clip(cell, 0, count - 1))
-        rises = [take(samples, first + tap) - base for tap in range(len(by_tap))]
-        constant, *others = stored(weighted_sum(rises, stored(weights)))
+        rises = take_taps(samples, first, len(by_tap)) - base
+
+        def with_own_weights(_: Any, rises: Array, half_cell: Array) -> Array:
+            weights = take(by_tap.reshape(*by_tap.shape[:2], *(1,) * (rises.ndim - 2), -1), half_cell)
+            return stored(functools.reduce(xp.add, weighted(rises[:, None], stored(weights))))
+
+        if is_tracing():
+            constant, *others = with_own_weights(None, rises, half_cell)
+        else:
+            # Nearly all cells have the same weights, and for those NumPy takes one product.
+            usual = 2 * ((template - 1) // 2)
+            terms = np.tensordot(by_tap[..., usual], rises, (0, 0))
+            constant, *others = where_needed(
+                (half_cell != usual) | np.isnan(terms[0]), with_own_weights, terms, rises, half_cell
+            )
         return [base + constant, *others]
 
     def series(self, cell: Array) -> powers.Series:
-        axis, width = self.axis, self.width(cell)
-        series = powers.stretched(self._fit_series(cell), width)
+        return self._with_calculus(powers.stretched(self._fit_series(cell), width := self.width(cell)), cell, width)
+
+    def inner_series(self, cell: Array) -> powers.Series:
+        return self._with_calculus(self._fit_series(cell), cell, 1)
+
+    def _with_calculus(self, series: powers.Series, cell: Array, width: Array | int) -> powers.Series:
+        axis, length = self.axis, width * self.axis.unit
         at_last_knot = (self.derivative(nu).values(axis.end_knots[1], 0) for nu in reversed(range(self.integrations)))
         constants = [
             xp.where(cell < axis.cells, take(inner, cell), last)
             for inner, last in zip(self.constants, at_last_knot, strict=True)
         ]
-        length = width * axis.unit
         return powers.integrated(powers.differentiated(series, self._differentiations, length), constants, length)

@@ -13,7 +13,7 @@ from .._backend.tracing import is_tracing
 from .stencil import Places, Stencil, kind_of, spread, table, weighted_sum
 
 # Up to this many samples, one dense product serves a batch faster than gathering does.
-_DENSE_SAMPLES = 400
+DENSE_SAMPLES = 400
 _FEW_CURVES = 16
 
 
@@ -57,7 +57,7 @@ def applied(
 ) -> Inexact[Array, "*batch point"]:
     """The weighted sum of the samples from each `first` on."""
     taps = len(weights)
-    if samples.shape[-1] > _DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
+    if samples.shape[-1] > DENSE_SAMPLES or at_most(samples.shape[:-1], _FEW_CURVES):
         return weighted_sum(_under_taps(samples, first, taps), weights)
     return by_matrix(samples, as_matrix(first, weights, samples.shape[-1]))
 

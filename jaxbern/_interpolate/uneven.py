@@ -47,6 +47,10 @@ class Interpolated(Table):
     def plain(self) -> Any:
         return Table(coefficients=self.coefficients, axis=self.axis)
 
+    @property
+    def meets_samples(self) -> bool:
+        return self.promise in ("samples", "monotone")
+
     def values_in(self, cell: Array, t: Position, nu: int) -> Array:
         values = super().values_in(cell, t, nu)
         if nu or self.promise == "means":

@@ -138,7 +138,7 @@ def _at_knots(table: Table) -> Array:
     if getattr(table, "promise", None) in ("means", "positive"):
         means = table.means_in(axis.indices, *(each * axis.width(axis.indices) for each in (0, 1)))
         return fill(axis.is_inner(axis.indices), means, 0)
-    return fill(axis.indices < axis.count, table.coefficients[..., 1:, 0], 0)
+    return fill(axis.indices < axis.count, table.at_knots(), 0)
 
 
 def _stencilled(samples: AnyArray, frame: Frame, form: Form, even: Domain) -> Stencilled:

@@ -11,7 +11,7 @@ from .rules import OPTIONS, Envelope, Method, Monotone, needs_even, require_comp
 
 MAX_SMOOTH_DEGREE = 64
 # The options that are distances along x.
-LENGTHS = ("max_gap", "cutoff", "period")
+LENGTHS = ("max_gap", "cutoff", "period", "baseline")
 
 
 class Recipe(NamedTuple):
@@ -24,10 +24,12 @@ class Recipe(NamedTuple):
     monotone: Monotone = False
     robust: bool = False
     envelope: Envelope = None
-    # These three are as they were given, since a duration becomes a number only beside x.
+    # These four are as they were given, since a duration becomes a number only beside x.
     cutoff: Any = None
     max_gap: Any = None
     period: Any = None
+    # The cutoff of a lower envelope that a front end takes away from the samples first.
+    baseline: Any = None
     domain: Any = None
     with_info: bool = False
 

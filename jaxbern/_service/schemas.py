@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
+from .._axes.arguments import Direction
 from .._options.recipe import MAX_SMOOTH_DEGREE
 from .._options.rules import Envelope, Monotone
 from . import limits
@@ -87,6 +88,7 @@ class Extremes(_Smoothing):
 
 class Roots(Extremes):
     level: FiniteFloat = Field(0, description="The value whose crossings are wanted")
+    direction: Direction = Field(None, description="Only the roots at which a curve passes the level in this way")
 
 
 class Peaks(Extremes):

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._axes.accuracy import extrapolation_trouble
-from .._axes.arguments import Extrapolate
+from .._axes.arguments import Direction, Extrapolate
 from .._batch import prepared, requests
 from .._batch.driver import Question
 from .._batch.padding import widened
@@ -95,6 +95,7 @@ class Searches:
     kind: Any
     # That of the roots, or the least prominence.
     level: float
+    direction: Direction
     samples: int
     # Of the answer, since float32 would blur a distant x.
     dtype = np.dtype(np.float64)
@@ -106,7 +107,12 @@ class Searches:
         return fit + prepared.operations(rows, self.samples, self.recipe.k, None) + rows * 3e3 * self.samples**1.5
 
     def run(self, each: Sequence[Request]) -> list[list[np.ndarray]]:
-        return [[values] for values in requests.answer(self.recipe, each, Question(self.kind, level=self.level))]
+        return [
+            [values]
+            for values in requests.answer(
+                self.recipe, each, Question(self.kind, level=self.level, direction=self.direction)
+            )
+        ]
 
 
 Task = Polynomials | Curves | Searches
@@ -300,7 +306,14 @@ def _searches(route: str, request: Decoded, recipe: Recipe, question: Request) -
     if request.options.domain and "x" in request.arrays:
         raise Refusal(422, "give x or domain, not both: a search covers each curve's own x")
     task, rows, warning = (
-        Searches(recipe, question.y.dtype, route, level, size_class(samples.width)),
+        Searches(
+            recipe,
+            question.y.dtype,
+            route,
+            level,
+            getattr(request.options, "direction", None),
+            size_class(samples.width),
+        ),
         len(question.y),
         None,
     )

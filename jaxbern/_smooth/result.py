@@ -47,7 +47,9 @@ class Smoothed(Spline):
     def _decode(cls, encoded: Encoded) -> Self:
         coefficients, header = encoded.coefficients, encoded.header
         if "degree" in header:
-            return cls(Spline._decode(encoded)._pieces, as_integer(header["degree"], "degree", 0))
+            return cls(
+                Spline._decode(encoded.adding({"subdivided": True}))._pieces, as_integer(header["degree"], "degree", 0)
+            )
         # Up to version 4, each cell was in Bernstein form.
         *batch, cells, size = coefficients.shape
         if "breaks" in encoded.arrays:

@@ -98,3 +98,14 @@ def test_tails(how, expected):
 def test_smoothing_can_be_steered():
     baseline = Resample("smooth", domain=(0, 6), cutoff=3, envelope="lower", monotone="increasing")
     assert_allclose(baseline.fit_transform([under_a_peak()]), [np.linspace(0, 1, 61)], atol=0.01)
+
+
+@pytest.mark.parametrize("method", ["piecewise", "smooth"])
+def test_a_baseline_is_taken_away_first(method):
+    x = np.arange(300.0)
+    peaks = SCALES * np.exp(-(((x - 140) / 5) ** 2))
+    y = peaks + SCALES[::-1] * (3 + np.sin(x / 150)) + np.random.default_rng(0).normal(0, 0.003, peaks.shape)
+    y[3, 20] = np.nan
+    assert_allclose(Resample(method, x=x, baseline=100).fit_transform(y), peaks, atol=0.04)
+    with pytest.raises(ValueError, match="baseline must be"):
+        Resample(baseline=-1).fit(y)

@@ -165,6 +165,24 @@ def test_roots_and_extremes_have_the_type_of_x(lazy):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
+def test_a_level_for_each_curve_a_direction_and_a_baseline(lazy):
+    t, heights = np.arange(200.0), np.array([[1], [np.nan], [3], [4]])
+    da = xr.DataArray(heights * np.exp(-(((t - 90) / 6) ** 2)), {"site": [*"abcd"], "t": t})
+    da = da.chunk(site=3) if lazy else da
+    shares = xr.DataArray([0.5, 0.1], {"share": [0.5, 0.1]})
+    starts = da.jaxbern.roots("t", shares * da.max("t"), "rising", size=1)
+    assert starts.dims == ("site", "root", "share") and starts.share.equals(shares.share)
+    np.testing.assert_allclose(starts[:, 0], 0 * heights + 90 - 6 * np.sqrt(-np.log([0.5, 0.1])))
+    least = xr.DataArray([0.5, 0.5, 3.5, 3.5], {"site": da.site})
+    found = (da + da.t / 50).jaxbern.peaks("t", least, size=1, baseline=100)
+    np.testing.assert_allclose(found.value, [[1], [np.nan], [np.nan], [4]], rtol=0.02)
+    with pytest.raises(ValueError, match="without the dimension 't'"):
+        da.jaxbern.roots("t", da, size=1)
+    with pytest.raises(TypeError, match="a DataArray with one for each curve"):
+        da.jaxbern.roots("t", [1, 2, 3, 4], size=1)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
 def test_weights_reach_every_smoothing(lazy):
     t, random = np.arange(30.0), np.random.default_rng(0)
     y, weights = np.sin(t / 5) + random.normal(0, 0.1, (2, 30)), random.choice([0, 0.1, 1], (2, 30))

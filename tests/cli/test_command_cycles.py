@@ -53,3 +53,25 @@ def test_peaks_are_listed_and_drawn(run, tmp_path):
     assert_allclose(numbers(rows, 1), [[20.3, 1, 1, width, area], [50, 3, 3, width, 3 * area]], rtol=1e-4)
     assert "1 curve had no peak" in notes and "peaks" in (tmp_path / "peaks.svg").read_text()
     assert len(run("peaks in.csv --prominence 9")[0]) == 1
+
+
+def test_a_baseline_is_taken_away_first(run, tmp_path):
+    x = np.arange(400.0)
+    y = 5 + x / 40 + 3 * np.exp(-(((x - 150.3) / 5) ** 2)) + np.random.default_rng(0).normal(0, 0.003, 400)
+    rows = run("peaks in.csv --baseline 150 --prominence 1", table(x, drifting=y))[0]
+    assert_allclose(numbers(rows, 1), [[150.3, 3, 3, 10 * np.log(2) ** 0.5, 15 * np.pi**0.5]], rtol=0.02)
+    assert_allclose(numbers(run("integrate in.csv --baseline 150")[0], 1), [[15 * np.pi**0.5]], rtol=0.02)
+    assert_allclose(numbers(run("smooth in.csv --baseline 150 --points 3")[0], 1), 0, atol=0.01)
+    assert "use --baseline" in run("peaks in.csv --method smooth --cutoff 150 --envelope lower")[1]
+
+
+def test_the_six_peaks_of_a_chromatogram(run, data, tmp_path):
+    rows = run(f"peaks {data / 'chromatogram.csv'} --baseline 20 --prominence 500 --plot peaks.svg")[0]
+    assert_allclose(numbers(rows, 1)[:, 0], [10.98, 13.44, 14.25, 15.70, 16.72, 17.46], atol=0.01)
+    assert "peaks" in (tmp_path / "peaks.svg").read_text()
+
+
+def test_roots_in_one_direction(run):
+    rows, notes = run("roots in.csv --direction rising", table(HOURS, wave=-np.cos(HOURS * np.pi / 12), down=9 - HOURS))
+    assert_allclose(numbers(rows, 1).ravel(), [6, 30, 54])
+    assert "1 curve never rose through 0" in notes

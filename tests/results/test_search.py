@@ -53,6 +53,48 @@ def test_roots_on_samples_flat_stretches_and_jumps():
     assert_array_equal(lines.derivative().roots()[0], [11, 13, 15])
 
 
+@pytest.mark.parametrize("degree", [1, "auto"])
+def test_a_direction_keeps_the_crossings_of_that_way_and_no_touch(degree):
+    y = [[0, 1, 0, -1, 0, 1, 0], [1, 0, 0, -1, 0, -1, 1], [0, 0, 0, 0, 0, 0, 0], [-1, 0, 0, -1, NAN, 1, 0]]
+    p = jb.piecewise(y, degree, x=np.arange(7), monotone=True, max_gap=1.5)
+    assert_allclose(p.roots(0, "rising"), [[0, 4], [5.5, NAN], [NAN] * 2, [NAN] * 2], atol=0.3 * (degree != 1))
+    falling, count = p.roots(direction="falling", return_count=True)
+    assert_array_equal(falling, [[2, 6], [1, NAN], [NAN] * 2, [6, NAN]])
+    assert count.tolist() == [2, 1, 0, 1]
+    with pytest.raises(ValueError, match='direction must be "rising", "falling" or None'):
+        p.roots(0, "up")
+
+
+def test_a_direction_on_the_seam_of_a_cycle():
+    p = jb.piecewise([[0, 1, 0, -1], [0, 1, 2, 1], [0, -1, -2, 1]], 1, x=np.arange(4), period=4)
+    assert_allclose(p.roots(0, "rising"), [[0], [NAN], [8 / 3]])
+    assert_allclose(p.roots(0, "falling"), [[2], [NAN], [0]])
+
+
+@pytest.mark.parametrize("direction", [None, "rising"])
+@pytest.mark.parametrize("limits", [(0, 60), (3.25, 61.7), (59, -7), (4.5, 40.5)])
+def test_many_turns_repeat_what_a_few_hold(limits, direction):
+    y = np.array([[0, 1, 2, 1, 0, -1], [1, 2, 0, 0, 0, 0], [0] * 6, [1] * 6, [3, -1, 0, -2, 0, 5]])
+    cycle, line = jb.piecewise(y, 1, x=np.arange(6), period=6), jb.piecewise(np.tile(y, 14), 1, x=np.arange(-12, 72))
+    for size in None, 3, 50:
+        found, right = (p.roots(0, direction, between=limits, size=size, return_count=True) for p in (cycle, line))
+        assert_allclose(found[0], right[0], atol=1e-12)
+        assert_array_equal(found[1], right[1])
+
+
+def test_a_million_turns_are_answered_and_more_are_refused():
+    p = jb.piecewise([0, 1, 2, 1, 0, -1], 1, x=np.arange(6), period=6)
+    assert_array_equal(p.roots(0.5, between=(0, 6e6)), (6 * np.arange(10**6)[:, None] + [0.5, 3.5]).ravel())
+    for refused in lambda: p.roots(between=(0, 6e11)), lambda: p.antiderivative().roots(between=(0, 6e6)):
+        with pytest.raises(ValueError, match="periods, which is too many"):
+            refused()
+
+
+def test_a_steep_cell_does_not_blur_the_slopes_beside_it(dtype):
+    p = jb.piecewise(np.array([0, 1, 0, 0.1, 1, 0, 2, 0], dtype), 1, x=[-2, -1, 0, 1, 1.000001, 3, 4, 5])
+    assert_allclose(p.derivative().roots(), [-1, 0, 1.000001, 3, 4], atol=1e-7)
+
+
 def test_a_small_size_gives_the_first_roots_and_the_count_tells():
     p = jb.Bernstein(np.array([with_roots(0.1, 0.2, 0.4, 0.6, 0.7, 0.9)]))
     roots, count = jax.jit(lambda p: p.roots(size=2, return_count=True))(p)

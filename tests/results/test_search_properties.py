@@ -1,6 +1,7 @@
 """A search describes the curve that is evaluated: for every type, its derivative and its antiderivative."""
 
 import jax
+import jax.extend
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
@@ -129,3 +130,47 @@ def test_a_quartic_on_a_geometric_grid(dtype):
     assert_allclose(s.roots(s(0.8)), [0.2, 0.8], atol=100 * eps)
     assert_allclose(s.maximum(0.6, 0.8), [0.8, 0.0025], atol=10 * eps)
     assert 0.0025 <= s.bounds(0.6, 0.8)[1] < 0.0025 + eps**0.5
+
+
+@pytest.mark.parametrize("calculus", ["values", "derivative"])
+def test_every_crossing_and_extreme_of_a_dense_sampling_is_found_at_any_steps(calculus, dtype):
+    random = np.random.default_rng(0)
+    x, y = np.cumsum(10 ** random.uniform(-3, 0, (60, 30)), 1), random.normal(size=(60, 30)).astype(dtype)
+    p = CALCULUS[calculus](jb.piecewise(y, x=x))
+    t = np.array([np.interp(np.linspace(0, 29, 29 * 300 + 1), np.arange(30), row) for row in x])
+    dense, tolerance = np.asarray(p(t, per_curve=True)), 300 * np.finfo(dtype).eps
+    for direction, step in ("rising", 1), ("falling", -1):
+        for roots, places, values in zip(p.roots(0.1, direction), t, dense, strict=True):
+            cells = np.flatnonzero(np.diff((values > 0.1).astype(int)) == step)
+            # The sampling can miss a close pair, but the search can miss nothing.
+            assert len(cells) <= np.isfinite(roots).sum() <= len(cells) + 2
+            assert (np.nanmin(np.abs(roots[:, None] - places[cells]), 0) <= np.diff(places)[cells] + 1e-7).all()
+    size = np.abs(dense).max(1)
+    assert (np.abs(p.maximum().value - dense.max(1) - 5e-5 * size) <= (5e-5 + tolerance) * size).all()
+    assert (np.abs(dense.min(1) - p.minimum().value - 5e-5 * size) <= (5e-5 + tolerance) * size).all()
+
+
+def loops_in(jaxpr):
+    """The trips of each loop with a fixed number of them, and one for each other loop."""
+    for equation in jaxpr.eqns:
+        if equation.primitive.name in ("scan", "while"):
+            yield equation.params.get("length", 1)
+        for inner in jax.extend.core.jaxprs_in_params(equation.params):
+            yield from loops_in(inner)
+
+
+@slow
+@pytest.mark.compiled
+def test_no_loop_of_a_search_goes_along_a_curve(monkeypatch):
+    """Loops whose trips depend on data are counted as they run."""
+    trips, run = [], jax.lax.while_loop
+
+    def counted(goes_on, step, state):
+        return run(goes_on, lambda state: (jax.debug.callback(lambda: trips.append(1)), step(state))[1], state)
+
+    monkeypatch.setattr(jax.lax, "while_loop", counted)
+    y = np.random.default_rng(0).normal(size=20011)
+    search = jax.jit(lambda y: jb.piecewise(y, 2).roots(size=8, return_count=True))
+    assert search(y)[1] > 9000
+    jax.effects_barrier()
+    assert 0 < len(trips) < 1000 and sum(loops_in(jax.make_jaxpr(search)(y).jaxpr)) < 200

@@ -145,6 +145,7 @@ def test_roots_and_extremes(client):
     first, second, third = answer(client, "roots", **fields, k="inf", level=1.25)
     assert_allclose([*first, *second], [0.5, 3.5, 0.25])
     assert third == [] and answer(client, "roots", samples=[1, 2], k=1) == []
+    assert answer(client, "roots", **fields, k="inf", level=1.25, direction="falling")[1:] == [[], []]
     extremes = answer(client, "extremes", **fields, **PIECEWISE)
     assert_allclose(extremes, [[-1, 2, 3, 0], [1, 0, 5, 4], [9, 0, 9, 0]], atol=1e-12)
 

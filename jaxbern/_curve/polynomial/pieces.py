@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from ..._axes.axis import Axis, Even
-from ..._axes.position import Position, distance
+from ..._axes.position import Position, distance, middles
 from ..._backend import xp
 from ..._backend.arrays import epsilon, fill
 from ..._backend.branches import either
@@ -88,8 +88,8 @@ class Polynomial(OnePiece):
     def axis_in_powers(self) -> Axis:
         return subdivision.subdivided(self.axis, self.degree)
 
-    def hidden_terms(self, t: Position) -> Array:
-        return xp.abs(replace(self, coefficients=xp.abs(self.coefficients)).values(t, 0))
+    def hidden_terms(self, breaks: Position) -> Array:
+        return xp.abs(replace(self, coefficients=xp.abs(self.coefficients)).values(middles(breaks), 0))
 
     def values(self, t: Position, nu: int) -> Array:
         along = t.rounded if self.is_product else (distance(self.axis.end_knots[0], t) / self._span).astype(self.real)

@@ -38,7 +38,8 @@ def subdivided(axis: Axis, degree: int) -> Uneven:
     inner = moved(starts, steps(knots)[..., None] * shares.astype(knots.high.dtype))
     inner = jax.tree.map(lambda part: part.reshape(*part.shape[:-2], (axis.size - 1) * len(shares)), inner)
     samples = axis.samples if isinstance(axis, Uneven) else None
-    return Uneven(knots=Knots.of(joined(inner, knots.sliced(np.s_[-1:]))), samples=samples, measures=axis.measures)
+    parts = Knots.of(joined(inner, knots.sliced(np.s_[-1:])))
+    return Uneven(knots=parts, samples=samples, measures=axis.measures, is_subdivided=True)
 
 
 def _taylor(

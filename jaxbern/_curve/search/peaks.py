@@ -1,7 +1,7 @@
-"""Peaks, with their prominence and width as SciPy defines them, between the samples.
+"""Peaks, with their prominence and width as SciPy defines them.
 
-A curve is monotone between the places where it turns. So those places, with its ends, are a list of values in which
-every peak has the bases that it has on the curve. An axis of two holds the way to the right, and then that to the left.
+Which there are is decided on the values at the knots. Their tops, bases and valleys are then refined in the cells
+beside those knots. An axis of two holds the left side of each peak, and then its right.
 """
 
 import functools
@@ -12,209 +12,230 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..._axes.knots import Knots
-from ..._axes.position import Position, chosen, distance, in_order, joined, moved, steps
+from ..._axes.position import Position, distance, side_by_side
 from ..._backend import xp
 from ..._backend.arrays import epsilon, fill, pad_last
-from ..._backend.branches import either
-from ..._backend.lookup import add_by_slot, take
-from ..._backend.loops import while_loop
+from ..._backend.candidates import USUAL_SIZE, first_marked, on_candidates
+from ..._backend.lookup import take
 from ..._backend.routes import Effort
 from ..._backend.shapes import Bool, Float, Int
-from ..._backend.tracing import is_tracing
-from ..evaluation import has_values
 from ..pieces import Pieces
 from ..programs import in_blocks, program
-from ..table import Table, block_sizes
-from . import questions
-from .places import WHOLE, following, positions
+from .outline import Outline
+from .places import Places, as_value, positions
 from .ranges import Ranges
-from .segments import Segments, breaks_within, greatest, segments_of
+from .solver import solve, summits
 
-# A program takes a short list if no curve turns more often than this.
-_FEW_TURNS = 46
+# A curve is noisy if its values zigzag this often. A peak is then clear of that if its prominence is some times the
+# largest zigzag in the five blocks of knots around it. For white noise that is six to ten standard deviations.
+_ZIGZAGS, _CLEARANCE, _BLOCK = 8, 1.5, 32
+# The ranks of peaks. Between these two are those in doubt, which are half as prominent as a clear one.
+_NOISE, _CLEAR = 1, 3
+# Higher ground is first looked for within so many knots.
+_NEAR = 8
+# A block takes so many small steps that only a large one repays them.
+_KNOT_BYTES, _PEAK_BYTES, _BLOCK_BYTES = 150, 3000, 2**26
 
-
-class _Outline(NamedTuple):
-    """The places of each peak. It has no gradient."""
-
-    top: Position
-    # On each side: its lowest point before higher ground, where it is halfway down, and where its area ends.
-    bases: Position
-    flanks: Position
-    valleys: Position
-    total: Int[Array, "curve"]
-
-
-class _Curves(NamedTuple):
-    table: Table
-    slopes: Segments
-    # Values that differ by no more than this are equal.
-    noise: Float[Array, "curve 1"]
+# The place, value, prominence, width and area.
+_Figures = tuple[Position, Array, Array, Array, Array]
 
 
-def _picked(points: Position, index: Array) -> Position:
-    return jax.tree.map(lambda part: take(part, index), points)
+def _ways(rank: int) -> Int[np.ndarray, "side *ones"]:
+    return np.array([-1, 1], np.int32).reshape(2, *(1,) * rank)
 
 
-def _turns(curves: _Curves, arrivals: questions.Arrivals, count: Array) -> tuple[Position, Float[Array, "curve point"]]:
-    """Where each curve turns, between its two ends, and its values there. The last is repeated, and a gap is a NaN."""
-    table, zero = curves.table, xp.zeros_like(curves.noise[:, 0])
-    places, (first, last) = questions.settled(curves.slopes, zero, arrivals, count), table.axis.ends
-    points = joined(first, chosen(places.found, positions(table, WHOLE, places, 1, zero[:, None]), last), last)
-    if not table.axis.has_gaps:
-        return points, table.values(points, 0)
-    breaks = breaks_within(table, WHOLE)[0]
-    points = in_order(joined(points, breaks, moved(breaks.sliced(np.s_[:-1]), steps(breaks) / 2)))
-    return points, fill(has_values(table, points), table.values(points, 0))
+def _noise_floor(rises: Float[Array, "curve knot+1"]) -> Float[Array, "curve knot"]:
+    """A zigzag is three steps in alternate ways, and is as large as the least of them."""
+    before, middle, after = rises[:, :-2], rises[:, 1:-1], rises[:, 2:]
+    up, down = xp.minimum(xp.minimum(before, after), -middle), xp.minimum(-xp.maximum(before, after), middle)
+    zigzags = pad_last(xp.maximum(up, down), 0, 1)
+    (curves, size), count = zigzags.shape, (zigzags > 0).sum(1, keepdims=True, dtype=np.int32)
+    blocks = pad_last(zigzags, 0, -size % _BLOCK).reshape(curves, -(-size // _BLOCK), _BLOCK).max(-1)
+    # The more noise there is, the higher its highest peak.
+    factor = fill(count >= _ZIGZAGS, _CLEARANCE * xp.sqrt(xp.log(count.astype(rises.dtype))), 0)
+    return xp.repeat(factor * xp.moving_maximum(blocks, 5, (2, 2)), _BLOCK, 1)[:, :size]
 
 
-def _both_ways(array: Array) -> Array:
-    return xp.stack([array, array[..., ::-1]])
+def _is_small(values: Float[Array, "curve knot"], least: Float[Array, "curve knot"]) -> Bool[Array, "curve knot"]:
+    """Whether higher ground nearby shows that a knot is less prominent than `least`, as most in noise are."""
+    high, low = (xp.moving_maximum(each, _NEAR, (_NEAR, _NEAR)) for each in (values, -values))
+    sides = np.s_[:, : -_NEAR - 1], np.s_[:, _NEAR + 1 :]
+    left, right = ((high[side] > values) & (values + low[side] < 0.99 * least) for side in sides)
+    return left | right
 
 
-def _across_plateau(curves: _Curves, t: Position, value: Array) -> Position:
-    """Where a curve that is level from `t` on begins to fall. Otherwise `t`."""
-    table, slopes = curves.table, curves.slopes
-    breaks, index = breaks_within(table, WHOLE)[0], xp.arange(slopes.noise.shape[1], dtype=np.int32)
-    level = greatest(xp.abs(term) for term in slopes.coefficients) <= slopes.noise
-    # From each segment on, the first that is not level.
-    upcoming = pad_last(xp.cummin(xp.where(level, len(index), index) - len(index), 1, reverse=True), 0, 1) + len(index)
-    # The turn may have been seen a little before the break at which the plateau begins.
-    own = Knots.of(breaks).cell(t)
-    after = take(upcoming, own + 1)
-    end, is_level = _picked(breaks, after), take(level, own) | (after > own + 1)
-    return chosen(is_level & (xp.abs(table.values(end, 0) - value) <= curves.noise), end, t)
-
-
-def _crossing(table: Table, above: Position, below: Position, level: Array, wanted: Array) -> Position:
-    """Where a curve that is monotone between two places first falls to the `level`. By Newton's steps, in a bracket."""
-    span, eps = distance(above, below), epsilon(level.dtype)
-
-    def step(state: Any) -> Any:
-        count, share, low, high, moving = state
-        t = moved(above, share * span)
-        excess, slope = table.values(t, 0) - level, table.values(t, 1) * table.axis.unit * span
-        low, high, better = xp.where(excess > 0, share, low), xp.where(excess <= 0, share, high), share - excess / slope
-        newton = (better >= low) & (better <= high) & ((count < 12) | (count % 2 == 0))
-        onward = xp.where(newton, better, (low + high) / 2)
-        settled = newton & (xp.abs(onward - share) <= eps**0.75 * share)
-        share = xp.where(moving, onward, share)
-        return count + 1, share, low, high, moving & ~settled & (high - low > 4 * eps * high)
-
-    zero, most = xp.zeros_like(span), 3 * np.finfo(span.dtype).nmant
-    outset = np.int32(0), zero + 0.5, zero, zero + 1, wanted
-    return moved(above, while_loop(lambda state: (state[0] < most) & state[-1].any(), step, outset)[1] * span)
-
-
-def _outline(curves: _Curves, points: Position, values: Array, least: Array, size: int, middle: bool) -> _Outline:
-    noise, length, both = curves.noise, values.shape[1], _both_ways(values)
-    ranges, index = Ranges.of(both), xp.arange(length, dtype=np.int32)
-
-    def forwards(entries: Array) -> Array:
-        """From the count of each way, to that from the left."""
-        return xp.stack([entries[0], length - 1 - entries[1]])
-
-    def at(entries: Array) -> Position:
-        return jax.tree.map(lambda part: take(part[None], entries), points)
-
-    _, lows = ranges.advance(index + 1, lambda high, _: high <= both + noise)
-    lows = xp.stack([lows[0], lows[1, :, ::-1]])
-    prominence = values - lows.max(0)
-    kept = (prominence >= least) & (prominence > 2 * noise)
-    # Kept points side by side are one plateau.
-    shown = kept & ~pad_last(kept[:, :-1], 1, 0)
-    if middle:
-        first, last = curves.table.axis.ends
-        # Rounding must not put a peak on the seam outside at both ends.
-        along = distance(first, points) / distance(first, last) + math.sqrt(epsilon(noise.dtype)) / 64
-        shown = shown & (along >= 1 / 3) & (along < 2 / 3)
-    count, slot = shown.sum(1, dtype=np.int32), xp.where(shown, xp.cumsum(shown.astype(np.int32), 1) - 1, length)
-    peak = pad_last(add_by_slot(xp.broadcast_to(index, shown.shape), slot), 0, size - length)
-    found, value, lows = xp.arange(size, dtype=np.int32) < count[:, None], take(values, peak), take(lows, peak[None])
-
-    start = forwards(xp.stack([peak, peak]))
-    beyond_top = ranges.advance(start, lambda high, low: (low >= value - noise) & (high <= value + noise))[0]
-    left, right = _picked(points, peak), _across_plateau(curves, _picked(points, beyond_top[0] - 1), value)
-    bases = forwards(ranges.advance(start, lambda _, low: low > lows)[0])
-
-    level = (value + lows.max(0)) / 2
-    under = ranges.advance(start, lambda _, low: low > level)[0]
-    sides = jax.tree.map(
-        lambda part: xp.concatenate(list(part), -1),
-        (at(forwards(under - 1)), at(forwards(under)), xp.stack([level] * 2), xp.stack([found] * 2)),
+def _decided(
+    outline: Outline, ranges: Ranges, least: Float[Array, "curve 1"]
+) -> tuple[Bool[Array, "curve knot"], Int[Array, "curve knot"]]:
+    """Whether each knot begins a peak that is kept; and its rank, which is zero if it begins none."""
+    values, is_exact = outline.values, outline.tolerance is None
+    tolerance = xp.zeros((1, 1), values.dtype) if outline.tolerance is None else outline.tolerance
+    rises = pad_last(fill(outline.present, xp.diff(values), 0), 1, 1)
+    floor, (before, after) = _noise_floor(rises), (rises[:, :-1], rises[:, 1:])
+    begins = (before > 0) & (after <= 0) & pad_last(outline.present, 0, 1)
+    is_small = (
+        (before > tolerance) & (after < -tolerance) & _is_small(values, xp.minimum(floor, least.astype(floor.dtype)))
     )
 
-    # Each valley is the first of the lowest points before the next kept one, so that neighbours agree on it.
-    between = Ranges.of(_both_ways(fill(~kept, values)))
-    outset = xp.stack([ranges.advance(start[:1], lambda _, low: low >= value - 2 * noise)[0][0], start[1] + 1])
-    stops, floors = between.advance(outset, lambda high, _: high < np.inf)
-    onwards = Ranges(*(xp.broadcast_to(each[:, :1], each.shape) for each in ranges))
-    valleys = onwards.advance(xp.stack([outset[0], length - stops[1]]), lambda _, low: low > floors)[0]
+    def judged(
+        knot: Array, offset: Array, top: Array, least: Array, floor: Array, tolerance: Array, rise: Array
+    ) -> Any:
+        own, both = ranges._replace(offset=offset), xp.ones((2, *top.shape), bool)
+        base = own.advance(knot, _ways(2), lambda high, _, top: high <= top, (top,), both)[1].max(0)
+        is_peak = top - base > tolerance
+        if not is_exact:
+            # Of equal tops with only rounding between them, the first stands for all.
+            dip = own.advance(knot - 1, np.int32(-1), lambda high, _, top: high < top, (top,), is_peak)[1]
+            is_peak = is_peak & (xp.maximum(top - dip, rise) > tolerance)
+        # In the precision of the threshold, as SciPy has it.
+        wide = np.result_type(top.dtype, least.dtype)
+        kept = is_peak & (top.astype(wide) - base.astype(wide) >= least)
+        return kept, is_peak * (_NOISE + (top - base > floor / 2).astype(np.int8) + (top - base > floor))
 
-    def side_by_side(entries: Array) -> Position:
-        return _picked(points, xp.concatenate(list(entries), -1))
-
-    top = moved(left, distance(left, right) / 2)
-    return _Outline(top, side_by_side(bases), _crossing(curves.table, *sides), side_by_side(valleys), count)
-
-
-def _found(table: Table, least: Array, size: int, middle: bool) -> tuple[_Outline, Bool[Array, "curve"]]:
-    (slopes, valid), axis = segments_of(table.derivative(1), WHOLE), table.axis
-    heights = fill(axis.is_inner(axis.indices), xp.abs(table.coefficients[:, 1:, :2]).sum(-1), 0)
-    noise = 8 * epsilon(table.real) * fill(xp.isfinite(heights), heights, 0).max(1, keepdims=True)
-    # A slope that cannot add up to the rounding of the highest value is none, so that a faint tail may waver.
-    faint = noise / (8 * distance(*axis.ends).astype(table.real) * axis.unit)
-    curves = _Curves(table, slopes._replace(noise=xp.maximum(slopes.noise, faint)), noise)
-    room = 2 * slopes.noise.shape[1] + table.degree
-    arrivals, count = questions.arrivals(curves.slopes, xp.zeros_like(noise[:, 0]), room)
-
-    def with_room(turns: int) -> _Outline:
-        points, values = _turns(curves, jax.tree.map(lambda part: part[:, :turns], arrivals), count)
-        return _outline(curves, points, values, least, size, middle)
-
-    most = count.max(initial=1)
-    if not is_tracing() or room <= 4 * _FEW_TURNS:
-        outline = with_room(room if is_tracing() else int(most))
-    else:
-        outline = either(most > _FEW_TURNS, lambda: with_room(room), lambda: with_room(_FEW_TURNS))
-    return outline, valid & (count <= room)
+    given = xp.arange(values.shape[1], dtype=np.int32)[None], ranges.offset, values, least, floor, tolerance, before
+    return on_candidates(begins & ~is_small, judged, (xp.zeros_like(begins), is_small.astype(np.int8)), *given)
 
 
-def _measured(pieces: Pieces, least: Array, size: int, middle: bool) -> tuple[tuple[Any, ...], Array]:
-    table = pieces.in_powers()
-    table = table if isinstance(table, Table) else Table.of(table)
-    (*places, count), valid = _found(*xp.stop_gradient((table, least[:, None])), size, middle)
-    found = xp.arange(size, dtype=np.int32) < fill(valid, count, 0)[:, None]
-    # A spoiled curve has one peak of NaN, as an empty list would say that it has none.
-    count = fill(valid, count, 1)
-    twice, first, last = xp.concatenate([found, found], -1), *xp.stop_gradient(table.axis.ends)
-    top, bases, flanks, valleys = (
-        chosen(each, t, first) for each, t in zip((found, twice, twice, twice), places, strict=True)
+def _down_to(
+    outline: Outline, ranges: Ranges, knot: Array, way: Any, level: Array, wanted: Array
+) -> Int[Array, "*side curve peak"]:
+    """The first knot from each one on that is no higher than the level."""
+    before = ranges.advance(knot, way, lambda _, low, level: low > level, (level,), wanted)[0]
+    return xp.where(take(outline.values, knot) <= level, knot, before + way)
+
+
+class _Runs(NamedTuple):
+    """The first and the last knot of each peak's top, of its two bases, and of its two valleys."""
+
+    first: Int[Array, "5 curve peak"]
+    last: Int[Array, "5 curve peak"]
+    is_refined: Bool[Array, "5 curve peak"]
+
+
+def _runs(outline: Outline, ranges: Ranges, ranks: Array, knot: Int[Array, "curve peak"], found: Array) -> _Runs:
+    values, ways, both = outline.values, _ways(2), xp.stack([found] * 2)
+    top, tolerance = take(values, knot), 0 if outline.tolerance is None else outline.tolerance
+
+    # One search goes across the plateau, and another as far as higher ground.
+    floors = xp.stack([top - tolerance, xp.full(top.shape, -np.inf, top.dtype)])[:, None]
+    ceilings = xp.stack([top + tolerance, top])[:, None]
+    (plateau, _), (_, bases) = ranges.advance(
+        knot,
+        ways,
+        lambda high, low, floor, ceiling: (low >= floor) & (high <= ceiling),
+        (floors, ceilings),
+        xp.stack([both] * 2),
     )
 
-    def followed(t: Position, nu: int, level: Array, solved: Array) -> Position:
-        return moved(t, following(nu, xp.zeros_like(t.high), solved.astype(level.dtype), table, t, level))
+    # An area ends at the lowest knots before the next clear peak, on which both then agree. That of a peak of noise
+    # ends before any other.
+    by_rank, beside = ranges.with_highs(ranks, outline.present), knot + ways
+    rank = fill(take(ranks, knot) == _NOISE, take(ranks, knot), _CLEAR)
+    stop, valleys = by_rank.advance(beside, ways, lambda high, _, rank: high < rank, (rank,), both)
+    valleys = xp.minimum(valleys, take(values, beside))
 
-    zero = xp.zeros(twice.shape, table.real)
-    top = followed(top, 1, zero[:, :size], found)
-    value, lows = table.values(top, 0), table.values(bases, 0)
-    prominence = value - xp.maximum(lows[:, :size], lows[:, size:])
-    flanks = followed(flanks, 0, xp.concatenate([value - prominence / 2] * 2, -1), twice)
-    valleys = followed(valleys, 1, zero, (distance(first, valleys) > 0) & (distance(valleys, last) > 0))
-    right, left = np.s_[:size], np.s_[size:]
-    width = distance(flanks.sliced(left), flanks.sliced(right)).astype(table.real) * table.axis.unit
-    area = table.between(valleys.sliced(left), valleys.sliced(right))
-    return jax.tree.map(lambda part: fill(found, part), (top, value, prominence, width, area)), count
+    starts, levels = xp.stack([beside, beside, stop]), xp.stack([bases, valleys, valleys])
+    base, near, far = _down_to(outline, ranges, starts, np.stack([ways, ways, -ways]), levels, xp.stack([both] * 3))
+    # Where a curve ends at its lowest, the area runs to that end.
+    is_end = ~outline.has(far - (ways < 0))
+    near = xp.where(is_end, far, near)
+    return _Runs(
+        xp.concatenate([plateau[:1], base, xp.minimum(near, far)]),
+        xp.concatenate([plateau[1:], base, xp.maximum(near, far)]),
+        xp.concatenate([found[None], both, both & ~is_end]),
+    )
 
 
-@program("size", "middle", beyond=Effort(compiling=16, in_numpy=6e-7))
-def peaks(pieces: Pieces, least: Array, *, size: int, middle: bool) -> tuple[tuple[Any, ...], Array]:
-    """The place, value, prominence, width and area of each curve's first peaks, and how many it has in all.
+def _refined(outline: Outline, runs: _Runs, found: Bool[Array, "curve peak"]) -> tuple[Places, Array, Array]:
+    """Each is the middle of its run, or else a turn beside it. Also the knots that shares run to, and the values."""
+    (first, last, is_refined), signs = runs, np.array([1, -1, -1, -1, -1], outline.values.dtype)[:, None, None]
+    # A lone knot has a cell on each side, and a pair has one between them.
+    cells = xp.stack([first - 1, first])
+    wanted = is_refined & outline.has(cells) & xp.stack([first == last, last - first <= 1])
 
-    With `middle`, only those in the middle third count.
+    def in_row(array: Any) -> Array:
+        return xp.moveaxis(xp.broadcast_to(array, cells.shape), 2, 0).reshape(len(found), 10 * found.shape[1])
+
+    segments, at_knot = outline.segments(in_row(cells)), signs * take(outline.values, first)
+    turns = *summits(segments, in_row(signs), in_row(fill(wanted, at_knot, np.inf))), segments.noise
+    shares, values, noise = (xp.moveaxis(each.reshape(len(found), 2, 5, found.shape[1]), 0, 2) for each in turns)
+    is_later = values[1] > values[0]
+    cell, share, value, noise = (xp.where(is_later, each[1], each[0]) for each in (cells, shares, values, noise))
+    is_turn = value > at_knot + noise / 2
+
+    # The place of a long run of samples does not follow the curve.
+    solved = outline.has(first - 1) & outline.has(last) & ((last - first <= 1) | (outline.tolerance is not None))
+    share = xp.where(is_turn, share, (last > first).astype(share.dtype) / 2)
+    places = Places(xp.where(is_turn, cell, first), share, xp.broadcast_to(found, cell.shape), is_turn | solved)
+    return places, xp.where(is_turn, cell + 1, last), signs * xp.where(is_turn, value, at_knot)
+
+
+def _flanks(outline: Outline, ranges: Ranges, places: Places, level: Float[Array, "curve peak"]) -> Places:
+    """Where the curve is down to the level, between each top and its bases."""
+    (top, *bases), (top_share, *base_shares), ways = places.segment[:3], places.share[:3], _ways(2)
+    base, base_share, found = xp.stack(bases), xp.stack(base_shares), places.found[:2]
+    reached = _down_to(outline, ranges, top + (ways > 0), ways, level, found) - (ways > 0)
+    cell = xp.where((reached - base) * ways > 0, base, reached)
+    near = xp.where(cell == top, top_share, (ways < 0).astype(level.dtype))
+    far = xp.where(cell == base, base_share, (ways > 0).astype(level.dtype))
+    sides = xp.split(outline.segments(side_by_side(*cell)).coefficients, 2, -1)
+    low, high = fill(found, xp.minimum(near, far), 0), fill(found, xp.maximum(near, far), 0)
+    share = solve(xp.stack([sides[0], -sides[1]], 1), xp.stack([level, -level]), low, high)
+    return Places(cell, share, found, found)
+
+
+def _shares_of_turn(outline: Outline, x: Position) -> Array:
+    """From 0 to 1 in the middle of three turns. Rounding must not put the seam outside at both ends."""
+    first, last = outline.pieces.axis.ends
+    return 3 * distance(first, x) / distance(first, last) - 1 + math.sqrt(epsilon(first.high.dtype)) / 16
+
+
+def _figures(pieces: Pieces, outline: Outline, ranges: Ranges, ranks: Array, knot: Array, found: Array) -> _Figures:
+    places, ends, values = _refined(outline, _runs(outline, ranges, ranks, knot, found), found)
+    flanks = _flanks(outline, ranges, places, (values[0] + values[1:3].max(0)) / 2)
+
+    # From here on there is a gradient. Each row holds the entries of one kind after those of another.
+    size, knots = knot.shape[1], xp.stop_gradient(outline.knots)
+    places, ends, values, flanks = jax.tree.map(lambda part: side_by_side(*part), (places, ends, values, flanks))
+    x = positions(pieces, knots, places, 1, ends=ends)
+    value, *bases = xp.split(as_value(values[:, : 3 * size], pieces, x.sliced(np.s_[: 3 * size])), 3, -1)
+    prominence = value - xp.maximum(*bases)
+    halfway = positions(pieces, knots, flanks, 0, side_by_side(*[value - prominence / 2] * 2))
+    width = distance(halfway.sliced(np.s_[:size]), halfway.sliced(np.s_[size:])).astype(pieces.real) * pieces.axis.unit
+    area = pieces.between(x.sliced(np.s_[3 * size : 4 * size]), x.sliced(np.s_[4 * size :]))
+    return x.sliced(np.s_[:size]), value, prominence, width, area
+
+
+def _of_curves(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool) -> tuple[_Figures, Array, Array]:
+    outline = Outline.of(xp.stop_gradient(pieces))
+    ranges = Ranges.of(outline.values, outline.present)
+    kept, ranks = _decided(outline, ranges, xp.stop_gradient(least[:, None]))
+    kept = kept & outline.valid[:, None]
+    if not is_cycle:
+        knot, found, count = first_marked(kept, size)
+        return _figures(pieces, outline, ranges, ranks, knot, found), found, fill(outline.valid, count, 1)
+
+    # The top of a peak can lie across the seam from its first knot, so one more is listed on each side.
+    size, along = size or USUAL_SIZE, _shares_of_turn(outline, outline.knots)
+    index, count = xp.arange(kept.shape[1], dtype=np.int32), (kept & (along >= 0) & (along < 1)).sum(1, dtype=np.int32)
+    knot, found, _ = first_marked(kept & (index >= fill(kept & (along < 0), index, 0).max(1, keepdims=True)), size + 2)
+    figures, slot = _figures(pieces, outline, ranges, ranks, knot, found), xp.arange(size, dtype=np.int32)
+    early = (found & (_shares_of_turn(outline, figures[0]) < 0)).sum(1, keepdims=True, dtype=np.int32)
+    return (
+        jax.tree.map(lambda part: take(part, slot + early), figures),
+        slot < count[:, None],
+        fill(outline.valid, count, 1),
+    )
+
+
+@program("size", "is_cycle", beyond=Effort(compiling=4, in_numpy=1.5e-7))
+def peaks(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool) -> tuple[_Figures, Array]:
+    """Each curve's first peaks, as `first_marked` lists them, and how many it has in all.
+
+    A spoiled curve has one of NaN, as an empty list would say that it has none. A cycle comes as three turns.
     """
-    least, cells = xp.broadcast_to(least.astype(pieces.real), pieces.batch_shape), pieces.axis_in_powers().size
-    return in_blocks(
-        functools.partial(_measured, size=size, middle=middle), pieces, (least,), *block_sizes(cells + 4 * size)
-    )
+    least, cells = xp.broadcast_to(least, pieces.batch_shape), pieces.axis_in_powers().size
+    of_curves = functools.partial(_of_curves, size=size, is_cycle=is_cycle)
+    each = _KNOT_BYTES * cells + _PEAK_BYTES * (size or 1)
+    figures, found, count = in_blocks(of_curves, pieces, (least,), each, _BLOCK_BYTES // each)
+    return jax.tree.map(lambda part: fill(found, part), figures), count
