@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from . import xp
 from .arrays import pad_last
+from .branches import largest_anywhere
 from .checkpoints import checkpoint
 from .lookup import take
 from .loops import scan, while_loop
@@ -16,7 +17,7 @@ from .shapes import Bool, Int, Shaped
 from .tracing import Function, is_tracing
 
 # A program's list holds this share of the entries, so it is filled at most so many times.
-_ROUNDS, _SHORTEST_LIST = 32, 64
+_ROUNDS = 32
 # What a program lists for each row, if it is not told.
 USUAL_SIZE = 8
 _WORD = 32
@@ -127,7 +128,7 @@ def on_candidates(needed: Bool[Array, "curve entry"], function: Function, result
 
     marks = pooled(needed)[0]
     (rows, entries), (words, totals) = marks.shape, _in_words(marks)
-    room = max(-(-entries // _ROUNDS), min(entries, _SHORTEST_LIST if rows == 1 else 1))
+    room = -(-entries // _ROUNDS)
 
     def picked(array: Array, index: Array) -> Array:
         if rows == 1 and array.shape[-2:] == (len(needed), 1):
@@ -143,7 +144,7 @@ def on_candidates(needed: Bool[Array, "curve entry"], function: Function, result
         return state[0] + room, jax.tree.map(lambda whole, answer: put(whole, index, answer), state[1], answers)
 
     outset = np.int32(0), jax.tree.map(lambda whole: whole.reshape(rows, entries, *whole.shape[2:]), results)
-    filled = while_loop(lambda state: (state[0] < totals[:, -1]).any(), next_list, outset)[1]
+    filled = while_loop(lambda state: largest_anywhere(state[0] < totals[:, -1]), next_list, outset)[1]
     return jax.tree.map(lambda new, old: new.reshape(old.shape), filled, results)
 
 
@@ -161,9 +162,9 @@ def until_settled(step: Function, state: Any, given: Any, moving: Bool[Array, "*
         new, goes_on = step(count, old, given)
         return count + 1, jax.tree.map(lambda *parts: jnp.where(moving, *parts), new, old), moving & goes_on
 
-    return while_loop(lambda progress: (progress[0] < most) & progress[2].any(), masked, (np.int32(0), state, moving))[
-        1
-    ]
+    return while_loop(
+        lambda progress: (progress[0] < most) & largest_anywhere(progress[2]), masked, (np.int32(0), state, moving)
+    )[1]
 
 
 def _until_settled_in_numpy(step: Function, state: Any, given: Any, moving: np.ndarray, most: int) -> Any:

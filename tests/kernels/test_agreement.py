@@ -139,7 +139,7 @@ CASES = {
     "searches, pieces": lambda y: searches(jb.piecewise(awkward(y), 2, x=UNEVEN)),
     "searches, turns": lambda y: jb.piecewise(y, 1, period=1.1).roots(0.1, "rising", between=(-1, 12)),
     "searches, a turn": lambda y: jb.piecewise(y, 1, period=1.1).maximum(-0.3, 0.2),
-    "peaks": lambda y: jb.piecewise([jnp.asarray(y[0, :4]), *jnp.asarray(y)], 2).peaks(0.1),
+    "peaks": lambda y: [jb.piecewise(jnp.asarray(y), 2).peaks(least) for least in (0.1, 99.0)],
     "inverse": lambda y: jb.increasing(y, range=(0, 1)).inverse(T),
     "to SciPy": lambda y: jb.piecewise(y, 2).to_scipy()(T),
     "info": lambda y: (jb.fit(y, 5, return_info=True)[1], jb.piecewise(y, 2, return_info=True)[1]),

@@ -51,7 +51,7 @@ def test_a_batch_that_goes_in_blocks():
 def test_values_and_searches_are_those_outside():
     def ask(y):
         p = jb.piecewise(y, 1, x=UNEVEN)
-        return p(T), p.roots(0.2, size=2), p.maximum().x, p.inverse(0.2)
+        return p(T), p.roots(0.2, size=2), p.maximum().x, p.inverse(0.2), p.peaks(size=2).width
 
     for inside, outside in zip(jax.jit(mapped(ask))(curves(4)), ask(curves(4)), strict=True):
         assert_allclose(inside, outside, atol=1e-12)

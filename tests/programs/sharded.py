@@ -46,9 +46,10 @@ KERNELS = {
     "surface at sharded points": lambda y: _surface(Y[0])(y, 0.3, extrapolate=True),
 }
 
-# A search goes on until every curve is done, so the devices share flags.
+# A search goes on until every curve is done, so the devices share flags, and the order of one derivative.
 SEARCHES = {
     "roots": lambda y: jnp.nan_to_num(jb.fit(y, 20).roots(0.5, size=2)),
+    "peaks": lambda y: jnp.nan_to_num(jb.piecewise(y, 2).peaks(size=1).area),
     "maximum": lambda y: jb.piecewise(y, 2).maximum().value,
 }
 KERNELS |= SEARCHES
@@ -72,7 +73,7 @@ for kind in AxisType.Auto, AxisType.Explicit:
                 for shape, kind in re.findall(
                     r"= (.*?) (all-\w+|collective-\w+|reduce-scatter)[\w-]*\(", compiled.as_text()
                 )
-                if name not in SEARCHES or not re.fullmatch(r"pred\[2?\](\{0\})?", shape)
+                if name not in SEARCHES or not re.fullmatch(r"(pred|s32)\[\]", shape)
             ],
             "rows": sorted({shard.data.shape[0] for result in results for shard in result.addressable_shards}),
             "error": max(float(np.abs(np.asarray(result) - expected[name]).max()) for result in results),

@@ -69,10 +69,11 @@ def test_steep_cells_clipped_tops_and_a_prominence_just_met(y, options, least, p
     assert_allclose(jb.piecewise(np.array(y, dtype), **options).peaks(least).x, places, rtol=1e-6)
 
 
-def test_a_clipped_peak_has_its_level_and_its_whole_area():
-    found = jb.piecewise([0, 0, 1, 6, 9, 9, 9, 9, 9, 6, 1, 0, 0], domain=(0, 12)).peaks()
+@pytest.mark.parametrize(("monotone", "ripples"), [(True, 1e-12), (False, 0.2)])
+def test_a_clipped_peak_has_its_level_and_its_whole_area(monotone, ripples):
+    found = jb.piecewise([0, 0, 1, 6, 9, 9, 9, 9, 9, 6, 1, 0, 0], domain=(0, 12), monotone=monotone).peaks()
     assert found.value == 9
-    assert_allclose(found.area, 59, rtol=1e-4)
+    assert_allclose(found.area, 59, atol=ripples)
 
 
 def rough_samples(random, dtype):

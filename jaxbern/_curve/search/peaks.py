@@ -109,7 +109,6 @@ class _Runs(NamedTuple):
 
     first: Int[Array, "5 curve peak"]
     last: Int[Array, "5 curve peak"]
-    is_refined: Bool[Array, "5 curve peak"]
 
 
 def _runs(outline: Outline, ranges: Ranges, ranks: Array, knot: Int[Array, "curve peak"], found: Array) -> _Runs:
@@ -136,22 +135,18 @@ def _runs(outline: Outline, ranges: Ranges, ranks: Array, knot: Int[Array, "curv
 
     starts, levels = xp.stack([beside, beside, stop]), xp.stack([bases, valleys, valleys])
     base, near, far = _down_to(outline, ranges, starts, np.stack([ways, ways, -ways]), levels, xp.stack([both] * 3))
-    # Where a curve ends at its lowest, the area runs to that end.
-    is_end = ~outline.has(far - (ways < 0))
-    near = xp.where(is_end, far, near)
     return _Runs(
         xp.concatenate([plateau[:1], base, xp.minimum(near, far)]),
         xp.concatenate([plateau[1:], base, xp.maximum(near, far)]),
-        xp.concatenate([found[None], both, both & ~is_end]),
     )
 
 
 def _refined(outline: Outline, runs: _Runs, found: Bool[Array, "curve peak"]) -> tuple[Places, Array, Array]:
     """Each is the middle of its run, or else a turn beside it. Also the knots that shares run to, and the values."""
-    (first, last, is_refined), signs = runs, np.array([1, -1, -1, -1, -1], outline.values.dtype)[:, None, None]
+    (first, last), signs = runs, np.array([1, -1, -1, -1, -1], outline.values.dtype)[:, None, None]
     # A lone knot has a cell on each side, and a pair has one between them.
     cells = xp.stack([first - 1, first])
-    wanted = is_refined & outline.has(cells) & xp.stack([first == last, last - first <= 1])
+    wanted = found & outline.has(cells) & xp.stack([first == last, last - first <= 1])
 
     def in_row(array: Any) -> Array:
         return xp.moveaxis(xp.broadcast_to(array, cells.shape), 2, 0).reshape(len(found), 10 * found.shape[1])

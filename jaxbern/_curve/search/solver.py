@@ -14,6 +14,7 @@ from jax import Array
 
 from ..._backend import xp
 from ..._backend.arrays import epsilon, fill
+from ..._backend.branches import largest_anywhere
 from ..._backend.cache import cached
 from ..._backend.candidates import on_candidates, until_settled, where_needed
 from ..._backend.fusion import clamped, combinations
@@ -158,7 +159,7 @@ def turns(
         return order - 1, where_needed(needed[order - 1], _roots_between, roots, derivatives[order - 1])
 
     orders = xp.iota(np.int32, needed.shape, 0) + 1
-    return while_loop(lambda state: state[0] > 0, lower, (fill(needed, orders, 0).max(initial=0), roots))[1]
+    return while_loop(lambda state: state[0] > 0, lower, (largest_anywhere(fill(needed, orders, 0)), roots))[1]
 
 
 def at_turns(coefficients: Float[Array, "term *shape"], shares: Float[Array, "turn *shape"]) -> Array:
