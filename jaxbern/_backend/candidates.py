@@ -151,7 +151,8 @@ def on_candidates(needed: Bool[Array, "curve entry"], function: Function, result
 def until_settled(step: Function, state: Any, given: Any, moving: Bool[Array, "*shape"], most: int) -> Any:
     """Repeats `state, moving = step(count, state, given)` for each entry while it is moving, at `most` so many times.
 
-    The last axes of all arrays broadcast to those of `moving`, and the state has no others.
+    A step must leave an entry that has settled as it is. The last axes of all arrays broadcast to those of `moving`,
+    and the state has no others.
     """
     state = jax.tree.map(lambda part: xp.broadcast_to(part, moving.shape), state)
     if not is_tracing():
@@ -168,7 +169,7 @@ def until_settled(step: Function, state: Any, given: Any, moving: Bool[Array, "*
 
 
 def _until_settled_in_numpy(step: Function, state: Any, given: Any, moving: np.ndarray, most: int) -> Any:
-    """An entry leaves the list once it has settled."""
+    """Entries leave the list once enough of them have settled."""
     leaves, structure = jax.tree.flatten(state)
     results, index = [np.array(part, order="C") for part in leaves], np.flatnonzero(moving)
     state, given = jax.tree.map(lambda array: _gathered(array, moving.shape, index), (state, given))
@@ -177,7 +178,7 @@ def _until_settled_in_numpy(step: Function, state: Any, given: Any, moving: np.n
             break
         checkpoint()
         state, moving = step(count, state, given)
-        if count < most - 1 and moving.all():
+        if count < most - 1 and np.count_nonzero(moving) > 0.7 * moving.size:
             continue
         done, kept = np.flatnonzero(~moving | (count == most - 1)), np.flatnonzero(moving)
         for whole, part in zip(results, jax.tree.leaves(state), strict=True):

@@ -287,8 +287,10 @@ class Curve(Tree, Questions, Arithmetic, Plotted):
         pieces = self._searched()
         # The bases of a cycle's peak can lie in the turn before it, and in the one after.
         is_cycle = pieces.axis.is_periodic and not pieces.integrations
-        pieces = repeated(pieces, None, 3) if is_cycle else pieces
-        (found, *figures), count = listed("peaks", functools.partial(peaks, pieces, least, is_cycle=is_cycle), size)
+        is_exact, pieces = pieces.meets_samples, repeated(pieces, None, 3) if is_cycle else pieces
+        (found, *figures), count = listed(
+            "peaks", functools.partial(peaks, pieces, least, is_cycle=is_cycle, is_exact=is_exact), size
+        )
         return (pieces.axis.frame.as_places(found), *figures), count
 
     def _extremes(self, between: Limits, own_rank: int, signs: Signs) -> tuple[Any, Array, Array]:

@@ -66,6 +66,11 @@ class Pieces(abc.ABC):
         """Whether the values at the knots are the caller's samples, without any rounding."""
         return False
 
+    @property
+    def amplification(self) -> float:
+        """How many times the rounding of its `series` a value can have, as `values` may sum other terms."""
+        return 1
+
     def at_knots(self) -> Inexact[Array, "*batch knot"]:
         return self.values(self.axis.knot(self.axis.indices), 0)
 

@@ -53,7 +53,7 @@ class Peaks(NamedTuple):
         prominence: How far it stands above the higher of its two bases. A base is the lowest point on one side before
             the curve rises above the peak, or ends.
         width: Its width at half its prominence, in the units of x; for dates, in those of its derivatives.
-        area: The integral between the lowest points that part it from the kept peaks beside it, or from the ends.
+        area: The integral between the valleys that part it from the peaks beside it, kept or not. Noise parts nothing.
 
     >>> print(f"{jb.Bernstein([0, 2, 0]).peaks().area[0]:.3f}")
     0.667
@@ -212,12 +212,13 @@ class Questions(abc.ABC):
 
     @in_callers_library
     def peaks(self, prominence: ArrayLike = 0, *, size: int | None = None) -> Peaks:
-        """Each curve's local maxima, between the samples. Each field has shape `batch + (size,)`, padded with NaN.
+        """The peaks that SciPy's `find_peaks` finds in the values at the knots, refined on the curve between those.
 
-        They come in the order of x. A plateau is one peak, at its middle, and a curve's end is none.
+        Each field has shape `batch + (size,)`, in the order of x and padded with NaN. A plateau is one peak, at its
+        middle, and a curve's end is none. One polynomial has its turning points.
 
         Args:
-            prominence: Keep only peaks that are at least this prominent: one number, or one for each curve.
+            prominence: Keep only peaks that are at least this prominent there: one number, or one for each curve.
             size: How many peaks to give for each curve: its first ones. The default holds all, but not under `jit`.
 
         >>> x = np.linspace(0, 10, 101)

@@ -131,20 +131,22 @@ def _repeated(table: Table, start: Position | None, *, turns: int) -> Table:
     cycle = joined(own.ends[0], clipped(own.breaks, *own.ends), own.ends[1])
     skipped = -1 if start is None else periodic.wrapped(own, start)[1][..., None]
     x = periodic.in_turns(cycle, skipped + xp.arange(turns, dtype=period.high.dtype)[:, None], period)
-    knots = line_up(xp.isfinite(x.high), x, (), tolerance=periodic.fold_tolerance(x, own.measures))[-1]
+    tolerance = periodic.fold_tolerance(x, own.measures)
+    knots = line_up(xp.isfinite(x.high), x, (), tolerance=tolerance)[-1]
     axis = Uneven(knots=knots, measures=own.measures._replace(period=None, max_gap=None))
-    result = _on(table, axis)
+    result = _on(table, axis, tolerance)
     if own.has_gaps:
-        absent = ~evaluation.is_present(
-            table, merging.knots_and_middles(axis), periodic.fold_tolerance(x, own.measures)
-        )
+        absent = ~evaluation.is_present(table, merging.knots_and_middles(axis), tolerance)
         axis = replace(axis, gaps=absent.astype(period.high.dtype))
     return replace(result, axis=axis.for_batch(table.batch_shape), integrated=0)
 
 
-def _on(table: Table, axis: Uneven) -> Table:
+def _on(table: Table, axis: Uneven, tolerance: Array) -> Table:
     if table.integrations:
-        return _on(table.derivative(1), axis).integral(evaluation.around(table, axis.knots.x, 0))
+        return _on(table.derivative(1), axis, tolerance).integral(evaluation.around(table, axis.knots.x, 0))
     cell = table_cells(axis)
-    rows = powers.restricted(*stretches(table, axis.knot(cell), axis.width(cell)))
+    series, start, size = stretches(table, axis.knot(cell), axis.width(cell))
+    # A knot of another turn comes back rounded, but must keep its exact value, as ties between samples hang on that.
+    start = start - fill(xp.abs(start) * axis.width(cell) <= tolerance * size, xp.stop_gradient(start), 0)
+    rows = powers.restricted(series, start, size)
     return Table(coefficients=xp.moveaxis(rows, 0, -1), axis=axis)

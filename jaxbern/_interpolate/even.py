@@ -7,11 +7,12 @@ from typing import Any, Self
 import jax
 import numpy as np
 from jax import Array
+from numpy.polynomial.polynomial import polyval
 
 from .._axes.axis import Even
 from .._axes.position import Position, distance
 from .._backend import xp
-from .._backend.arrays import at_most
+from .._backend.arrays import at_most, epsilon
 from .._backend.blocks import NUMPY_VALUES, each_at_own_points
 from .._backend.candidates import where_needed
 from .._backend.fusion import stored
@@ -70,6 +71,13 @@ class Stencilled(Pieces):
     @property
     def meets_samples(self) -> bool:
         return self.hold_constants and self.stencil.k == math.inf
+
+    @property
+    def amplification(self) -> float:
+        """The sizes of the weights' terms, and what those of a wide window miss of a constant."""
+        weights = table(self.stencil, self.stencil.template(self.axis.size), 0, 0)
+        missed = weights.sum(-1) - (np.arange(len(weights)) == 0)[:, None]
+        return float(polyval(0.5, np.abs(weights).sum(-1) + np.abs(missed) / epsilon(self.real)).max())
 
     def at_knots(self) -> Array:
         return self.coefficients if self.meets_samples and not self.axis.is_periodic else super().at_knots()
@@ -155,7 +163,7 @@ class Stencilled(Pieces):
 
         def with_own_weights(_: Any, rises: Array, half_cell: Array) -> Array:
             weights = take(by_tap.reshape(*by_tap.shape[:2], *(1,) * (rises.ndim - 2), -1), half_cell)
-            return stored(functools.reduce(xp.add, weighted(rises[:, None], stored(weights))))
+            return stored(functools.reduce(xp.add, weighted(rises[:, None], weights)))
 
         if is_tracing():
             constant, *others = with_own_weights(None, rises, half_cell)

@@ -69,11 +69,12 @@ def test_steep_cells_clipped_tops_and_a_prominence_just_met(y, options, least, p
     assert_allclose(jb.piecewise(np.array(y, dtype), **options).peaks(least).x, places, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("monotone", "ripples"), [(True, 1e-12), (False, 0.2)])
-def test_a_clipped_peak_has_its_level_and_its_whole_area(monotone, ripples):
+@pytest.mark.parametrize("monotone", [True, False])
+def test_a_clipped_peak_has_its_level_and_its_whole_area(monotone):
     found = jb.piecewise([0, 0, 1, 6, 9, 9, 9, 9, 9, 6, 1, 0, 0], domain=(0, 12), monotone=monotone).peaks()
     assert found.value == 9
-    assert_allclose(found.area, 59, atol=ripples)
+    # That is the sum of the samples, from which the area under a curve through them differs a little.
+    assert_allclose(found.area, 59, atol=0.2)
 
 
 def rough_samples(random, dtype):
@@ -183,6 +184,14 @@ def test_one_polynomial_has_its_turning_points_whatever_is_done_with_it(degree, 
     jb.save(tmp_path / "table.jb", fitted.tabulated())
     for p in smoothed, fitted, jb.load(tmp_path / "table.jb"), (smoothed + fitted) / 2:
         assert_allclose(p.peaks().x, np.cos(np.pi * np.arange(1, degree, 2) / degree)[::-1], atol=1e-6)
+
+
+def test_a_cycle_has_the_peaks_of_its_samples_too(dtype):
+    y, x = rough_samples(np.random.default_rng(0), dtype)
+    y[:8] *= np.exp(-np.arange(70))
+    counts = np.isfinite(jb.piecewise(y, x=0.1 + x[0], period=x[0, -1] + 0.7).peaks().x).sum(1)
+    edges = [find_peaks(np.tile(row, 3), plateau_size=1)[1]["left_edges"] for row in y]
+    assert counts.tolist() == [(each // 70 == 1).sum() for each in edges]
 
 
 @pytest.mark.parametrize("shift", [0, 0.02, -0.02, 0.3, -0.3, 2])

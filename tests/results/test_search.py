@@ -177,6 +177,13 @@ def test_bounds_hold_in_exact_arithmetic(dtype, degree):
         assert max(Fraction(high) - highest, -lowest - Fraction(low)) < (highest + lowest) / 1000
 
 
+@pytest.mark.parametrize(("degree", "dtype"), [(8, "float32"), (10, "float32"), (10, "float64"), (14, "float64")])
+def test_bounds_hold_the_rounding_of_wide_windows(degree, dtype):
+    p = jb.piecewise(np.linspace(1, 2, 50, dtype=dtype)[:, None] * np.ones(31, dtype), degree)
+    (low, high), values = p.bounds(), p(np.linspace(0, 1, 3001))
+    assert (low <= values.min(1)).all() and (values.max(1) <= high).all()
+
+
 def test_inverse(dtype):
     cube, fold = with_roots(0.5, 0.5, 0.5), with_roots(0.45, 0.5, 0.55)
     p = jb.Bernstein(np.array([cube, -np.array(cube), fold, [0.125] * 7, with_roots(0)], dtype))

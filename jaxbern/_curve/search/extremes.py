@@ -73,7 +73,8 @@ def _within(pieces: Pieces, signs: Signs, limits: Limits) -> Extremes:
     values = fill(places.found, as_value(values, pieces, x))
     # Twice the noise is what the search leaves, as much is for the table, and as much again for an evaluation.
     # Another program may also round the weights of a window differently, which no single one can measure.
-    margin = xp.stop_gradient(6 * noise + math.sqrt(epsilon(values.dtype)) / 2 * (values[:, -1:] - values[:, :1]))
+    noise = (4 + 2 * pieces.amplification) * noise
+    margin = xp.stop_gradient(noise + math.sqrt(epsilon(values.dtype)) / 2 * (values[:, -1:] - values[:, :1]))
     return Extremes(where_found(places.found, x), values, values + np.array(signs, values.dtype) * margin)
 
 

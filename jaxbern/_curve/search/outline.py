@@ -56,7 +56,7 @@ class Outline(NamedTuple):
     tolerance: Float[Array, "curve 1"] | None
 
     @classmethod
-    def of(cls, pieces: Pieces) -> Self:
+    def of(cls, pieces: Pieces, is_exact: bool) -> Self:
         table, knots = pieces.in_powers(), None
         if (axis := table.axis).is_subdivided:
             knots, values, present, valid = _with_turns(pieces)
@@ -69,7 +69,7 @@ class Outline(NamedTuple):
                 present = has_values(table, middles(knots)) if axis.has_gaps else xp.isfinite(steps(knots))
             finite = xp.isfinite(values)
             valid = ((finite[:, :-1] & finite[:, 1:]) | ~present).all(1)
-        if table.meets_samples:
+        if is_exact:
             return cls(table, knots, values, present, valid, None)
         sizes = fill(pad_last(present, 1, 0) | pad_last(present, 0, 1), larger(xp.abs(values), 0.0), 0)
         return cls(table, knots, values, present, valid, 4 * rounding(sizes.max(1, keepdims=True)))
@@ -81,8 +81,9 @@ class Outline(NamedTuple):
     def has(self, cell: Int[Array, "curve pick"]) -> Bool[Array, "curve pick"]:
         return take(self.present, cell) & (cell >= 0) & (cell < self.present.shape[1])
 
-    def segments(self, cell: Int[Array, "curve pick"]) -> Segments:
-        cell = xp.clip(cell, 0, self.present.shape[1] - 1)
+    def segments(self, cell: Int[Array, "curve pick"], wanted: Bool[Array, "curve pick"]) -> Segments:
+        # On even x, a cell in the middle takes the least work.
+        cell = fill(wanted, cell, self.present.shape[1] // 2)
         if self.own_knots is None:
             series = self.pieces.inner_series(cell)
         else:

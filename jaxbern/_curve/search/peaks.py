@@ -151,7 +151,7 @@ def _refined(outline: Outline, runs: _Runs, found: Bool[Array, "curve peak"]) ->
     def in_row(array: Any) -> Array:
         return xp.moveaxis(xp.broadcast_to(array, cells.shape), 2, 0).reshape(len(found), 10 * found.shape[1])
 
-    segments, at_knot = outline.segments(in_row(cells)), signs * take(outline.values, first)
+    segments, at_knot = outline.segments(in_row(cells), in_row(wanted)), signs * take(outline.values, first)
     turns = *summits(segments, in_row(signs), in_row(fill(wanted, at_knot, np.inf))), segments.noise
     shares, values, noise = (xp.moveaxis(each.reshape(len(found), 2, 5, found.shape[1]), 0, 2) for each in turns)
     is_later = values[1] > values[0]
@@ -173,7 +173,7 @@ def _flanks(outline: Outline, ranges: Ranges, places: Places, level: Float[Array
     cell = xp.where((reached - base) * ways > 0, base, reached)
     near = xp.where(cell == top, top_share, (ways < 0).astype(level.dtype))
     far = xp.where(cell == base, base_share, (ways > 0).astype(level.dtype))
-    sides = xp.split(outline.segments(side_by_side(*cell)).coefficients, 2, -1)
+    sides = xp.split(outline.segments(side_by_side(*cell), side_by_side(*found)).coefficients, 2, -1)
     low, high = fill(found, xp.minimum(near, far), 0), fill(found, xp.maximum(near, far), 0)
     share = solve(xp.stack([sides[0], -sides[1]], 1), xp.stack([level, -level]), low, high)
     return Places(cell, share, found, found)
@@ -198,11 +198,13 @@ def _figures(pieces: Pieces, outline: Outline, ranges: Ranges, ranks: Array, kno
     halfway = positions(pieces, knots, flanks, 0, side_by_side(*[value - prominence / 2] * 2))
     width = distance(halfway.sliced(np.s_[:size]), halfway.sliced(np.s_[size:])).astype(pieces.real) * pieces.axis.unit
     area = pieces.between(x.sliced(np.s_[3 * size : 4 * size]), x.sliced(np.s_[4 * size :]))
-    return x.sliced(np.s_[:size]), value, prominence, width, area
+    return x.sliced(np.s_[:size]), value, prominence, xp.abs(width), area
 
 
-def _of_curves(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool) -> tuple[_Figures, Array, Array]:
-    outline = Outline.of(xp.stop_gradient(pieces))
+def _of_curves(
+    pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool, is_exact: bool
+) -> tuple[_Figures, Array, Array]:
+    outline = Outline.of(xp.stop_gradient(pieces), is_exact)
     ranges = Ranges.of(outline.values, outline.present)
     kept, ranks = _decided(outline, ranges, xp.stop_gradient(least[:, None]))
     kept = kept & outline.valid[:, None]
@@ -223,14 +225,15 @@ def _of_curves(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool
     )
 
 
-@program("size", "is_cycle", beyond=Effort(compiling=4, in_numpy=1.5e-7))
-def peaks(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool) -> tuple[_Figures, Array]:
+@program("size", "is_cycle", "is_exact", beyond=Effort(compiling=7, in_numpy=2e-7))
+def peaks(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool, is_exact: bool) -> tuple[_Figures, Array]:
     """Each curve's first peaks, as `first_marked` lists them, and how many it has in all.
 
     A spoiled curve has one of NaN, as an empty list would say that it has none. A cycle comes as three turns.
+    If it `is_exact`, the values at the knots are samples, in which no difference is mere rounding.
     """
     least, cells = xp.broadcast_to(least, pieces.batch_shape), pieces.axis_in_powers().size
-    of_curves = functools.partial(_of_curves, size=size, is_cycle=is_cycle)
+    of_curves = functools.partial(_of_curves, size=size, is_cycle=is_cycle, is_exact=is_exact)
     each = _KNOT_BYTES * cells + _PEAK_BYTES * (size or 1)
     figures, found, count = in_blocks(of_curves, pieces, (least,), each, _BLOCK_BYTES // each)
     return jax.tree.map(lambda part: fill(found, part), figures), count

@@ -20,7 +20,7 @@ from ..programs import in_blocks
 from ..table import block_sizes
 from .segments import Limits, segments_of
 
-EFFORT = Effort(compiling=2, in_numpy=1e-7)
+EFFORT = Effort(compiling=3, in_numpy=1.5e-7)
 
 
 class Places(NamedTuple):

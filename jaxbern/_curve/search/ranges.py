@@ -62,11 +62,12 @@ class Ranges(NamedTuple):
 
         def step(_: Any, state: tuple[Array, ...], given: tuple[Any, ...]) -> tuple[tuple[Array, ...], Array]:
             (node, least, has_failed), (offset, way, *rest) = state, given
-            high, low = take(self.highs, offset + node), -take(self.lows, offset + node)
+            high, low = take(self.highs, index := offset + node), -take(self.lows, index)
             onward = passes(high, low, *rest)
             has_failed, node = has_failed | ~onward, node + way * onward
             is_found = has_failed & (node >= self.leaves)
-            node = xp.where(has_failed, xp.where(is_found, node, 2 * node + (way < 0)), node >> 1)
+            descends = has_failed & ~is_found
+            node = ((node << descends) >> ~has_failed) + (descends & (way < 0))
             return (node, xp.where(onward, xp.minimum(least, low), least), has_failed), ~is_found
 
         outset = self.leaves + knot + (way > 0), xp.full((), np.inf, self.lows.dtype), xp.zeros((), bool)

@@ -15,7 +15,6 @@ from ..._backend import xp
 from ..._backend.arrays import fill
 from ..._backend.branches import either
 from ..._backend.candidates import first_marked, on_candidates
-from ..._backend.fusion import stored
 from ..._backend.lookup import take, with_term
 from ..._backend.shapes import Bool, Float, Int
 from ..pieces import Pieces
@@ -55,7 +54,7 @@ def _vertices(
     """The zone of each vertex, and the share left after each turn. A turn that a segment lacks is its end again."""
     (terms, noise), count = segments, max(len(segments.coefficients) - 2, 1)
     noises = _noise_at_ends(segments, is_cycle)
-    start, end = (stored(_zones(term - level, each)) for term, each in zip((terms[0], terms[-1]), noises, strict=True))
+    start, end = (_zones(term - level, each) for term, each in zip((terms[0], terms[-1]), noises, strict=True))
     # A polynomial crosses a level no more often than its coefficients do.
     distances = [xp.abs(term - level) for term in terms]
     is_near = functools.reduce(xp.minimum, distances) <= CLEAR * noise

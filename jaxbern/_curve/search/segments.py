@@ -155,6 +155,4 @@ def segments_of(pieces: Pieces, limits: Limits) -> tuple[Segments, Bool[Array, "
     coefficients, following = rows[..., :-1], rows[0, :, 1:]
     joins = (miss := xp.abs(coefficients[-1] - following)) <= _JUMP * noise
     coefficients = fill(present & finite, with_term(coefficients, -1, xp.where(joins, following, coefficients[-1])))
-    return Segments(stored(coefficients), stored(xp.maximum(noise, fill(joins, miss, 0)))), meets & (
-        finite | ~present
-    ).all(1)
+    return Segments(stored(coefficients), xp.maximum(noise, fill(joins, miss, 0))), meets & (finite | ~present).all(1)
