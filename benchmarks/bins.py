@@ -15,8 +15,8 @@ _QUESTION = Question(
     "How fast are means and peaks?",
     FASTER,
     "The fit is included. Means are of 20,000 curves, from NumPy arrays. Peaks are of 2000, under `jit`, with their "
-    "prominence and width. SciPy looks only at the samples, where `peaks` refines each figure on the curve. The error of a mean "
-    "is from the truth, and that of a peak's height from a spline's.",
+    "prominence and width. SciPy looks only at the samples, where `peaks` refines each figure on the curve. The error "
+    "of a mean is from the truth, and that of a peak's height from a spline's.",
     page=Page.THROUGHPUT,
     picture="bins",
 )

@@ -17,9 +17,10 @@ _QUESTION = Question(
     FASTER,
     "Sines with a tenth of noise, from NumPy arrays. The fit is included, and each figure is the median of three first "
     "calls, of slightly different shapes. The peers take one curve at a time, so they are timed on some of them. "
-    "`find_peaks` gives prominences and widths at the samples, and no areas. A root's error is how far the curve is from "
-    "the level there. A maximum must be on the curve and above all samples, and the peaks as many as SciPy's.",
+    "`find_peaks` gives prominences and widths at the samples, and no areas. A root's error is how far the curve is "
+    "from the level there. A maximum must lie above all samples, and the peaks must be as many as SciPy's.",
     page=Page.FIRST_CALLS,
+    picture="noisy-searches",
 )
 _LEVEL, _PEER_CURVES = 0.3, 300
 

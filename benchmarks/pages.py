@@ -35,8 +35,7 @@ _OPENINGS = {
 # The order in which the pages take their questions.
 _READING_ORDER = (
     "first_answers noisy_searches startup frames accuracy peers uneven eager floor search bins smoothing steering "
-    "surfaces training "
-    "cubes batches service files"
+    "surfaces training cubes batches service files"
 )
 
 

@@ -263,3 +263,11 @@ def test_what_cannot_be_searched_says_so():
         jb.Bernstein([0, 1]).roots([1, 2])
     with pytest.raises(ValueError, match="range must be finite and rise"):
         jb.increasing([0.0], range=(1, 1))
+
+
+@pytest.mark.parametrize("degree", [4, 7, 12])
+def test_a_level_end_is_not_taken_for_the_turn_beyond_it(degree):
+    coefficients = np.random.default_rng(degree).integers(-3, 4, (3000, degree + 1)).cumsum(1) * 0.37
+    coefficients[::2, 1], coefficients[::3, -2] = coefficients[::2, 0], coefficients[::3, -1]
+    dense, p = BPoly(coefficients.T[:, None], [0, 1])(np.linspace(0, 1, 1001)), jb.Bernstein(coefficients)
+    assert_allclose([p.minimum().value, p.maximum().value], [dense.min(0), dense.max(0)], atol=1e-4)

@@ -1,7 +1,7 @@
 """Peaks, with their prominence and width as SciPy defines them.
 
-Which there are is decided on the values at the knots. Their tops, bases and valleys are then refined in the cells
-beside those knots. An axis of two holds the left side of each peak, and then its right.
+`prominence` decides which there are, on the values at the knots. Their tops, bases and valleys are then refined in the
+cells beside those knots. An axis of two holds the left side of each peak, and then its right.
 """
 
 import functools
@@ -14,86 +14,26 @@ from jax import Array
 
 from ..._axes.position import Position, distance, side_by_side
 from ..._backend import xp
-from ..._backend.arrays import epsilon, fill, pad_last
-from ..._backend.candidates import USUAL_SIZE, first_marked, on_candidates
+from ..._backend.arrays import epsilon, fill
+from ..._backend.blocks import NUMPY_VALUES, in_slices
+from ..._backend.candidates import USUAL_SIZE, first_marked
 from ..._backend.lookup import take
 from ..._backend.routes import Effort
 from ..._backend.shapes import Bool, Float, Int
+from ..._backend.tracing import is_tracing
 from ..pieces import Pieces
 from ..programs import in_blocks, program
 from .outline import Outline
 from .places import Places, as_value, positions
-from .ranges import Ranges
+from .prominence import CLEAR, NOISE, decided
+from .ranges import WAYS, Ranges
 from .solver import solve, summits
 
-# A curve is noisy if its values zigzag this often. A peak is then clear of that if its prominence is some times the
-# largest zigzag in the five blocks of knots around it. For white noise that is six to ten standard deviations.
-_ZIGZAGS, _CLEARANCE, _BLOCK = 8, 1.5, 32
-# The ranks of peaks. Between these two are those in doubt, which are half as prominent as a clear one.
-_NOISE, _CLEAR = 1, 3
-# Higher ground is first looked for within so many knots.
-_NEAR = 8
 # A block takes so many small steps that only a large one repays them.
 _KNOT_BYTES, _PEAK_BYTES, _BLOCK_BYTES = 150, 3000, 2**26
 
 # The place, value, prominence, width and area.
 _Figures = tuple[Position, Array, Array, Array, Array]
-
-
-def _ways(rank: int) -> Int[np.ndarray, "side *ones"]:
-    return np.array([-1, 1], np.int32).reshape(2, *(1,) * rank)
-
-
-def _noise_floor(rises: Float[Array, "curve knot+1"]) -> Float[Array, "curve knot"]:
-    """A zigzag is three steps in alternate ways, and is as large as the least of them."""
-    before, middle, after = rises[:, :-2], rises[:, 1:-1], rises[:, 2:]
-    up, down = xp.minimum(xp.minimum(before, after), -middle), xp.minimum(-xp.maximum(before, after), middle)
-    zigzags = pad_last(xp.maximum(up, down), 0, 1)
-    (curves, size), count = zigzags.shape, (zigzags > 0).sum(1, keepdims=True, dtype=np.int32)
-    blocks = pad_last(zigzags, 0, -size % _BLOCK).reshape(curves, -(-size // _BLOCK), _BLOCK).max(-1)
-    # The more noise there is, the higher its highest peak.
-    factor = fill(count >= _ZIGZAGS, _CLEARANCE * xp.sqrt(xp.log(count.astype(rises.dtype))), 0)
-    return xp.repeat(factor * xp.moving_maximum(blocks, 5, (2, 2)), _BLOCK, 1)[:, :size]
-
-
-def _is_small(values: Float[Array, "curve knot"], least: Float[Array, "curve knot"]) -> Bool[Array, "curve knot"]:
-    """Whether higher ground nearby shows that a knot is less prominent than `least`, as most in noise are."""
-    high, low = (xp.moving_maximum(each, _NEAR, (_NEAR, _NEAR)) for each in (values, -values))
-    sides = np.s_[:, : -_NEAR - 1], np.s_[:, _NEAR + 1 :]
-    left, right = ((high[side] > values) & (values + low[side] < 0.99 * least) for side in sides)
-    return left | right
-
-
-def _decided(
-    outline: Outline, ranges: Ranges, least: Float[Array, "curve 1"]
-) -> tuple[Bool[Array, "curve knot"], Int[Array, "curve knot"]]:
-    """Whether each knot begins a peak that is kept; and its rank, which is zero if it begins none."""
-    values, is_exact = outline.values, outline.tolerance is None
-    tolerance = xp.zeros((1, 1), values.dtype) if outline.tolerance is None else outline.tolerance
-    rises = pad_last(fill(outline.present, xp.diff(values), 0), 1, 1)
-    floor, (before, after) = _noise_floor(rises), (rises[:, :-1], rises[:, 1:])
-    begins = (before > 0) & (after <= 0) & pad_last(outline.present, 0, 1)
-    is_small = (
-        (before > tolerance) & (after < -tolerance) & _is_small(values, xp.minimum(floor, least.astype(floor.dtype)))
-    )
-
-    def judged(
-        knot: Array, offset: Array, top: Array, least: Array, floor: Array, tolerance: Array, rise: Array
-    ) -> Any:
-        own, both = ranges._replace(offset=offset), xp.ones((2, *top.shape), bool)
-        base = own.advance(knot, _ways(2), lambda high, _, top: high <= top, (top,), both)[1].max(0)
-        is_peak = top - base > tolerance
-        if not is_exact:
-            # Of equal tops with only rounding between them, the first stands for all.
-            dip = own.advance(knot - 1, np.int32(-1), lambda high, _, top: high < top, (top,), is_peak)[1]
-            is_peak = is_peak & (xp.maximum(top - dip, rise) > tolerance)
-        # In the precision of the threshold, as SciPy has it.
-        wide = np.result_type(top.dtype, least.dtype)
-        kept = is_peak & (top.astype(wide) - base.astype(wide) >= least)
-        return kept, is_peak * (_NOISE + (top - base > floor / 2).astype(np.int8) + (top - base > floor))
-
-    given = xp.arange(values.shape[1], dtype=np.int32)[None], ranges.offset, values, least, floor, tolerance, before
-    return on_candidates(begins & ~is_small, judged, (xp.zeros_like(begins), is_small.astype(np.int8)), *given)
 
 
 def _down_to(
@@ -111,8 +51,10 @@ class _Runs(NamedTuple):
     last: Int[Array, "5 curve peak"]
 
 
-def _runs(outline: Outline, ranges: Ranges, ranks: Array, knot: Int[Array, "curve peak"], found: Array) -> _Runs:
-    values, ways, both = outline.values, _ways(2), xp.stack([found] * 2)
+def _runs(
+    outline: Outline, ranges: Ranges, by_rank: Ranges, knot: Int[Array, "curve peak"], found: Array, rank: Array
+) -> _Runs:
+    values, ways, both = outline.values, WAYS, xp.stack([found] * 2)
     top, tolerance = take(values, knot), 0 if outline.tolerance is None else outline.tolerance
 
     # One search goes across the plateau, and another as far as higher ground.
@@ -128,8 +70,7 @@ def _runs(outline: Outline, ranges: Ranges, ranks: Array, knot: Int[Array, "curv
 
     # An area ends at the lowest knots before the next clear peak, on which both then agree. That of a peak of noise
     # ends before any other.
-    by_rank, beside = ranges.with_highs(ranks, outline.present), knot + ways
-    rank = fill(take(ranks, knot) == _NOISE, take(ranks, knot), _CLEAR)
+    beside, rank = knot + ways, fill(rank == NOISE, rank, CLEAR)
     stop, valleys = by_rank.advance(beside, ways, lambda high, _, rank: high < rank, (rank,), both)
     valleys = xp.minimum(valleys, take(values, beside))
 
@@ -167,7 +108,7 @@ def _refined(outline: Outline, runs: _Runs, found: Bool[Array, "curve peak"]) ->
 
 def _flanks(outline: Outline, ranges: Ranges, places: Places, level: Float[Array, "curve peak"]) -> Places:
     """Where the curve is down to the level, between each top and its bases."""
-    (top, *bases), (top_share, *base_shares), ways = places.segment[:3], places.share[:3], _ways(2)
+    (top, *bases), (top_share, *base_shares), ways = places.segment[:3], places.share[:3], WAYS
     base, base_share, found = xp.stack(bases), xp.stack(base_shares), places.found[:2]
     reached = _down_to(outline, ranges, top + (ways > 0), ways, level, found) - (ways > 0)
     cell = xp.where((reached - base) * ways > 0, base, reached)
@@ -186,8 +127,14 @@ def _shares_of_turn(outline: Outline, x: Position) -> Array:
 
 
 def _figures(pieces: Pieces, outline: Outline, ranges: Ranges, ranks: Array, knot: Array, found: Array) -> _Figures:
-    places, ends, values = _refined(outline, _runs(outline, ranges, ranks, knot, found), found)
-    flanks = _flanks(outline, ranges, places, (values[0] + values[1:3].max(0)) / 2)
+    by_rank = ranges.with_highs(ranks, outline.present)
+
+    def located(knot: Array, found: Array, rank: Array) -> tuple[Places, Array, Array, Places]:
+        places, ends, values = _refined(outline, _runs(outline, ranges, by_rank, knot, found, rank), found)
+        return places, ends, values, _flanks(outline, ranges, places, (values[0] + values[1:3].max(0)) / 2)
+
+    given, most = (knot, found, take(ranks, knot)), max(NUMPY_VALUES // max(len(knot), 1), 1)
+    places, ends, values, flanks = located(*given) if is_tracing() else in_slices(located, given, -1, most, -1)
 
     # From here on there is a gradient. Each row holds the entries of one kind after those of another.
     size, knots = knot.shape[1], xp.stop_gradient(outline.knots)
@@ -206,7 +153,7 @@ def _of_curves(
 ) -> tuple[_Figures, Array, Array]:
     outline = Outline.of(xp.stop_gradient(pieces), is_exact)
     ranges = Ranges.of(outline.values, outline.present)
-    kept, ranks = _decided(outline, ranges, xp.stop_gradient(least[:, None]))
+    kept, ranks = decided(outline, ranges, xp.stop_gradient(least[:, None]))
     kept = kept & outline.valid[:, None]
     if not is_cycle:
         knot, found, count = first_marked(kept, size)

@@ -14,6 +14,9 @@ from ..._backend.loops import scan
 from ..._backend.shapes import Bool, Float, Int
 from ..._backend.tracing import is_tracing
 
+# To the left and to the right, along a first axis before [row, entry].
+WAYS = np.array([-1, 1], np.int32).reshape(2, 1, 1)
+
 
 def _heaps(values: Float[Array, "curve knot"], present: Bool[Array, "#curve cell"]) -> Float[Array, "curve node"]:
     """Node i is the larger of nodes 2 i and 2 i + 1. The leaves are the cells, between some that are above all."""

@@ -6,6 +6,7 @@ Coefficients are [term, *shape], and a share is a place between 0 and 1.
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterable
 from typing import Any
 
@@ -63,17 +64,15 @@ def slopes_of(coefficients: Float[Array, "term *shape"]) -> Float[Array, "fewer 
 def _guarded_step(count: Any, bracket: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
     """Newton's step, held to the bracket, if it is at most half of the one before. Otherwise bisection."""
     (share, low, high, last), (rises, slopes, height, size) = bracket, given
-    eps, excess = epsilon(share.dtype), _horner(rises, share) - height
-    low, high = xp.where(excess < 0, share, low), xp.where(excess > 0, share, high)
-    better, is_rounding = (
-        share - excess / _horner(slopes, share),
-        xp.abs(excess) <= eps * (2 * xp.abs(height) + size * share),
-    )
-    change = xp.abs(better - share)
-    moving = ~(change <= 8 * eps) & (high - low > 4 * eps) & ~is_rounding & ~xp.isnan(excess)
-    newton, better = (change < last / 2) & ((count < _NEWTON_STEPS) | (count % 2 == 0)), clamped(better, low, high)
-    onward = xp.where(moving, xp.where(newton, better, (low + high) / 2), share)
-    return (onward, low, high, fill(newton, xp.abs(better - share), np.inf)), moving
+    eps, excess, slope = epsilon(share.dtype), _horner(rises, share) - height, _horner(slopes, share)
+    change = excess / slope
+    is_near = (xp.abs(change) <= 8 * eps) | ~(xp.abs(excess) > eps * (2 * xp.abs(height) + size * share))
+    low, high = xp.where(~is_near & (excess < 0), share, low), xp.where(~is_near & (excess > 0), share, high)
+    # An end of the bracket may be a root too, but there the polynomial falls. Bisection does not lead there.
+    moving = ~(is_near & ((slope > 0) | xp.isinf(last))) & (high - low > 4 * eps)
+    newton = (slope > 0) & (xp.abs(change) < last / 2) & ((count < _NEWTON_STEPS) | (count % 2 == 0))
+    onward = xp.where(moving, xp.where(newton, clamped(share - change, low, high), (low + high) / 2), share)
+    return (onward, low, high, xp.where(moving, fill(newton, xp.abs(onward - share), np.inf), last)), moving
 
 
 def _solved(low: Array, high: Array, coefficients: Array, level: Array, *, halvings: int) -> Array:
@@ -92,7 +91,15 @@ def _solved(low: Array, high: Array, coefficients: Array, level: Array, *, halvi
         high = xp.minimum(low + width * 0.5**halvings, high)
     first, most = scan(advance, (low + high) / 2, length=_FREE_STEPS)[0], _NEWTON_STEPS + 2 * np.finfo(low.dtype).nmant
     given = rises, slopes, height, greatest(xp.abs(coefficients - coefficients[0]))
-    return until_settled(_guarded_step, (first, low, high, high - low), given, low < high, most)[0]
+    bracket = first, low, high, high - low
+
+    def settled(bracket: tuple[Array, ...], given: tuple[Array, ...]) -> Array:
+        return until_settled(_guarded_step, bracket, given, bracket[1] < bracket[2], most)[0]
+
+    if not halvings:
+        return settled(bracket, given)
+    # From so near, only a few have not settled.
+    return on_candidates(_guarded_step(0, bracket, given)[1], settled, first, bracket, given)
 
 
 def solve(
@@ -150,9 +157,8 @@ def turns(
     derivatives = derivatives.reshape(degree - 1, *coefficients.shape)
     counts = changes(xp.moveaxis(derivatives > 0, 1, 0))
     wavers = xp.minimum(fall(coefficients), fall(-coefficients)) > noise / 2
-    needed = xp.stack(list(itertools.accumulate(list(counts[:-1] > 1), lambda a, b: a & b, initial=wavers))) & (
-        counts > 0
-    )
+    in_doubt = itertools.accumulate(list(counts[:-1] > 1), operator.and_, initial=wavers)
+    needed = xp.stack(list(in_doubt)) & (counts > 0)
 
     def lower(state: tuple[Array, Array]) -> tuple[Array, Array]:
         order, roots = state
