@@ -101,6 +101,7 @@ WORKS = [
     Work("large: piecewise", lambda y, t: jb.piecewise(y)(t), 1_000_000, 100, 128),
     Work("large: piecewise, own x", lambda y, t, x: jb.piecewise(y, x=x)(t), 1_000_000, 100, 128, own_x=True),
     Work("large: roots", lambda y, t: jb.piecewise(y).roots(size=8), 1_000_000, 100, 1),
+    Work("large: peaks", lambda y, t: jb.piecewise(y).peaks(0.5, size=4).area, 1_000_000, 100, 1),
     Work("large: smooth", lambda y, t: jb.smooth(y)(t), 1_000_000, 100, 100),
     Work("large: smooth, cutoff", lambda y, t, x: jb.smooth(y, x, cutoff=0.02)(t), 10_000, 2000, 2000, own_x=True),
     Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),

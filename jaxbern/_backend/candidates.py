@@ -36,7 +36,7 @@ def _marked_in_numpy(marks: Any, size: int | None) -> tuple[Any, Any]:
 def _in_words(marks: Array) -> tuple[Array, Array]:
     """Marks as the bits of words, and the running count of those, which is short."""
     count = -(-marks.shape[1] // _WORD)
-    bits = pad_last(marks, 0, count * _WORD - marks.shape[1]).reshape(len(marks), count, _WORD)
+    bits = pad_last(marks, 0, count * _WORD - marks.shape[1]).reshape(marks.shape[0], count, _WORD)
     words = (bits.astype(np.uint32) << jnp.arange(_WORD, dtype=np.uint32)).sum(-1, dtype=np.uint32)
     return words, xp.cumsum(lax.population_count(words).astype(np.int32), 1)
 
@@ -51,7 +51,7 @@ def _set_bits(words: Array, totals: Array, ranks: Int[Array, "slot"]) -> Int[Arr
         return jnp.where(before <= ranks, known + stride, known), None
 
     strides = 2 ** jnp.arange((_WORD * words.shape[1]).bit_length(), dtype=np.int32)
-    return scan(halve, jnp.zeros((len(words), len(ranks)), np.int32), strides, reverse=True)[0]
+    return scan(halve, jnp.zeros((words.shape[0], len(ranks)), np.int32), strides, reverse=True)[0]
 
 
 def first_marked(
@@ -123,7 +123,7 @@ def on_candidates(needed: Bool[Array, "curve entry"], function: Function, result
             for whole, answer in zip(*map(jax.tree.leaves, (results, answers)), strict=True):
                 whole.reshape(-1, *whole.shape[2:])[index] = answer[0]
         return results
-    if not needed.size:
+    if needed.size == 0:
         return results
 
     marks = pooled(needed)[0]
@@ -131,7 +131,7 @@ def on_candidates(needed: Bool[Array, "curve entry"], function: Function, result
     room = -(-entries // _ROUNDS)
 
     def picked(array: Array, index: Array) -> Array:
-        if rows == 1 and array.shape[-2:] == (len(needed), 1):
+        if rows == 1 and array.shape[-2:] == (needed.shape[0], 1):
             return take(pooled(array)[0], index // needed.shape[1])
         return take(pooled(jnp.broadcast_to(array, (*array.shape[:-2], *needed.shape)))[0], index)
 
@@ -160,19 +160,21 @@ def until_settled(step: Function, state: Any, given: Any, moving: Bool[Array, "*
 
     def masked(progress: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
         count, old, moving = progress
-        new, goes_on = step(count, old, given)
-        return count + 1, jax.tree.map(lambda *parts: jnp.where(moving, *parts), new, old), moving & goes_on
+        new, still = step(count, old, given)
+        return count + 1, jax.tree.map(lambda *parts: jnp.where(moving, *parts), new, old), moving & still
 
-    return while_loop(
-        lambda progress: (progress[0] < most) & largest_anywhere(progress[2]), masked, (np.int32(0), state, moving)
-    )[1]
+    def goes_on(progress: tuple[Array, Any, Array]) -> Array:
+        return (progress[0] < most) & largest_anywhere(progress[2])
+
+    return while_loop(goes_on, masked, (np.int32(0), state, moving))[1]
 
 
 def _until_settled_in_numpy(step: Function, state: Any, given: Any, moving: np.ndarray, most: int) -> Any:
     """Entries leave the list once enough of them have settled."""
     leaves, structure = jax.tree.flatten(state)
     results, index = [np.array(part, order="C") for part in leaves], np.flatnonzero(moving)
-    state, given = jax.tree.map(lambda array: _gathered(array, moving.shape, index), (state, given))
+    if len(index):
+        state, given = jax.tree.map(lambda array: _gathered(array, moving.shape, index), (state, given))
     for count in range(most):
         if not len(index):
             break

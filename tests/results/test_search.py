@@ -271,3 +271,23 @@ def test_a_level_end_is_not_taken_for_the_turn_beyond_it(degree):
     coefficients[::2, 1], coefficients[::3, -2] = coefficients[::2, 0], coefficients[::3, -1]
     dense, p = BPoly(coefficients.T[:, None], [0, 1])(np.linspace(0, 1, 1001)), jb.Bernstein(coefficients)
     assert_allclose([p.minimum().value, p.maximum().value], [dense.min(0), dense.max(0)], atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["bernstein", "piecewise", "uneven"])
+def test_an_empty_batch(kind):
+    p = KINDS[kind](np.zeros((2, 0, SAMPLES)))
+    assert p.roots().shape == p.peaks().x.shape == (2, 0, 0) and p.maximum().x.shape == p.inverse(1).shape == (2, 0)
+    assert jax.eval_shape(lambda p: (p.roots(size=3), p.peaks(size=3).area), p)[1].shape == (2, 0, 3)
+
+
+@slow
+@pytest.mark.compiled
+def test_a_search_is_exported_for_any_number_of_curves():
+    def search(y):
+        return (p := jb.piecewise(y, 2)).roots(0.1, size=2), p.maximum().value
+
+    exported = jax.export.export(jax.jit(search))(
+        jax.ShapeDtypeStruct(jax.export.symbolic_shape(f"b, {SAMPLES}"), float)
+    )
+    for found, right in zip(exported.call(curves(3)), search(curves(3)), strict=True):
+        assert_allclose(found, right, atol=1e-12)

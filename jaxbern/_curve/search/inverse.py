@@ -88,7 +88,7 @@ def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array
     """The places, whether each was found, and whether each curve is monotone."""
 
     def ask(segments: Segments, valid: Array, levels: Array) -> tuple[Places, Array]:
-        places, monotone = _reached(segments, xp.broadcast_to(levels, (len(valid), levels.shape[1])))
+        places, monotone = _reached(segments, xp.broadcast_to(levels, (valid.shape[0], levels.shape[1])))
         return places, (valid & monotone)[:, None]
 
     places, monotone = search(ask, pieces, WHOLE, (levels,), levels.shape[1])
@@ -99,7 +99,11 @@ def _searched_for(pieces: Pieces, levels: Array) -> tuple[Position, Array, Array
 def _solved(pieces: Rising, levels: Array, linear: bool) -> tuple[Position, Array, Array]:
     """The same for polynomials whose coefficients rise, which need no search."""
     coefficients, rises, wanted = xp.stop_gradient((pieces.coefficients, pieces.rises, levels))
-    low, high, zero = coefficients[:, :1], coefficients[:, -1:], xp.zeros((len(rises), levels.shape[1]), pieces.real)
+    low, high, zero = (
+        coefficients[:, :1],
+        coefficients[:, -1:],
+        xp.zeros((rises.shape[0], levels.shape[1]), pieces.real),
+    )
     rising = (rises >= 0).all(-1, keepdims=True) & xp.isfinite(high - low)
     # A value of the polynomial itself can lie a few roundings beyond its ends.
     margin = 0 if linear else pieces.degree * epsilon(pieces.real) * (xp.abs(low) + xp.abs(high))

@@ -90,11 +90,11 @@ def _refined(outline: Outline, runs: _Runs, found: Bool[Array, "curve peak"]) ->
     wanted = found & outline.has(cells) & xp.stack([first == last, last - first <= 1])
 
     def in_row(array: Any) -> Array:
-        return xp.moveaxis(xp.broadcast_to(array, cells.shape), 2, 0).reshape(len(found), 10 * found.shape[1])
+        return xp.moveaxis(xp.broadcast_to(array, cells.shape), 2, 0).reshape(found.shape[0], 10 * found.shape[1])
 
     segments, at_knot = outline.segments(in_row(cells), in_row(wanted)), signs * take(outline.values, first)
     turns = *summits(segments, in_row(signs), in_row(fill(wanted, at_knot, np.inf))), segments.noise
-    shares, values, noise = (xp.moveaxis(each.reshape(len(found), 2, 5, found.shape[1]), 0, 2) for each in turns)
+    shares, values, noise = (xp.moveaxis(each.reshape(found.shape[0], 2, 5, found.shape[1]), 0, 2) for each in turns)
     is_later = values[1] > values[0]
     cell, share, value, noise = (xp.where(is_later, each[1], each[0]) for each in (cells, shares, values, noise))
     is_turn = value > at_knot + noise / 2
@@ -133,8 +133,11 @@ def _figures(pieces: Pieces, outline: Outline, ranges: Ranges, ranks: Array, kno
         places, ends, values = _refined(outline, _runs(outline, ranges, by_rank, knot, found, rank), found)
         return places, ends, values, _flanks(outline, ranges, places, (values[0] + values[1:3].max(0)) / 2)
 
-    given, most = (knot, found, take(ranks, knot)), max(NUMPY_VALUES // max(len(knot), 1), 1)
-    places, ends, values, flanks = located(*given) if is_tracing() else in_slices(located, given, -1, most, -1)
+    given = knot, found, take(ranks, knot)
+    if is_tracing():
+        places, ends, values, flanks = located(*given)
+    else:
+        places, ends, values, flanks = in_slices(located, given, -1, max(NUMPY_VALUES // max(len(knot), 1), 1), -1)
 
     # From here on there is a gradient. Each row holds the entries of one kind after those of another.
     size, knots = knot.shape[1], xp.stop_gradient(outline.knots)

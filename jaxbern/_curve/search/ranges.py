@@ -22,7 +22,7 @@ def _heaps(values: Float[Array, "curve knot"], present: Bool[Array, "#curve cell
     """Node i is the larger of nodes 2 i and 2 i + 1. The leaves are the cells, between some that are above all."""
     above = np.iinfo(values.dtype).max if values.dtype.kind == "i" else np.inf
     cells, leaves = fill(present, xp.maximum(values[:, :-1], values[:, 1:]), above), 2 ** values.shape[1].bit_length()
-    beyond = xp.broadcast_to(xp.full((), above, values.dtype), (len(values), leaves + 1))
+    beyond = xp.broadcast_to(xp.full((), above, values.dtype), (values.shape[0], leaves + 1))
     heaps = xp.concatenate([beyond, cells, beyond[:, : leaves - values.shape[1]]], 1)
     if is_tracing():
         # Each pass puts one more level right. A loop compiles far sooner than a step for each level.

@@ -89,7 +89,7 @@ def _sides(zones: Int[Array, "curve vertex"]) -> Int[Array, "curve vertex"]:
 
 def _arrivals(sides: Int[Array, "curve vertex"], is_cycle: bool, direction: Direction) -> Bool[Array, "curve vertex"]:
     """The vertices by which a curve has come to its level."""
-    outside = xp.full((len(sides), 1), _ABSENT, np.int8)
+    outside = xp.full((sides.shape[0], 1), _ABSENT, np.int8)
     before = xp.concatenate([outside, sides[:, :-1]], 1)
     arrives = (sides != before) & (before != 0) & (sides != _ABSENT) & ((before != _ABSENT) | (sides == 0))
     if is_cycle:

@@ -115,8 +115,11 @@ def _whole_cells(table: Pieces) -> tuple[_Rows, Bool[Array, "#curve break"]]:
     def of_cells(cells: Array) -> _Rows:
         return in_segments(table.inner_series(cells))
 
-    cells, tile = table.axis.indices, max(_TILE // max(table.batch_shape[0], 1), _SHORTEST_TILE)
-    rows = of_cells(cells) if is_tracing() else in_slices(of_cells, (cells,), -1, tile, -1)
+    if is_tracing():
+        rows = of_cells(cells := table.axis.indices)
+    else:
+        tile = max(_TILE // max(table.batch_shape[0], 1), _SHORTEST_TILE)
+        rows = in_slices(of_cells, (cells := table.axis.indices,), -1, tile, -1)
     return rows._replace(sizes=fill(present := table.axis.is_inner(cells), rows.sizes, 0)), present
 
 
