@@ -14,16 +14,16 @@ from jax.experimental import topologies
 
 import jaxbern as jb
 
-_A100 = """
+_H100 = """
 platform_name: "CUDA"
-device_description_str: "A100"
+device_description_str: "H100"
 gpu_device_info {
-  threads_per_block_limit: 1024 threads_per_core_limit: 2048 threads_per_warp: 32 core_count: 108 fpus_per_core: 64
-  shared_memory_per_block: 49152 shared_memory_per_block_optin: 166912 shared_memory_per_core: 167936
+  threads_per_block_limit: 1024 threads_per_core_limit: 2048 threads_per_warp: 32 core_count: 132 fpus_per_core: 128
+  shared_memory_per_block: 49152 shared_memory_per_block_optin: 232448 shared_memory_per_core: 233472
   block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
   registers_per_core_limit: 65536 registers_per_block_limit: 65536
-  memory_bandwidth: 2039040000000 l2_cache_size: 41943040 device_memory_size: 85100068864 clock_rate_ghz: 1.41
-  cuda_compute_capability { major: 8 }
+  memory_bandwidth: 3352320000000 l2_cache_size: 52428800 device_memory_size: 85100068864 clock_rate_ghz: 1.41
+  cuda_compute_capability { major: 9 }
 }
 """
 
@@ -104,6 +104,7 @@ WORKS = [
     Work("large: peaks", lambda y, t: jb.piecewise(y).peaks(0.5, size=4).area, 1_000_000, 100, 1),
     Work("large: smooth", lambda y, t: jb.smooth(y)(t), 1_000_000, 100, 100),
     Work("large: smooth, cutoff", lambda y, t, x: jb.smooth(y, x, cutoff=0.02)(t), 10_000, 2000, 2000, own_x=True),
+    Work("large: smooth, one curve", lambda y, t: jb.smooth(y, cutoff=1e-4)(t), 1, 1_000_000, 1000),
     Work("smooth, one polynomial", lambda y, t: jb.smooth(y, degree=8)(t), *_SMOOTHED),
     Work("surface, points", lambda y, t: _through(y)(*t), 1, (65, 65), 2_000_000),
     Work("surface, points, degree 4", lambda y, t: _through(y, degree=4)(*t), 1, (65, 65), 2_000_000),
@@ -123,7 +124,7 @@ WORKS = [
 
 def device_for(platform: str) -> Any:
     if platform == "cuda":
-        return topologies.get_topology_desc("topo", "cuda", target_config=_A100, topology="1x1x1").devices[0]
+        return topologies.get_topology_desc("topo", "cuda", target_config=_H100, topology="1x1x1").devices[0]
     if os.environ.get("TPU_SKIP_MDS_QUERY") != "1":
         sys.exit("Run scripts/accelerators.py: without its settings the TPU library looks for a metadata server.")
     return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import whitsmooth_rust
 from pybaselines import Baseline
+from scipy.signal import butter, sosfiltfilt
 
 import jaxbern as jb
 from jaxbern._benchmark.batch import waves
@@ -59,7 +60,7 @@ def _speed(size: Size) -> Iterator[Row]:
     spectra = y + 5 * _peaks(random, len(y), 4, 0.008)
 
     def smoothed(y: np.ndarray, **options: object) -> jax.Array:
-        return jb.smooth(y, _X, cutoff=0.25, **options)(_X)
+        return jb.smooth(y, _X, cutoff=0.25, **options)(_X, extrapolate=True)
 
     def rust(*arrays: np.ndarray) -> tuple:
         return "whitsmooth-rust", functools.partial(whitsmooth_rust.whittaker_solve_f64, _X, *arrays, lam=1e4), 1
@@ -69,7 +70,7 @@ def _speed(size: Size) -> Iterator[Row]:
     cases = [
         ("One x, no weights", functools.partial(smoothed, y), rust(y), 1),
         ("The same, under `jit`", functools.partial(jax.jit(smoothed), y), rust(y), 1),
-        ("Own weights", functools.partial(smoothed, y, weights=weights), rust(y, weights), 4),
+        ("Own weights", functools.partial(smoothed, y, weights=weights), rust(y, weights), 3),
         ("Own gaps", functools.partial(smoothed, gappy), rust(gappy), None),
         ("An envelope", functools.partial(smoothed, spectra, envelope="lower"), loop, 1 / 5),
     ]
@@ -79,6 +80,17 @@ def _speed(size: Size) -> Iterator[Row]:
         seconds, theirs = race(size, ours, peer, pause=0.1)
         work = f"{work}: {seconds:.2g} s, and {first:.1f} s at first"
         yield Row(work, name, seconds * share / theirs, target, len(y) / seconds, *errors)
+
+
+def _long(size: Size) -> Iterator[Row]:
+    x = np.linspace(0, 1, size.pick(300_000, 3000))
+    y = (truth := waves(2, x)) + 0.1 * np.random.default_rng(0).normal(size=(2, len(x)))
+    sections = butter(3, 200, fs=len(x), output="sos")
+    ours, peer = lambda: jb.smooth(y, x, cutoff=1 / 200)(x), functools.partial(sosfiltfilt, sections, y)
+    first, errors = timed(ours), [checked([_rms(each(), truth)], np.zeros(1), 0.09) for each in (ours, peer)]
+    seconds, theirs = race(size, ours, peer)
+    work = f"Two curves of 300,000 samples: {seconds:.2g} s, and {first:.1f} s at first"
+    yield Row(work, "`sosfiltfilt`", seconds / theirs, 10, 2 / seconds, *errors)
 
 
 def _baselines() -> Iterator[Row]:
@@ -100,6 +112,7 @@ def _baselines() -> Iterator[Row]:
 def run(size: Size) -> Iterator[Question | Row]:
     yield _SPEED
     yield from _speed(size)
+    yield from _long(size)
     if not size.quick:
         yield _BASELINES
         yield from _baselines()

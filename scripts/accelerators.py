@@ -1,4 +1,4 @@
-"""Compiles every kernel and its gradient for an NVIDIA A100 and a TPU v5e, and prints what the compilers report.
+"""Compiles every kernel and its gradient for an NVIDIA H100 and a TPU v5e, and prints what the compilers report.
 
 It needs Linux and 6 GB of disk for its two environments, and no accelerator. Nothing is run on one.
 """

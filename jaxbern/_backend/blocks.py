@@ -73,7 +73,7 @@ def in_blocks(
     """`function(*rows)` for a function that treats the rows of its arguments, and of its results, independently.
 
     A block takes every few rows, not a run of them, so that a batch sharded by rows keeps every device busy.
-    `bytes_on_accelerator` is for a function whose intermediates for a row are larger there.
+    `bytes_on_accelerator` is for a function whose intermediates for a row differ there.
     """
     count = rows[0].shape[0]
     if not isinstance(count, int) or count < 2:
@@ -82,7 +82,7 @@ def in_blocks(
     on_cpu = 1 if count * bytes_per_row <= 2 * budget else min(-(-count * bytes_per_row // budget), count)
     if not is_tracing():
         return in_slices(function, rows, 0, -(-count // on_cpu), 0)
-    elsewhere = min(-(-count * max(bytes_per_row, bytes_on_accelerator) // accelerator_bytes()), count)
+    elsewhere = min(-(-count * (bytes_on_accelerator or bytes_per_row) // accelerator_bytes()), count)
     many, few = (functools.partial(_in_steps, function, n) if n > 1 else function for n in (on_cpu, elsewhere))
     return many(*rows) if on_cpu == max(elsewhere, 1) else lax.platform_dependent(*rows, cpu=many, default=few)
 

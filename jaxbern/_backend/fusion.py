@@ -124,8 +124,18 @@ def stored(array: jax.Array) -> jax.Array:
     if not is_tracing():
         return array
     # Changing one entry twice costs nothing, but on several devices they would have to pass it round.
-    corner = (slice(1),) * array.ndim if jax.device_count() == 1 and at_most(array.shape, math.inf) else ...
-    return jax.lax.scan(lambda state, _: (state.at[corner].set(-state[corner]), None), array, length=2)[0]
+    is_whole = jax.device_count() > 1 or not at_most(array.shape, math.inf)
+    return _stored(array, is_whole)
+
+
+@functools.partial(jax.jit, static_argnums=1, inline=True)
+def _stored(array: jax.Array, is_whole: bool) -> jax.Array:
+    corner = ... if is_whole else (slice(1),) * array.ndim
+
+    def by_a_loop(array: jax.Array) -> jax.Array:
+        return jax.lax.scan(lambda state, _: (state.at[corner].set(-state[corner]), None), array, length=2)[0]
+
+    return jax.lax.platform_dependent(array, cpu=by_a_loop, default=jax.lax.optimization_barrier)
 
 
 def _plain_bound(past_nan: np.ufunc, with_nan: np.ufunc) -> Function:

@@ -16,6 +16,7 @@ import numpy as np
 
 from . import xp
 from .tracing import is_tracing
+from .workers import share_memory_in_workers
 
 Public = TypeVar("Public", bound=Callable[..., Any])
 
@@ -87,6 +88,7 @@ def in_callers_library(function: Public) -> Public:
         if gives_jax(given) or any(isinstance(each, Result) and each._is_jax for each in given):
             with _answering(True, jax.enable_x64.value):
                 return function(*map(_converted, args), **{name: _converted(each) for name, each in kwargs.items()})
+        share_memory_in_workers()
         with _answering(False, True):
             answer = function(*args, **kwargs)
         if isinstance(answer, np.ndarray | Result):

@@ -1,6 +1,5 @@
 """Loops: JAX's within a trace, and otherwise Python's."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -11,10 +10,6 @@ from . import xp
 from .checkpoints import checkpoint
 from .tracing import Function, is_tracing
 from .varying import settled
-
-_FEW_CURVES = 10
-# In NumPy, `stack` would take as long as twenty operations.
-_as_one = xp.by_library(np.array, xp.stack)
 
 
 def _first(items: Any) -> Any:
@@ -62,34 +57,3 @@ def mapped(function: Function, *arguments: Any, out_axis: int = 0) -> Any:
         return jax.vmap(function, 0, out_axis)(*arguments)
     results = in_turn(lambda item: function(*item), arguments)
     return jax.tree.map(lambda part: xp.moveaxis(part, 0, out_axis), results)
-
-
-def sweep(step: Function, state: Sequence[Any], items: Sequence[Any], reverse: bool = False) -> tuple[Any, Any]:
-    """`scan` for plain arithmetic on each curve, along the last axis. A step gives several outputs, which are stacked.
-
-    An operation on an array takes as long as a dozen on Python's floats. So a few curves are swept one at a time.
-    """
-    curves, dtype = state[0].shape[-1], state[0].dtype
-    if xp.holds_jax([state, items]) or not 0 < curves <= _FEW_CURVES:
-
-        def stacking(state: Any, item: Any) -> tuple[Any, Any]:
-            state, outputs = step(state, item)
-            return state, _as_one(outputs)
-
-        return scan(stacking, state, items, reverse=reverse)
-    order, ends, sweeps = slice(None, None, -1 if reverse else 1), [], []
-    for curve in range(curves):
-        checkpoint()
-        own, rows = _floats(state, curve), []
-        for item in zip(*(each[order] for each in _floats(items, curve)), strict=True):
-            own, outputs = step(own, item)
-            rows.extend(outputs)
-        ends.append(own)
-        sweeps.append(np.array(rows, dtype).reshape(len(items[0]), -1)[order])
-    return tuple(np.array(ends, dtype).T), np.stack(sweeps, -1)
-
-
-def _floats(arrays: Sequence[Any], curve: int) -> list[Any]:
-    """What all curves share has one column, and None stands for itself at every step."""
-    nothing = [None] * len(arrays[0])
-    return [nothing if each is None else each[..., curve % each.shape[-1]].tolist() for each in arrays]

@@ -20,7 +20,7 @@ from .._options.recipe import Recipe
 from .baseline import above_baseline
 from .driver import PLACES, Question, ask
 from .engine import Batch, Engine
-from .padding import Planner, shared_if_alike
+from .padding import Planner, block_values, shared_if_alike
 from .parts import Part
 
 # Blocks have few shapes, as each chunk of a cube has its own number of curves with gaps. One product needs no blocks.
@@ -118,7 +118,7 @@ def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     is_product = even and recipe.takes_even and question.kind == "values" and (counts == y.shape[1]).all()
     planner, batch = (
-        Planner(_BLOCK_VALUES, expects_to_compile(y.size)),
+        Planner(block_values(y.size, _BLOCK_VALUES), expects_to_compile(y.size)),
         Batch(y, x, y.dtype, weights, np.full(len(y), even)),
     )
     batch = batch._replace(y=above_baseline(batch, recipe, planner))

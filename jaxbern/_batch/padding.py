@@ -13,7 +13,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .._axes.arguments import MAX_DEGREE
 from .._backend import xp
 from .._backend.arrays import is_traced
+from .._backend.blocks import accelerator_bytes
 from .._backend.checkpoints import checkpoint
+from .._backend.forks import can_compile
 from .._backend.host_memory import snapshot
 from .._backend.library import gives_jax
 from .._backend.routes import expects_to_compile, needs_numpy, will_compile
@@ -34,6 +36,15 @@ _AFFORDABLE = 2**21
 _AFFORDABLE_IN_NUMPY = 2**13
 # A block of more values is part of large work.
 _WORTH_SPREADING = 2**18
+# What a sample takes of a device on its way to an answer; and the most in a block, whose table the host holds too.
+_SAMPLE_BYTES, _MOST_VALUES = 512, 2**24
+
+
+def block_values(values: int, on_cpu: int) -> int:
+    """How many samples to take at a time, of so many in all. An accelerator needs far more than a CPU."""
+    if values <= on_cpu or not can_compile() or jax.default_backend() == "cpu":
+        return on_cpu
+    return max(min(accelerator_bytes() // _SAMPLE_BYTES, _MOST_VALUES), on_cpu)
 
 
 class Shape(NamedTuple):
@@ -97,7 +108,7 @@ class Planner:
     meets new sizes all day, it uses very few shapes and more padding.
     """
 
-    def __init__(self, most_values: int = 2**24, always_coarse: bool = False, least_width: int = 0) -> None:
+    def __init__(self, most_values: int = _MOST_VALUES, always_coarse: bool = False, least_width: int = 0) -> None:
         self.always_coarse, self._most_values, self._least_width = always_coarse, most_values, least_width
         self._seen: dict[Hashable, set[Shape]] = collections.defaultdict(set)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._backend.routes import working_through
 from .._batch.disk_cache import disk_cache
-from .._batch.padding import rows_within
+from .._batch.padding import block_values, rows_within
 from .._batch.process import use_dtype
 from .._options.recipe import Recipe
 from .._storage.archive import Archive, ArchiveWriter
@@ -58,7 +58,7 @@ def compute(
         else:
             form, chunks = read_model(Archive(stack.enter_context(open(arguments.file, "rb")), arguments.file))
             description = count(form.curves, "saved curve")
-        stack.enter_context(working_through(form.curves * max(form.samples, arguments.points or 0)))
+        stack.enter_context(working_through(values := form.curves * max(form.samples, arguments.points or 0)))
         listed = read_points(arguments.at, form.axis, arguments.dates) if arguments.at else None
         points = 1 if main is not Values else arguments.points or (0 if listed is None else len(listed))
         if points or form.orientation != "long" or suffix_of(targets.get("output")) == ".npy":
@@ -76,7 +76,8 @@ def compute(
             recipe = _recipe(arguments)
             with_info = bool(targets.keys() - {"output"}) or recipe.robust
             fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
-            chunks = map(fitter, curves.chunks(lambda samples: rows_within(CHUNK_VALUES // max(samples, points))))
+            most = block_values(values, CHUNK_VALUES)
+            chunks = map(fitter, curves.chunks(lambda samples: rows_within(most // max(samples, points))))
 
         outputs: list[Output] = [main(files["output"], suffix_of(targets.get("output")), form, evaluator)]
         _write(

@@ -15,8 +15,8 @@ from jax import Array
 from .._backend import xp
 from .._backend.arrays import fill, padded_rows
 from .._backend.fusion import clamped, quotient, smaller
-from .._backend.loops import sweep
 from .._backend.shapes import Float
+from .._backend.sweeps import linear_sweep
 from .samples import SPAN, Arranged, widths
 
 # A cell's part in the density falls by a factor of e over this share of the period.
@@ -30,12 +30,12 @@ def _nearby(values: Float[Array, "cell #curve"], fading: Float[Array, "cell #cur
     """Sums around each cell. A term fades by that factor over each half of a cell that lies between."""
 
     def carry(state: Any, cell: Any) -> tuple[Any, Any]:
-        value, fade = cell
+        fade, value = cell
         total = state[0] * fade + value
         return (total * fade,), [total]
 
     start = (xp.zeros_like(values[0] * fading[0]),)
-    before, after = (sweep(carry, start, (values, fading), reverse)[1][:, 0] for reverse in (False, True))
+    before, after = (linear_sweep(carry, start, [fading], [values], reverse)[1][:, 0] for reverse in (False, True))
     return before + after - values
 
 

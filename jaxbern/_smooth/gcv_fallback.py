@@ -22,8 +22,8 @@ from .._backend.fusion import clamped, larger, least, quotient, ratio, smaller
 from .._backend.loops import scan
 from .._backend.shapes import Bool, Float
 from .._backend.tracing import recomputed
-from . import spline
 from .constants import Constants
+from .filtering import filtered, predict
 from .samples import Arranged
 
 # A level's width is one over the frequency that it halves, in samples. These are the least, the most as a share of the
@@ -64,34 +64,52 @@ def _sweeps(
 ) -> Float[Array, "2 sweep curve"]:
     """For each sweep, y (I - S) y and the log of the determinant."""
 
+    def read(knot: Any) -> tuple[Array, ...]:
+        # Past the last knot, that of a long curve's widest levels would overflow.
+        return *knot[:3], smaller(stiffness_at(*knot[3:]), 1e30)
+
     @recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, None]:
-        (*state, squares, product, exponent), (h, weight, y, *here) = state, knot
-        state, innovation, precision = spline.predict(state, h, weight, stiffness_at(*here), y)
+        (*state, squares, product, exponent), (h, weight, y, stiffness) = state, read(knot)
+        state, innovation, precision = predict(state, h, weight, stiffness, y)
         # A log at each knot would take a third of the time.
         product, more = xp.frexp(product * fill(precision > 0, larger(quotient(precision, weight), 1e-30), 1))
         return (*state, squares + precision * innovation**2, product, exponent + more), None
 
+    def run(state: Any, knots: Any, unroll: int) -> Array:
+        shared, own = xp.zeros_like(state[0]), xp.zeros_like(state[-1])
+        start = *state, own, shared + 1, shared.astype(np.int32)
+        *_, squares, product, exponent = scan(advance, start, knots, unroll=unroll)[0]
+        return xp.stack([squares, own + xp.log(product) + math.log(2) * exponent.astype(own.dtype)])
+
     shared = xp.zeros_like(stiffness_at(*(each[0] for each in by_knot)) * arranged.weights[0])
-    own = xp.zeros_like(shared * arranged.samples[0])
-    start = *(shared,) * 6, *(own,) * 4, shared + 1, shared.astype(np.int32)
+    start = *(shared,) * 6, *(xp.zeros_like(shared * arranged.samples[0]),) * 3
     knots = arranged.steps, arranged.weights, arranged.samples, *by_knot
-    *_, squares, product, exponent = scan(advance, start, knots)[0]
-    return xp.stack([squares, own + xp.log(product) + math.log(2) * exponent.astype(own.dtype)])
+    return filtered(run, lambda _, sums: sums.sum(-1), start, knots, read)
+
+
+def _by_sweep(values: np.ndarray, beside: Array) -> np.ndarray:
+    return values.reshape(-1, *(1,) * beside.ndim)
 
 
 def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) -> tuple[_Scores, _Scores]:
     """Those of the local choice, and of each level."""
     sides = np.append(widths, widths[-1] * _RUNG) ** 6 / math.sqrt(_STEP)
-    factors = np.array([_STEP**-0.5, _STEP**0.5, *sides], local.dtype)[:, None]
+    factors = np.array([_STEP**-0.5, _STEP**0.5, *sides], local.dtype)
     own, level = (ratio(1, larger(each, 1e-18)) for each in (local, unit))
     if unit.shape[1] == 1 and not at_most(local.shape[1:], _FEW_CURVES):
         # The curves then share most of the work on the levels.
-        apart = _sweeps(arranged, lambda own: own * factors[:2], own)
-        squares, logs = xp.concatenate([apart, _sweeps(arranged, lambda level: level * factors[2:], level)], 1)
+        apart = _sweeps(arranged, lambda own: _by_sweep(factors[:2], own) * own, own)
+        squares, logs = xp.concatenate(
+            [apart, _sweeps(arranged, lambda level: _by_sweep(factors[2:], level) * level, level)], 1
+        )
     else:
-        is_own = np.arange(len(factors))[:, None] < 2
-        squares, logs = _sweeps(arranged, lambda *both: xp.where(is_own, *both) * factors, own, level)
+        is_own = np.arange(len(factors)) < 2
+
+        def either(own: Array, level: Array) -> Array:
+            return xp.where(_by_sweep(is_own, own), own, level) * _by_sweep(factors, own)
+
+        squares, logs = _sweeps(arranged, either, own, level)
     squares = larger((_STEP * squares[:-1] - squares[1:]) / (_STEP - 1), 0) + arranged.scatter
     dof = 3 + (logs[1:] - logs[:-1]) / math.log(_STEP)
     return _Scores(squares[0], dof[0]), _Scores(squares[2:], dof[2:])

@@ -38,10 +38,11 @@ _FEWEST_FILTERED = 512
 def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any, plan: Plan) -> Effort:
     extras = 1 + 0.3 * plan.with_info
     if plan.degree is None:
-        # The sweeps take a step for each sample, however few curves a block has.
-        curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // samples.shape[-1])
-        fits = (2.5 if period is None else 0.7) + 4 * bool(plan.envelope) + bool(plan.monotone)
-        compiling, seconds = 6 if period is None else 2.5, fits * (8e-7 + min(5e-5, 1e-4 / max(curves, 1)))
+        # The steps of the sweeps take their time however few curves a block has. Those of a long one are its root.
+        curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // (size := samples.shape[-1]))
+        fits, step = (2.5 if period is None else 0.7) + 4 * bool(plan.envelope), min(1e-4, 1.5e-3 / math.sqrt(size))
+        seconds = fits * (8e-7 + min(5e-5, step / max(curves, 1))) + bool(plan.monotone) * 1e-4 / max(curves, 1)
+        compiling = 6 if period is None else 2.5
     else:
         compiling, seconds = 3, 2e-7 * (plan.degree + 1)
     return Effort(compiling * extras + 2 * plan.robust, (seconds * extras + 6e-6 * plan.robust) * samples.size)
@@ -60,8 +61,9 @@ def smoothed(
     beside = jax.tree.map(lambda array: xp.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights, period))
     row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
     fewest = min(_FEWEST_CURVES if period is None else _FEWEST_FILTERED, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
+    on_accelerator = row_bytes * samples.dtype.itemsize * 3 // 8
     block = functools.partial(_smooth_rows, k=k, plan=plan)
-    return in_blocks_of_curves(block, (samples, *beside), samples.shape[:-1], row_bytes, fewest)
+    return in_blocks_of_curves(block, (samples, *beside), samples.shape[:-1], row_bytes, fewest, on_accelerator)
 
 
 def _smooth_rows(

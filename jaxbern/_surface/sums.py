@@ -47,7 +47,9 @@ def held_for_a_point(sizes: Sequence[int], taps: Sequence[int], surfaces: int) -
     """How many values `at_points` holds on its way: on a CPU, and at most on an accelerator."""
     products = _held_by_products(sizes)
     own = products if list(sizes) == list(taps) else taps[-1]
-    return sum(taps) + 2 * own * surfaces, (products if own == products else min(products, _MOST_MULTIPLIED)) * surfaces
+    return (on_cpu := sum(taps) + 2 * own * surfaces), on_cpu + (
+        products if own == products else min(products, _MOST_MULTIPLIED)
+    ) * surfaces
 
 
 def at_points(nodes: Nodes, weights: Sequence[Weights], plain: bool = False) -> Inexact[Array, "point *batch"]:

@@ -185,5 +185,7 @@ def peaks(pieces: Pieces, least: Array, *, size: int | None, is_cycle: bool, is_
     least, cells = xp.broadcast_to(least, pieces.batch_shape), pieces.axis_in_powers().size
     of_curves = functools.partial(_of_curves, size=size, is_cycle=is_cycle, is_exact=is_exact)
     each = _KNOT_BYTES * cells + _PEAK_BYTES * (size or 1)
-    figures, found, count = in_blocks(of_curves, pieces, (least,), each, _BLOCK_BYTES // each)
+    figures, found, count = in_blocks(
+        of_curves, pieces, (least,), each, _BLOCK_BYTES // each, each * pieces.real.itemsize // 8
+    )
     return jax.tree.map(lambda part: fill(found, part), figures), count

@@ -16,6 +16,7 @@ from ..._backend.routes import Effort
 from ..._backend.shapes import Bool, Float, Int
 from ..._backend.tracing import CustomDerivative
 from ..pieces import Pieces
+from ..polynomial.subdivision import HIGHEST_DEGREE
 from ..programs import in_blocks
 from ..table import block_sizes
 from .segments import Limits, segments_of
@@ -52,7 +53,10 @@ def search(ask: Callable[..., Any], pieces: Pieces, limits: Limits, rows: tuple[
     def block(pieces: Pieces, limits: Limits, *rows: Array) -> Any:
         return ask(*segments_of(pieces, limits), *rows)
 
-    return in_blocks(block, pieces, (limits, *rows), *block_sizes(pieces.axis_in_powers().size + places))
+    cells = pieces.axis_in_powers().size + places
+    # An accelerator keeps about three copies of each coefficient.
+    on_accelerator = 3 * (min(pieces.degree, HIGHEST_DEGREE) + 2) * pieces.real.itemsize * cells
+    return in_blocks(block, pieces, (limits, *rows), *block_sizes(cells), on_accelerator)
 
 
 @functools.partial(CustomDerivative, nondiff_argnums=(0,))
