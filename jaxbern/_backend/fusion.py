@@ -124,8 +124,7 @@ def stored(array: jax.Array) -> jax.Array:
     if not is_tracing():
         return array
     # Changing one entry twice costs nothing, but on several devices they would have to pass it round.
-    is_whole = jax.device_count() > 1 or not at_most(array.shape, math.inf)
-    return _stored(array, is_whole)
+    return _stored(array, jax.device_count() > 1 or not at_most(array.shape, math.inf))
 
 
 @functools.partial(jax.jit, static_argnums=1, inline=True)

@@ -117,10 +117,8 @@ def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     is_product = even and recipe.takes_even and question.kind == "values" and (counts == y.shape[1]).all()
-    planner, batch = (
-        Planner(block_values(y.size, _BLOCK_VALUES), expects_to_compile(y.size)),
-        Batch(y, x, y.dtype, weights, np.full(len(y), even)),
-    )
+    planner = Planner(block_values(y.size, _BLOCK_VALUES), expects_to_compile(y.size))
+    batch = Batch(y, x, y.dtype, weights, np.full(len(y), even))
     batch = batch._replace(y=above_baseline(batch, recipe, planner))
     question = question._replace(points=t if t.size else None, level=0 if level is None else level.ravel())
     found = ask(Engine(recipe, Planner() if is_product else planner).parts(batch), question)
@@ -144,10 +142,8 @@ def _asked(
     level: Any = None,
 ) -> np.ndarray:
     """A place that a search finds is measured from its curve's lowest x."""
-    points, level = (
-        x[..., :0] if question.points is None else question.points,
-        None if level is None else np.asarray(level, float)[..., None],
-    )
+    points = x[..., :0] if question.points is None else question.points
+    level = None if level is None else np.asarray(level, float)[..., None]
     curves, batch = _as_rows(y, x, points, time_unit, weights, level)
     result = _answers(recipe, curves, question, shape)
     if places := PLACES.get(question.kind):

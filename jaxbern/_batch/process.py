@@ -1,4 +1,4 @@
-"""How the command and the service set JAX up. The library itself never changes JAX's configuration."""
+"""How the command and the service set JAX up."""
 
 import jax
 import numpy as np

@@ -124,11 +124,8 @@ def _absorbed(triangle: _Triangle, weight: Any, equation: list[Any]) -> _Triangl
 def _across(state: Sequence[Any], effect: Sequence[Any]) -> tuple[Any, ...]:
     """The state at the end of a segment, from that at its start."""
     size, zero = len(state), 0 * state[0]
-    of_start, of_end, (*by_start, is_used) = (
-        _triangle(effect[:size]),
-        _triangle(effect[size : 2 * size]),
-        effect[2 * size :],
-    )
+    of_start, of_end = _triangle(effect[:size]), _triangle(effect[size : 2 * size])
+    *by_start, is_used = effect[2 * size :]
     known = _triangle(state)
     for i, (weight, factors) in enumerate(of_start):
         known = known[:i] + _absorbed(known[i:], weight, [1, *factors])

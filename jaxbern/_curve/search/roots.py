@@ -65,10 +65,8 @@ def _vertices(
         zones = xp.where(shares < 1, _zones(at_turns(coefficients, shares), noise), end)
         return xp.stack([start, *zones, end], -1), xp.moveaxis(1 - shares, 0, -1)
 
-    plain = (
-        xp.moveaxis(with_term(xp.moveaxis(xp.repeat(end[..., None], count + 2, -1), -1, 0), 0, start), 0, -1),
-        xp.zeros((*noise.shape, count), noise.dtype),
-    )
+    by_vertex = xp.moveaxis(xp.repeat(end[..., None], count + 2, -1), -1, 0)
+    plain = xp.moveaxis(with_term(by_vertex, 0, start), 0, -1), xp.zeros((*noise.shape, count), noise.dtype)
     return on_candidates(in_doubt, inside, plain, terms, level, noise, start, end)
 
 

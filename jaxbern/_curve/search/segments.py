@@ -34,7 +34,7 @@ _TILE, _SHORTEST_TILE = 2**13, 256
 # A curve is on a level within its noise, and leaves it only at this many times that, so it cannot flicker.
 CLEAR = 3
 
-# The two ends of a search, each as [1, 1], or None for those of the curves.
+# The two ends of a search, each as [#curve, 1], or None for those of the curves.
 Limits = tuple[Position | None, Position | None]
 WHOLE: Limits = None, None
 
@@ -86,7 +86,7 @@ def _in_bernstein_form(series: powers.Series) -> Float[Array, "term curve segmen
     shares = np.array([[math.comb(i, k) / math.comb(degree, k) for i in range(degree + 1)] for k in range(len(series))])
     # From the top down, so that the small terms are not rounded away one by one.
     coefficients = combinations(shares[::-1], series[::-1])
-    # The product has spread any NaN to the value at the start.
+    # The product has spread any NaN to the value at the start, which the segment before it needs.
     return with_term(coefficients, 0, series[0])
 
 
