@@ -17,7 +17,7 @@ from .._backend.lookup import add_by_slot, take
 from .._backend.loops import scan
 from .._backend.shapes import AnyArray, Bool, Inexact, Int
 from .._backend.tracing import is_tracing, standard_promotion
-from .position import Position, chosen, distance, steps
+from .position import Position, chosen, distance, picked, steps
 
 _FEW_POINTS, _MOST_TRIALS = 256, 32
 
@@ -146,7 +146,7 @@ def line_up(
     count, slot = new.sum(-1, keepdims=True, dtype=np.int32), xp.cumsum(new.astype(np.int32), -1) - 1
     index, slot = xp.iota(np.int32, slot.shape, slot.ndim - 1), xp.where(usable, slot, size)
     source = take(add_by_slot(xp.where(new, index, 0), slot), xp.minimum(index, count - 1))
-    return arrays, slot, source, Knots.of(jax.tree.map(lambda part: take(part, source), x), count)
+    return arrays, slot, source, Knots.of(picked(x, source), count)
 
 
 def arrange(samples: Inexact[Array, "*batch sample"], x: Position) -> tuple[Inexact[Array, "*batch knot"], Knots]:

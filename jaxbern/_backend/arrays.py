@@ -113,6 +113,15 @@ def pad_last(array: Shaped[Same, "*batch size"], before: int, after: int) -> Sha
     return xp.pad_axis(array, before, after, -1)
 
 
+def widened(array: np.ndarray, width: int, value: Any = np.nan) -> np.ndarray:
+    """Cut or padded along the last axis."""
+    if array.shape[-1] >= width:
+        return array[..., :width]
+    result = np.full((*array.shape[:-1], width), value, array.dtype)
+    result[..., : array.shape[-1]] = array
+    return result
+
+
 def padded_rows(array: Shaped[jax.Array, "row *rest"], before: int, after: int) -> Shaped[jax.Array, "padded *rest"]:
     """With rows of zeros before and after. A negative number cuts rows off."""
     return xp.pad_axis(array, before, after, 0)

@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from .._axes.arguments import Direction, Extrapolate
+from .._backend.arrays import widened
 from .._curve.curve import Curve, pieces_in
 from .collection import Collection, parts_of
-from .padding import Planner, device_memory, repeating_last, shared_if_alike, widened
+from .padding import Planner, device_memory, repeating_last, shared_if_alike
 from .parts import Part, basis_size, both_extremes, gathered, over_parts, padded_means
 
 # The most points in one call: where shapes are coarse, otherwise, and times the size of a basis.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._axes.arguments import MAX_DEGREE, as_domain
-from .._backend.arrays import is_known
+from .._backend.arrays import is_known, widened
 from .._backend.shapes import AnyArray
 from .._bernstein.fit import fit
 from .._bernstein.result import on_own_domains
@@ -18,7 +18,7 @@ from .._options.info import Info
 from .._options.recipe import Recipe
 from .._smooth.smooth import smooth
 from .collection import Collection
-from .padding import Planner, Rows, Shape, grouped, on_devices, padded, ranges, repeating_last, shared_if_alike, widened
+from .padding import Planner, Rows, Shape, grouped, on_devices, padded, ranges, repeating_last, shared_if_alike
 from .parts import Part, gathered, on_own_ranges
 
 _Block = tuple[Curve, Info | None]

@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._axes.arguments import MAX_DEGREE
 from .._backend import xp
-from .._backend.arrays import is_traced
+from .._backend.arrays import is_traced, widened
 from .._backend.blocks import accelerator_bytes
 from .._backend.checkpoints import checkpoint
 from .._backend.forks import can_compile
@@ -213,15 +213,6 @@ def shared_if_alike(x: np.ndarray) -> np.ndarray:
 def repeating_last(rows: np.ndarray, count: int) -> np.ndarray:
     """Rows of padding are copies of the last curve, which keeps whatever all curves have in common."""
     return np.concatenate([rows, rows[-1:].repeat(count - len(rows), 0)])
-
-
-def widened(array: np.ndarray, width: int, value: Any = np.nan) -> np.ndarray:
-    """Cut or padded along the last axis."""
-    if array.shape[-1] >= width:
-        return array[..., :width]
-    result = np.full((*array.shape[:-1], width), value, array.dtype)
-    result[..., : array.shape[-1]] = array
-    return result
 
 
 def padded(source: Rows, rows: np.ndarray, shape: Shape, value: float = np.nan) -> AnyArray:

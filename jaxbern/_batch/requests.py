@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backend.arrays import widened
 from .._options.recipe import Recipe
 from .driver import PLACES, Question, ask
 from .engine import Batch, Engine
-from .padding import Planner, coarse, coarse_rows, widened
+from .padding import Planner, coarse, coarse_rows
 
 # The most samples in one call, so that a large request does not hold the device for long.
 _BLOCK_VALUES = 2**18

@@ -2,13 +2,13 @@
 
 import argparse
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from .._backend.workers import share_memory
 from .._batch.process import use_dtype
 from .._benchmark import FEWEST_SAMPLES, JOB_NAMES, MOST_SAMPLES, machine
 from .._benchmark.batch import of_splines, of_waves, spline_through
@@ -23,8 +23,8 @@ _COSTLY = "fit-many-n", "roots", "peaks", "smooth"
 
 
 def _device(platform: str | None) -> jax.Device:
-    # Otherwise JAX would claim three quarters of a GPU, and leave CuPy too little.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # CuPy needs some of the GPU too.
+    share_memory()
     try:
         return jax.local_devices(backend=platform)[0]
     except RuntimeError as error:

@@ -286,8 +286,8 @@ class Curve(Tree, Questions, Arithmetic, Plotted):
     def _peaks(self, least: AnyArray, size: int | None) -> tuple[Any, Array]:
         pieces = self._searched()
         # The bases of a cycle's peak can lie in the turn before it, and in the one after.
-        is_cycle = pieces.axis.is_periodic and not pieces.integrations
-        is_exact, pieces = pieces.meets_samples, repeated(pieces, None, 3) if is_cycle else pieces
+        is_cycle, is_exact = pieces.is_cycle, pieces.meets_samples
+        pieces = repeated(pieces, None, 3) if is_cycle else pieces
         (found, *figures), count = listed(
             "peaks", functools.partial(peaks, pieces, least, is_cycle=is_cycle, is_exact=is_exact), size
         )

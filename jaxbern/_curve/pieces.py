@@ -52,6 +52,11 @@ class Pieces(abc.ABC):
         return 0
 
     @property
+    def is_cycle(self) -> bool:
+        """Whether every turn is alike, as those of an integral are not."""
+        return self.axis.is_periodic and not self.integrations
+
+    @property
     def is_product(self) -> bool:
         """Whether values at shared points are one matrix product, after which a mask would be a second pass."""
         return False

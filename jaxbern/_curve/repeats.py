@@ -72,9 +72,8 @@ def covering(pieces: Pieces, limits: tuple[Any, Any], every_turn: bool) -> tuple
 
 def roots_between(pieces: Pieces, limits: tuple[Any, Any], size: int | None, search: Function) -> tuple[Any, Any]:
     """The x and the count of what `search(pieces, limits, size)` finds. Of many turns it sees a few, which repeat."""
-    is_repeated = pieces.axis.is_periodic and not pieces.integrations
-    is_pair = all(end is not None and end.size == 1 for end in limits)
-    spare = turns_within(pieces, _length(pieces, list(limits))) - 2 - _SEARCHED_TURNS if is_repeated and is_pair else 0
+    is_repeated = pieces.is_cycle and all(end is not None and end.size == 1 for end in limits)
+    spare = turns_within(pieces, _length(pieces, list(limits))) - 2 - _SEARCHED_TURNS if is_repeated else 0
     if spare <= 0:
         pieces, between = covering(pieces, limits, every_turn=True)
         found, count = listed("roots", functools.partial(search, pieces, between), size)

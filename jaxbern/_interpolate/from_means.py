@@ -14,7 +14,7 @@ from .._axes.axis import Uneven
 from .._axes.frame import Frame, Measures, even_domain
 from .._axes.knots import Knots
 from .._axes.points import as_points
-from .._axes.position import Position, chosen, distance, joined, moved, steps
+from .._axes.position import Position, chosen, distance, joined, middles, picked, steps
 from .._axes.scale import require_rising
 from .._backend import xp
 from .._backend.arrays import fill, is_known, most_negative, summary
@@ -107,13 +107,13 @@ def _at_each_edge(means: Array, extra: int, positive: bool) -> Array:
 
 def _guessed(means: Array, x: Position, measures: Measures, form: Form) -> Array:
     """The mean of each bin, from a curve through the known ones at their middles."""
-    middles = moved(x.sliced(np.s_[:-1]), steps(x) / 2)
+    centres = middles(x)
     # A cycle has a closing sample. Without one, a lone bin needs a second place for its knots.
-    padded, x = jax.tree.map(lambda part: xp.concatenate([part, part[..., -1:]], -1), (means, middles))
+    padded, x = jax.tree.map(lambda part: xp.concatenate([part, part[..., -1:]], -1), (means, centres))
     samples, knots = arranged(padded, x, measures, form)
     curves = of_knots(samples, Uneven(measures=measures, knots=knots), form._replace(of_means=False))
-    middles = knots.shielded(middles)
-    guesses = evaluation.around(curves, middles, 0) if curves.axis.is_periodic else curves.values(middles, 0)
+    centres = knots.shielded(centres)
+    guesses = evaluation.around(curves, centres, 0) if curves.axis.is_periodic else curves.values(centres, 0)
     return xp.maximum(guesses, 0) if form.monotone else guesses
 
 
@@ -126,5 +126,5 @@ def _bridged(samples: Array, x: Position, measures: Measures, form: Form) -> tup
     last = xp.where(used, index[1:], 0).max(-1, keepdims=True)
     valid = known.any(-1, keepdims=True) & ((widths > 0) | ((widths == 0) & ~used)).all(-1, keepdims=True)
     means, own = xp.where(known, means, _guessed(means, x, measures, form)), xp.minimum(first + index, last * valid)
-    knots = Knots(jax.tree.map(lambda part: take(part, own), x), fill(valid, last - first + 1, 0))
+    knots = Knots(picked(x, own), fill(valid, last - first + 1, 0))
     return fill(own < last, take(means, own), 0), knots._replace(x=knots.shielded(knots.x))

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._axes.accuracy import extrapolation_trouble
 from .._axes.arguments import Direction, Extrapolate
+from .._backend.arrays import widened
 from .._batch import prepared, requests
 from .._batch.driver import Question
-from .._batch.padding import widened
 from .._batch.requests import Request, size_class
 from .._bernstein.orders import rounding_trouble
 from .._curve.evaluation import nan_outside

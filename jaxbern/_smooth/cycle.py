@@ -13,12 +13,11 @@ from .._axes.abscissas import folded_x, measures_for, on_x
 from .._axes.axis import Uneven
 from .._axes.frame import Frame, Measures
 from .._axes.knots import line_up
-from .._axes.position import Position, distance
+from .._axes.position import Position, distance, picked
 from .._backend import xp
 from .._backend.arrays import fill, is_known
 from .._backend.blocks import automatic_sharding
 from .._backend.kernels import kernel
-from .._backend.lookup import take
 from .._backend.routes import Effort
 from .._backend.shapes import AnyArray
 from .._curve import powers
@@ -105,7 +104,7 @@ def _start(samples: Array, x: Position, weights: Array | None, period: Position)
     # Symmetric samples would put a round phase on one of them, and leave the choice to rounding.
     phase = (xp.arctan2(sine, cosine) + 1) / (2 * np.pi)
     first = xp.argmax(fill(usable, -((along - phase) % 1), -np.inf), along.ndim - 1, np.int32)[..., None]
-    return jax.tree.map(lambda part: take(part, first), x)
+    return picked(x, first)
 
 
 def _from(start: Position, x: Position, period: Position) -> Position:

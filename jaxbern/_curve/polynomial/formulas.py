@@ -51,14 +51,13 @@ def differentiate_own_degrees(
     return xp.where(used, xp.diff(pad_last(coefficients, 0, 1)) * (degree.astype(width.dtype) / width), 0)
 
 
-def horner(coefficients: Sequence[Array], t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
-    """One fused pass, for degrees whose binomials are small. Each coefficient broadcasts against `t`."""
-    n = len(coefficients) - 1
+def horner(weighted: Sequence[Array] | Array, t: Float[Array, "*#batch point"]) -> Inexact[Array, "*batch point"]:
+    """One fused pass, for degrees whose binomials are small. The coefficients come times those, and broadcast."""
     rest, power = 1 - t, xp.ones_like(t)
-    total = coefficients[0] * power
-    for i in range(1, n + 1):
+    total = weighted[0] * power
+    for term in weighted[1:]:
         power = power * t
-        total = total * rest + (float(math.comb(n, i)) * coefficients[i]) * power
+        total = total * rest + term * power
     return total
 
 
@@ -123,7 +122,7 @@ def _values(
     if not few:
         return matmul(coefficients, basis(n, t).T)
     if n <= UNROLLED_DEGREE:
-        return horner([coefficients[..., i : i + 1] for i in range(n + 1)], t)
+        return horner([float(math.comb(n, i)) * coefficients[..., i : i + 1] for i in range(n + 1)], t)
     return by_points(functools.partial(_rescaled_horner, coefficients), t, coefficients.shape[:-1])
 
 

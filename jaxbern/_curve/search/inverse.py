@@ -20,7 +20,7 @@ from ..polynomial.formulas import UNROLLED_DEGREE
 from ..polynomial.pieces import Polynomial, Rising
 from ..programs import every_knot, program
 from .places import EFFORT, Places, following, for_curves, in_rows, positions, reshaped, search, where_found
-from .segments import CLEAR, WHOLE, Segments, breaks_within
+from .segments import CLEAR, WHOLE, Segments, breaks_within, last_of
 from .solver import at_turns, fall, solve, turns
 
 # Newton's method starts within about 1 / 2^this of a curve's length.
@@ -49,8 +49,8 @@ def _reached(segments: Segments, values: Float[Array, "curve value"]) -> tuple[P
     """The first place where a monotone curve has each value, and which curves are monotone."""
     coefficients, noise = segments
     known = ~xp.isnan(coefficients[0])
-    first, last = xp.argmax(known, 1, np.int32), noise.shape[1] - 1 - xp.argmax(known[:, ::-1], 1, np.int32)
-    falling = take(coefficients[-1], last[:, None]) < take(coefficients[0], first[:, None])
+    first = xp.argmax(known, 1, np.int32)[:, None]
+    falling = take(coefficients[-1], last_of(known)) < take(coefficients[0], first)
     coefficients, values = (xp.where(falling, -each, each) for each in (coefficients, values))
     segments = Segments(coefficients, noise)
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..._backend import xp
-from ..._backend.arrays import extremes, fill, is_known, pad_last, summary
+from ..._backend.arrays import extremes, fill, is_known, pad_last, summary, widened
 from ..._backend.kernels import kernel
 from ..._backend.shapes import AnyArray
 
@@ -24,10 +24,7 @@ def resized(lists: Any, size: int) -> Any:
     def one(array: AnyArray) -> AnyArray:
         if not isinstance(array, np.ndarray):
             return array if array.shape[-1] == size else _resized(array, size)
-        if array.shape[-1] >= size:
-            return array[..., :size]
-        padding = [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])]
-        return np.pad(array, padding, constant_values=array.dtype.type("NaT" if array.dtype.kind in "mM" else "NaN"))
+        return widened(array, size, "NaT" if array.dtype.kind in "mM" else np.nan)
 
     return jax.tree.map(one, lists)
 

@@ -20,7 +20,7 @@ from ..._backend.shapes import Bool, Float, Int
 from ..pieces import Pieces
 from ..programs import program
 from .places import EFFORT, Places, for_curves, in_rows, positions, reshaped, search, where_found
-from .segments import CLEAR, Limits, Segments, breaks_within
+from .segments import CLEAR, Limits, Segments, breaks_within, last_of
 from .solver import at_turns, changes, greatest, solve, turns
 
 # A vertex lies on the level (0), near it (1 or -1) or clear of it (2 or -2), or else in a gap or beyond an end.
@@ -43,7 +43,7 @@ def _noise_at_ends(segments: Segments, is_cycle: bool) -> tuple[Array, Array]:
     if not is_cycle:
         return start, end
     # With more noise at its end, a cycle that begins on its level surely ends on it.
-    index, last = xp.arange(noise.shape[1], dtype=np.int32), _last(present)
+    index, last = xp.arange(noise.shape[1], dtype=np.int32), last_of(present)
     seam = xp.maximum(noise[:, :1], take(noise, last))
     return xp.where(index == 0, seam, start), xp.where(index == last, 2 * seam, end)
 
@@ -70,10 +70,6 @@ def _vertices(
     return on_candidates(in_doubt, inside, plain, terms, level, noise, start, end)
 
 
-def _last(flags: Bool[Array, "curve entry"]) -> Int[Array, "curve 1"]:
-    return flags.shape[1] - 1 - xp.argmax(flags[:, ::-1], 1, np.int32)[:, None]
-
-
 def _carried(values: Array, known: Bool[Array, "curve entry"]) -> Array:
     """Each entry that is not known takes the last one before it that is."""
     return take(values, xp.cummax(fill(known, xp.iota(np.int32, values.shape, 1), 0), 1))
@@ -92,7 +88,7 @@ def _arrivals(sides: Int[Array, "curve vertex"], is_cycle: bool, direction: Dire
     arrives = (sides != before) & (before != 0) & (sides != _ABSENT) & ((before != _ABSENT) | (sides == 0))
     if is_cycle:
         # A root on the seam is listed at the start, to which the curve comes from its end.
-        index, last = xp.arange(sides.shape[1], dtype=np.int32), _last(is_off := xp.abs(sides) == 1)
+        index, last = xp.arange(sides.shape[1], dtype=np.int32), last_of(is_off := xp.abs(sides) == 1)
         on_seam = (sides[:, :1] == 0) & is_off.any(1, keepdims=True)
         arrives, before = arrives & ~(on_seam & (index > last)), xp.where(index == 0, take(sides, last), before)
     if direction is None:
@@ -129,10 +125,10 @@ def roots(
     """Each curve's first roots, as `first_marked` lists them, and how many it has in all."""
     batch, pieces = pieces.batch_shape, in_rows(pieces)
     level = xp.broadcast_to(level.astype(pieces.real), batch).reshape(-1, 1)
-    limits, is_cycle = for_curves(limits, batch, own_rank), pieces.axis.is_periodic and not pieces.integrations
+    limits = for_curves(limits, batch, own_rank)
 
     def ask(segments: Segments, _: Array, level: Array) -> tuple[Places, Array]:
-        return _crossings(segments, level, size, is_cycle, direction)
+        return _crossings(segments, level, size, pieces.is_cycle, direction)
 
     (places, count), (breaks, meets) = search(ask, pieces, limits, (level,), size or 0), breaks_within(pieces, limits)
     x = where_found(places.found & meets[:, None], positions(pieces, breaks, places, 0, level))

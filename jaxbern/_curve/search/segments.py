@@ -52,6 +52,10 @@ class Segments(NamedTuple):
         return take(self.coefficients, index[None], 0)
 
 
+def last_of(flags: Bool[Array, "curve entry"]) -> Int[Array, "curve 1"]:
+    return flags.shape[1] - 1 - xp.argmax(flags[:, ::-1], 1, np.int32)[:, None]
+
+
 def are_cells(axis: Axis, limits: Limits) -> bool:
     """Whether the segments are the cells as they stand."""
     return axis.spans_its_knots and not axis.has_gaps and not any(limits)

@@ -22,6 +22,7 @@ from ..._backend.fusion import clamped, combinations
 from ..._backend.lookup import take
 from ..._backend.loops import scan, while_loop
 from ..._backend.shapes import Float
+from ..polynomial.formulas import horner
 
 # Newton's steps that are taken without a check; and how many more, before every other one bisects.
 _FREE_STEPS, _NEWTON_STEPS = 4, 16
@@ -43,17 +44,9 @@ def changes(flags: Iterable[Array]) -> Array:
 
 
 def _weighted(coefficients: Float[Array, "term *shape"]) -> Float[Array, "term *shape"]:
-    """Times their binomials, for `_horner`."""
+    """Times their binomials, for `horner`."""
     binomials = [math.comb(len(coefficients) - 1, i) for i in range(len(coefficients))]
     return coefficients * np.array(binomials, coefficients.dtype).reshape(-1, *(1,) * (coefficients.ndim - 1))
-
-
-def _horner(weighted: Float[Array, "term *#shape"], share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    total, rest, power = weighted[0], 1 - share, None
-    for term in weighted[1:]:
-        power = share if power is None else power * share
-        total = total * rest + term * power
-    return total
 
 
 def slopes_of(coefficients: Float[Array, "term *shape"]) -> Float[Array, "fewer *shape"]:
@@ -64,7 +57,7 @@ def slopes_of(coefficients: Float[Array, "term *shape"]) -> Float[Array, "fewer 
 def _guarded_step(count: Any, bracket: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
     """Newton's step, held to the bracket, if it is at most half of the one before. Otherwise bisection."""
     (share, low, high, last), (rises, slopes, height, size) = bracket, given
-    eps, excess, slope = epsilon(share.dtype), _horner(rises, share) - height, _horner(slopes, share)
+    eps, excess, slope = epsilon(share.dtype), horner(rises, share) - height, horner(slopes, share)
     change = excess / slope
     is_near = (xp.abs(change) <= 8 * eps) | ~(xp.abs(excess) > eps * (2 * xp.abs(height) + size * share))
     low, high = xp.where(~is_near & (excess < 0), share, low), xp.where(~is_near & (excess > 0), share, high)
@@ -80,10 +73,10 @@ def _solved(low: Array, high: Array, coefficients: Array, level: Array, *, halvi
     height = level - coefficients[0]
 
     def halve(low: Array, share: Array) -> tuple[Array, None]:
-        return xp.where(_horner(rises, low + share * width) < height, low + share * width, low), None
+        return xp.where(horner(rises, low + share * width) < height, low + share * width, low), None
 
     def advance(share: Array, _: None) -> tuple[Array, None]:
-        return clamped(share - (_horner(rises, share) - height) / _horner(slopes, share), low, high), None
+        return clamped(share - (horner(rises, share) - height) / horner(slopes, share), low, high), None
 
     width = high - low
     if halvings:
@@ -128,7 +121,7 @@ def _differences(degree: int) -> Float[np.ndarray, "term order*term"]:
 def _roots_between(roots: Float[Array, "root row slot"], coefficients: Float[Array, "term row slot"]) -> Array:
     """Of a polynomial that has at most one between any two of the earlier `roots`. Both are padded with ones."""
     ends = xp.concatenate([xp.zeros_like(roots[:1]), roots])
-    above = _horner(_weighted(coefficients)[:, None], ends) > 0
+    above = horner(_weighted(coefficients)[:, None], ends) > 0
 
     def solved(slot: Array, rises: Array, low: Array, high: Array) -> Array:
         own = take(coefficients, slot)
@@ -170,7 +163,7 @@ def turns(
 
 def at_turns(coefficients: Float[Array, "term *shape"], shares: Float[Array, "turn *shape"]) -> Array:
     """The values, which are exact at either end."""
-    inner = coefficients[0] + _horner(_weighted(coefficients - coefficients[0])[:, None], shares)
+    inner = coefficients[0] + horner(_weighted(coefficients - coefficients[0])[:, None], shares)
     return xp.where(shares < 1, inner, coefficients[-1])
 
 
