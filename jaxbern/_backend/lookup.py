@@ -194,15 +194,3 @@ def add_by_slot(
     for _ in batch:
         add = jax.vmap(add)
     return add(values, jnp.broadcast_to(slot, values.shape))
-
-
-def put_in_slot(
-    rows: Shaped[Array, "row column"], slot: Int[Array, "row"], values: Shaped[Array, "row"]
-) -> Shaped[Array, "row column"]:
-    """The rows, each with one entry replaced. A slot past the end drops its value. NumPy changes them in place."""
-    if not xp.holds_jax((rows, slot)):
-        used = np.flatnonzero(slot < rows.shape[1])
-        cast(np.ndarray, rows)[used, slot[used]] = values[used]
-        return rows
-    # Mapped, so that a compiler can see that each row is written on its own device.
-    return jax.vmap(lambda row, slot, value: row.at[slot].set(value, mode="drop"))(rows, slot, values)

@@ -81,13 +81,17 @@ class Segments(NamedTuple):
         rows = xp.moveaxis(outputs, -1, 0).reshape(-1, *outputs.shape[1:-1])
         return rows[: self.size]
 
-    def joined(self, step: Function, state: Sequence[Array], effects: Sequence[Array]) -> list[Array]:
+    def joined(
+        self, step: Function, state: Sequence[Array], effects: Sequence[Array], reverse: bool = False
+    ) -> list[Array]:
         """The state that each segment begins with, where `step(state, effect)` takes one across a segment."""
         items = [xp.moveaxis(effect, -1, 0) for effect in effects]
         if _takes_floats(state):
-            firsts = sweep(lambda state, effect: (step(state, effect), state), state, items)[1].transpose(1, 2, 0)
-            return [first[: len(part)] for first, part in zip(firsts, state, strict=True)]
-        firsts = scan(lambda state, effect: (tuple(step(state, effect)), state), tuple(state), items)[1]
+            firsts = sweep(lambda state, effect: (step(state, effect), state), state, items, reverse)[1]
+            return [first[: len(part)] for first, part in zip(firsts.transpose(1, 2, 0), state, strict=True)]
+        _, firsts = scan(
+            lambda state, effect: (tuple(step(state, effect)), state), tuple(state), items, reverse=reverse
+        )
         return [xp.moveaxis(first, 0, -1) for first in firsts]
 
 
@@ -113,12 +117,12 @@ def linear_sweep(
 ) -> Any:
     """`sweep` of `step(state, (*factors, *inputs))`, which is linear in the state and the inputs together.
 
-    The last state is right only if factors and inputs of zero leave a state as it is.
+    Factors and inputs of zero pad the last segment. They must leave the state that meets them as it is.
     """
-    count, order = len(state), slice(None, None, -1 if reverse else 1)
+    count = len(state)
 
     def in_segments(segments: Segments, state: Sequence[Array], items: Any) -> Any:
-        factors, inputs = jax.tree.map(lambda each: segments.folded(each[order]), items)
+        factors, inputs = jax.tree.map(segments.folded, items)
         nothing = [None if each is None else 0 for each in inputs]
 
         # What becomes of each unit state does not depend on the inputs, so a gradient sees that all is linear in them.
@@ -129,17 +133,29 @@ def linear_sweep(
         shared = xp.broadcast_shapes(*(each.shape[-2:] for each in factors))
         units = xp.broadcast_to(xp.eye(count, dtype=state[0].dtype)[..., None, None], (count, count, *shared))
         offset = tuple(xp.zeros((*part.shape, shared[-1]), part.dtype) for part in state)
-        (units, offset), _ = scan(follow, (tuple(units), offset), (factors, inputs), unroll=segments.unroll)
+        (units, offset), _ = scan(
+            follow, (tuple(units), offset), (factors, inputs), reverse=reverse, unroll=segments.unroll
+        )
 
         def across(state: Any, effect: Any) -> list[Any]:
             rows = zip(effect[:count], effect[count:], strict=True)
             return [sum((row[j] * part for j, part in enumerate(state)), offset) for row, offset in rows]
 
-        firsts = segments.joined(across, state, (*units, *offset))
-        ends, outputs = sweep(step, firsts, (*factors, *inputs), unroll=segments.unroll)
-        return tuple(end[..., -1] for end in ends), segments.unfolded(outputs)[order]
+        firsts = segments.joined(across, state, (*units, *offset), reverse)
+        ends, outputs = sweep(step, firsts, (*factors, *inputs), reverse, segments.unroll)
+        return tuple(end[..., 0 if reverse else -1] for end in ends), segments.unfolded(outputs)
 
     def whole(state: Sequence[Array], items: Any) -> Any:
         return sweep(step, state, (*items[0], *items[1]), reverse)
 
     return by_device(whole, in_segments, tuple(state), (tuple(factors), tuple(inputs)))
+
+
+def running_sums(values: Array, fading: Array, reverse: bool = False) -> Array:
+    """Each value, and its `fading` times the sum before it. A zero begins afresh, with no rounding left over."""
+
+    def add(state: Any, item: Any) -> tuple[Any, Any]:
+        total = state[0] * item[0] + item[1]
+        return (total,), [total]
+
+    return linear_sweep(add, (xp.zeros_like(values[0] * fading[0]),), [fading], [values], reverse)[1][:, 0]

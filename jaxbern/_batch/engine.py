@@ -18,7 +18,18 @@ from .._options.info import Info
 from .._options.recipe import Recipe
 from .._smooth.smooth import smooth
 from .collection import Collection
-from .padding import Planner, Rows, Shape, grouped, on_devices, padded, ranges, repeating_last, shared_if_alike
+from .padding import (
+    Planner,
+    Rows,
+    Shape,
+    grouped,
+    on_devices,
+    overlapped,
+    padded,
+    ranges,
+    repeating_last,
+    shared_if_alike,
+)
 from .parts import Part, gathered, on_own_ranges
 
 _Block = tuple[Curve, Info | None]
@@ -73,7 +84,8 @@ class Engine:
 
     def parts(self, batch: Batch) -> Iterator[Part]:
         """A block at a time, for a caller that holds no fit for long."""
-        return (Part(curves, rows) for rows, (curves, _) in self._blocks(batch, self._even_lengths(batch)))
+        parts = (Part(curves, rows) for rows, (curves, _) in self._blocks(batch, self._even_lengths(batch)))
+        return overlapped(parts, int(batch.widths.sum()))
 
     def _even_lengths(self, batch: Batch) -> np.ndarray:
         """The number of samples of each curve that can go the way of even samples, and zero for the others."""

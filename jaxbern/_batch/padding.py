@@ -18,6 +18,7 @@ from .._backend.checkpoints import checkpoint
 from .._backend.forks import can_compile
 from .._backend.host_memory import snapshot
 from .._backend.library import gives_jax
+from .._backend.overlap import one_ahead
 from .._backend.routes import expects_to_compile, needs_numpy, will_compile
 from .._backend.shapes import AnyArray
 from .._curve.curve import pieces_in, with_arrays
@@ -27,7 +28,7 @@ Result = TypeVar("Result")
 # A row for each curve: one array, or a list whose rows differ in length.
 Rows: TypeAlias = np.ndarray | list[AnyArray]
 
-_COARSE_ROWS = (8, 128, 2048)
+_COARSE_ROWS, _ACCELERATOR_ROWS = (8, 128, 2048), (2**14, 2**17)
 # A block of up to this many values takes no time beside compiling, so its shape is chosen to come up again.
 _SMALL = 2**15
 # Working through this much padding is quicker than compiling for another shape.
@@ -40,11 +41,21 @@ _WORTH_SPREADING = 2**18
 _SAMPLE_BYTES, _MOST_VALUES = 512, 2**24
 
 
+def has_accelerator() -> bool:
+    """It starts JAX, so small work does not ask."""
+    return can_compile() and jax.default_backend() != "cpu"
+
+
 def block_values(values: int, on_cpu: int) -> int:
     """How many samples to take at a time, of so many in all. An accelerator needs far more than a CPU."""
-    if values <= on_cpu or not can_compile() or jax.default_backend() == "cpu":
+    if values <= on_cpu or not has_accelerator():
         return on_cpu
     return max(min(accelerator_bytes() // _SAMPLE_BYTES, _MOST_VALUES), on_cpu)
+
+
+def overlapped(blocks: Iterator[Result], values: int) -> Iterator[Result]:
+    """For work on so many samples. An accelerator is sent the next block while it answers for this one."""
+    return one_ahead(blocks) if values > _WORTH_SPREADING and has_accelerator() and not _has_mesh() else blocks
 
 
 class Shape(NamedTuple):
@@ -156,7 +167,8 @@ class Planner:
             ):
                 return shape
         width = length if keep_width else max(coarse(length), self._least_width)
-        allowed = [rows for rows in _COARSE_ROWS if rows * width <= self._most_values] or [1]
+        choices = _COARSE_ROWS + _ACCELERATOR_ROWS * (count > 4 * _COARSE_ROWS[-1] and has_accelerator())
+        allowed = [rows for rows in choices if rows * width <= self._most_values] or [1]
         rows = next((rows for rows in allowed if rows >= count), allowed[-1])
         if not self.always_coarse and (rows < count or rows * width > _SMALL):
             width = length if keep_width or alike else fine(length)
@@ -174,17 +186,26 @@ class Planner:
         return not self.always_coarse or rows > _COARSE_ROWS[1]
 
 
-def device_count() -> int:
+def _has_mesh() -> bool:
     """Under a mesh of the caller's, arrays stay where they are."""
-    return jax.local_device_count() if jax.sharding.get_abstract_mesh().empty else 1
+    return not jax.sharding.get_abstract_mesh().empty
+
+
+def device_count() -> int:
+    return 1 if _has_mesh() else jax.local_device_count()
 
 
 def on_devices(tree: Result) -> Result:
-    """Splits the rows of every array among the local devices, unless they are few enough for NumPy."""
+    """Splits the rows of every array among the local devices, unless they are few enough for NumPy.
+
+    What is made of them then stays there, from the fit to the answer.
+    """
     first = (arrays := jax.tree.leaves(pieces_in(tree)))[0]
     if any(map(is_traced, arrays)) or not (first.size > _WORTH_SPREADING or expects_to_compile(first.size)):
         return tree
-    if device_count() == 1 or len(first) % device_count() or (not gives_jax(arrays) and needs_numpy(arrays)):
+    if device_count() == 1 and (_has_mesh() or first.size <= _WORTH_SPREADING or not has_accelerator()):
+        return tree
+    if len(first) % device_count() or (not gives_jax(arrays) and needs_numpy(arrays)):
         return tree
     by_rows = NamedSharding(Mesh(jax.local_devices(), ("curves",)), PartitionSpec("curves"))
     return with_arrays(lambda arrays: jax.device_put(arrays, by_rows), tree)

@@ -9,9 +9,9 @@ from .._backend.arrays import widened
 from .._options.recipe import Recipe
 from .driver import PLACES, Question, ask
 from .engine import Batch, Engine
-from .padding import Planner, coarse, coarse_rows
+from .padding import Planner, block_values, coarse, coarse_rows
 
-# The most samples in one call, so that a large request does not hold the device for long.
+# The most samples in one call on a CPU, so that a large request does not hold it for long.
 _BLOCK_VALUES = 2**18
 # All shorter curves, and all fewer points, share one shape.
 LEAST_WIDTH = 128
@@ -82,7 +82,10 @@ def answer(recipe: Recipe, requests: Sequence[Request], question: Question) -> l
     fields = zip(*(map(_near_zero, requests) if dtype == np.float32 else requests), strict=True)
     y, x, weights, uniform, t = map(_joined, fields, (np.nan, np.nan, 0, 0, np.nan))
     assert y is not None
-    planner = Planner(_block_values(*y.shape), always_coarse=True, least_width=LEAST_WIDTH)
+    on_cpu = _block_values(*y.shape)
+    planner = Planner(
+        block_values(y.size, on_cpu) if y.size > _BLOCK_VALUES else on_cpu, always_coarse=True, least_width=LEAST_WIDTH
+    )
     t = widened(t, size_class(t.shape[1])) if t is not None and kind == "means" else t
     values = ask(
         Engine(recipe, planner).parts(Batch(y, x, dtype, weights, uniform)), question._replace(points=t), planner

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._backend.routes import working_through
 from .._batch.disk_cache import disk_cache
-from .._batch.padding import block_values, rows_within
+from .._batch.padding import block_values, overlapped, rows_within
 from .._batch.process import use_dtype
 from .._options.recipe import Recipe
 from .._storage.archive import Archive, ArchiveWriter
@@ -77,7 +77,8 @@ def compute(
             with_info = bool(targets.keys() - {"output"}) or recipe.robust
             fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
             most = block_values(values, CHUNK_VALUES)
-            chunks = map(fitter, curves.chunks(lambda samples: rows_within(most // max(samples, points))))
+            read = curves.chunks(lambda samples: rows_within(most // max(samples, points)))
+            chunks = overlapped(map(fitter, read), values)
 
         outputs: list[Output] = [main(files["output"], suffix_of(targets.get("output")), form, evaluator)]
         _write(

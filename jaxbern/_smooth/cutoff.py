@@ -8,7 +8,6 @@ The density is taken around each cell, so that the filter is the same where samp
 """
 
 import math
-from typing import Any
 
 from jax import Array
 
@@ -16,7 +15,7 @@ from .._backend import xp
 from .._backend.arrays import fill, padded_rows
 from .._backend.fusion import clamped, quotient, smaller
 from .._backend.shapes import Float
-from .._backend.sweeps import linear_sweep
+from .._backend.sweeps import running_sums
 from .samples import SPAN, Arranged, widths
 
 # A cell's part in the density falls by a factor of e over this share of the period.
@@ -26,17 +25,12 @@ _REACH = 0.35
 _CLUMPING = 0.15
 
 
-def _nearby(values: Float[Array, "cell #curve"], fading: Float[Array, "cell #curve"]) -> Float[Array, "cell #curve"]:
+def _nearby(
+    values: Float[Array, "cell *kind #curve"], fading: Float[Array, "cell #curve"]
+) -> Float[Array, "cell *kind #curve"]:
     """Sums around each cell. A term fades by that factor over each half of a cell that lies between."""
-
-    def carry(state: Any, cell: Any) -> tuple[Any, Any]:
-        fade, value = cell
-        total = state[0] * fade + value
-        return (total * fade,), [total]
-
-    start = (xp.zeros_like(values[0] * fading[0]),)
-    before, after = (linear_sweep(carry, start, [fading], [values], reverse)[1][:, 0] for reverse in (False, True))
-    return before + after - values
+    between = fading * padded_rows(fading, -1, 1)
+    return running_sums(values, padded_rows(between, 1, -1)) + running_sums(values, between, True) - values
 
 
 def _on_a_grid(angle: Array) -> Array:
@@ -54,7 +48,8 @@ def flexibility(arranged: Arranged, period: Float[Array, "#curve 1"]) -> Float[A
     weights = fill(steps > 0, arranged.weights + padded_rows(arranged.weights, -1, 1), 0) / 2
     # A long gap says no more of the density beside it than a short one does.
     angles = smaller(steps * frequency, 2 * math.pi)
-    cells, room, squares = (_nearby(each, fading) for each in ((steps > 0).astype(steps.dtype), angles, angles**2))
+    sums = _nearby(xp.stack([(angles > 0).astype(steps.dtype), angles, angles**2], 1), fading)
+    cells, room, squares = xp.moveaxis(sums, 1, 0)
     mean = quotient(room, cells)
     penalty = _on_a_grid(mean) * (1 + _CLUMPING * (quotient(squares, room) - mean)) * xp.integer_power(frequency, 5)
     return clamped(quotient(steps * room * penalty, _nearby(weights, fading)), 1e-30, 1e30)

@@ -4,62 +4,72 @@ Its values at the knots are the nearest monotone ones, by weighted least squares
 truth that is monotone. Its slopes are the spline's, held within what keeps each cubic monotone: three times its secant.
 """
 
-from typing import NamedTuple
-
-import jax
 import numpy as np
 from jax import Array
 
 from .._backend import xp
 from .._backend.arrays import fill, padded_rows
+from .._backend.branches import largest_anywhere
 from .._backend.fusion import clamped, quotient, smaller
-from .._backend.lookup import add_by_slot, put_in_slot, take
-from .._backend.loops import mapped, scan
-from .._backend.shapes import Float, Int
+from .._backend.lookup import add_by_slot, take
+from .._backend.loops import mapped, while_loop
+from .._backend.shapes import Bool, Float
+from .._backend.sweeps import running_sums
 from .samples import Arranged
 
-
-class _Pool(NamedTuple):
-    """Neighbouring knots that share one value."""
-
-    value: Array
-    weight: Array
-    start: Array
+_Knots = Float[Array, "knot curve"]
+# Neighbouring knots that share one value are a pool. These mark the first knot of each.
+_Starts = Bool[Array, "knot curve"]
 
 
-def _pools(values: Float[Array, "curve knot"], weights: Float[Array, "curve knot"]) -> Int[Array, "curve knot"]:
-    """The first knot of each knot's pool. A pool joins the one before it for as long as that is higher."""
-    size = values.shape[-1]
-    # No weight is negative. The last term is there so that, on a mesh, the loop's state varies as its inputs do.
-    single = _Pool(fill(weights > 0, values, np.inf), weights, xp.iota(np.int32, values.shape, 1) + (weights < 0))
-
-    def at(pools: _Pool, knot: Array) -> _Pool:
-        return jax.tree.map(lambda part: take(part, knot[:, None])[:, 0], pools)
-
-    def step(state: tuple[_Pool, Array], _: None) -> tuple[tuple[_Pool, Array], None]:
-        ending_at, knot = state
-        own = at(ending_at, knot)
-        before = at(ending_at, own.start - 1)
-        joins, weight = (own.start > 0) & (before.value > own.value), before.weight + own.weight
-        joined = _Pool(before.value + (own.value - before.value) * (own.weight / weight), weight, before.start)
-        slot = xp.where(joins, knot, size)
-        ending_at = jax.tree.map(lambda part, new: put_in_slot(part, slot, new), ending_at, joined)
-        return (ending_at, xp.minimum(knot + ~joins, size - 1)), None
-
-    # Each step passes a knot or joins two pools.
-    start = jax.tree.map(lambda part: part.copy(), single), single.start[:, 0]
-    return xp.cummin(scan(step, start, length=2 * size)[0][0].start, -1, reverse=True)
-
-
-def _rising(values: Float[Array, "knot curve"], weights: Float[Array, "knot #curve"]) -> Float[Array, "knot curve"]:
-    values, weights = (each.T for each in xp.broadcast_arrays(values, weights))
-    pool = _pools(*xp.stop_gradient((values, weights)))
+def _pooled(values: _Knots, weights: _Knots, starts: _Starts) -> _Knots:
+    pool = xp.cummax(fill(starts, xp.iota(np.int32, starts.shape, 0), 0), 0).T
     # From the first of its pool, so that a knot on its own keeps its value exactly.
-    first = take(values, pool)
-    means = first + take(quotient(add_by_slot(weights * (values - first), pool), add_by_slot(weights, pool)), pool)
+    first, weights = take(values.T, pool), weights.T
+    return (first + take(quotient(add_by_slot(weights * (values.T - first), pool), add_by_slot(weights, pool)), pool)).T
+
+
+def _running_means(values: _Knots, weights: _Knots, afresh: _Starts, reverse: bool) -> _Knots:
+    sums = running_sums(xp.stack([weights * values, weights], 1), (~afresh).astype(values.dtype), reverse)
+    return quotient(sums[:, 0], sums[:, 1])
+
+
+def _falls(levels: _Knots, weights: _Knots, starts: _Starts) -> _Starts:
+    return starts & (weights > 0) & (padded_rows(levels, 1, -1) > levels) & padded_rows(weights > 0, 1, -1)
+
+
+def _pools(values: _Knots, weights: _Knots) -> _Starts:
+    """Two pools are one if any run of knots that ends between them has a higher mean than any that begins there.
+
+    Each round tries the runs that reach across the nearest fall on either side. So a fall takes in a whole slope at
+    once, where pooling only neighbours would take a round for each of its knots.
+    """
+    knot = xp.iota(np.int32, values.shape, 0)
+
+    def join(state: tuple[_Starts, _Knots, _Starts]) -> tuple[_Starts, _Knots, _Starts]:
+        starts, levels, falls = state
+        # Whether the nearest start before a knot is a fall, and the nearest after it.
+        behind = padded_rows(xp.cummax(fill(starts, 2 * knot + falls, 0), 0) % 2 > 0, 1, -1)
+        ahead = padded_rows(xp.cummin(fill(starts, 2 * knot + falls, 2 * len(knot)), 0, True) % 2 > 0, -1, 1)
+        later = _running_means(levels, weights, padded_rows(starts & behind, -1, 1), True)
+        earlier = _running_means(levels, weights, starts & ahead, False)
+        joins = falls | (padded_rows(levels, 1, -1) > later) | (padded_rows(earlier, 1, -1) > levels)
+        # A curve that is done must not go on by rounding while its neighbours work.
+        starts = starts & ~(joins & falls.any(0) & (weights > 0) & (knot > 0))
+        levels = _pooled(values, weights, starts)
+        return starts, levels, _falls(levels, weights, starts)
+
+    singly = knot >= 0
+    start = singly, values, _falls(values, weights, singly)
+    return while_loop(lambda state: largest_anywhere(state[2]), join, start)[0]
+
+
+def _rising(values: _Knots, weights: Float[Array, "knot #curve"]) -> _Knots:
+    values, weights = xp.broadcast_arrays(values, weights)
+    means = _pooled(values, weights, _pools(*xp.stop_gradient((values, weights))))
     # Rounding may have left a mean just below the one before it.
     fixed = xp.stop_gradient(means)
-    return (xp.cummax(fixed, -1) + (means - fixed)).T
+    return xp.cummax(fixed, 0) + (means - fixed)
 
 
 def nearest(taylor: Float[Array, "knot 4 curve"], arranged: Arranged, way: bool | str) -> Float[Array, "knot 4 curve"]:

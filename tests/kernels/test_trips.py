@@ -40,6 +40,7 @@ WORK = {
     "cutoff": (lambda y: jb.smooth(y, cutoff=0.02).integrate(), 2000),
     "automatic": (lambda y: jb.smooth(y, return_info=True)[1], 2500),
     "envelope": (lambda y: jb.smooth(y, cutoff=0.02, envelope="lower").integrate(), 2500),
+    "monotone": (lambda y: jb.smooth(y, cutoff=0.02, monotone=True).integrate(), 2000),
     "gradient of a cutoff": (jax.grad(lambda y: jb.smooth(y, cutoff=0.02).integrate().sum()), 2500),
 }
 
@@ -50,7 +51,7 @@ def test_smoothing_many_curves(name, x32):
     assert of(function, 10_000, 2000) <= most
 
 
-@pytest.mark.parametrize("name", ["cutoff", "automatic"])
+@pytest.mark.parametrize("name", ["cutoff", "automatic", "monotone"])
 def test_smoothing_one_long_curve(name, x32):
     assert of(WORK[name][0], 1, 10**6) <= 25_000
 

@@ -13,6 +13,8 @@ from scipy.optimize import isotonic_regression
 from smoothing import noise, smoothed
 
 import jaxbern as jb
+from jaxbern._backend import in_numpy
+from jaxbern._smooth import monotone
 
 X, T = np.linspace(0, 1, 200), np.linspace(0, 1, 1501)
 RANDOM = np.sort(np.random.default_rng(0).uniform(size=(24, 200)))
@@ -156,6 +158,24 @@ def test_the_values_are_the_nearest_monotone_ones(way):
     for row, used in enumerate(~np.isnan(y)):
         nearest = isotonic_regression(free[row, used], weights=weights[row, used], increasing=way == "increasing")
         assert_allclose(held[row, used], nearest.x, atol=1e-12)
+
+
+LONG = np.linspace(0, 1, 20_000)
+FALLING = {
+    "a ramp that ends in a drop": np.where(LONG < 0.9, LONG, -1),
+    "waves": np.sin(30 * LONG) + 3 * LONG,
+    "a random walk": noise(20_000).cumsum() / 100,
+}
+
+
+@pytest.mark.parametrize("name", FALLING)
+def test_a_long_curve_is_pooled_in_a_few_rounds_with_weights_of_twelve_decades(name, dtype, monkeypatch):
+    rounds, falls = [], monotone._falls
+    monkeypatch.setattr(monotone, "_falls", lambda *given: rounds.append(1) or falls(*given))
+    values, weights = FALLING[name].astype(dtype), 10 ** np.random.default_rng(0).uniform(-6, 6, 20_000)
+    found = in_numpy.evaluate(monotone._rising, values[:, None], weights.astype(dtype)[:, None])
+    assert_allclose(found[:, 0], isotonic_regression(values, weights=weights).x, atol=500 * np.finfo(dtype).eps)
+    assert len(rounds) <= 15
 
 
 @pytest.mark.slow

@@ -40,17 +40,18 @@ KERNELS = {
     "own x": lambda y: jb.piecewise(y, x=X + y**2 / 10).antiderivative().integrate(0.3),
     "qbernstein": lambda y: jb.qbernstein.fit(y, 3, q=0.9)(T),
     "smooth": lambda y: jb.smooth(y + 0.02 * np.cos(np.arange(13) ** 2))(T),
-    "steered": lambda y: jb.smooth(y, cutoff=0.5 + y[:, 1] / 9, envelope="lower", monotone=True)(T),
+    "steered": lambda y: jb.smooth(y, cutoff=0.5 + y[:, 1] / 9, envelope="lower")(T),
     "surface": lambda y: _surface(y)(T, T**2, nu=(1, 0)),
     "surface on a grid": lambda y: _surface(y).on_grid(T, T),
     "surface at sharded points": lambda y: _surface(Y[0])(y, 0.3, extrapolate=True),
 }
 
-# A search goes on until every curve is done, so the devices share flags, and the order of one derivative.
+# These go on until every curve is done, so the devices share flags, and the order of one derivative.
 SEARCHES = {
     "roots": lambda y: jnp.nan_to_num(jb.fit(y, 20).roots(0.5, size=2)),
     "peaks": lambda y: jnp.nan_to_num(jb.piecewise(y, 2).peaks(size=1).area),
     "maximum": lambda y: jb.piecewise(y, 2).maximum().value,
+    "monotone": lambda y: jb.smooth(y, cutoff=0.2, monotone=True)(T),
 }
 KERNELS |= SEARCHES
 # Within a kernel, an explicit mesh becomes an automatic one, so few need both.
