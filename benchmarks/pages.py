@@ -34,8 +34,8 @@ _OPENINGS = {
 }
 # The order in which the pages take their questions.
 _READING_ORDER = (
-    "first_answers noisy_searches startup frames accuracy peers uneven eager floor search bins smoothing steering "
-    "surfaces training cubes batches service files"
+    "first_answers noisy_searches startup frames accuracy peers uneven eager floor search bins smoothing "
+    "intervals steering surfaces training cubes batches service files"
 )
 
 

@@ -41,6 +41,7 @@ class Accessor:
         x: Where the samples were taken, if not at the dimension's own coordinate: a DataArray or the name of a
             coordinate. It may vary along other dimensions.
         weights: For smoothing, inverse variances: a DataArray or the name of one. Zero or NaN leaves a sample out.
+        draws, seed: For smoothing, so many plausible curves for each, along a new first dimension "draw".
         method: "piecewise" (the default) passes through the samples, "smooth" removes noise, and "polynomial" is
             `jaxbern.fit`.
         extrapolate: Give values beyond a curve's first and last sample too, in place of NaN. True goes on with
@@ -75,7 +76,7 @@ class Accessor:
         if len(coords) < 2:
             along, given = self._one_dimension("interp", coords, options)
             return along_one(data, along, given, for_values(along, **options), quantity_of([along], [nu], unit))
-        alongs = [read_along(data, name, None) for name in coords]
+        alongs = [read_along(data, name, None, {}) for name in coords]
         values, straight = for_grid(alongs, **options), for_grid(alongs, degree=1)
         orders = [nu.get(along.dim, nu.get(along.name, 0)) if isinstance(nu, Mapping) else 0 for along in alongs]
         return at_points(data, alongs, list(coords.values()), values, straight, quantity_of(alongs, orders, unit))
@@ -131,7 +132,7 @@ class Accessor:
         >>> xr.DataArray([0, 3, 4, 3, 0], dims="step").jaxbern.peaks("step").step.values.round(9)
         array([2.])
         """
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         least = read_level(self._data, along, prominence, "prominence")
         search = functools.partial(arrays.peaks, size=(size := room_for(self._data, along, least, size, "peaks")))
         return searched(self._data, along, search, Peaks._fields, {"peak": size or 1}, options, least)
@@ -154,7 +155,7 @@ class Accessor:
         >>> xr.DataArray([-3, 0, 1, 0, -3], dims="step").jaxbern.roots("step", 0.75).values.round(9)
         array([1.5, 2.5])
         """
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         size = room_for(self._data, along, level := read_level(self._data, along, level, "level"), size, "roots")
         search = functools.partial(arrays.roots, direction=as_direction(direction), size=size)
         return searched(self._data, along, search, ("x",), {"root": size or 1}, options, level)[along.name]
@@ -176,7 +177,7 @@ class Accessor:
         return self._extreme(dim, x, True, options)
 
     def _extreme(self, dim: Hashable, x: Any, highest: bool, options: dict[str, Any]) -> xr.Dataset:
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         search = functools.partial(arrays.extreme, highest=highest)
         return searched(self._data, along, search, Extremum._fields, {}, options)
 
@@ -185,7 +186,7 @@ class Accessor:
         if len(coords := take_dimensions(self._data, coords, options)) != 1:
             raise ValueError(f"{method} takes one dimension with its points, not {sorted(map(str, coords))}")
         ((name, given),) = coords.items()
-        return read_along(self._data, name, options.pop("x", None), options.pop("weights", None)), given
+        return read_along(self._data, name, options.pop("x", None), options), given
 
     def smooth(self, dim: Hashable, *, x: Any = None, **options: Any) -> Any:
         """The smoothed values at every sample and in every gap. The shape stays.
@@ -193,7 +194,7 @@ class Accessor:
         >>> xr.DataArray([1, 3, np.nan, 7, 9], dims="step").jaxbern.smooth("step").values.round(6)
         array([1., 3., 5., 7., 9.])
         """
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         function = functools.partial(at_samples, for_values(along, method="smooth", **options))
         return self._in_place(
             along, function, quantity_of([along], [options.get("nu", 0)], options.get("datetime_unit"))
@@ -205,7 +206,7 @@ class Accessor:
         >>> xr.DataArray([0, 1, 4, 9], dims="step").jaxbern.differentiate("step", 2).values.round(9)
         array([2., 2., 2., 2.])
         """
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         function = functools.partial(at_samples, for_values(along, nu, **options))
         return self._in_place(along, function, quantity_of([along], [nu], options.get("datetime_unit")))
 
@@ -215,7 +216,9 @@ class Accessor:
         >>> xr.DataArray([0, 1, np.nan, 9, 16, 25, np.nan], dims="step").jaxbern.fill("step").values.round(9)
         array([ 0.,  1.,  4.,  9., 16., 25., nan])
         """
-        along, extrapolate = read_along(self._data, dim, x, options.pop("weights", None)), as_extrapolation(extrapolate)
+        along, extrapolate = read_along(self._data, dim, x, options), as_extrapolation(extrapolate)
+        if along.draws is not None:
+            raise ValueError("draws does not apply to fill, which leaves every sample as it is: use smooth")
         return self._in_place(
             along, functools.partial(arrays.filled, extrapolate=extrapolate, **settings_for(along, **options))
         )
@@ -226,7 +229,7 @@ class Accessor:
         >>> print(xr.DataArray([0, 1, 4, 9], dims="step").jaxbern.integrate("step").values.round(9))
         9.0
         """
-        along = read_along(self._data, dim, x, options.pop("weights", None))
+        along = read_along(self._data, dim, x, options)
         function = functools.partial(arrays.integrals, **settings_for(along, **options))
         area = quantity_of([along], [-1], options.get("datetime_unit"))
         return each_variable(self._data, [along], lambda y: applied(function, y, [along], {}), {}, quantity=area)

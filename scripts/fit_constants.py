@@ -69,7 +69,8 @@ def ratios(constants: Constants, case: Trial) -> jax.Array:
     """Each signal's RMS error over that of the best single level."""
     x, rows = (each.reshape(-1, each.shape[-1]) for each in (case.x, case.samples))
     x = Position(x)
-    arranged, pieces, _ = smooth_spline(Given(rows, ~jnp.isnan(rows), x, None), None, Plan(increasing=True), constants)
+    given = Given(rows, ~jnp.isnan(rows), x, None)
+    arranged, pieces, *_ = smooth_spline(given, None, Plan(increasing=True), constants=constants)
     cell = arranged.knots.cell(x)
     start, end = (arranged.knots.at(each).high for each in (cell, cell + 1))
     powers = jnp.take_along_axis(pieces, cell[..., None] + 1, 1)

@@ -24,6 +24,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
 # Examples are small, and so take NumPy's route for a reader. Those of these pages are about programs.
 COMPILED = "training", "devices"
+DATA_FILES = [
+    f"{name}.csv"
+    for name in ("tecator", "canadian_weather", "ASTMG173", "chromatogram", "modis_ndvi", "bioscreen_growth")
+]
 MODULES = [path.stem for path in (ROOT / "jaxbern").glob("[a-z]*.py")]
 
 
@@ -47,7 +51,7 @@ def run(command, folder, **variables):
     ids=lambda page: page.name,
 )
 def test_python_examples(page, tmp_path, request):
-    for name in "tecator.csv", "canadian_weather.csv", "ASTMG173.csv", "chromatogram.csv", "modis_ndvi.csv":
+    for name in DATA_FILES:
         if name in page.read_text():
             shutil.copy(request.getfixturevalue("data") / name, tmp_path)
     code = "\n".join(blocks(page, "python"))

@@ -127,7 +127,8 @@ def _pad_axis_in_numpy(array: np.ndarray, before: int, after: int, axis: int) ->
     size, lead = array.shape[axis], (slice(None),) * (axis % array.ndim)
     padded = np.zeros((*array.shape[: len(lead)], before + size + after, *array.shape[len(lead) + 1 :]), array.dtype)
     start, stop = builtins.max(-before, 0), size + builtins.min(after, 0)
-    padded[(*lead, slice(start + before, stop + before))] = array[(*lead, slice(start, stop))]
+    if start < stop:
+        padded[(*lead, slice(start + before, stop + before))] = array[(*lead, slice(start, stop))]
     return padded
 
 
@@ -139,17 +140,16 @@ def _pad_axis_in_jax(array: jax.Array, before: int, after: int, axis: int) -> ja
 def _over_windows(operation: np.ufunc, in_jax: Function, identity: float) -> Function:
     """For `function(array, size, (before, after))`: each run of `size` along axis 1, which is padded by those."""
 
-    def in_numpy(array: np.ndarray, size: int, padding: tuple[int, int]) -> np.ndarray:
+    def in_numpy(array: np.ndarray, size: int, padding: tuple[int, int]) -> Any:
         padded = np.pad(array, [(0, 0), padding, *[(0, 0)] * (array.ndim - 2)], constant_values=identity)
-        if operation is np.maximum:
-            # Runs may overlap, so each pass can double their length.
-            for length in 2 ** np.arange((size - 1).bit_length()):
-                shift = builtins.min(length, size - length)
-                padded = operation(padded[:, shift:], padded[:, :-shift])
-            return padded
-        result = padded[:, size - 1 :].copy()
-        for start in range(size - 1):
-            operation(result, padded[:, start : start + result.shape[1]], out=result)
+        # Each pass doubles the length of the runs, and those of the bits of `size` are joined.
+        count, result = padded.shape[1] - size + 1, None
+        for length in (1 << bit for bit in range(size.bit_length())):
+            if size & length:
+                run = padded[:, size % length :][:, :count]
+                result = run if result is None else operation(result, run)
+            if 2 * length <= size:
+                padded = operation(padded[:, length:], padded[:, :-length])
         return result
 
     def reduce_window(array: jax.Array, size: int, padding: tuple[int, int]) -> jax.Array:

@@ -104,24 +104,30 @@ def _as_rows(
 
 
 def _answers(recipe: Recipe, curves: _Rows, question: Question, shape: tuple[int, ...]) -> np.ndarray:
-    """Each has this `shape`, or is a longer list. Curves with too few samples are skipped: a cube may have many."""
-    usable = curves.y == curves.y
+    """Each has this `shape`, or is a longer list, after an axis of any draws.
+
+    Curves with too few samples are skipped: a cube may have many.
+    """
+    drawn = (recipe.draws,) if recipe.draws else ()
+    usable, draws = curves.y == curves.y, recipe.draws or 1
     usable = usable if curves.weights is None else usable & (curves.weights != 0)
     counts = np.count_nonzero(usable & (curves.x == curves.x) if np.isnan(curves.x).any() else usable, 1)
     rows = np.flatnonzero(counts >= (1 if question.extrapolate == "constant" and not recipe.needs_even else 2))
     dtype = float if question.kind in PLACES else curves.y.dtype
     if not len(rows) or (question.kind == "values" and not curves.t.size):
-        return np.full((len(counts), *shape), np.nan, dtype)
+        return np.full((len(counts), *drawn, *shape), np.nan, dtype)
     (y, x, t, weights, level), even = curves.only(rows), _is_one_even_row(curves.x)
     if recipe.needs_even and not (even and (counts[rows] == y.shape[1]).all()):
         cause = "one polynomial" if recipe.method == "polynomial" else f"k = {recipe.k}"
         raise ValueError(f'{cause} needs even x and no gaps: use method="piecewise" without k, or "smooth"')
     is_product = even and recipe.takes_even and question.kind == "values" and (counts == y.shape[1]).all()
-    planner = Planner(block_values(y.size, _BLOCK_VALUES), expects_to_compile(y.size))
+    planner = Planner(block_values(y.size * draws, _BLOCK_VALUES) // draws, expects_to_compile(y.size * draws))
     batch = Batch(y, x, y.dtype, weights, np.full(len(y), even))
     batch = batch._replace(y=above_baseline(batch, recipe, planner))
+    t, level = (each.repeat(draws, 0) if np.ndim(each) == 2 and draws > 1 else each for each in (t, level))
     question = question._replace(points=t if t.size else None, level=0 if level is None else level.ravel())
     found = ask(Engine(recipe, Planner() if is_product else planner).parts(batch), question)
+    found = found.reshape(len(y), *drawn, *found.shape[1:])
     if len(rows) == len(counts):
         return found.astype(dtype, copy=False)
     result = np.full((len(counts), *found.shape[1:]), np.nan, dtype)
@@ -147,7 +153,8 @@ def _asked(
     curves, batch = _as_rows(y, x, points, time_unit, weights, level)
     result = _answers(recipe, curves, question, shape)
     if places := PLACES.get(question.kind):
-        result[places] -= np.fmin.reduce(curves.x, -1, keepdims=True)
+        for each in np.moveaxis(result, 1, 0) if recipe.draws else [result]:
+            each[places] -= np.fmin.reduce(curves.x, -1, keepdims=True)
     return result.reshape(batch + result.shape[1:])
 
 

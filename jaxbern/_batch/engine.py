@@ -30,7 +30,7 @@ from .padding import (
     repeating_last,
     shared_if_alike,
 )
-from .parts import Part, gathered, on_own_ranges
+from .parts import Part, draws_in_rows, gathered, on_own_ranges
 
 _Block = tuple[Curve, Info | None]
 
@@ -72,6 +72,7 @@ class Fits(NamedTuple):
 
 class Engine:
     def __init__(self, recipe: Recipe, planner: Planner | None = None) -> None:
+        """With draws, each is a curve of the result, and those of one curve stand together."""
         self._recipe, self._planner = recipe, planner or Planner()
 
     def run(self, batch: Batch) -> Fits:
@@ -80,7 +81,7 @@ class Engine:
             parts.append(Part(curves, rows))
             infos.append(info)
         info = _gathered_info(parts, infos, batch) if self._recipe.with_info else None
-        return Fits(Collection(parts, batch.widths), info, even_lengths > 0)
+        return Fits(Collection(parts, batch.widths.repeat(self._recipe.draws or 1)), info, even_lengths > 0)
 
     def parts(self, batch: Batch) -> Iterator[Part]:
         """A block at a time, for a caller that holds no fit for long."""
@@ -109,7 +110,9 @@ class Engine:
             yield from self._planner.run("even", rows, even_lengths[rows], work, keep_width=True)
         if len(rows := np.flatnonzero(left)):
             lengths = np.maximum(batch.widths[rows], 2)
-            yield from self._planner.run("any x", rows, lengths, functools.partial(self._at_any_x, batch))
+            blocks = self._planner.run("any x", rows, lengths, functools.partial(self._at_any_x, batch))
+            draws = np.arange(self._recipe.draws or 1)
+            yield from (((own[:, None] * len(draws) + draws).ravel(), block) for own, block in blocks)
 
     def _alike(self, batch: Batch, even_lengths: np.ndarray) -> list[tuple[np.ndarray, np.ndarray | None]]:
         """Groups of even curves with one length, and their domain, or None for polynomials that each have their own.
@@ -155,6 +158,7 @@ class Engine:
             recipe = recipe._replace(cutoff=recipe.cutoff[repeating_last(rows, shape.rows)])
         result = _function(recipe)(y, **arrays, domain=recipe.domain)
         curves, info = result if recipe.with_info else (result, None)
+        curves = draws_in_rows(curves) if recipe.draws else curves
         return curves if getattr(batch.x, "ndim", 2) == 1 else on_own_ranges(curves), info
 
     def _beside(self, source: Rows | None, rows: np.ndarray, shape: Shape, value: float) -> AnyArray | None:

@@ -21,6 +21,7 @@ from .._options.recipe import Recipe
 from .._smooth import smooth as smoothing
 from .collection import each_part, results_in
 from .engine import Batch, Engine
+from .padding import Shape, padded
 from .parts import check_bridges, stretched
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -91,7 +92,8 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
     if as_integer(axis, "axis", -2, 1) % 2 == 0:
         raise ValueError(f"curves that differ in length have their samples on the last axis, not on axis {axis}")
     weights, domain = options.pop("weights", None), options.pop("domain")
-    recipe = Recipe.read(method, **options)._replace(domain=domain, with_info=bool(return_info))
+    draws, seed = options.pop("draws", None), options.pop("seed", 0)
+    recipe = Recipe.read(method, **options).with_draws(draws, seed)._replace(domain=domain, with_info=bool(return_info))
     samples = _rows(y, "y", _samples, lengths)
     if recipe.cutoff is not None and (periods := cutoff_of_each(recipe.cutoff, (len(samples),))).ndim:
         recipe = recipe._replace(cutoff=xp.broadcast_to(periods, (len(samples),)))
@@ -112,6 +114,10 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
         x = [np.linspace(ends[descending], ends[not descending], length) for length in lengths]
         recipe = recipe._replace(domain=None)
     weights = None if weights is None else _rows(weights, "weights", _weights, lengths)
+    if recipe.draws:
+        # A collection has only one batch axis, so these are padded with NaN.
+        block = functools.partial(padded, rows=np.arange(len(samples)), shape=Shape(len(samples), max(lengths)))
+        return smoothing.by_recipe(block(samples), block(x), recipe, weights and block(weights, value=0))
     curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
     curves = curves if spanned is None else each_part(functools.partial(stretched, domain=spanned), curves)
     # On several devices, the engine leaves each part where it was worked out.

@@ -158,6 +158,15 @@ def narrowed(curves: Curve, lengths: np.ndarray | None, rows: np.ndarray) -> Cur
     return curves._holding(rearranged(lambda pieces: pieces.narrowed(size), curves._pieces))
 
 
+def draws_in_rows(curves: Curve) -> Curve:
+    """From the batch axes [draw, curve] to one, in which the draws of a curve stand together."""
+    return curves._rearranged(_in_one_axis)
+
+
+def _in_one_axis(array: Array) -> Array:
+    return xp.moveaxis(array, 0, 1).reshape(-1, *array.shape[2:])
+
+
 def on_own_ranges(curves: Curve) -> Curve:
     """The same curves, of which each alone has its own range as its domain, and not that of all."""
     return curves._reframed(lambda frame: frame._replace(extent=None))

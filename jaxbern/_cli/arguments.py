@@ -9,11 +9,13 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._benchmark import FEWEST_SAMPLES, JOB_NAMES, MOST_SAMPLES
-from .._options.rules import Method
+from .._options.rules import MAX_DRAWS, Method
 from .._tables.options import separator
 
 MAX_POINTS = 10_000_000
 MAX_DERIVATIVE = 64
+# Fewer would have none outside a 95% interval.
+_FEWEST_DRAWS = 40
 _DATE_ORDERS = ("dmy", "mdy", "ymd")
 _WAYS = ("increasing", "decreasing")
 _UNITS = "in days for dates, in seconds for times"
@@ -144,6 +146,9 @@ def _add_smoothing(parser: argparse.ArgumentParser) -> None:
     add("--robust", action="store_true", help="leave out wild samples and pairs of them")
     add("--cutoff", type=_positive, metavar="PERIOD", help=f"halve waves of this period, remove faster ones: {_UNITS}")
     add("--envelope", choices=["lower", "upper"], help="with --cutoff: a baseline under peaks, or a curve over dips")
+    purpose = "add 95%% intervals from N plausible curves to --summary, integrals and peaks; try 200"
+    add("--draws", type=_integer(_FEWEST_DRAWS, MAX_DRAWS), metavar="N", help=purpose)
+    add("--seed", type=_integer(0, 2**32 - 1), metavar="S", help="for --draws (default: 0)")
 
 
 def _add_lengths(parser: argparse.ArgumentParser) -> None:
@@ -177,7 +182,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
-        sub.set_defaults(bins=None)
+        sub.set_defaults(bins=None, draws=None, seed=None)
         sub.add_argument("--dtype", choices=["float32", "float64"], help="default: float64 where the device has it")
         sub.add_argument("--no-cache", action="store_true", help="do not keep compiled programs between runs")
         return sub

@@ -17,6 +17,7 @@ from .._tables.curves import Chunk, Form
 from .._tables.options import InputError, advise, count
 
 MAX_SMOOTH_SAMPLES = 2_000_000
+_MOST_DRAWN = 20_000_000
 
 _MISFIT = "warning: one polynomial cannot follow {share}; the residual of {name!r} is {size:.1%} of its range. Use "
 _NOTES = {
@@ -37,6 +38,8 @@ class Fitted:
     curves: Collection
     # The fields of the method's info, if they were asked for, or those that were saved.
     info: dict[str, np.ndarray]
+    # Those of each curve stand together.
+    draws: Collection | None = None
 
     @functools.cached_property
     def ends(self) -> np.ndarray:
@@ -69,7 +72,11 @@ class Fitter:
     def __init__(self, form: Form, recipe: Recipe, dtype: np.dtype, k_given: bool) -> None:
         if (recipe.method == "smooth" or recipe.baseline) and form.samples > MAX_SMOOTH_SAMPLES:
             raise InputError(f"smoothing takes curves of {MAX_SMOOTH_SAMPLES} samples at most, not {form.samples}")
-        self._form, self._recipe, self._dtype, self._engine = form, recipe, dtype, Engine(recipe)
+        if form.samples * (recipe.draws or 0) > _MOST_DRAWN:
+            cause = f"{recipe.draws} draws of {form.samples} samples are too many: their product may be {_MOST_DRAWN}"
+            raise InputError(cause, advise("for no intervals", draws=None, seed=None))
+        self._form, self._recipe, self._dtype = form, recipe, dtype
+        self._engine, self._drawing = Engine(recipe._replace(draws=None)), Engine(recipe._replace(with_info=False))
         self._monotone = "--monotone, without -k," if k_given or recipe.method != "piecewise" else "--monotone"
         self._tallies: dict[str, _Tally] = collections.defaultdict(_Tally)
 
@@ -84,10 +91,11 @@ class Fitter:
             fits = self._engine.run(batch._replace(y=values))
         except TooManySamples as error:
             raise InputError(str(error), advise("to follow them piecewise", k=None, method=None)) from None
+        draws = self._drawing.run(batch._replace(y=values)).curves if self._recipe.draws else None
         values = values if chunk.weights is None else np.where(chunk.weights > 0, values, np.nan)
         for kind, sizes in findings(values, chunk.x, self._recipe, fits).items():
             self._tallies[kind].add(chunk, sizes)
-        return Fitted(chunk, fits.curves, dict(vars(fits.info)) if fits.info else {})
+        return Fitted(chunk, fits.curves, dict(vars(fits.info)) if fits.info else {}, draws)
 
     def notes(self) -> Iterator[str]:
         """What the user should know, once all chunks are done."""

@@ -69,6 +69,7 @@ def run_job(arguments: argparse.Namespace) -> None:
         raise InputError("--bins gives means of the curves themselves", advise("for those", derivative=None))
     if arguments.command != "eval":
         _check_method(arguments)
+        _check_draws(arguments)
     targets = _targets(arguments)
     # The files are in their places before anything is printed, as its reader may leave early.
     with scratch_file() as printed:
@@ -109,6 +110,21 @@ def _check_method(arguments: argparse.Namespace) -> None:
         require_compatible(method_of(arguments), arguments.k or "auto", chosen)
     except Conflict as conflict:
         raise _in_flags(conflict, arguments.method) from None
+
+
+def _check_draws(arguments: argparse.Namespace) -> None:
+    if not arguments.draws:
+        if arguments.seed is not None:
+            raise InputError("--seed is for --draws", advise("for intervals", draws=200), advise("for none", seed=None))
+        return
+    without = advise("for no intervals", draws=None, seed=None)
+    if method_of(arguments) != "smooth":
+        raise InputError("--draws is for a smoothing, and this is none", advise("to smooth", method="smooth"), without)
+    if gives_totals(arguments) and suffix_of(arguments.output) == ".npy":
+        raise InputError("integrals with intervals go to .csv or .parquet, and not to .npy", without)
+    if not (arguments.summary or gives_totals(arguments) or arguments.command == "peaks"):
+        ways = advise("for a summary", summary="summary.csv"), without
+        raise InputError("--draws adds intervals to --summary, to integrals and to peaks, and there are none", *ways)
 
 
 def _in_flags(conflict: Conflict, method: str | None) -> InputError:

@@ -1,7 +1,7 @@
 """What a job writes. Each output takes the fitted chunks in turn."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Protocol
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._tables.options import InputError, advise, count
 from .._tables.output.csv_and_parquet import Column, open_sink
 from .._tables.output.values import Writer, x_column
 from .._tables.read import parse_points
+from . import intervals
 from .arguments import MAX_POINTS
 from .fitting import Fitted
 
@@ -133,9 +134,13 @@ class Evaluator:
         return (points := self.points(fitted)), self.values(fitted, points)
 
     def integrals(self, fitted: Fitted) -> np.ndarray:
-        totals = ask(fitted.curves, Question("integral", self._limits(fitted), extrapolate=self._has_no_ends(fitted)))
+        """[curve, 1], or with draws [curve, 3], which has the interval too."""
+        question = Question("integral", self._limits(fitted), extrapolate=self._has_no_ends(fitted))
+        totals = ask(fitted.curves, question)
         self._broken += int((np.isnan(totals) & (fitted.ends[:, 0] < fitted.ends[:, 1])).sum())
-        return totals
+        if fitted.draws is None:
+            return totals[:, None]
+        return np.column_stack([totals, intervals.bounds(intervals.of_draws(fitted, question)[..., None])[:, 0]])
 
     def roots(self, fitted: Fitted) -> np.ndarray:
         level, direction = self._arguments.level, self._arguments.direction
@@ -143,10 +148,11 @@ class Evaluator:
         self._rootless += int(np.isnan(roots).all(1).sum())
         return roots
 
-    def peaks(self, fitted: Fitted) -> np.ndarray:
+    def peaks(self, fitted: Fitted) -> tuple[np.ndarray, np.ndarray | None]:
+        """[curve, field, slot], and with draws the intervals of those that exist."""
         peaks = ask(fitted.curves, Question("peaks", level=self._arguments.prominence))
         self._peakless += int(np.isnan(peaks[:, 0]).all(1).sum())
-        return peaks
+        return peaks, None if fitted.draws is None else intervals.of_peaks(fitted, peaks, self._arguments.prominence)
 
     def notes(self) -> Iterator[str]:
         if self._rootless:
@@ -195,7 +201,8 @@ class Integrals:
     def write(self, fitted: Fitted) -> None:
         integrals = self._evaluator.integrals(fitted)
         if self._sink:
-            self._sink.write(["curve", "integral"], [Column(fitted.chunk.names), integrals[:, None]])
+            names = ["curve", "integral", *intervals.names(["integral"])][: 1 + integrals.shape[1]]
+            self._sink.write(names, [Column(fitted.chunk.names), integrals])
             return
         if not self._file.tell():
             write_header(self._file, (self._form.curves,), integrals.dtype)
@@ -209,6 +216,17 @@ class Integrals:
 def _places(x: np.ndarray, form: Form, suffix: str) -> Column | np.ndarray:
     """Numbers with all their digits, or else dates and times as the input has them."""
     return x[:, None] if form.axis.kind == "number" else x_column(x, form.axis, suffix == ".parquet")
+
+
+def _with_intervals(
+    names: Sequence[str], first: int, bounds: np.ndarray | None, form: Form, suffix: str
+) -> tuple[list[str], list[Column | np.ndarray]]:
+    """All the names, and the further columns, if the figures from the `first` on have `bounds`."""
+    if bounds is None:
+        return list(names), []
+    ends = [(name.endswith("x"), bounds[:, i, end]) for i, name in enumerate(names[first:]) for end in (0, 1)]
+    columns = [_places(each, form, suffix) if is_place else each[:, None] for is_place, each in ends]
+    return [*names, *intervals.names(names[first:])], columns
 
 
 class Roots:
@@ -227,10 +245,11 @@ class Roots:
 
 class Peaks(Roots):
     def write(self, fitted: Fitted) -> None:
-        peaks = self._evaluator.peaks(fitted)
+        peaks, bounds = self._evaluator.peaks(fitted)
         curve, slot = np.nonzero(~np.isnan(peaks[:, 0]))
         x, figures = _places(peaks[curve, 0, slot], self._form, self._suffix), peaks[curve, 1:, slot]
-        self._sink.write(_PEAKS, [Column(fitted.chunk.names.gather(curve)), x, figures])
+        names, columns = _with_intervals(_PEAKS, 1, bounds, self._form, self._suffix)
+        self._sink.write(names, [Column(fitted.chunk.names.gather(curve)), x, figures, *columns])
 
 
 class Summary:
@@ -245,9 +264,12 @@ class Summary:
             [fitted.figure("residual"), fitted.figure("error"), ask(fitted.curves, Question("integral"))], 1
         )
         columns = [Column(fitted.chunk.names), Column(methods), Column(spelled, numeric=True)]
-        lowest, where_low, highest, where_high = ask(fitted.curves, Question("extremes")).T
+        extremes = ask(fitted.curves, Question("extremes"))
+        lowest, where_low, highest, where_high = extremes.T
         where = [_places(x, self._form, self._suffix) for x in (where_low, where_high)]
-        self._sink.write(_SUMMARY, [*columns, figures, lowest[:, None], where[0], highest[:, None], where[1]])
+        bounds = None if fitted.draws is None else intervals.of_summary(fitted, extremes)
+        names, more = _with_intervals(_SUMMARY, _SUMMARY.index("integral"), bounds, self._form, self._suffix)
+        self._sink.write(names, [*columns, figures, lowest[:, None], where[0], highest[:, None], where[1], *more])
 
     def finish(self) -> None:
         self._sink.finish()

@@ -76,7 +76,7 @@ def compute(
             recipe = _recipe(arguments)
             with_info = bool(targets.keys() - {"output"}) or recipe.robust
             fitter = Fitter(form, recipe._replace(with_info=with_info), dtype, bool(arguments.k))
-            most = block_values(values, CHUNK_VALUES)
+            most = block_values(values, CHUNK_VALUES) // (recipe.draws or 1)
             read = curves.chunks(lambda samples: rows_within(most // max(samples, points)))
             chunks = overlapped(map(fitter, read), values)
 
@@ -90,6 +90,7 @@ def compute(
 def _recipe(arguments: argparse.Namespace) -> Recipe:
     # Curves with a wide gap are followed piecewise whatever -k says, so here `max_gap` goes with everything.
     recipe = Recipe.of(method_of(arguments), arguments, k=arguments.k or "auto", max_gap=None)
+    recipe = recipe.with_draws(arguments.draws, arguments.seed or 0)
     return recipe._replace(max_gap=arguments.max_gap, baseline=arguments.baseline)
 
 

@@ -13,6 +13,7 @@ from .._zones import name_of
 
 # The attribute of times that are in UTC though their axis has a zone, and so must not be taken for local ones.
 ZONE = "time_zone"
+DRAW = "draw"
 
 
 class Along(NamedTuple):
@@ -24,6 +25,18 @@ class Along(NamedTuple):
     # That of the x as it was given. Here x is in UTC.
     zone: datetime.tzinfo | None
     weights: xr.DataArray | None = None
+    draws: Any = None
+    seed: Any = 0
+
+    @property
+    def plain(self) -> "Along":
+        """Without what is only for smoothing."""
+        return Along(self.dim, self.x, self.name, self.zone)
+
+    @property
+    def drawn(self) -> dict[Hashable, int]:
+        """The dimension that a result gains."""
+        return {DRAW: self.draws} if self.draws else {}
 
 
 def kind_of(array: xr.DataArray) -> str:
@@ -44,7 +57,11 @@ def in_utc(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(array.variable.to_index().tz_convert(None), dims=array.dims)
 
 
-def read_along(data: Any, name: Hashable, x: Any, weights: Any = None) -> Along:
+def read_along(data: Any, name: Hashable, x: Any, options: dict[str, Any]) -> Along:
+    """The weights, the draws and their seed are taken out of the `options`."""
+    weights, draws, seed = options.pop("weights", None), options.pop("draws", None), options.pop("seed", 0)
+    if draws is not None and DRAW in (*data.dims, *data.coords):
+        raise ValueError(f"draws adds the dimension {DRAW!r}, and the data have that name already: rename it")
     if name not in data.dims:
         if name not in data.coords or not data[name].ndim or x is not None:
             raise ValueError(f"{name!r} is not among the dimensions {tuple(data.dims)}")
@@ -60,7 +77,7 @@ def read_along(data: Any, name: Hashable, x: Any, weights: Any = None) -> Along:
     if kind_of(x).split()[0] not in ("numbers", "dates", "durations"):
         raise TypeError(f"{x.name!r} must hold numbers, dates or durations to serve as x, not {x.dtype}")
     weights = None if weights is None else _read_weights(data, name, weights)
-    return Along(name, in_utc(x), x.name if x.name in variables else name, _zone_of(x), weights)
+    return Along(name, in_utc(x), x.name if x.name in variables else name, _zone_of(x), weights, draws, seed)
 
 
 def _read_weights(data: Any, dim: Hashable, weights: Any) -> xr.DataArray:

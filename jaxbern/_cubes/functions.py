@@ -28,7 +28,8 @@ def settings_for(
     timed = kind_of(along.x) != "numbers"
     if datetime_unit is not None and (not timed or datetime_unit not in tuple(_TIME_UNITS)):
         raise ValueError(f"datetime_unit is for dates and durations, and is one of {', '.join(_TIME_UNITS)}")
-    recipe, unit = Recipe.read(method, **options)._replace(baseline=baseline), datetime_unit or "s"
+    recipe = Recipe.read(method, **options).with_draws(along.draws, along.seed)._replace(baseline=baseline)
+    unit = datetime_unit or "s"
     texts = {name: text for name in LENGTHS if timed and isinstance(text := getattr(recipe, name), str)}
     durations: dict[str, Any] = {name: pd.Timedelta(text).to_timedelta64() for name, text in texts.items()}
     recipe = recipe._replace(**durations).in_numbers(unit if timed else None)
@@ -54,8 +55,9 @@ def for_bins(
     period: Any = None,
     datetime_unit: Any = None,
 ) -> Callable[..., np.ndarray]:
-    if along.weights is not None:
-        raise ValueError("weights does not apply to means over bins, which are kept exactly")
+    for name in "weights", "draws":
+        if getattr(along, name) is not None:
+            raise ValueError(f"{name} does not apply to means over bins, which are kept exactly")
     settings = settings_for(along, period=period, datetime_unit=datetime_unit)
     options = {
         "positive": as_flag(positive, "positive"),

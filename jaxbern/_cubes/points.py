@@ -19,7 +19,19 @@ from .variables import applied, each_variable, new_x
 # Gives the function for `applied`, from the dimensions that a variable has and the number of axes of their points.
 OfDimensions = Callable[[Sequence[Along], int], Callable[..., np.ndarray]]
 
-_OPTIONS = {"x", "method", "nu", "extrapolate", "datetime_unit", "bounds", "positive", "weights", *OPTIONS}
+_OPTIONS = {
+    "x",
+    "method",
+    "nu",
+    "extrapolate",
+    "datetime_unit",
+    "bounds",
+    "positive",
+    "weights",
+    "draws",
+    "seed",
+    *OPTIONS,
+}
 
 
 def _is_option(data: Any, name: str, value: Any, others: list[str]) -> bool:
@@ -47,7 +59,7 @@ def along_one(data: Any, along: Along, given: Any, values: Callable[..., np.ndar
     def with_axes(function: Callable[..., np.ndarray]) -> OfDimensions:
         return lambda _, rank: functools.partial(at_own_axes, function, rank)
 
-    straight = with_axes(for_values(along._replace(weights=None), degree=1))
+    straight = with_axes(for_values(along.plain, degree=1))
     return at_points(data, [along], [given], with_axes(values), straight, quantity)
 
 
@@ -72,7 +84,7 @@ def at_points(
         }
         return applied(function(own, len(sizes)), y, own, sizes, *places)
 
-    new, on_lines = {}, functools.partial(changed, straight, [along._replace(weights=None) for along in alongs])
+    new, on_lines = {}, functools.partial(changed, straight, [along.plain for along in alongs])
     for key, coordinate in data.coords.items():
         old = coordinate.variable
         beside_x = set(dims) & set(old.dims) and all(key not in (along.dim, along.name) for along in alongs)

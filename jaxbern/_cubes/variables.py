@@ -39,8 +39,10 @@ def applied(
     """`function(y, *x, *points)`, whose last axes have `sizes`. They take the place of the dimensions.
 
     The `points`, if there are any, are those of each dimension. They get an axis for each of the `sizes`. A
-    dimension's weights are passed by that keyword, and so is a `level` for each curve.
+    dimension's weights are passed by that keyword, and so is a `level` for each curve. Its draws have an axis before
+    the `sizes`, and become the first dimension.
     """
+    drawn = alongs[0].drawn
     dims, names = [along.dim for along in alongs], {dim: f"{POINT}{i}" for i, dim in enumerate(sizes)}
     inputs = [y, *(along.x.variable.to_base_variable() for along in alongs)]
     inputs += [xr.Variable([names.get(dim, dim) for dim in each.dims], each.data) for each in points]
@@ -52,20 +54,20 @@ def applied(
     lacking = [tuple(axis for axis, dim in enumerate(sizes, -len(sizes)) if dim not in each) for each in own]
     core: list[Any] = [dims, *([dim] for dim in dims), *([names[dim] for dim in each] for each in own)]
     dtype = np.dtype(dtype or arrays.result_dtype(y.dtype))
-    curve_bytes = dtype.itemsize * max(math.prod(y.sizes[dim] for dim in dims), math.prod(sizes.values()))
+    curve_bytes = dtype.itemsize * max(math.prod(y.sizes[dim] for dim in dims), math.prod((drawn | sizes).values()))
     result = xr.apply_ufunc(
         functools.partial(_with_axes, function, [()] * (1 + len(dims)) + lacking, tuple(keywords)),
         *whole_curves(inputs, {*dims, *names.values()}, curve_bytes),
         input_core_dims=[*core, *(along for _, along in keywords.values())],
-        output_core_dims=[list(names.values())],
+        output_core_dims=[[*drawn, *names.values()]],
         dask="parallelized",
         output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": {names[dim]: sizes[dim] for dim in sizes}, "allow_rechunk": True},
+        dask_gufunc_kwargs={"output_sizes": drawn | {names[dim]: sizes[dim] for dim in sizes}, "allow_rechunk": True},
         keep_attrs=False,
     )
     result = xr.Variable((*result.dims[: result.ndim - len(names)], *sizes), result.data)
     in_place = dict(zip(dims, own or [list(sizes)], strict=True))
-    return result.transpose(*dict.fromkeys(new for dim in y.dims for new in in_place.get(dim, [dim])), ...)
+    return result.transpose(*drawn, *dict.fromkeys(new for dim in y.dims for new in in_place.get(dim, [dim])), ...)
 
 
 def _with_axes(

@@ -2,12 +2,14 @@
 
 from typing import Any, NamedTuple, Self, cast
 
+import jax.numpy as jnp
 import numpy as np
 
 from .._axes.arguments import MAX_WINDOW_DEGREE, as_flag, as_integer, as_positive
 from .._axes.scale import in_units
+from .._backend.arrays import is_traced
 from .order import is_auto, static_order
-from .rules import OPTIONS, Envelope, Method, Monotone, needs_even, require_compatible
+from .rules import MAX_DRAWS, OPTIONS, Envelope, Method, Monotone, needs_even, require_compatible
 
 MAX_SMOOTH_DEGREE = 64
 # The options that are distances along x.
@@ -32,6 +34,8 @@ class Recipe(NamedTuple):
     baseline: Any = None
     domain: Any = None
     with_info: bool = False
+    draws: int | None = None
+    seed: Any = 0
 
     @classmethod
     def read(cls, method: Any, **options: Any) -> Self:
@@ -66,6 +70,22 @@ class Recipe(NamedTuple):
         """`read`, for the options that are attributes of `source`, such as parsed flags."""
         return cls.read(method, **{name: getattr(source, name) for name in OPTIONS if hasattr(source, name)} | instead)
 
+    def with_draws(self, draws: Any, seed: Any) -> Self:
+        """Checks those too. Not every front end takes them."""
+        if not is_traced(seed):
+            seed = as_integer(seed, "seed", 0, 2**32 - 1)
+        elif seed.shape or not jnp.issubdtype(seed.dtype, jnp.integer):
+            raise TypeError(f"seed must be one integer, not an array of {seed.dtype} with shape {seed.shape}")
+        if draws is None:
+            if is_traced(seed) or seed:
+                raise ValueError("seed is for draws: say how many with draws, or leave seed out")
+            return self
+        if self.method != "smooth":
+            raise ValueError(f"draws does not apply to method={self.method!r}, only to smooth")
+        if self.degree != "auto":
+            raise ValueError("draws cannot go with degree, which fits one polynomial: leave degree out")
+        return self._replace(draws=as_integer(draws, "draws", 1, MAX_DRAWS), seed=seed)
+
     @property
     def needs_even(self) -> bool:
         return needs_even(self.method, self.k)
@@ -78,7 +98,8 @@ class Recipe(NamedTuple):
     @property
     def keywords(self) -> dict[str, Any]:
         """The options, for the method's function."""
-        return {name: getattr(self, name) for name, methods in OPTIONS.items() if self.method in methods}
+        own = {name: getattr(self, name) for name, methods in OPTIONS.items() if self.method in methods}
+        return own | ({"draws": self.draws, "seed": self.seed} if self.draws else {})
 
     def at_any_x(self) -> Self:
         """What takes its place for curves that are not even."""

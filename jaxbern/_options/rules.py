@@ -8,6 +8,7 @@ Method = Literal["polynomial", "piecewise", "smooth"]
 Monotone = bool | Literal["increasing", "decreasing"]
 Envelope = Literal["lower", "upper"] | None
 
+MAX_DRAWS = 100_000
 # What a user can choose, under this name in every front end, and the methods that take it.
 OPTIONS: dict[str, tuple[Method, ...]] = {
     "k": ("polynomial", "piecewise", "smooth"),

@@ -12,11 +12,11 @@ from jax import Array
 
 from .._backend import xp
 from .._backend.arrays import epsilon, fill, padded_rows, rows_from
-from .._backend.fusion import clamped, larger, quotient, ratio
+from .._backend.fusion import clamped, larger, quotient, ratio, smaller
 from .._backend.loops import scan
 from .._backend.shapes import Float, Int
 
-_HIGHEST_ORDER = 9
+_HIGH_ORDER = 9
 
 
 def bin_widths(size: int) -> Int[np.ndarray, "scale"]:
@@ -25,7 +25,7 @@ def bin_widths(size: int) -> Int[np.ndarray, "scale"]:
 
 
 class Scales(NamedTuple):
-    """The variance that noise gives a contrast, and the contrast's square over that."""
+    """The variance that noise gives a contrast, and the contrast's square over that, with the contrast's sign."""
 
     squares: Float[Array, "scale cell curve"]
     variance: Float[Array, "scale cell #curve"]
@@ -89,15 +89,16 @@ def at_every_scale(
         merged = jax.tree.map(lambda array: padded_rows(array, 0, margin), _merged(left, right))
         inverse = quotient(1, variance)
         roots = fill(variance > 0, xp.sqrt(xp.sqrt(fill(variance > 0, inverse, 1))), 0).sum(0)
-        return merged, Scales(change * change * inverse, variance, roots)
+        return merged, Scales(change * xp.abs(change) * inverse, variance, roots)
 
     single = _Bins(weights, samples, padded_rows(steps, 1, -1), *(xp.zeros_like(steps),) * 2)
     scales = widths, [2 * margin + 1 + run * widths for run in (-2, -1, 0, 1)]
     return scan(compare, jax.tree.map(lambda array: padded_rows(array, 2 * margin, 2 * margin), single), scales)[1]
 
 
-def high_order(count: Float[Array, "#curve"]) -> Float[Array, "#curve"]:
-    return clamped(count - 2, 2, _HIGHEST_ORDER)
+def high_order(count: Float[Array, "#curve"], highest: int = _HIGH_ORDER) -> Float[Array, "#curve"]:
+    """Beyond the usual order, half of the knots are left for contrasts."""
+    return clamped(smaller(count - 2, larger(xp.floor(count / 2), _HIGH_ORDER)), 2, highest)
 
 
 def of_high_order(
@@ -105,12 +106,15 @@ def of_high_order(
     weights: Float[Array, "knot #curve"],
     samples: Float[Array, "knot curve"],
     count: Float[Array, "#curve"],
+    highest: int = _HIGH_ORDER,
 ) -> Float[Array, "knot curve"]:
     """Squared divided differences of `high_order` from each knot on, scaled to the noise, or zero past the last.
 
     Each is held as a share of the sum of its terms' standard deviations, which cannot overflow, beside the growth of
     that sum from one knot to the next. On uneven x that makes the noise seem up to twice as large.
     """
+
+    own = high_order(count, highest)
 
     def following(array: Array) -> Array:
         return padded_rows(array, -1, 1)
@@ -120,10 +124,10 @@ def of_high_order(
         differences = ratio(growth * following(values) - values, 1 + growth)
         span = span + rows_from(all_steps, order, len(steps))
         growth = growth * ratio((1 + following(growth)) * span, (1 + growth) * larger(following(span), 1e-30))
-        return (xp.where(order < high_order(count), differences, values), clamped(growth, 1e-14, 1e14), span), None
+        return (xp.where(order < own, differences, values), clamped(growth, 1e-14, 1e14), span), None
 
-    all_steps, roots = padded_rows(steps, 0, _HIGHEST_ORDER), xp.sqrt(fill(weights > 0, weights, 1))
+    all_steps, roots = padded_rows(steps, 0, highest), xp.sqrt(fill(weights > 0, weights, 1))
     start = samples * roots, quotient(roots, following(roots)), xp.zeros_like(steps)
-    values = scan(difference, start, xp.arange(_HIGHEST_ORDER, dtype=np.int32))[0][0]
-    exists = xp.iota(np.int32, (len(steps), 1), 0) + high_order(count) < count
-    return fill(exists, values * values * xp.sqrt(math.pi * (high_order(count) + 0.27)), 0)
+    values = scan(difference, start, xp.arange(highest, dtype=np.int32))[0][0]
+    exists = xp.iota(np.int32, (len(steps), 1), 0) + own < count
+    return fill(exists, values * values * xp.sqrt(math.pi * (own + 0.27)), 0)

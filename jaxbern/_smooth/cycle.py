@@ -128,7 +128,10 @@ def _tiled(arrays: Any, times: int) -> Any:
 def _closed(table: Table, samples: Array, x: Position, weights: Array | None, start: Position | None) -> Table:
     """From the `start` on, a cubic step moves from the curve there to the curve a turn before, which is nearly it."""
     measures, period = table.axis.measures, table.axis.measures.period
-    axis = Uneven(knots=periodic.closed(line_up(_usable(samples, x, weights), x, ())[-1], period), measures=measures)
+    own_knots = periodic.closed(line_up(_usable(samples, x, weights), x, ())[-1], period)
+    # Draws have one more axis.
+    draw = range(len(table.batch_shape) + 1 - samples.ndim)
+    axis = Uneven(knots=jax.tree.map(lambda array: xp.expand_dims(array, draw), own_knots), measures=measures)
     cell, start, plain = (
         table_cells(axis),
         start or axis.ends[0],

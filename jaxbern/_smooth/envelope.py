@@ -12,7 +12,8 @@ from .._backend.fusion import clamped, larger, quotient
 from .._backend.loops import scan
 from .._backend.shapes import Float
 from .._backend.tracing import recomputed
-from . import spline
+from . import discrete, spline
+from .samples import Arranged
 
 # A fixed number of rounds keeps the result continuous in the samples, and lets a gradient through.
 _ROUNDS = 10
@@ -20,12 +21,17 @@ _ROUNDS = 10
 # falls by this much for each further one. For normal noise these are the figures of arPLS.
 _BAR, _STEEPNESS = 2.0, 3.3
 _LEAST_SHARE = 1e-9
+# For discrete samples, the bar is one of their jumps higher, and the noise is at least this share of one.
+_LEAST_NOISE = 0.5
 
 
-def shares(problem: spline.Problem, samples: Float[Array, "knot curve"]) -> Float[Array, "knot curve"]:
+def shares(problem: spline.Problem, arranged: Arranged, side: str) -> Float[Array, "knot curve"]:
     """The share of its weight that each sample keeps."""
-    used = problem.weights > 0
-    roots = fill(used, xp.sqrt(fill(used, problem.weights, 1)), 0)
+    samples, used = arranged.samples if side == "lower" else -arranged.samples, arranged.weights > 0
+    roots = fill(used, xp.sqrt(fill(used, arranged.weights, 1)), 0)
+    # Counts and rounded readings have a floor, onto which the fit would sink until no sample lay below it.
+    jump = discrete.measure(samples, arranged.distinct).jump * roots
+    least = larger((_LEAST_NOISE * jump) ** 2, epsilon(samples.dtype) ** 2)
 
     @recomputed
     def reweigh(kept: Array, _: None) -> tuple[Array, None]:
@@ -33,7 +39,7 @@ def shares(problem: spline.Problem, samples: Float[Array, "knot curve"]) -> Floa
         heights = (samples - fitted) * roots
         below = heights < 0
         variance = quotient(fill(below, heights**2, 0).sum(0), below.sum(0, dtype=samples.dtype))
-        excess = heights * xp.rsqrt(larger(variance, epsilon(samples.dtype) ** 2)) - _BAR
+        excess = (heights - jump) * xp.rsqrt(larger(variance, least)) - _BAR
         return _LEAST_SHARE + 1 / (1 + xp.exp(clamped(_STEEPNESS * excess, -40, 40))), None
 
     return scan(reweigh, xp.ones_like(samples), length=_ROUNDS)[0]

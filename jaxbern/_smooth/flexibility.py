@@ -63,7 +63,8 @@ def _features(
 
     def judge(state: Any, scale: Any) -> tuple[Any, Array]:
         (flexibility, coarser, coarsest, nearby), (width, bar, gain, further, squares, variance) = state, scale
-        energy, inner = smaller(quotient(squares, noise + further), 1e12), smaller(cell, count - 2 - cell) >= 3 * width
+        energy = smaller(quotient(xp.abs(squares), noise + further), 1e12)
+        inner = smaller(cell, count - 2 - cell) >= 3 * width
         backing = coarser * smaller(quotient(_COMPARABLE * nearby, variance), 1) ** 2
         asked = _asked((energy, coarser, coarsest), backing, bar, gain * variance, inner, constants)
         flexibility = flexibility + with_neighbours(asked, width)

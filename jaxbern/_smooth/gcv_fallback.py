@@ -24,6 +24,7 @@ from .._backend.shapes import Bool, Float
 from .._backend.tracing import recomputed
 from .constants import Constants
 from .filtering import filtered, predict
+from .local_noise import UNEVEN, between, unevenness
 from .samples import Arranged
 
 # A level's width is one over the frequency that it halves, in samples. These are the least, the most as a share of the
@@ -116,13 +117,18 @@ def _score(arranged: Arranged, local: Array, unit: Array, widths: np.ndarray) ->
 
 
 def _shares(
-    levels: _Scores, allowed: Bool[Array, "level #curve"], count: Array, stair_cost: Array, constants: Constants
+    levels: _Scores,
+    allowed: Bool[Array, "level #curve"],
+    count: Array,
+    stair_cost: Array,
+    luck: Array,
+    constants: Constants,
 ) -> Float[Array, "level curve"]:
     """The best level takes nearly all. Blending those that are close keeps the result continuous in the samples."""
     squares, dof = levels
     spare = larger(1 - dof / count, 0.01)
     # Plain cross-validation now and then chases noise. The last term goes with the size of such luck.
-    scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * xp.sqrt(dof / spare)
+    scores = count * xp.log(squares / spare**2 + stair_cost * dof) + constants.caution * luck * xp.sqrt(dof / spare)
     behind = fill(allowed, scores - least(fill(allowed, scores, np.inf), 0), 1e6)
     return xp.softmax(-(behind / (constants.blend * xp.sqrt(dof))).T).T
 
@@ -130,7 +136,7 @@ def _shares(
 def secured(
     local: Float[Array, "knot curve"],
     arranged: Arranged,
-    noise: Float[Array, "curve"],
+    nearby: Float[Array, "knot curve"],
     rounding_of_stair: Float[Array, "curve"],
     constants: Constants,
 ) -> tuple[Float[Array, "knot curve"], Float[Array, "curve"]]:
@@ -141,15 +147,23 @@ def secured(
     levels = _Scores(larger(levels.squares, count * eps**2), larger(levels.dof, 3))
     # The error of rounding is alike all along a stair, so a fit gains more by following it than by following noise.
     stair_cost = constants.stair_cost * rounding_of_stair * arranged.weights.sum(0) / count
-    shares = _shares(levels, widths <= larger(_WIDEST * arranged.distinct, _FINEST), count, stair_cost, constants)
+    # Where the noise is uneven, its loudest stretch decides the scores, and luck plays a larger part.
+    exists = (arranged.weights > 0).astype(local.dtype)
+    noise, luck = quotient((exists * nearby).sum(0), arranged.distinct), unevenness(nearby, exists)
+    allowed = widths <= larger(_WIDEST * arranged.distinct, _FINEST)
+    shares = _shares(levels, allowed, count, stair_cost, luck, constants)
     squares, dof, log_width = ((shares * each).sum(0) for each in (*levels, np.log(widths)))
     level = clamped(constants.level_gain * unit * xp.exp(-6 * log_width), 1e-30, 1e30)
     left = squares / (count * larger(1 - dof / count, 0.01) ** 1.5)
+
+    # The scores hardly hear a quiet stretch, which can afford as much more flexibility as it has less noise.
+    quieter = smaller(quotient(noise, nearby), 1e4)
+    local = larger(local, smaller(level, 1e25) * quieter * (clamped(quieter - 1) * between(luck, UNEVEN)))
 
     # Mallows' rule compares the two. No level can follow a clean step, and what it misses there is not noise.
     noise = larger(smaller(left, constants.most_noise * noise), eps**2)
     lead = ratio(own.squares - squares + (2 * noise + stair_cost) * (own.dof - dof), noise)
     # A lead can come from luck, and in a long curve from the rounding of the sums.
     lead = lead / (xp.sqrt(dof) + eps * count**1.5)
-    share = clamped(0.5 + (lead - constants.even_lead) / _HANDOVER)
+    share = clamped(0.5 + (lead / luck - constants.even_lead * luck**2) / _HANDOVER)
     return xp.where(share > 0, xp.exp((1 - share) * xp.log(local) + share * xp.log(level)), local), left

@@ -4,6 +4,8 @@ Its values at the knots are the nearest monotone ones, by weighted least squares
 truth that is monotone. Its slopes are the spline's, held within what keeps each cubic monotone: three times its secant.
 """
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
@@ -72,18 +74,26 @@ def _rising(values: _Knots, weights: Float[Array, "knot #curve"]) -> _Knots:
     return xp.cummax(fixed, 0) + (means - fixed)
 
 
-def nearest(taylor: Float[Array, "knot 4 curve"], arranged: Arranged, way: bool | str) -> Float[Array, "knot 4 curve"]:
-    """Both are as `spline.iterate` gives them. With `way` True, each curve rises or falls, whichever is nearer."""
-    steps, weights, free = arranged.steps, arranged.weights, taylor[:, 0]
-    if way is True:
-        signs = xp.asarray([1, -1], free.dtype)
-        up, down = mapped(lambda sign: _rising(sign * free, weights), signs)
-        falls = (weights * (down + free) ** 2).sum(0) < (weights * (up - free) ** 2).sum(0)
-        sign, values = xp.where(falls, signs[1], signs[0]), xp.where(falls, down, up)
-    else:
-        sign = free.dtype.type(1 if way == "increasing" else -1)
-        values = _rising(sign * free, weights)
+def _nearest_values(free: _Knots, weights: Float[Array, "knot #curve"], way: Any) -> tuple[Any, _Knots]:
+    """The sign that makes each curve rise, and its values with that sign."""
+    if way is not True:
+        sign = free.dtype.type(1 if way == "increasing" else -1) if isinstance(way, str) else way
+        return sign, _rising(sign * free, weights)
+    signs = xp.asarray([1, -1], free.dtype)
+    up, down = mapped(lambda sign: _rising(sign * free, weights), signs)
+    falls = (weights * (down + free) ** 2).sum(0) < (weights * (up - free) ** 2).sum(0)
+    return xp.where(falls, signs[1], signs[0]), xp.where(falls, down, up)
 
+
+def nearest(
+    taylor: Float[Array, "knot 4 curve"], arranged: Arranged, way: Any
+) -> tuple[Float[Array, "knot 4 curve"], Any]:
+    """Both are as `spline.iterate` gives them. The second result is the sign of each curve, which can serve as `way`.
+
+    With `way` True, each curve rises or falls, whichever is nearer.
+    """
+    steps, free = arranged.steps, taylor[:, 0]
+    sign, values = _nearest_values(free, arranged.weights, way)
     secants = quotient(padded_rows(values, -1, 1) - values, steps)
     after, before = (fill(padded_rows(steps, i, -i) > 0, 3 * padded_rows(secants, i, -i), np.inf) for i in (0, 1))
     slopes = clamped(sign * taylor[:, 1], 0, smaller(before, after))
@@ -91,4 +101,4 @@ def nearest(taylor: Float[Array, "knot 4 curve"], arranged: Arranged, way: bool 
     hermite = xp.stack([values, slopes, quotient(4 * early - 2 * late, steps), quotient(6 * (late - early), steps)], 1)
     # A cell that needs no change keeps its curvature, of which differences would lose the digits.
     same = (values == sign * free) & (slopes == sign * taylor[:, 1])
-    return xp.where((same & padded_rows(same, -1, 1))[:, None], taylor, sign * hermite)
+    return xp.where((same & padded_rows(same, -1, 1))[:, None], taylor, sign * hermite), sign

@@ -1,29 +1,25 @@
 """How noisy a curve is, from its contrasts. Variances are those of a sample of weight one."""
 
-import math
-
-import numpy as np
 from jax import Array
 
 from .._backend import xp
-from .._backend.arrays import epsilon, fill
+from .._backend.arrays import epsilon
 from .._backend.fusion import clamped, larger, ratio, smaller
 from .._backend.loops import scan
 from .._backend.shapes import Float
 from .._backend.tracing import recomputed
+from . import local_noise
 from .contrasts import high_order
 from .discrete import Discreteness
 from .samples import Arranged
 
 # A square counts half at this multiple of the variance, which leaves this share of the variance of normal noise.
 _CUTOFF, _LEFT = 6.0, 0.8388
-# For standard normal z: one over the geometric mean of z^2, and the mean of z^2 / (1 + z^2).
-_GEOMETRIC, BOUNDED = 2 * math.exp(np.euler_gamma), 0.3443
+# For standard normal z, the mean of z^2 / (1 + z^2).
+BOUNDED = 0.3443
 # Contrasts of low order give the steadier estimate. Those of high order see faint noise beneath a strong signal,
 # and take over if they are lower by this factor, or by more where there are few.
 _MARGIN = 1.7
-# A stretch may be this much noisier than its curve. Without a bound, a run of sharp, clean peaks would pass for noise.
-NOISIEST = 50.0
 # Of discrete samples, a contrast counts as noise up to this many of their usual jumps.
 _MOST_JUMPS = 3.0
 _TINY = 1e-30
@@ -43,7 +39,7 @@ def _typical(
     """The variance behind the squares, of which a third may be outliers, or zero as in rounded data."""
     counted = ratio(squares, squares + 100 * rounding)
     count = larger(counted.sum(1, keepdims=True), _TINY)
-    start = _GEOMETRIC * xp.exp(ratio((counted * xp.log(squares + rounding)).sum(1, keepdims=True), count))
+    start = local_noise.GEOMETRIC * xp.exp(ratio((counted * xp.log(squares + rounding)).sum(1, keepdims=True), count))
 
     def refine(variance: Array, _: None) -> tuple[Array, None]:
         share = ratio(exists, 1 + smaller(ratio(squares, _CUTOFF * variance), 1e9) ** 2)
@@ -56,17 +52,17 @@ def _typical(
 
 
 def estimate(
-    arranged: Arranged, low: Float[Array, "knot curve"], high: Float[Array, "knot curve"], discrete: Discreteness
+    arranged: Arranged, signed: Float[Array, "knot curve"], high: Float[Array, "knot curve"], discrete: Discreteness
 ) -> tuple[Float[Array, "curve"], Float[Array, "knot curve"]]:
     """The variance of each curve, and that around each knot, from the finest contrasts and those of high order."""
-    count, order = arranged.distinct, high_order(arranged.distinct)
+    count, order, low = arranged.distinct, high_order(arranged.distinct), xp.abs(signed)
     kind, knot = (xp.iota(low.dtype, (2, len(low), 1), axis) for axis in (0, 1))
     exists = xp.where(kind == 0, (knot >= 1) & (knot + 2 < count), knot + order < count).astype(low.dtype)
     rounding = epsilon(low.dtype) ** 2 * (arranged.weights * arranged.samples**2 + 1e-8)
     squares = xp.where(kind == 0, low, high)
     # Where most neighbours are equal, the noise is in the few that are not, which a typical square ignores.
     flicker = smaller(low, arranged.weights * (_MOST_JUMPS * discrete.jump) ** 2)
-    steady, keen = both = larger(_typical(squares, exists, rounding), ratio(flicker.sum(0), larger(count - 3, 1)))
+    steady, keen = larger(_typical(squares, exists, rounding), ratio(flicker.sum(0), larger(count - 3, 1)))
     margin = _MARGIN + ratio(200, larger(count - order, 1) ** 2)
     variance = xp.where(count > 3, smaller(steady, margin * keen), keen)
     # Samples at one x show the noise whatever the signal does. A few may agree by chance, and must not outvote many.
@@ -77,17 +73,9 @@ def estimate(
         arranged.repeats > 0, xp.where(count < 3, repeated, smaller(variance, outvoted * repeated)), variance
     )
 
-    # The contrasts of 29 knots show whether a stretch is noisier than the rest. Those of high order begin further back.
-    excess = fill(exists > 0, ratio(squares, squares + both[:, None] + rounding) - BOUNDED, 0)
-    sums = xp.moving_sum(excess, 29, (18, 14))
-    by_low, by_high = (
-        inflation(
-            BOUNDED
-            + ratio(part, larger(smaller(knot[0] - lost, 15) + smaller(count - 2 - lost - knot[0], 15), 18 - lost))
-        )
-        for part, lost in ((sums[0, 4:], 0), (sums[1, :-4], 3))
-    )
-    # A fast oscillation raises those of low order more than the others, and noise raises both alike.
-    raised = by_low * smaller(ratio(1.8 * by_high, by_low), 1) ** 2
-    nearby = xp.moving_sum(flicker[None], 29, (14, 14))[0] / 29
-    return variance, larger(variance * clamped(raised / 1.45, 1, NOISIEST), nearby / 1.45) + rounding
+    unit = variance + rounding
+    factors = local_noise.factors(clamped(ratio(signed, unit), -1e8, 1e8), smaller(ratio(high, unit), 1e8), count)
+    # Between flickers, discrete samples only seem quiet.
+    factors = larger(factors, smaller(ratio(arranged.weights * discrete.jump**2, unit), 1))
+    nearby = local_noise.around(flicker, local_noise.WIDE) / local_noise.WIDE
+    return variance, larger(variance * factors, nearby / 1.45) + rounding

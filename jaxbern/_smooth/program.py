@@ -31,17 +31,18 @@ from .samples import Arranged, Given, arrange_samples, close_gaps
 
 # The bytes of cache that a sample is taken to need, and the fewest curves that make a step of a sweep worth its cost.
 _SAMPLE_BYTES, _FEWEST_CURVES, _MOST_SAMPLES = 64, 64, 2**19
-# With a cutoff, nearly all the work is such steps.
+# With a cutoff or draws, nearly all the work is such steps.
 _FEWEST_FILTERED = 512
 
 
-def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any, plan: Plan) -> Effort:
-    extras = 1 + 0.3 * plan.with_info
+def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any, _seed: Any, plan: Plan) -> Effort:
+    extras = 1 + 0.3 * (plan.with_info or plan.draws > 0)
     if plan.degree is None:
         # The steps of the sweeps take their time however few curves a block has. Those of a long one are its root.
         curves = min(math.prod(samples.shape[:-1]), _MOST_SAMPLES // (size := samples.shape[-1]))
         fits, step = (2.5 if period is None else 0.7) + 4 * bool(plan.envelope), min(1e-4, 1.5e-3 / math.sqrt(size))
-        seconds = fits * (8e-7 + min(5e-5, step / max(curves, 1))) + bool(plan.monotone) * 1e-4 / max(curves, 1)
+        seconds = fits * (8e-7 + min(5e-5, step / max(curves, 1)))
+        seconds += (1 + plan.draws) * 4e-7 * bool(plan.monotone) + plan.draws * 6e-8
         compiling = 6 if period is None else 2.5
     else:
         compiling, seconds = 3, 2e-7 * (plan.degree + 1)
@@ -50,24 +51,29 @@ def _effort(samples: AnyArray, _x: Position, _weights: Any, period: Any, _k: Any
 
 def _coefficients(samples: AnyArray, *_: Any, plan: Plan) -> tuple[tuple[int, ...], np.dtype]:
     """Their shape and dtype. Those of one polynomial are few."""
-    return (*samples.shape[:-1], samples.shape[-1] + 1 if plan.degree is None else 0, 4), samples.dtype
+    rows = samples.shape[-1] + 1 if plan.degree is None else 0
+    return (*samples.shape[:-1], *[plan.draws] * (plan.draws > 0), rows, 4), samples.dtype
 
 
 @kernel("plan", effort=_effort, result=_coefficients, many_loops=True)
 @automatic_sharding
 def smoothed(
-    samples: Array, x: Position, weights: Array | None, period: Array | None, k: Array | None, plan: Plan
+    samples: Array, x: Position, weights: Array | None, period: Array | None, k: Array | None, seed: Any, plan: Plan
 ) -> Any:
+    """The axis of any draws follows the batch axes of the coefficients, and the axis of x lacks it."""
     beside = jax.tree.map(lambda array: xp.expand_dims(array, range(samples.ndim - array.ndim)), (x, weights, period))
-    row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4)
-    fewest = min(_FEWEST_CURVES if period is None else _FEWEST_FILTERED, _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes)
+    row_bytes = _SAMPLE_BYTES * samples.shape[-1] * (1 + (plan.degree or 0) // 4 + plan.draws // 4)
+    fewest = min(
+        _FEWEST_FILTERED if period is not None or plan.draws else _FEWEST_CURVES,
+        _MOST_SAMPLES * _SAMPLE_BYTES // row_bytes,
+    )
     on_accelerator = row_bytes * samples.dtype.itemsize * 3 // 8
-    block = functools.partial(_smooth_rows, k=k, plan=plan)
+    block = functools.partial(_smooth_rows, k=k, seed=seed, plan=plan)
     return in_blocks_of_curves(block, (samples, *beside), samples.shape[:-1], row_bytes, fewest, on_accelerator)
 
 
 def _smooth_rows(
-    samples: Array, x: Position, weights: Array | None, period: Array | None, k: Array | None, plan: Plan
+    samples: Array, x: Position, weights: Array | None, period: Array | None, k: Array | None, seed: Any, plan: Plan
 ) -> tuple[Pieces, SmoothInfo | None]:
     usable, good = ~xp.isnan(samples) & ~xp.isnan(x.high), xp.isfinite(x.high)
     if weights is not None:
@@ -81,8 +87,9 @@ def _smooth_rows(
     is_outlier = outliers.find(given) if plan.robust else xp.zeros_like(usable)
     given = given._replace(present=usable & ~is_outlier)
 
+    drawn = None
     if plan.degree is None:
-        arranged, coefficients, quality = smooth_spline(given, period, plan)
+        arranged, coefficients, quality, drawn = smooth_spline(given, period, plan, seed)
         order = xp.asarray(DEFAULT_ORDER, np.int32)
     else:
         arranged = arrange_samples(given, plan.increasing, plan.sharing == "together")
@@ -105,13 +112,14 @@ def _smooth_rows(
             Uneven(samples=knots, knots=Knots.of(joined(*breaks.ends))), coefficients[:, None], 1
         )
     curves = _with_lone_samples(curves, breaks, arranged)
+    result = curves if drawn is None else replace(curves, coefficients=fill(valid[:, None, None, None], drawn))
     if quality is None:
-        return curves, None
+        return result, None
     info = _describe(*xp.stop_gradient((curves, given, arranged, quality)), valid, plan.envelope)
     chosen = xp.clip(order, 1, 2**30).astype(np.int32) if k is None else k
     degree = 3 if plan.degree is None else xp.where(order > 0, plan.degree, 1)
     pieces = breaks.usable[:, 0] - 1 if plan.degree is None else 1
-    return curves, SmoothInfo(
+    return result, SmoothInfo(
         k=xp.where(enough, chosen, 0),
         degree=xp.where(enough, degree, 0).astype(np.int32),
         windows=xp.where(enough, pieces, 0).astype(np.int32),

@@ -1,6 +1,7 @@
 """Takes a block of curves from their samples to the pieces of their splines."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -11,15 +12,30 @@ from .._axes.axis import Uneven
 from .._backend import xp
 from .._backend.arrays import fill
 from .._backend.branches import either
-from .._backend.fusion import quotient, ratio, smaller
+from .._backend.fusion import ratio, smaller, stored
 from .._backend.shapes import Float
 from .._backend.tracing import CustomDerivative
-from . import contrasts, cutoff, discrete, ends, envelope, flexibility, gcv_fallback, monotone, noise, quality, spline
+from . import (
+    contrasts,
+    cutoff,
+    discrete,
+    draws,
+    ends,
+    envelope,
+    flexibility,
+    gaps,
+    gcv_fallback,
+    monotone,
+    noise,
+    quality,
+    spline,
+)
 from .constants import FITTED, Constants
 from .samples import SPAN, Arranged, Given, arrange_samples, widths
 
 # The flexibility is chosen to suit the order, so higher orders differ from this one by far less than the noise does.
 DEFAULT_ORDER, HIGHEST_ORDER = 2, 8
+_NOISIEST = 1e4
 
 
 class Plan(NamedTuple):
@@ -35,7 +51,11 @@ class Plan(NamedTuple):
     increasing: bool = False
     # "together" if all curves have the same x and gaps, "apart" if not, or "either".
     sharing: str = "apart"
+    holds_gaps: bool = True
     with_info: bool = False
+    draws: int = 0
+    # How many times the samples of a cycle are laid out.
+    turns: int = 1
 
 
 class _Evidence(NamedTuple):
@@ -78,15 +98,23 @@ def _examine_tangent(increasing: bool, primals: Any, tangents: Any) -> Any:
 _examine_either.defjvp(_examine_tangent, symbolic_zeros=True)
 
 
-def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 curve"]) -> Float[Array, "curve knot+1 4"]:
+def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 *draw curve"]) -> Float[Array, "*draw curve knot+1 4"]:
     """Power series in each cell, with a straight piece before the knots and one after them."""
     axis, length = Uneven(knots=arranged.knots), widths(arranged.knots)[1]
     cell, power = xp.arange(-1, axis.size, dtype=np.int32), xp.iota(np.int32, (1, 1, 4), 2)
     h = SPAN * ratio(axis.width(cell), fill(length > 0, length, 1)).astype(taylor.dtype)[..., None]
     curved = fill(axis.is_inner(cell)[..., None], xp.where(power == 2, h * h / 2, h * h * (1 / 6)), 0)
     factors = xp.where(power > 1, curved, fill(power == 1, h, 1)) * arranged.scale[:, None, None]
-    terms = xp.moveaxis(xp.concatenate([taylor[:1], taylor]), -1, 0) * factors
-    return terms + fill(power == 0, arranged.offset[:, None, None], 0)
+    # In the layout of the sweeps, whose last axis is long.
+    factors, offsets = (
+        xp.expand_dims(xp.moveaxis(each, 0, -1), range(2, taylor.ndim - 1))
+        for each in (factors, fill(power == 0, arranged.offset[:, None, None], 0))
+    )
+    terms = xp.concatenate([taylor[:1], taylor]) * factors + offsets
+    if terms.ndim > 3:
+        # XLA turns a stored matrix over ten times as fast as it gathers the same entries.
+        return stored(stored(terms.reshape(4 * len(terms), -1)).T).reshape(*terms.shape[2:], *terms.shape[:2])
+    return xp.moveaxis(terms, -1, 0)
 
 
 def _chosen(given: Given, plan: Plan, constants: Constants) -> tuple[Arranged, Array, quality.Noise]:
@@ -99,34 +127,72 @@ def _chosen(given: Given, plan: Plan, constants: Constants) -> tuple[Arranged, A
     usual, nearby = noise.estimate(arranged, scales.squares[0], high, discreteness)
     local = flexibility.choose(arranged.steps, arranged.distinct, scales, nearby, discreteness, constants)
     # The rounding of one very heavy sample must not count for the whole curve.
-    mean = quotient(fill(arranged.weights > 0, smaller(nearby, noise.NOISIEST * usual), 0).sum(0), arranged.distinct)
-    secured, left = gcv_fallback.secured(local, arranged, mean, discreteness.rounding_of_stair, constants)
-    return arranged, secured, quality.Noise.within(left, usual, nearby, discreteness)
+    bounded = smaller(nearby, _NOISIEST * usual)
+    secured, left = gcv_fallback.secured(local, arranged, bounded, discreteness.rounding_of_stair, constants)
+    return arranged, secured, quality.Noise.within(left, usual, nearby, discreteness, high)
+
+
+def _monotone_draws(splines: Float[Array, "knot 4 draw curve"], arranged: Arranged, signs: Any) -> Array:
+    """Each takes the way of its fit."""
+
+    def flat(array: Array, *lead: int) -> Array:
+        return xp.broadcast_to(array, (*lead, *splines.shape[2:])).reshape(*lead, -1)
+
+    steps, weights = (flat(each[:, None], len(splines)) for each in (arranged.steps, arranged.weights))
+    lanes = arranged._replace(steps=steps, weights=weights)
+    return monotone.nearest(flat(splines, len(splines), 4), lanes, flat(signs))[0].reshape(splines.shape)
 
 
 def smooth_spline(
-    given: Given, period: Float[Array, "#curve 1"] | None, plan: Plan, constants: Constants = FITTED
-) -> tuple[Arranged, Float[Array, "curve piece 4"], quality.Quality | None]:
-    """`period` is that of a cutoff, in the coordinates of x."""
-    k, aims, expected, kept = plan.spline_order, None, None, None
+    given: Given,
+    period: Float[Array, "#curve 1"] | None,
+    plan: Plan,
+    seed: Any = None,
+    constants: Constants = FITTED,
+) -> tuple[Arranged, Float[Array, "curve piece 4"], quality.Quality | None, Float[Array, "curve draw piece 4"] | None]:
+    """`period` is that of a cutoff, in the coordinates of x. The last result holds any draws."""
+    k, aims, expected, kept, assessed = plan.spline_order, None, None, None, None
     if period is None:
         arranged, loose, expected = _chosen(given, plan, constants)
-        aims = ends.aims(arranged, loose)
+        problem, aims = spline.Problem(arranged.steps, arranged.weights, loose), ends.aims(arranged, loose)
     else:
         arranged = arrange_samples(given, plan.increasing, plan.sharing == "together")
-        loose = cutoff.flexibility(arranged, period)
-    problem = spline.Problem(arranged.steps, arranged.weights, loose)
+        problem = cutoff.problem(arranged, frequency := cutoff.frequency_of(arranged, period))
     if plan.envelope:
-        kept = envelope.shares(problem, arranged.samples if plan.envelope == "lower" else -arranged.samples)
+        kept = envelope.shares(problem, arranged, plan.envelope)
         problem = problem._replace(weights=problem.weights * kept)
     # Each order is given the flexibility with which it halves the same frequency.
-    problem = problem._replace(flexibility=loose * (2 ** (1 / k) - 1))
-    factors = spline.factorise(xp.stop_gradient(problem))
-    taylor = spline.iterate(problem, factors, arranged.samples, k, aims)
-    fitted = taylor[:, 0]
+    problem = problem._replace(flexibility=problem.flexibility * (2 ** (1 / k) - 1))
+    factors = spline.factorise(problem if plan.draws else xp.stop_gradient(problem))
+    free = spline.iterate(problem, xp.stop_gradient(factors), arranged.samples, k, aims)
+    if plan.with_info or plan.draws:
+        evidence = arranged, problem, factors, free[:, 0], kept, expected
+        assessed = quality.assess(*(evidence if plan.draws else xp.stop_gradient(evidence)), k)
+
     if plan.monotone:
-        taylor = monotone.nearest(taylor, arranged, plan.monotone)
-    if not plan.with_info:
-        return arranged, _pieces(arranged, taylor), None
-    evidence = xp.stop_gradient((given, arranged, factors, fitted, kept, expected))
-    return arranged, _pieces(arranged, taylor), quality.assess(*evidence, k)
+        taylor, signs = monotone.nearest(free, arranged, plan.monotone)
+    elif plan.holds_gaps:
+        if period is None:
+            shares = gaps.shares_by_samples(free, arranged)
+        else:
+            shares = gaps.shares_by_steps(arranged.steps, 2 * math.pi / frequency)
+        taylor = gaps.held(free, arranged.steps, shares)
+    else:
+        taylor = free
+    described = quality.at_samples(given, arranged.knots, assessed) if plan.with_info and assessed else None
+    if not (plan.draws and assessed):
+        return arranged, _pieces(arranged, taylor), described, None
+
+    # A cutoff says less about the true curve than a flexibility that was chosen to suit it.
+    loose = problem.flexibility * (1 if period is None else 0.3)
+    sizes = draws.Sizes.of(arranged, loose, factors, arranged.samples - free[:, 0], assessed, plan.turns)
+    if not plan.monotone:
+        in_gaps = draws.shares_in_gaps(arranged, assessed, (1 - shares) * gaps.bulges(free, arranged.steps))
+
+    def drawn(streams: Array) -> Array:
+        errors = draws.errors(arranged.steps, factors, sizes, streams)
+        if plan.monotone:
+            return _pieces(arranged, _monotone_draws(free[:, :, None] + errors, arranged, signs))
+        return _pieces(arranged, taylor[:, :, None] + gaps.held(errors, arranged.steps[:, None], in_gaps[:, None]))
+
+    return arranged, _pieces(arranged, taylor), described, draws.in_groups(drawn, given, seed, plan.draws)

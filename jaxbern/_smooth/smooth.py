@@ -16,6 +16,7 @@ from .._backend import xp
 from .._backend.arrays import at_most, fill, is_known, is_traced, most_negative, summary
 from .._backend.kernels import kernel, rearranged
 from .._backend.library import gives_jax, in_callers_library
+from .._backend.records import replace
 from .._backend.shapes import AnyArray
 from .._curve.linear import filtered
 from .._curve.pieces import Pieces
@@ -47,6 +48,8 @@ def smooth(
     cutoff: Any = ...,
     monotone: Monotone = ...,
     envelope: Envelope = ...,
+    draws: int | None = ...,
+    seed: Any = ...,
     max_gap: Any = ...,
     period: Any = ...,
     domain: Any = ...,
@@ -67,6 +70,8 @@ def smooth(
     cutoff: Any = ...,
     monotone: Monotone = ...,
     envelope: Envelope = ...,
+    draws: int | None = ...,
+    seed: Any = ...,
     max_gap: Any = ...,
     period: Any = ...,
     domain: Any = ...,
@@ -87,6 +92,8 @@ def smooth(
     cutoff: Any = None,
     monotone: Monotone = False,
     envelope: Envelope = None,
+    draws: int | None = None,
+    seed: Any = 0,
     max_gap: Any = None,
     period: Any = None,
     domain: Any = None,
@@ -114,6 +121,9 @@ def smooth(
         monotone: "increasing" or "decreasing" gives a curve that only goes that way. With True each curve takes the
             way that fits it.
         envelope: "lower" gives the baseline under peaks, and "upper" the curve over dips. It needs `cutoff`.
+        draws: Give so many plausible curves for each, along a new first batch axis. The quantiles of their answers
+            to any question are an interval for it. The info is still that of the fit.
+        seed: For the draws: an integer below 2**32, which may be traced.
         max_gap: Give NaN between neighbouring samples that are further apart than this.
         period: Count x modulo this, which may be a duration. The curve then closes smoothly, and holds for every t.
             Samples of many cycles fold into one.
@@ -128,11 +138,18 @@ def smooth(
     >>> print(f"{jb.smooth(wave, np.arange(200), cutoff=20)(100):.2f}")
     0.50
     """
-    samples = as_samples(as_real(y, "y"), axis)
     options = {"robust": robust, "cutoff": cutoff, "monotone": monotone, "envelope": envelope, "max_gap": max_gap}
-    recipe = Recipe.read("smooth", k=k, degree=degree, period=period, **options)
+    recipe = Recipe.read("smooth", k=k, degree=degree, period=period, **options).with_draws(draws, seed)
+    return by_recipe(y, x, recipe._replace(domain=domain, with_info=bool(return_info)), weights, axis)
+
+
+def by_recipe(
+    y: Any, x: Any, recipe: Recipe, weights: ArrayLike | None = None, axis: int = -1, holds_gaps: bool = True
+) -> Any:
+    """`smooth`. Without `holds_gaps`, the curvature is continuous everywhere."""
+    samples, cutoff, period = as_samples(as_real(y, "y"), axis), recipe.cutoff, recipe.period
     order, fixed = (None if value == "auto" else value for value in (recipe.k, recipe.degree))
-    located, frame = read_x(x, domain, max_gap, samples, axis, period=period, static_range=True)
+    located, frame = read_x(x, recipe.domain, recipe.max_gap, samples, axis, period=period, static_range=True)
     given = None if weights is None else _weights(weights, samples, axis)
     wave = None if cutoff is None else read_cutoff(cutoff, located, frame.scale, samples.shape[:-1])
     cycle = None if period is None else Cycle.of(samples, located, given, wave, frame)
@@ -145,13 +162,19 @@ def smooth(
         monotone=recipe.monotone,
         envelope=recipe.envelope,
         increasing=is_known(located.high) and bool(summary(_rises, located)),
-        sharing="apart" if robust else _sharing(samples, located, given, is_filter=cutoff is not None),
-        with_info=bool(return_info),
+        sharing="apart" if recipe.robust else _sharing(samples, located, given, is_filter=cutoff is not None),
+        holds_gaps=holds_gaps,
+        with_info=recipe.with_info,
+        draws=recipe.draws or 0,
+        turns=2 * cycle.turns if cycle and recipe.draws else 1,
     )
     stated = None if order is None else order_array(order if fixed else plan.spline_order)
 
+    seed = xp.asarray(recipe.seed, np.uint32).reshape(1) if plan.draws else None
+
     def run(samples: AnyArray, plan: Plan = plan) -> tuple[Pieces, Any]:
-        pieces, info = smoothed(samples, as_data(located, samples), given, wave, stated, plan=plan)
+        pieces, info = smoothed(samples, as_data(located, samples), given, wave, stated, seed, plan=plan)
+        pieces = rearranged(_draws_first, pieces) if plan.draws else pieces
         return pieces.with_axis(frame=frame), info
 
     if wave is not None and not cycle and _is_one_matrix(samples, plan, located.high, given, wave):
@@ -161,11 +184,17 @@ def smooth(
     if cycle:
         pieces, info = cycle.closed(pieces), info and cycle.described(info)
     curves = Spline(pieces) if fixed is None else Smoothed(pieces, fixed)
-    if not return_info:
+    if not recipe.with_info:
         return curves
     # Like y, a figure for each sample has them along `axis`.
     moved = {name: rearranged(xp.moveaxis, getattr(info, name), -1, axis) for name in ("standard_error", "outliers")}
     return curves, dataclasses.replace(info, **moved)
+
+
+def _draws_first(table: Pieces) -> Pieces:
+    """All the draws of a curve share its knots."""
+    axis = jax.tree.map(lambda array: array[None], table.axis)
+    return replace(table, coefficients=xp.moveaxis(table.coefficients, -3, 0), axis=axis)
 
 
 def _scaled(weights: AnyArray, dtype: np.dtype) -> AnyArray:
@@ -217,7 +246,9 @@ def _is_finite(samples: AnyArray) -> AnyArray:
 
 def _is_one_matrix(samples: AnyArray, plan: Plan, *beside: AnyArray | None) -> bool:
     """Whether a cutoff is the same linear map for all the curves, and they are enough to repay finding it."""
-    if plan.robust or plan.monotone or plan.envelope or plan.with_info or (gives_jax() and jax.device_count() > 1):
+    if plan.robust or plan.monotone or plan.envelope or plan.with_info or plan.draws:
+        return False
+    if gives_jax() and jax.device_count() > 1:
         return False
     if any(array is not None and array.ndim > 1 for array in beside) or not at_most(samples.shape, math.inf):
         return False

@@ -73,12 +73,14 @@ def _back(state: Any, h: Array, bend: Any) -> tuple[Array, Array, Array]:
     return f - h * (slope - h * (curvature / 2 - bend / 6)), slope - h * (curvature - bend / 2), curvature - bend
 
 
-def _substitute(
+def substitute(
     steps: Float[Array, "knot #curve"],
     factors: Factors,
-    samples: Float[Array, "knot curve"],
-    aims: Float[Array, "knot curve"] | None,
-) -> Float[Array, "knot 4 curve"]:
+    samples: Float[Array, "knot *draw curve"],
+    aims: Float[Array, "knot *draw curve"] | None,
+) -> Float[Array, "knot 4 *draw curve"]:
+    """S y, with the derivatives and the bends."""
+
     # A gradient would otherwise first copy each gain out of their one array, in loops of its own.
     @recomputed
     def advance(state: Any, knot: Any) -> tuple[Any, Any]:
@@ -123,7 +125,7 @@ def values(problem: Problem, samples: Float[Array, "knot curve"]) -> Float[Array
 def _solve(
     problem: Problem, factors: Factors, samples: Float[Array, "knot curve"], aims: Float[Array, "knot curve"] | None
 ) -> Float[Array, "knot 4 curve"]:
-    return _substitute(problem.steps, factors, samples, aims)
+    return substitute(problem.steps, factors, samples, aims)
 
 
 def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
@@ -138,12 +140,12 @@ def _solve_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     if not fixed:
 
         def afresh(problem: Problem, samples: Array, aims: Array | None) -> Array:
-            return _substitute(problem.steps, factorise(problem), samples, aims)
+            return substitute(problem.steps, factorise(problem), samples, aims)
 
         return jax.jvp(afresh, (problem, samples, aims), (moved, samples_dot, aims_dot))
     spline = _solve(*primals)
     shift = ratio(spline[:, 3] - (0 if aims is None else aims), problem.flexibility) * moved.flexibility
-    return spline, _substitute(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
+    return spline, substitute(problem.steps, factors, samples_dot, shift + (0 if aims is None else aims_dot))
 
 
 _solve.defjvp(_solve_tangent, symbolic_zeros=True)

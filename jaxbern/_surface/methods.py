@@ -126,7 +126,8 @@ def _as_lines(values: Array, axis: int) -> Array:
 
 def _smoothed(values: AnyArray, along: GridAxis, x: AnyArray, cutoff: Any, axis: int) -> Array:
     lines = _as_lines(values, axis)
-    curves = smoothing.smooth(lines, x, cutoff=cutoff, period=along.period)
+    # B-splines cannot hold the corners beside a long cell.
+    curves = smoothing.by_recipe(lines, x, Recipe("smooth", cutoff=cutoff, period=along.period), holds_gaps=False)
     # Within a trace, each of the three readings would compile its own smoother in case of gaps.
     curves = Spline(pieces_in(curves)) if is_traced(lines) else curves
     frame = plain_frame(along)

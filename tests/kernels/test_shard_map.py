@@ -26,6 +26,7 @@ MAKERS = (ROUTES | COLLECTIONS) | {
     "own x, shared samples": lambda y: jb.piecewise(np.ones(y.shape), 1, x=y.cumsum(1)),
     "surface": lambda y: functools.partial(volume(y), 0.5, 0.5),
     "surface, own x": lambda y: jb.surface.piecewise(y, (y[0].cumsum(),), degree=2).on_grid,
+    "draws": lambda y: jb.smooth(y, UNEVEN, cutoff=0.3, draws=2)[1],
     "baseline": lambda y: jb.smooth(y, cutoff=0.3, envelope="lower", monotone=True),
 }
 
