@@ -15,11 +15,12 @@ try:
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("jaxbern.xarray needs xarray: install jaxbern with the extra 'xarray'") from error
 
-from ._cubes.attributes import SAME, Quantity
-from ._cubes.axis import Along, read_along
+from ._cubes.attributes import SAME, Quantity, is_latitude
+from ._cubes.axis import Along, kind_of, read_along
 from ._cubes.bins import bounds_name, own_bins, read_bins
+from ._cubes.cells import over_cells
 from ._cubes.functions import at_samples, for_bins, for_values, quantity_of, settings_for
-from ._cubes.grids import for_grid
+from ._cubes.grids import for_coordinates, for_grid
 from ._cubes.means import in_new_bins, require_means
 from ._cubes.points import along_one, at_points, take_dimensions
 from ._cubes.searches import read_level, room_for, searched
@@ -65,7 +66,7 @@ class Accessor:
         replaces the dimension. With the option `nu` it gives that derivative. Other coordinates along the dimension are
         interpolated linearly if they hold numbers or times, and are otherwise the nearest.
 
-        Several dimensions are taken as a `jaxbern.surface`, in which NaN spoils a patch. Lists give a new grid, and
+        Several dimensions are taken as a `jaxbern.surface`, whose degree falls beside NaN. Lists give a new grid, and
         DataArrays with one dimension a track. An option may then be a dict, as in `period={"lon": 360}`.
 
         >>> xr.DataArray([0, 1, 4, 9], {"time": [0, 1, 2, 3]}).jaxbern.interp(time=[0.5, 7]).values.round(9)
@@ -77,7 +78,7 @@ class Accessor:
             along, given = self._one_dimension("interp", coords, options)
             return along_one(data, along, given, for_values(along, **options), quantity_of([along], [nu], unit))
         alongs = [read_along(data, name, None, {}) for name in coords]
-        values, straight = for_grid(alongs, **options), for_grid(alongs, degree=1)
+        values, straight = for_grid(alongs, **options), for_coordinates(alongs, options.get("period"))
         orders = [nu.get(along.dim, nu.get(along.name, 0)) if isinstance(nu, Mapping) else 0 for along in alongs]
         return at_points(data, alongs, list(coords.values()), values, straight, quantity_of(alongs, orders, unit))
 
@@ -104,16 +105,28 @@ class Accessor:
         in `from_means`; or as totals or as samples, if their `cell_methods` say "sum" or "point". Totals give totals.
         The new coordinate holds the middles of the bins, and a Dataset also gets their bounds.
 
+        Along several dimensions, or a CF latitude with bounds, it regrids conservatively. The values are then those of
+        cells, which without bounds reach halfway to their neighbours. NaN is left out, and a latitude weighs by area.
+        The options are then `positive`, and `bounds` and `period` as dicts.
+
         >>> xr.DataArray([0, 1, 2, 3, 4], dims="t").jaxbern.means(t=[0, 2, 4]).values.round(9)
         array([1., 3.])
         """
-        data, (along, given) = self._data, self._one_dimension("means", coords, options)
-        new = read_bins(data, along, given, "edges")
+        data, coords = self._data, take_dimensions(self._data, coords, options)
+        if len(coords) > 1:
+            return over_cells(
+                data, [read_along(data, name, None, {}) for name in coords], [*coords.values()], **options
+            )
+        along, given = self._one_dimension("means", coords, options)
+        if is_latitude(along.x) and ("bounds" in options or bounds_name(along)):
+            return over_cells(data, [along], [given], **options)
+        period = options.get("period") if kind_of(along.x) == "numbers" else None
+        new = read_bins(data, along, given, "edges", period)
         extrapolate, of_means, old = as_extrapolation(options.pop("extrapolate", False)), None, None
         if "bounds" in options or bounds_name(along):
             of_means = for_bins(data, along, None, extrapolate=extrapolate, **options)
             old, options = (
-                own_bins(data, along, options.get("bounds")),
+                own_bins(data, along, options.get("bounds"), period),
                 {name: options[name] for name in ("period", "datetime_unit") if name in options},
             )
         of_samples = functools.partial(arrays.means, extrapolate=extrapolate, **settings_for(along, **options))

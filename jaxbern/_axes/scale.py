@@ -36,6 +36,14 @@ def in_units(value: Any, time_unit: str | None, name: str) -> AnyArray:
     return lengths / np.timedelta64(1, time_unit)  # type: ignore[call-overload]
 
 
+def is_falling(points: AnyArray) -> bool:
+    """Whether they are known to fall along the last axis, throughout."""
+    if not is_known(points) or points.shape[-1] < 2:
+        return False
+    with np.errstate(invalid="ignore"):
+        return bool((steps(Scale(str(points.dtype)).numbers(np.asanyarray(points))) < 0).all())
+
+
 def require_rising(points: AnyArray, name: str) -> None:
     """Along the last axis, if they are known."""
     if not is_known(points):

@@ -10,6 +10,7 @@ from .._axes.arguments import Extrapolate
 from .._evenness import is_even
 from .._options.recipe import Recipe
 from .._surface import methods as surface
+from .._surface import turns
 from .._surface.arguments import require_distinct
 from .._surface.grid_axis import MOST_AXES as MOST_AXES
 from .._surface.result import Surface, stacked
@@ -19,15 +20,21 @@ from .arrays import as_numbers, result_dtype
 OPTIONS = {"piecewise": ("degree", "period"), "smooth": ("cutoff", "period"), "polynomial": ("k",)}
 
 
+def _unwrapped(x: np.ndarray, recipe: Recipe) -> np.ndarray:
+    return turns.unwrapped(x, recipe.period) if recipe.period else x
+
+
 def check_axis(x: np.ndarray, name: str, recipe: Recipe, time_unit: str) -> None:
     """Once for all the chunks, which may be fitted later."""
-    if len(x) < 2:
-        raise ValueError(f"a grid needs at least 2 nodes along each axis, and {name} has {len(x)}")
-    numbers = np.sort(as_numbers(x, x[:0], time_unit)[0])
-    require_distinct(np.sort(x) if x.dtype != object else numbers, name)
+    if len(x) < 1 + (recipe.method == "polynomial"):
+        raise ValueError(f"a grid needs a node along each axis, or two for one polynomial, and {name} has {len(x)}")
+    numbers = np.sort(_unwrapped(as_numbers(x, x[:0], time_unit)[0], recipe))
+    require_distinct(np.sort(x) if x.dtype != object and not recipe.period else numbers, name)
     rounding = 4 * np.finfo(x.dtype if x.dtype.kind == "f" else float).eps * np.abs(numbers).max()
-    if recipe.period and np.ptp(numbers) > recipe.period + max(rounding, np.diff(numbers).min() / 100):
-        raise ValueError(f"{name} spans {np.ptp(numbers):g}, which is more than its period of {recipe.period:g}")
+    if period := recipe.period:
+        span = np.ptp(numbers[turns.without_halo(numbers, period, rounding)])
+        if span > period + max(rounding, np.diff(numbers).min(initial=period) / 100):
+            raise ValueError(f"{name} spans {span:g}, which is more than its period of {period:g}")
     if recipe.method == "polynomial" and not is_even(numbers, rounding):
         raise ValueError(f'one polynomial needs even x, and {name} is not: use method="piecewise", or "smooth"')
 
@@ -74,7 +81,7 @@ def values(
     for axis, (own, given, unit) in enumerate(zip(x, t, time_units, strict=True), -rank):
         # Floats keep their dtype, which tells how they were rounded.
         own, given = (own, given) if own.dtype.kind == "f" else as_numbers(own, given, unit)
-        order = np.argsort(own)
+        order = np.argsort(own := _unwrapped(own, recipes[axis]))
         y = y if (np.diff(order) == 1).all() else y.take(order, axis)
         nodes.append(own[order])
         points.append(given)

@@ -117,7 +117,7 @@ def _run(method: Any, lengths: list[int], y: Any, x: Any, axis: int, return_info
     if recipe.draws:
         # A collection has only one batch axis, so these are padded with NaN.
         block = functools.partial(padded, rows=np.arange(len(samples)), shape=Shape(len(samples), max(lengths)))
-        return smoothing.by_recipe(block(samples), block(x), recipe, weights and block(weights, value=0))
+        return smoothing.by_recipe(block(samples), block(x), recipe, block(weights, value=0) if weights else None)
     curves, info, _ = Engine(recipe).run(Batch(samples, x, floating(samples[0][:0]).dtype, weights))
     curves = curves if spanned is None else each_part(functools.partial(stretched, domain=spanned), curves)
     # On several devices, the engine leaves each part where it was worked out.

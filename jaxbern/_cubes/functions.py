@@ -59,13 +59,14 @@ def for_bins(
         if getattr(along, name) is not None:
             raise ValueError(f"{name} does not apply to means over bins, which are kept exactly")
     settings = settings_for(along, period=period, datetime_unit=datetime_unit)
+    bins = own_bins(data, along, bounds, settings["recipe"].period)
     options = {
         "positive": as_flag(positive, "positive"),
-        "period": settings["recipe"].period,
+        "period": settings["recipe"].period or bins.period,
         "time_unit": settings["time_unit"],
     }
     function = functools.partial(arrays.of_means, nu=nu, extrapolate=as_extrapolation(extrapolate), **options)
-    return functools.partial(_from_bins, function, own_bins(data, along, bounds))
+    return functools.partial(_from_bins, function, bins)
 
 
 def _from_bins(function: Callable[..., np.ndarray], bins: Bins, y: np.ndarray, _x: Any, t: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._axes.arguments import Extrapolate, as_extrapolation, as_integer
 from .._batch import grids
@@ -13,7 +14,7 @@ from .functions import settings_for
 from .points import OfDimensions
 
 
-def _by_dimension(name: str, given: Any, alongs: Sequence[Along]) -> dict[Hashable, Any]:
+def by_dimension(name: str, given: Any, alongs: Sequence[Along]) -> dict[Hashable, Any]:
     if isinstance(given, list | tuple) or np.ndim(given):
         raise TypeError(f"{name} must be one for all dimensions, or a dict such as {{{alongs[-1].name!r}: ...}}")
     if not isinstance(given, Mapping):
@@ -43,8 +44,8 @@ def for_grid(
         raise TypeError(f"nu must name the dimensions of the derivative, as in nu={{{alongs[-1].name!r}: 1}}")
     if len({along.dim for along in alongs}) < len(alongs) or len(alongs) > grids.MOST_AXES:
         raise ValueError(f"interp takes up to {grids.MOST_AXES} dimensions, each once, not {[a.name for a in alongs]}")
-    each = {name: _by_dimension(name, value, alongs) for name, value in options.items() if name in taken}
-    orders = {dim: as_integer(order, "nu", 0) for dim, order in _by_dimension("nu", nu, alongs).items()}
+    each = {name: by_dimension(name, value, alongs) for name, value in options.items() if name in taken}
+    orders = {dim: as_integer(order, "nu", 0) for dim, order in by_dimension("nu", nu, alongs).items()}
     timed = [along.dim for along in alongs if kind_of(along.x) != "numbers"] or [alongs[0].dim]
     settings = {}
     for along in alongs:
@@ -64,6 +65,13 @@ def for_grid(
         return functools.partial(_values, functools.partial(grids.values, point_rank=point_rank, **chosen), is_flat)
 
     return of_dimensions
+
+
+def for_coordinates(alongs: Sequence[Along], period: Any) -> OfDimensions:
+    """Straight lines. A coordinate need not close as the data do, so only an x out of order needs its period."""
+    periods, indexes = by_dimension("period", period, alongs), {along.dim: pd.Index(along.x.values) for along in alongs}
+    in_order = [dim for dim, x in indexes.items() if x.is_monotonic_increasing or x.is_monotonic_decreasing]
+    return for_grid(alongs, degree=1, period={dim: each for dim, each in periods.items() if dim not in in_order})
 
 
 def _values(function: Callable[..., np.ndarray], is_flat: bool, y: np.ndarray, *arrays: np.ndarray) -> np.ndarray:

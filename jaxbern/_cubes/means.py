@@ -14,7 +14,7 @@ from .bins import Bins, bounds_name
 from .variables import applied, each_variable, new_x
 
 
-def _coordinates(data: Any, along: Along, bins: Bins) -> dict[Any, xr.Variable]:
+def coordinates_of(data: Any, along: Along, bins: Bins) -> dict[Any, xr.Variable]:
     """Their middles. A Dataset can hold their bounds too."""
     middles = new_x(
         data, along, [along.dim], as_index(bins.middles, along) if along.name == along.dim else bins.middles
@@ -75,4 +75,4 @@ def in_new_bins(
         result.attrs = still_true(y, Quantity(cells=(along.dim, "sum" if method == "sum" else "mean")))
         return result
 
-    return each_variable(data, [along], changed, _coordinates(data, along, new), quantity=None, takes_flags=False)
+    return each_variable(data, [along], changed, coordinates_of(data, along, new), quantity=None, takes_flags=False)

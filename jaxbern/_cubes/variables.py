@@ -66,7 +66,7 @@ def applied(
         keep_attrs=False,
     )
     result = xr.Variable((*result.dims[: result.ndim - len(names)], *sizes), result.data)
-    in_place = dict(zip(dims, own or [list(sizes)], strict=True))
+    in_place = dict(zip(dims, own or ([list(sizes)] if len(dims) == 1 else [[dim] for dim in dims]), strict=True))
     return result.transpose(*drawn, *dict.fromkeys(new for dim in y.dims for new in in_place.get(dim, [dim])), ...)
 
 

@@ -89,9 +89,9 @@ def means(pieces: Pieces, edges: AnyArray, extrapolate: Extrapolate, own_rank: i
 
 @program()
 def _per_width(pieces: Pieces, integrals: Array, edges: Any) -> Array:
-    """A bin that does not rise, as only a traced one or padding can, is NaN."""
+    """A bin that does not go the way of the edges, as only a traced one or padding can, is NaN."""
     widths = steps(edges).astype(pieces.real) * pieces.axis.unit
-    return integrals / fill(widths > 0, widths)
+    return integrals / fill(xp.where(widths.sum(-1, keepdims=True) < 0, widths < 0, widths > 0), widths)
 
 
 def _area_beyond(pieces: Pieces, end: Position, t: Position, linear: bool) -> Array:

@@ -17,7 +17,7 @@ from .._axes.arguments import (
     as_operand,
     require_broadcast,
 )
-from .._axes.scale import require_rising
+from .._axes.scale import is_falling, require_rising
 from .._backend import xp
 from .._backend.arrays import is_known, summary
 from .._backend.exports import exportable
@@ -131,7 +131,7 @@ class Questions(abc.ABC):
 
     @in_callers_library
     def means(self, edges: ArrayLike, extrapolate: Extrapolate = False, per_curve: bool = False) -> Array:
-        """The mean over each bin between the `edges`, with shape `batch + (bins,)`.
+        """The mean over each bin between the `edges`, which rise or fall, with shape `batch + (bins,)`.
 
         It keeps the integral, and so is the way to take fewer samples without aliasing. A bin that reaches outside
         the support gives NaN, unless `extrapolate` says what lies there. With `per_curve`, each has its own edges.
@@ -143,6 +143,8 @@ class Questions(abc.ABC):
         if points.ndim != own_rank + 1 or points.shape[-1] < 2:
             whose = "for each curve" if per_curve else "which all curves share"
             raise ValueError(f"edges must be one list of at least two, {whose}, not shape {np.shape(edges)}")
+        if is_falling(points):
+            return self._means(points[..., ::-1], as_extrapolation(extrapolate), own_rank)[..., ::-1]
         require_rising(points, "edges")
         return self._means(points, as_extrapolation(extrapolate), own_rank)
 

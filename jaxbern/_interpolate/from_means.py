@@ -15,7 +15,7 @@ from .._axes.frame import Frame, Measures, even_domain
 from .._axes.knots import Knots
 from .._axes.points import as_points
 from .._axes.position import Position, chosen, distance, joined, middles, picked, steps
-from .._axes.scale import require_rising
+from .._axes.scale import is_falling, require_rising
 from .._backend import xp
 from .._backend.arrays import fill, is_known, most_negative, summary
 from .._backend.kernels import kernel
@@ -36,7 +36,8 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
     Args:
         y: The mean of each bin, along the last axis. Every other axis is a batch axis. NaN is a missing bin, which is
             bridged. The support runs from the first bin that is not missing to the last.
-        edges: One more than the bins, rising: one axis for all curves, or one for each. They may be dates or durations.
+        edges: One more than the bins, rising or falling: one axis for all curves, or one for each. They may be
+            dates or durations.
         positive: Never go below zero, and stay at zero throughout a bin whose mean is zero.
         period: The curve closes smoothly after this, which may be a duration, and holds for every t. Any rest of the
             period that the edges leave is a missing bin.
@@ -54,6 +55,11 @@ def from_means(y: ArrayLike, edges: Any, *, positive: bool = False, period: Any 
     if points.shape[-1:] != shape[-1:]:
         raise ValueError(f"edges must have one more entry than y has bins, so {shape[-1]}, not shape {points.shape}")
     along_samples(points, "edges", np.broadcast_to(False, shape), -1)
+    if is_falling(points):
+        means, points = means[..., ::-1], points[..., ::-1]
+    elif not is_known(points):
+        falls = points[..., :1] > points[..., -1:]
+        means, points = (xp.where(falls, each[..., ::-1], each) for each in (means, points))
     require_rising(points, "edges")
     if positive and is_known(means) and (least := summary(most_negative, means)) < 0:
         raise ValueError(f"with positive=True no mean can be negative, but y holds {float(least):g}")
@@ -128,3 +134,10 @@ def _bridged(samples: Array, x: Position, measures: Measures, form: Form) -> tup
     means, own = xp.where(known, means, _guessed(means, x, measures, form)), xp.minimum(first + index, last * valid)
     knots = Knots(picked(x, own), fill(valid, last - first + 1, 0))
     return fill(own < last, take(means, own), 0), knots._replace(x=knots.shielded(knots.x))
+
+
+def linear_in_means(means: np.ndarray, edges: np.ndarray) -> Interpolant:
+    """`from_means` with weights that depend on the edges alone. It is the same curve where those are even."""
+    x, frame = read_x(edges, None, None, samples := _at_each_edge(means, extra=0, positive=False), -1)
+    form = Form.of("auto", adaptive=False)._replace(of_means=True)
+    return Interpolant(interpolate(samples, x, frame, form, False), form.degree)

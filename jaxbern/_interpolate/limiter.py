@@ -11,6 +11,7 @@ curve's: see `ends`. The constants were tuned on yield curves, on noise, and on 
 import functools
 import itertools
 import operator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,10 @@ _EVEN = 0.04, 0.12
 _OFF_PARABOLA, _OFF_SECANT, _PARABOLA_OFF_SECANT = (0.9, 1.6), (0.9, 1.8), (0.4, 1.2)
 # The `_bulge`, over the room.
 _BULGE = 1.6, 4.8
-# Without `adaptive`: the longer step beside a sample, over the shortest in its window; and over the other step.
-_UNEQUAL_STEPS, _UNEQUAL_PAIR = (3.0, 8.0), 6.0
+# Without `adaptive`, the longer step beside a sample: over its window's shortest, and over the shortest two in a row.
+_UNEQUAL_STEPS, _UNEQUAL_RUNS = (3.0, 6.0), (1.0, 1.4)
+# The same over the other side of a parabola, if that is one cell, or two.
+_UNEQUAL_SIDES = (1.5, 3.0), (2.5, 7.0)
 # Samples are those of a cubic if the higher terms are below this share of its own, and so many roundings. With more,
 # noise would now and then pass for one.
 _CUBIC, _CUBIC_ROUNDINGS = 1e-6, 100
@@ -168,17 +171,35 @@ def _is_cubic(cells: Cells, differences: Differences, series: list[Array]) -> Bo
     return (xp.abs(series[2] - third) + xp.abs(fourth) * span) * span < share * (xp.abs(third) * span + xp.abs(second))
 
 
+def _balanced_slope(near: _Near, longer: Array) -> Float[Array, "*batch sample"]:
+    """That of a parabola over the `longer` cell beside a sample, and over enough short ones to be about as long."""
+    widths, rises = _runs(near.widths, 6), _runs(near.rises, 6)
+    is_left, is_end = widths[2] > widths[3], xp.minimum(*widths[2:4]) <= 0
+
+    def further(each: list[Array]) -> Iterator[Array]:
+        """Sums of one cell and of two. They lie on the other side, or at an end beyond the longer cell."""
+        across = [xp.where(is_left, each[3 + i], each[2 - i]) for i in range(2)]
+        beyond = [xp.where(is_left, each[1 - i], each[4 + i]) for i in range(2)]
+        return itertools.accumulate(map(functools.partial(xp.where, is_end), beyond, across))
+
+    chord, slope = divided(xp.where(is_left, *rises[2:4]), longer), near.secant
+    for span, rise, ends in reversed(list(zip(further(widths), further(rises), _UNEQUAL_SIDES, strict=True))):
+        turn = (divided(rise, span) - chord) * divided(longer, longer + span)
+        slope = _mixed(slope, chord + xp.where(is_end, -turn, turn), ramp(longer, span, *ends))
+    return slope
+
+
 def _by_steps(cells: Cells, differences: Differences, series: list[Array]) -> Limits:
     """For a curve that must be linear in its samples. Unequal steps amplify noise by about their ratio."""
     near = _Near.of(cells, differences)
-    beside = _runs(near.widths, 6)[2:4]
-    longer, shorter = xp.maximum(*beside), xp.minimum(*beside)
-    shortest = functools.reduce(xp.minimum, _runs(xp.abs(cells.at(cells.widths, -3, 5)), 6))
-    # At an end, the parabola reaches across the next cell.
-    shorter = xp.where(shorter > 0, shorter, shortest)
-    safe = _mixed(near.secant, near.parabola, xp.minimum(_UNEQUAL_PAIR * divided(shorter, longer), 1))
-    trust = xp.maximum(ramp(longer, shortest, *_UNEQUAL_STEPS), evenness(cells))
-    return Limits(_mixed(safe, series[0], trust), trust)
+    longer = xp.maximum(*_runs(near.widths, 6)[2:4])
+    steps = xp.abs(cells.at(cells.widths, -3, 5))
+    shortest, pair = (
+        functools.reduce(xp.minimum, _runs(*each)) for each in ((steps, 6), (xp.add(*_runs(steps, 2)), 5))
+    )
+    trust = xp.minimum(ramp(longer, shortest, *_UNEQUAL_STEPS), ramp(longer, pair, *_UNEQUAL_RUNS))
+    trust = xp.maximum(trust, evenness(cells))
+    return Limits(_mixed(_balanced_slope(near, longer), series[0], trust), trust)
 
 
 def _monotone(cells: Cells, limits: Limits) -> Limits:

@@ -157,7 +157,8 @@ def secured(
     left = squares / (count * larger(1 - dof / count, 0.01) ** 1.5)
 
     # The scores hardly hear a quiet stretch, which can afford as much more flexibility as it has less noise.
-    quieter = smaller(quotient(noise, nearby), 1e4)
+    # A stair only seems quiet.
+    quieter = smaller(quotient(noise, nearby + rounding_of_stair), 1e4)
     local = larger(local, smaller(level, 1e25) * quieter * (clamped(quieter - 1) * between(luck, UNEVEN)))
 
     # Mallows' rule compares the two. No level can follow a clean step, and what it misses there is not noise.

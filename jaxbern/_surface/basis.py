@@ -1,5 +1,6 @@
 """The functions that the coefficients along one axis of a grid multiply."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._backend.fusion import ratio, stored
 from .._backend.lookup import take, take_rows
 from .._backend.records import record, static
 from .._backend.shapes import Float, Inexact, Int
+from .._backend.tracing import is_tracing
 from .._curve.integrals import gauss_rule
 from .._curve.pieces import Pieces
 from .._curve.polynomial.pieces import Polynomial
@@ -26,6 +28,8 @@ class Basis(Pieces):
 
     # How many coefficients it reads, once they are `extended`.
     size: int = static()
+    # For a region of a periodic axis, the period.
+    turn: float | None = static(None)
 
     @property
     def taps(self) -> int:
@@ -38,6 +42,30 @@ class Basis(Pieces):
     def extended(self, coefficients: Inexact[Array, "*shape"], axis: int) -> Inexact[Array, "*longer"]:
         """So that the taps of every point are a run along `axis`."""
         return coefficients
+
+
+def extended(coefficients: Inexact[Array, "*batch grid"], bases: Sequence[Basis]) -> Inexact[Array, "*batch longer"]:
+    for axis, basis in enumerate(bases, -len(bases)):
+        coefficients = basis.extended(coefficients, axis)
+    return coefficients
+
+
+@record
+class Constant(Basis):
+    """For an axis of one node."""
+
+    @property
+    def degree(self) -> int:
+        return 0
+
+    def derivative(self, nu: int) -> Self:
+        raise NotImplementedError("a basis gives its derivatives only as values")
+
+    def values(self, t: Position, nu: int) -> Float[Array, "1 point"]:
+        return xp.zeros_like(t.high, self.real)[None] + (nu == 0)
+
+    def between(self, a: Position, b: Position) -> Float[Array, "1 limit"]:
+        return distance(a, b).astype(self.real)[None] * self.axis.unit
 
 
 @record
@@ -82,6 +110,8 @@ class Local(Basis):
         turn = self.axis.count - 1
         index = (xp.arange(self.size, dtype=np.int32) - self.lead) % turn
         twin = xp.where((index == 0) & (turn < coefficients.shape[axis]), turn, index)
+        if not is_tracing() and turn == coefficients.shape[axis]:
+            return xp.take(coefficients, index, axis, mode="clip")
         one, other = (xp.take(coefficients, each, axis, mode="clip") for each in (index, twin))
         return one + (other - one) / 2
 

@@ -20,7 +20,9 @@ def grid_fields(axes: Sequence[GridAxis], traced: Sequence[Any]) -> tuple[dict[s
     fields, arrays = [], {}
     for axis, (along, x) in enumerate(zip(axes, traced, strict=True)):
         own = {"kind": along.kind, "x_dtype": along.x_dtype, "period": along.period, "traced": x is not None}
-        fields.append(own | {"degree": along.degree, "end_degree": along.end_degree, "zone": along.zone})
+        fields.append(
+            own | {"degree": along.degree, "end_degree": along.end_degree, "zone": along.zone, "turn": along.turn}
+        )
         arrays[f"x{axis}"] = np.asarray(along.x).view(_as_saved(along.x.dtype)) if x is None else x
     return {"axes": fields}, arrays
 
@@ -44,7 +46,12 @@ def _axis(encoded: Encoded, name: str, batch: tuple[int, ...], size: int) -> tup
         raise ValueError(f"x_dtype is {header['x_dtype']!r}")
     period = None if header["period"] is None else as_positive(header["period"], "period")
     along = GridAxis(kind, None, str(dtype), period, *(encoded.window_degrees() if kind == "windows" else ()))
-    nodes = 2 if kind == "polynomial" else as_integer(size - along.spare, "the number of nodes", 2)
+    along = along._replace(turn=None if header.get("turn") is None else as_positive(header["turn"], "turn"))
+    nodes = (
+        2
+        if kind == "polynomial"
+        else as_integer(size - along.spare, "the number of nodes", 1 + (kind == "spline" or bool(period)))
+    )
     if as_flag(header["traced"], "traced") and kind != "polynomial":
         return along, encoded.array(name, (*batch, nodes), x.dtype)
     if x.shape != (nodes,) or x.dtype != _as_saved(dtype):

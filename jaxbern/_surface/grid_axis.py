@@ -21,7 +21,7 @@ from .._interpolate.limiter import has_even_stretch
 from .._interpolate.windows import Form
 from .._zones import in_zone
 from . import series
-from .basis import Basis, Bernsteins, Local
+from .basis import Basis, Bernsteins, Constant, Local
 
 Kind = Literal["polynomial", "windows", "spline"]
 
@@ -40,6 +40,8 @@ class GridAxis(NamedTuple):
     degree: int = 0
     end_degree: int = 0
     zone: str | None = None
+    # The period of an axis that covers only a region of it, and so has ends.
+    turn: float | None = None
 
     @property
     def x(self) -> np.ndarray:
@@ -89,7 +91,11 @@ def _rows(along: GridAxis, knots: Knots, period: Position | None, taps: int) -> 
 
 def _local(along: GridAxis, axis: Axis, rows: Any, taps: int) -> Local:
     size = axis.size + (along.spare if along.period is None else taps - 2)
-    return Local(coefficients=rows, axis=axis, size=size, lead=taps // 2 - 1 - along.spare // 2)
+    return Local(coefficients=rows, axis=axis, size=size, turn=along.turn, lead=taps // 2 - 1 - along.spare // 2)
+
+
+def _constant(along: GridAxis, axis: Axis, real: np.dtype) -> Constant:
+    return Constant(coefficients=np.ones((1, 1), real), axis=axis, size=1, turn=along.turn)
 
 
 @cached
@@ -101,6 +107,10 @@ def known_basis(along: GridAxis, size: int, real: np.dtype) -> Basis:
                 coefficients=np.eye(size, dtype=real), axis=Even.spanning(tuple(along.x.tolist())), size=size
             )
         frame, taps = Frame(Scale.for_samples(along.x, real), period=along.period), along.taps
+        if len(along.x) == 1:
+            return _constant(
+                along, Uneven(frame=frame, knots=Knots.of(frame.scale.locate_samples(along.x, real))), real
+            )
         measures = measures_of(frame, _DOUBLE, _DOUBLE)
         knots, period = knots_of(frame.scale.locate(along.x, _DOUBLE), measures), measures.period
         knots = knots.narrowed(count := int(knots.usable[0]))
@@ -123,6 +133,8 @@ def plain_frame(along: GridAxis) -> Frame:
 
 def traced_basis(along: GridAxis, x: Float[Array, "node"], measures: Measures) -> Basis:
     """Within a program. An x that does not rise, or spans more than the period, gives NaN."""
+    if len(x) == 1:
+        return _constant(along, Uneven(knots=Knots.of(Position(x)), measures=measures), measures.unit.dtype)
     knots, taps = knots_of(Position(x), measures), along.taps
     valid = (steps(Position(x)) > 0).all() & (along.period is None or ~beyond_turn(Position(x), measures)[1][0])
     rows = _rows(along, knots, measures.period, taps).astype(measures.unit.dtype)

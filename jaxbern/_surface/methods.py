@@ -47,6 +47,10 @@ def fit(values: ArrayLike, k: Any, *, domain: Sequence[Any]) -> Surface:
     for order, ends in zip(for_each_axis(k, "k", rank), domains, strict=True):
         if is_auto(order):
             raise ValueError('a surface needs a fixed k, an integer or math.inf: "auto" would differ from line to line')
+        if coefficients.shape[-rank] < 2:
+            raise ValueError(
+                f"one polynomial needs 2 nodes or more along each axis, but values has shape {np.shape(values)}"
+            )
         as_degree(coefficients.shape[-rank] - 1, "the degree of values")
         # Each fit moves its axis to the end, so after the last they are in order again.
         coefficients = polynomials.fit(coefficients, order, domain=ends, axis=-rank).coefficients
@@ -58,7 +62,7 @@ def fit(values: ArrayLike, k: Any, *, domain: Sequence[Any]) -> Surface:
 def piecewise(values: ArrayLike, x: Sequence[Any], *, degree: Any = "auto", period: Any = None) -> Surface:
     """Passes through values on a grid, as `jb.piecewise` with `adaptive=False` does along each axis.
 
-    A value that is NaN spoils the patch of cells whose windows hold it.
+    Beside a value that is NaN the degree falls, so that only the cells around it are NaN.
 
     Args:
         values: Shape `batch + grid`.
@@ -66,7 +70,8 @@ def piecewise(values: ArrayLike, x: Sequence[Any], *, degree: Any = "auto", peri
             floats, integers, dates or durations.
         degree: That of the windows: one for all axes, or one for each. "auto" is 8 on even x, and 4 or less on other x.
         period: Count x modulo this: one for all axes, or one for each with None for an open one. If the last node
-            lies a period after the first, they count as one, with their mean.
+            lies a period after the first, they count as one, with their mean. A halo is left out, and one step that
+            is many times the others lies outside the grid.
 
     >>> lon = np.arange(0, 360, 10)
     >>> f = jb.surface.piecewise(np.outer([1, 3], np.cos(np.radians(lon))), x=([0, 1], lon), period=(None, 360))
@@ -102,7 +107,7 @@ def smooth(values: ArrayLike, x: Sequence[Any], *, cutoff: Any, period: Any = No
     if all(wave is None for wave in cutoffs):
         raise ValueError("smooth needs a cutoff on at least one axis: to pass through the values, use piecewise")
     for axis, (along, own, wave) in enumerate(zip(axes, rising, cutoffs, strict=True), -len(axes)):
-        if wave is None:
+        if wave is None or len(own) == 1:
             axes[axis] = _in_windows(along, "auto")
         else:
             coefficients = _smoothed(coefficients, along, own, wave, axis)

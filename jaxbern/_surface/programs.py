@@ -63,10 +63,14 @@ class Traced(NamedTuple):
 
 
 def _for_each_x(
-    function: Callable[[Array, list[Basis]], Array], coefficients: Array, bases: Sequence[Any], traced: Sequence[Any]
+    function: Callable[..., Array],
+    coefficients: Array,
+    bases: Sequence[Any],
+    traced: Sequence[Any],
+    rank: int,
 ) -> Array:
     """Surfaces that have rows of x are taken one by one."""
-    batch = coefficients.shape[: -len(bases)]
+    batch = coefficients.shape[:-rank]
     own = {axis: each.x for axis, each in enumerate(bases) if isinstance(each, Traced) and each.x.ndim > 1}
 
     def run(coefficients: Array, own: dict[int, Array]) -> Array:
@@ -74,7 +78,7 @@ def _for_each_x(
             traced_basis(along, own.get(axis, each.x), each.measures) if along else each
             for axis, (each, along) in enumerate(zip(bases, traced, strict=True))
         ]
-        return function(coefficients, made)
+        return function(coefficients, *(made[start : start + rank] for start in range(0, len(made), rank)))
 
     if not own:
         return run(coefficients, own)
@@ -83,41 +87,56 @@ def _for_each_x(
     return results.reshape(batch + results.shape[1:])
 
 
-def program(*static: str, layout: Function, seconds: Function) -> Callable[[Function], Function]:
-    """Turns `function(coefficients, bases, places, **static)` into a kernel of a `Grid` and the places.
+def program(
+    *static: str, layout: Function, seconds: Function, stays: Function | None = None
+) -> Callable[[Function], Function]:
+    """Turns `function(coefficients, bases, *lower, places, **static)` into a kernel of a `Grid` and the places.
+
+    It also takes the `lower` axes that the surface falls back on beside a mask, and gets the bases of each.
 
     Args:
         layout: From the places, arrays that broadcast to the axes which follow the batch in the result.
         seconds: From the sizes of the grid, its taps, the number of surfaces and the places, what NumPy takes.
+        stays: From the sizes of the grid and whether it has a mask, whether a program would be slower on a CPU.
     """
 
-    def result(coefficients: Array, bases: Any, places: Any, **_: Any) -> tuple[tuple[int, ...], Any]:
+    def result(coefficients: Array, _bases: Any, places: Any, *, rank: int, **_: Any) -> tuple[tuple[int, ...], Any]:
         own = xp.broadcast_shapes(*(array.shape for array in layout(places)))
-        return coefficients.shape[: -len(bases)] + own, coefficients.dtype
+        return coefficients.shape[:-rank] + own, coefficients.dtype
 
-    def effort(coefficients: Array, bases: Any, places: Any, *, traced: Any, **_: Any) -> Effort:
-        sizes, surfaces = coefficients.shape[-len(bases) :], math.prod(coefficients.shape[: -len(bases)])
+    def effort(coefficients: Array, bases: Any, places: Any, *, traced: Any, rank: int, **_: Any) -> Effort:
+        sizes, surfaces = coefficients.shape[-rank:], math.prod(coefficients.shape[:-rank])
         taps = [along.taps if along else each.taps for each, along in zip(bases, traced, strict=True)]
-        return Effort(0.4 * len(bases) + sum(map(bool, traced)), seconds(sizes, taps, surfaces, places))
+        in_numpy = seconds(sizes, taps[:rank], surfaces, places) * len(bases) / rank
+        if stays and stays(sizes, len(bases) > rank) and jax.default_backend() == "cpu":
+            return Effort(math.inf, in_numpy)
+        return Effort(0.4 * len(bases) + sum(map(bool, traced)), in_numpy)
 
     def wrap(function: Function) -> Function:
-        def on_any_mesh(coefficients: Array, bases: Any, places: Any, *, traced: Any, **options: Any) -> Array:
+        def on_any_mesh(
+            coefficients: Array, bases: Any, places: Any, *, traced: Any, rank: int, **options: Any
+        ) -> Array:
             def answer(coefficients: Array, bases: Any, places: Any) -> Array:
-                return _for_each_x(functools.partial(function, places=places, **options), coefficients, bases, traced)
+                asked = functools.partial(function, places=places, **options)
+                return _for_each_x(asked, coefficients, bases, traced, rank)
 
             def outline(coefficients: Array, _: Any, places: Any) -> Array:
                 own = functools.reduce(xp.add, layout(places), xp.zeros(()))
-                return xp.expand_dims(coefficients.sum(range(-len(bases), 0)), range(-own.ndim, 0)) + own
+                return xp.expand_dims(coefficients.sum(range(-rank, 0)), range(-own.ndim, 0)) + own
 
             return sharded_like(outline, answer, coefficients, bases, places)
 
         on_any_mesh.__name__ = function.__name__
-        compiled = kernel("traced", *static, effort=effort, result=result)(on_any_mesh)
+        compiled = kernel("traced", "rank", *static, effort=effort, result=result)(on_any_mesh)
 
         @functools.wraps(function)
-        def run(grid: Grid, places: Any, **options: Any) -> Array:
-            traced = tuple(None if x is None else along for along, x in zip(grid.axes, grid.x, strict=True))
-            return compiled(grid.coefficients, grid.bases(), places, traced=traced, **options)
+        def run(grid: Grid, places: Any, lower: Sequence[tuple[GridAxis, ...]], **options: Any) -> Array:
+            grids = [grid, *(grid._replace(axes=axes) for axes in lower)]
+            bases = [basis for each in grids for basis in each.bases()]
+            traced = tuple(
+                None if x is None else along for each in grids for along, x in zip(each.axes, each.x, strict=True)
+            )
+            return compiled(grid.coefficients, bases, places, traced=traced, rank=len(grid.axes), **options)
 
         return run
 

@@ -9,6 +9,7 @@ from jax import Array
 from .._axes.arguments import Extrapolate
 from .._axes.position import Position
 from .._backend import xp
+from .._backend.arrays import fill
 from .._backend.branches import either
 from .._backend.shapes import Bool, Inexact
 from .._backend.tracing import CustomDerivative
@@ -64,10 +65,13 @@ def _tangent(reading: Reading, primals: Any, tangents: Any) -> tuple[Array, Arra
         nodes, bases = jax.tree.unflatten(structure, [changed.get(i, leaf) for i, leaf in enumerate(leaves)])
         return sums.at_points(nodes, reading.weights(bases, t), plain=True)
 
+    # Without the branch: it would double the time that all these take to compile.
+    values = scattered(nodes, bases, t, None, reading)
     terms = [jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))[1]] if moving else []
     for axis, (basis, parts) in enumerate(zip(bases, tangents[2], strict=True)):
         if dots := [dot for dot in jax.tree.leaves(parts) if not isinstance(dot, _Zero)]:
             slope, step = scattered(nodes, bases, t, None, reading.slope_along(axis)), functools.reduce(xp.add, dots)
+            # Other surfaces may have a value at that point, and so a gradient.
+            slope = slope if reading.plain else fill(~xp.isnan(values), slope, 0)
             terms.append(slope * xp.expand_dims(step.astype(basis.real) * basis.axis.unit, range(1, slope.ndim)))
-    # Without the branch: it would double the time that all these take to compile.
-    return scattered(nodes, bases, t, None, reading), functools.reduce(xp.add, terms)
+    return values, functools.reduce(xp.add, terms)

@@ -24,6 +24,7 @@ from .._curve.tree import Tree, brief, selector
 from . import questions
 from .encoded import axes_of, grid_fields
 from .grid_axis import GridAxis
+from .masks import lower_axes
 from .programs import Grid
 from .reading import Reading
 
@@ -69,7 +70,7 @@ class Surface(Tree):
 
     @property
     def domain(self) -> tuple[tuple[Any, Any], ...]:
-        """For each axis, its lowest x and its highest. With a period, that is one period from the lowest."""
+        """For each axis, its lowest x and its highest. With a period that is one turn, unless the grid is a region."""
         return tuple(map(_ends, self._axes, self._grid.x))
 
     @in_callers_library
@@ -88,7 +89,7 @@ class Surface(Tree):
         """
         given, reading = self._read_points(points, nu, extrapolate)
         _require_broadcast(given, "the points", "; for every pair of them, use on_grid")
-        return questions.at_points(self._grid, self._located(given), reading=reading._replace(plain=self._is_finite))
+        return questions.at_points(self._grid, self._located(given), self._lower, reading=reading)
 
     @in_callers_library
     def on_grid(self, *points: ArrayLike, nu: Sequence[int] | int = 0, extrapolate: Extrapolate = False) -> Array:
@@ -102,7 +103,7 @@ class Surface(Tree):
         """
         given, reading = self._read_points(points, nu, extrapolate)
         bare = all(_all_have_values(t, along, reading.extrapolate) for t, along in zip(given, self._axes, strict=True))
-        return questions.on_grid(self._grid, self._located(given), reading=reading, bare=bare)
+        return questions.on_grid(self._grid, self._located(given), self._lower, reading=reading, bare=bare)
 
     @in_callers_library
     def integrate(self, *limits: tuple[ArrayLike | None, ArrayLike | None] | None, extrapolate: bool = False) -> Array:
@@ -125,7 +126,7 @@ class Surface(Tree):
         box = [
             tuple(None if end is None else grid.located(axis, end) for end in pair) for axis, pair in enumerate(given)
         ]
-        return questions.integrals(grid, box, extrapolate=extrapolate)
+        return questions.integrals(grid, box, self._lower, extrapolate=extrapolate)
 
     @in_callers_library
     def __getitem__(self, index: Any) -> Self:
@@ -151,6 +152,10 @@ class Surface(Tree):
     def _is_finite(self) -> bool:
         return _is_known_finite(self.coefficients)
 
+    @property
+    def _lower(self) -> list[tuple[GridAxis, ...]]:
+        return [] if self._is_finite else lower_axes(self._axes)
+
     def _for_each_axis(self, given: Sequence[Any], what: str) -> Sequence[Any]:
         if len(given) != len(self._axes):
             raise TypeError(f"the grid has {len(self._axes)} axes, and needs {what} for each, but got {len(given)}")
@@ -168,7 +173,7 @@ class Surface(Tree):
         points, orders = self._for_each_axis(points, "an array of points"), _orders(nu, len(self._axes))
         reaches_out = (extrapolate := as_extrapolation(extrapolate)) is True
         given = [self._read(axis, t, "points", orders[axis], reaches_out) for axis, t in enumerate(points)]
-        return given, Reading(orders, extrapolate)
+        return given, Reading(orders, extrapolate, self._is_finite)
 
     def _read_limits(self, axis: int, pair: Any, extrapolate: bool) -> list[AnyArray | None]:
         try:

@@ -3,9 +3,10 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from jax import Array, lax
 
 from .._backend import xp
@@ -15,6 +16,7 @@ from .._backend.lookup import take_row_runs
 from .._backend.loops import scan
 from .._backend.shapes import Float, Inexact, Int
 from .._backend.tracing import is_tracing
+from .._interpolate.banded import Banded
 from .._interpolate.product import applied, as_matrix, by_matrix
 from .._interpolate.stencil import weighted
 
@@ -114,3 +116,20 @@ def on_grid(coefficients: Inexact[Array, "*batch grid"], weights: Sequence[Weigh
         lines = by_matrix(lines, taps) if len(taps) == size else applied(lines, first, taps)
         coefficients = xp.moveaxis(lines.reshape(*others, len(first)), -1, axis)
     return coefficients
+
+
+def regridding(weights: Sequence[Weights], sizes: Sequence[int]) -> Callable[..., Array]:
+    """`on_grid`, for finite coefficients on a grid of about these `sizes`. NumPy skips most zeros, and has `out`."""
+    if is_tracing() or not all(Banded.suits(each.first, size) for each, size in zip(weights, sizes, strict=True)):
+        return lambda coefficients, out=None: on_grid(coefficients, weights)
+    products = [Banded.of(*each) for each in weights]
+
+    # The last axis is the slowest, so it goes while the array is small.
+    order = sorted(range(-1, -len(sizes) - 1, -1), key=lambda axis: products[axis].points >= sizes[axis])
+
+    def regrid(coefficients: Array, out: np.ndarray | None = None) -> Array:
+        for axis in order:
+            coefficients = products[axis].along(coefficients, axis, out if axis == order[-1] else None)
+        return coefficients
+
+    return regrid

@@ -165,7 +165,7 @@ def test_a_zarr_store_on_a_cluster(tmp_path):
     [
         (lambda ask: ask.fill("tiem"), "'tiem' is not among the dimensions"),
         (lambda ask: ask.interp(time=[1.0]), "the points must hold dates"),
-        (lambda ask: ask.means(time=[START], y=[5]), "one dimension"),
+        (lambda ask: ask.from_means(time=[START], y=[5]), "one dimension"),
         (lambda ask: ask.interp({"y": [5]}, x=[0.1]), "x must be a DataArray"),
         (lambda ask: ask.interp(y=np.ones((2, 2))), "must be a DataArray"),
         (lambda ask: ask.interp(y=SCALE[0].drop_vars("y").assign_coords(x=[1, 2, 3])), "cannot align"),

@@ -39,8 +39,8 @@ def test_values_between_means_and_bins_that_descend_or_do_not_meet():
 def test_bounds_that_are_absent_or_wrong_are_named(monthly):
     with pytest.raises(ValueError, match="'time_bnds' are not in this object"):
         monthly.rain.jaxbern.means(time=DAYS)
-    with pytest.raises(ValueError, match="edges must rise"):
-        monthly.jaxbern.means(time=DAYS[::-1])
+    with pytest.raises(ValueError, match="edges must rise or fall"):
+        monthly.jaxbern.means(time=DAYS[[0, 2, 1]])
     with pytest.raises(ValueError, match="bounds has 365 bins"):
         monthly.rain.jaxbern.from_means(time=DAYS, bounds=DAYS)
 

@@ -124,10 +124,10 @@ def test_dimensions_may_be_called_x_and_k():
         (CUBE, {"nu": 1}, "nu must name the dimensions"),
         (CUBE, {"period": (None, 360)}, "or a dict such as"),
         (CUBE, {"period": {"long": 360}}, "period names 'long'"),
-        (CUBE, {"period": {"lon": 180}}, "'lon' spans 350, which is more than its period"),
+        (CUBE, {"period": {"lon": 185}}, "'lon' spans 350, which is more than its period"),
         (CUBE.assign_coords(lon=LON % 350), {}, "'lon' repeats the value 0"),
         (CUBE.assign_coords(lon=LON**2), {"method": "polynomial", "k": 2}, "needs even x, and 'lon' is not"),
-        (CUBE.isel(lat=[0]), {}, "'lat' has 1"),
+        (CUBE.isel(lat=[0]), {"method": "polynomial", "k": 2}, "'lat' has 1"),
     ],
 )
 def test_what_is_wrong_is_named_before_dask_computes(cube, options, message):

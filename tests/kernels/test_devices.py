@@ -27,7 +27,7 @@ def test_a_sharded_batch_stays_sharded_without_collectives():
     run = subprocess.run([sys.executable, PROGRAMS / "sharded.py"], env=on_cpus(4), capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     report = json.loads(run.stdout)
-    assert len(report) == 30
+    assert len(report) == 31
     for name, seen in report.items():
         assert seen["rows"] == [16] and seen["error"] < 1e-10, name
         assert seen["collectives"] == [], name

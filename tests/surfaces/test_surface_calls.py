@@ -101,7 +101,7 @@ def test_a_surface_keeps_its_own_copy_and_serves_many_threads(method):
         (TABLE, (V, U), {}, r"x\[0\] has shape \(5,\), but values has shape \(6, 5\), with 6 along that axis"),
         (TABLE, np.meshgrid(U, V, indexing="ij"), {}, "not a mesh"),
         (TABLE[0], (U, V), {}, r"must end with the grid's 2 axes, .* shape \(5,\)"),
-        (TABLE[:1], ([0], V), {}, "each at least 2 long"),
+        (TABLE[:0], ([], V), {}, "none of them empty"),
         (TABLE, V, {}, r"for a single axis, write \(x,\)"),
         (np.zeros([2] * 5), [[0, 1]] * 5, {}, "from 1 to 4 axes, but x has 5"),
         (TABLE, (U, [0, 1, 1, 2, 3]), {}, r"x\[1\] repeats the value 1:"),

@@ -119,17 +119,18 @@ def test_piecewise_is_the_linear_curve_along_each_axis(names, degree):
     close(f.integrate((u[0], u[:, None]), (v, v[7]), extrapolate=True), expected)
 
 
-@pytest.mark.parametrize("period", [None, 6.0])
+@pytest.mark.parametrize("seam", [None, 0.3])
 @pytest.mark.parametrize("names", [("even", "uneven"), ("falling", "nearly even")])
-def test_smooth_is_the_filter_along_each_axis(names, period):
+def test_smooth_is_the_filter_along_each_axis(names, seam):
     x, cutoffs = [AXES[name] for name in names], (1.1, 0.9)
+    period = [seam and np.ptp(each) + seam for each in x]
     values, (u, v) = noise(2, *map(len, x)), map(around, x)
     f = jb.surface.smooth(values, x, cutoff=cutoffs, period=period)
     # A periodic curve is closed by a faint step of a higher degree, which cubic B-splines need not and cannot hold.
-    share = 1e-6 if period else 1e-11
+    share = 1e-6 if seam else 1e-11
 
     def curves(lines, axis):
-        return jb.smooth(lines, x[axis], cutoff=cutoffs[axis], period=period)
+        return jb.smooth(lines, x[axis], cutoff=cutoffs[axis], period=period[axis])
 
     for nu in (0, 0), (1, 0), (1, 2):
         expected = in_turn(
@@ -201,19 +202,19 @@ def test_windows_converge_at_their_order():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("x", [np.linspace(0.1, 4.3, 43), np.linspace(1, 3, 43) ** 2])
-def test_a_nan_spoils_only_its_patch(x, bad, dtype):
-    x, field = x.astype(dtype), np.outer(np.arange(43), np.ones(43)).astype(dtype)
+def test_a_nan_spoils_only_its_cells(x, bad, dtype):
+    x, field = x.astype(dtype), np.outer(x, np.ones(43)).astype(dtype)
     values = np.stack([field, field])
     values[0, 20, 30] = bad
     f, clean = (jb.surface.piecewise(each, (x, x), degree=4) for each in (values, field))
     middles = (x[1:] + x[:-1]) / 2
     spoiled = np.zeros((2, 42, 42), bool)
-    spoiled[0, 17:23, 27:33] = True
+    spoiled[0, 19:21, 29:31] = True
     for found in f.on_grid(middles, middles), f(middles[:, None], middles):
         close(found, np.where(spoiled, np.nan, clean.on_grid(middles, middles)), 1e-6)
     for found in f.on_grid(x, x), f(x[:, None], x):
         assert_array_equal(found, np.where(np.isfinite(values), values, np.nan))
-    areas = f.integrate((x[0], x[[17, 18, 42]]), None)
+    areas = f.integrate((x[0], x[[19, 20, 42]]), None)
     assert np.isnan(areas).tolist() == [[False, True, True], [False] * 3]
 
 
