@@ -19,7 +19,7 @@ from .measure import Size
 
 USUAL = ("peers", "uneven", "eager", "floor", "search", "bins", "surfaces", "training", "cubes", "frames")
 FIRST = ("first_answers", "noisy_searches", "startup")
-LONG = ("smoothing", "intervals", "steering", "accuracy", "batches", "service", "files")
+LONG = ("smoothing", "intervals", "seas", "steering", "accuracy", "batches", "service", "files")
 ALL = USUAL + FIRST + LONG
 # These time later calls. They compile at once what a loop would after some seconds.
 COMPILED = {*USUAL, "smoothing", "steering", "accuracy"} - {"frames"}

@@ -35,7 +35,7 @@ _OPENINGS = {
 # The order in which the pages take their questions.
 _READING_ORDER = (
     "first_answers noisy_searches startup frames accuracy peers uneven eager floor search bins smoothing "
-    "intervals steering surfaces training cubes batches service files"
+    "intervals steering surfaces seas training cubes batches service files"
 )
 
 

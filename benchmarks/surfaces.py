@@ -8,14 +8,10 @@ import interpax
 import interpn
 import jax
 import numpy as np
-import xarray as xr
-import xarray_regrid  # noqa: F401
 from scipy.interpolate import RectBivariateSpline
-from scipy.ndimage import gaussian_filter
 
 import jaxbern as jb
-import jaxbern.xarray
-from jaxbern._benchmark.timing import Program, timed
+from jaxbern._benchmark.timing import Program
 
 from .measure import FASTER, Page, Question, Row, Size, checked, compare, race
 
@@ -31,8 +27,7 @@ _GRIDS = Question(
     "How fast is regridding?",
     FASTER,
     "200 smooth fields go from 65 x 65 nodes to 256 x 256. `jax.image.resize` takes its nodes for the middles of "
-    "pixels, and its error is that at its own points, three pixels or more from an edge. The "
-    "masked fields go from 180 x 360 to twice that, in xarray, with 30% land.",
+    "pixels, and its error is that at its own points, three pixels or more from an edge.",
     page=Page.THROUGHPUT,
     picture="surface-grid",
 )
@@ -133,40 +128,6 @@ def _in_a_solver(size: Size, shape: tuple[int, ...]) -> Iterator[Row]:
     yield from compare(size, work, count, ours, error, {"interpax": (peer, 1, other, 1)})
 
 
-def _seas(size: Size) -> Iterator[Row]:
-    lat, lon = np.linspace(-90, 90, 361), np.linspace(0, 360, 721)
-    nodes, new = {"lat": lat[1::2], "lon": lon[1::2]}, {"lat": lat[1:] - 0.25, "lon": lon[1:] - 0.25}
-
-    def heat(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-        return np.outer(np.cos(np.radians(lat)) ** 2, np.sin(np.radians(3 * lon)))
-
-    heights = gaussian_filter(np.random.default_rng(0).normal(size=(180, 360)), 6, mode="wrap")
-    sea = np.where(heights < np.quantile(heights, 0.7), heat(*nodes.values()), np.nan)
-    cube = xr.DataArray(np.tile(sea, (count := size.pick(200, 2), 1, 1)), nodes, ("time", "lat", "lon"))
-    cube.lat.attrs["units"], truth = "degrees_north", heat(*new.values())
-    cases = {
-        "values": (lambda: cube.jaxbern.interp(new), "xarray's linear `interp`", lambda: cube.interp(new)),
-        "conservative means": (
-            lambda: cube.jaxbern.means(lat=lat, lon=lon),
-            "xarray-regrid",
-            lambda: cube.regrid.conservative(xr.Dataset(coords=new), latitude_coord="lat"),
-        ),
-    }
-    for work, (ours, name, peer) in cases.items():
-        first, errors = timed(ours), []
-        for found in ours()[0].values, peer()[0].values:
-            errors.append(checked(found[known := ~np.isnan(found)], truth[known], 0.05))
-        seconds, theirs = race(size, ours, peer)
-        yield Row(
-            f"Masked, {work}: {seconds:.2g} s, and {first:.2g} s at first",
-            name,
-            seconds / theirs,
-            1,
-            count / seconds,
-            *errors,
-        )
-
-
 def run(size: Size) -> Iterator[Question | Row]:
     yield _POINTS
     yield from _at_points(size, (65, 65), 4, {"interpn": 1 / 0.6, "interpax": None})
@@ -178,4 +139,3 @@ def run(size: Size) -> Iterator[Question | Row]:
         yield from _in_a_solver(size, (33, 33, 33))
     yield _GRIDS
     yield from _on_grids(size)
-    yield from _seas(size)

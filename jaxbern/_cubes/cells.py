@@ -19,9 +19,14 @@ from .means import coordinates_of, require_means
 from .variables import applied, each_variable
 
 
+def _numbers(along: Along, x: np.ndarray) -> np.ndarray:
+    """Times are seconds from the first node."""
+    return x.astype(float) if kind_of(along.x) == "numbers" else arrays.as_numbers(along.x.values, x, "s")[1]
+
+
 def _around_nodes(along: Along, period: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """Edges halfway between the nodes, in the numbers of `arrays.as_numbers`, and the place of each node."""
-    x = arrays.as_numbers(along.x.values, along.x.values[:0], "s")[0]
+    """Edges halfway between the nodes, as `_numbers`, and the place of each node."""
+    x = _numbers(along, along.x.values)
     order = np.argsort(x := unwrapped(x, period) if period else x)
     if len(x) < 2 or not (np.diff(x := x[order]) > 0).all():
         raise ValueError(f"{along.name!r} needs two or more distinct values to tell its cells: pass `bounds`")
@@ -37,9 +42,9 @@ def _rebinning(data: Any, along: Along, new: Bins, bounds: Any, period: float | 
         edges, order = _around_nodes(along, period)
     else:
         old = own_bins(data, along, bounds, period)
-        edges, order = arrays.as_numbers(along.x.values, old.edges, "s")[1], np.full(len(old.edges) - 1, cells.MISSING)
+        edges, order = _numbers(along, old.edges), np.full(len(old.edges) - 1, cells.MISSING)
         order[old.places] = np.arange(len(old.places))
-    wanted = arrays.as_numbers(along.x.values, new.edges, "s")[1]
+    wanted = _numbers(along, new.edges)
     if is_latitude(along.x) and not all((np.diff(np.clip(each, -90, 90)) > 0).all() for each in (edges, wanted)):
         raise ValueError(f"{along.name!r} is a latitude, and a bin of it lies beyond a pole")
     return cells.Rebinning.of(edges, order, wanted, new.places, period, is_latitude(along.x))

@@ -111,6 +111,14 @@ def test_totals_a_halo_and_a_region():
         assert_allclose(each.jaxbern.means(lat=lat, lon=lon), expected, rtol=1e-6)
 
 
+def test_whole_degrees_and_dates():
+    lat, days = np.arange(-90, 91, 10), np.datetime64("2024-01-01", "ns") + np.arange(5) * np.timedelta64(1, "D")
+    array = cube(exact(lat, LON) + np.arange(4)[:, None, None], lat)
+    array = array.assign_coords(lat=("lat", lat[1:] - 5, NORTH), time=days[:-1])
+    found = array.jaxbern.means(time=days[::2], lat=lat[::3], bounds={"time": days})
+    assert_allclose(found, exact(lat[::3], LON) + np.array([0.5, 2.5])[:, None, None])
+
+
 def test_falling_edges(each_route):
     levels, new = np.array([1000.0, 850, 500, 200]), np.array([1000.0, 500, 200])
     assert_allclose(jb.from_means([1, 2, 4], levels).means(new), [1.7, 4])
