@@ -19,7 +19,7 @@ _COST = Question(
     "The time of `smooth(y, draws=200)` over that of `smooth(y)`, on later calls. Errors are the RMS of the mean draw, "
     "for noise of 0.1.",
     page=Page.THROUGHPUT,
-    picture="band",
+    picture="draws",
     answer="200 draws take as long as {least} to {most} fits.",
 )
 _COVERAGE = Question(
@@ -29,7 +29,7 @@ _COVERAGE = Question(
     "signals, with noise of 0.04: two slow waves, a hill, a line on a slope, and a rise and a decay. None was used in "
     "tuning. A row also gives the least share for any signal, and the width over what the fit's own errors would need.",
     page=Page.ACCURACY,
-    picture="band",
+    picture="intervals",
     answer="The intervals hold the truth in a share of {least} to {most}.",
 )
 _UNEVEN = Question(
@@ -38,7 +38,7 @@ _UNEVEN = Question(
     "The noise changes about thirty times along each of 40 curves, and no weights are given. The error of the values "
     "is RMS, and that of the greatest slope is the median.",
     page=Page.ACCURACY,
-    picture="smoothing-error",
+    picture="uneven-noise",
     answer="Its error is {least} to {most} times that of SciPy's smoothing spline.",
 )
 _FINE = np.linspace(0, 1, 4001)

@@ -18,7 +18,7 @@ _SEAS = Question(
     "200 fields with 30% land go from 180 x 360 to 360 x 720, in xarray. Errors are the largest, from the true field "
     "at the middles of the cells.",
     page=Page.THROUGHPUT,
-    picture="surface-grid",
+    picture="coasts",
 )
 
 

@@ -60,7 +60,7 @@ def _near_region(axis: Axis, period: float, t: Position) -> tuple[Position, Arra
 
 
 def _in_long_step(axis: Axis, t: Position, tolerance: Array | float) -> Bool[Array, "point"]:
-    """For traced x, which could not be made a region."""
+    """For x that was not made a region, as it was traced, or saved before version 5."""
     widths = xp.stop_gradient(axis.cell_widths)
     is_long = (widths * LONG_STEP >= widths.max()).sum() == 1
     start, end = (axis.knot(xp.argmax(widths, 0, np.int32)[None] + side) for side in (0, 1))

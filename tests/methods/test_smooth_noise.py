@@ -110,7 +110,8 @@ def test_a_cutoff_stays_linear_across_a_gap():
 
 def test_a_jump_between_samples_that_nearly_share_an_x():
     x = np.sort(np.r_[X, X[40] + 1e-6])
-    assert np.abs(jb.smooth((x > X[40]) + 1e-3 * noise(8, 91), x)(FINE) - 0.5).max() < 1
+    y = (x > X[40]) + np.array([[0], [1e-7], [1e-5], [1e-3]]) * noise(4, 91)
+    assert np.abs(jb.smooth(y, x)(FINE) - 0.5).max() < 1
 
 
 def test_a_baseline_under_counts_and_rounded_readings(dtype):
