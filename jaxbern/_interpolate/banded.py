@@ -28,8 +28,9 @@ class Banded(NamedTuple):
         groups = []
         for start in range(0, len(first), _TOGETHER):
             own, weights = first[start : start + _TOGETHER], taps[:, start : start + _TOGETHER]
-            low = int(own.min())
-            groups.append((low, np.asarray(as_matrix(own - low, weights, int(own.max()) - low + len(taps)))))
+            low, rows = int(own.min()), int(np.ptp(own)) + len(taps)
+            # With no taps, there is no array to give it a shape.
+            groups.append((low, np.broadcast_to(as_matrix(own - low, weights, rows), (rows, len(own)))))
         return cls(len(first), groups)
 
     def along(self, values: Inexact[Any, "*shape"], axis: int, out: Any = None) -> Inexact[Any, "*other"]:

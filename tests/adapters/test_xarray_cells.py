@@ -119,6 +119,15 @@ def test_whole_degrees_and_dates():
     assert_allclose(found, exact(lat[::3], LON) + np.array([0.5, 2.5])[:, None, None])
 
 
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_an_axis_of_very_few_cells(count):
+    lon = np.linspace(0, 30, count + 1)
+    found = cube(exact(LAT, LON)[:, :1] + 0 * lon[1:], LAT, lon).jaxbern.means(
+        lat=LAT, lon=[0, 7, 30], bounds={"lon": lon}
+    )
+    assert_allclose(found, exact(LAT, LON)[:, [0, 0]])
+
+
 def test_falling_edges(each_route):
     levels, new = np.array([1000.0, 850, 500, 200]), np.array([1000.0, 500, 200])
     assert_allclose(jb.from_means([1, 2, 4], levels).means(new), [1.7, 4])
