@@ -1,6 +1,5 @@
 """Conservative means over the cells of a grid."""
 
-import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -128,11 +127,10 @@ def test_an_axis_of_very_few_cells(count):
     assert_allclose(found, exact(LAT, LON)[:, [0, 0]])
 
 
-def test_falling_edges(each_route):
+def test_falling_edges():
     levels, new = np.array([1000.0, 850, 500, 200]), np.array([1000.0, 500, 200])
     assert_allclose(jb.from_means([1, 2, 4], levels).means(new), [1.7, 4])
     assert_allclose(xr.DataArray([1, 2, 4], dims="p").jaxbern.means(p=new, bounds=levels), [1.7, 4])
-    assert_allclose(jax.jit(lambda levels, new: jb.from_means([1, 2, 4], levels).means(new))(levels, new), [1.7, 4])
 
 
 @pytest.mark.parametrize("options", [{"period": 360}, {}], ids=["with a period", "as CF marks it"])

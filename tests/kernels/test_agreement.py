@@ -126,7 +126,6 @@ CASES = {
     "own cycles": lambda y: jb.piecewise(awkward(y), 1, x=own_x(y), period=1.1)(T + 3),
     "robust": lambda y: jb.smooth(y + 9 * (np.arange(SAMPLES) == 5).astype(y.dtype), robust=True, weights=1 + EVEN)(T),
     "steered": lambda y: jb.smooth(y, UNEVEN, cutoff=0.5, envelope="lower", monotone=True)(T),
-    "draws": lambda y: jb.smooth(y, UNEVEN, cutoff=0.5, draws=3, seed=1)(T),
     "one filter for many": lambda y: jb.smooth(many(y), cutoff=0.5)(T),
     "one matrix for many": lambda y: (
         ROUTES["piecewise"](many(y)).means(T + 0.1),

@@ -107,7 +107,8 @@ def test_traced_means_and_edges():
     y[5] = np.nan
     again = jax.jit(lambda y, edges: jb.from_means(y, edges, period=P).means(edges))
     assert_allclose(np.delete(again(y, edges), 5), np.delete(y, 5), rtol=1e-13)
-    assert np.isnan(again(y, edges[::-1])).all()
+    assert_allclose(again(y[::-1], edges[::-1]), again(y, edges)[::-1], rtol=1e-12)
+    assert np.isnan(again(y, np.roll(edges, 1))).all()
 
 
 @pytest.mark.compiled

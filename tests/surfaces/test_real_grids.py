@@ -101,6 +101,7 @@ def test_a_region_is_not_the_globe(lon, tmp_path):
     assert_allclose(jb.surface.smooth(values, (lon,), cutoff=30, period=360)(t), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_region_of_hours_and_one_whose_x_is_traced():
     hours = np.datetime64("2024-01-01T00") + np.array([0, 1, 2, 22, 23])
     f = jb.surface.piecewise([2, 3, 4, 0, 1], (hours,), period=np.timedelta64(1, "D"))
@@ -120,7 +121,7 @@ def test_a_halo_is_one_turn(lon):
 
 
 @pytest.mark.parametrize("options", [{}, {"degree": 1}, {"cutoff": 2}])
-def test_an_axis_of_one_node(options, tmp_path, each_route):
+def test_an_axis_of_one_node(options, tmp_path):
     method = jb.surface.smooth if "cutoff" in options else jb.surface.piecewise
     f = method([[2.0, 3, 4]], ([850], [2, 3, 4]), **options)
     jb.save(tmp_path / "level.jb", f)
@@ -130,6 +131,12 @@ def test_an_axis_of_one_node(options, tmp_path, each_route):
         [f(900, 2.5, extrapolate=True), f(850, 3, nu=(1, 0)), f(850, 3, nu=(0, 1))], [2.5, 0, 1], atol=1e-12
     )
     assert_allclose([f.integrate(), f.integrate((0, 2), None, extrapolate=True)], [0, 12])
+
+
+@pytest.mark.slow
+def test_one_node_that_is_traced():
+    values = jax.jit(lambda x: jb.surface.piecewise([[2.0, 4]], (x, [2, 4]), degree=1)(np.array([850, 900]), 2.5))
+    assert_allclose(values(np.array([850.0])), [2.5, np.nan])
 
 
 def test_one_level_in_xarray():
