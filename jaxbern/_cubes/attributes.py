@@ -18,16 +18,17 @@ def holds_flags(variable: xr.Variable) -> bool:
 
 def _is_marked(x: xr.DataArray, name: str, way: str) -> bool:
     """By its units or its standard name (CF 4.1 and 4.2)."""
-    units = str(x.attrs.get("units"))
+    if (units := str(x.attrs.get("units"))).startswith("rad"):
+        return False
     return x.attrs.get("standard_name") == name or bool(re.fullmatch(rf"degrees?(_{way}|_?{way[0].upper()})", units))
 
 
 def is_latitude(x: xr.DataArray) -> bool:
-    return _is_marked(x, "latitude", "north") and not str(x.attrs.get("units")).startswith("rad")
+    return _is_marked(x, "latitude", "north")
 
 
 def is_longitude(x: xr.DataArray) -> bool:
-    return _is_marked(x, "longitude", "east") and not str(x.attrs.get("units")).startswith("rad")
+    return _is_marked(x, "longitude", "east")
 
 
 class Quantity(NamedTuple):

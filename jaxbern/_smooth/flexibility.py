@@ -21,12 +21,13 @@ from .._backend.tracing import recomputed
 from .constants import Constants
 from .contrasts import Scales, bin_widths
 from .discrete import Discreteness
-from .noise import BOUNDED, inflation
 from .samples import SPAN
 
 # A contrast's variance is 11 times that of the three nearest at the next scale on even x, and vastly more within a
 # tight cluster. Beyond this factor they no longer speak for it: following its noise would swing the curve far.
 _COMPARABLE = 100.0
+# For standard normal z, the mean of z^2 / (1 + z^2).
+_BOUNDED = 0.3443
 
 
 def _asked(
@@ -86,6 +87,12 @@ def _features(
     return flexibility, bounded
 
 
+def _inflation(bounded: Array) -> Array:
+    """Roughly the variance of normal z, from the mean of z^2 / (1 + z^2), which a few large z hardly move."""
+    odds = ratio(larger(bounded, 0.01) * (1 / _BOUNDED - 1), larger(1 - bounded, 0.01))
+    return odds * xp.sqrt(odds * xp.sqrt(xp.sqrt(odds)))
+
+
 def _roughness(
     bounded: Float[Array, "scale curve"],
     roots: Float[Array, "scale #curve"],
@@ -101,8 +108,8 @@ def _roughness(
     bounded = ratio(bounded, contrasts)
     # Clusters must not raise the usual variance beyond what the coarser scales would give on even x.
     usual = xp.cummin(ratio(contrasts * width**2, larger(roots, 1e-6)), 0, reverse=True) / width**2
-    raised, usual = inflation(bounded), usual**4
-    sure = clamped(constants.sure_slope * (bounded - BOUNDED) * xp.sqrt(count / width) - constants.sure_offset)
+    raised, usual = _inflation(bounded), usual**4
+    sure = clamped(constants.sure_slope * (bounded - _BOUNDED) * xp.sqrt(count / width) - constants.sure_offset)
     growth = ratio(padded_rows(raised, -1, 1), constants.slow_ratio * raised)
     slow = fill(count >= 4 * width + 2, clamped(constants.slow_offset - growth), 0)
     gate = sure * slow * clamped(1.5 - raised / constants.most_raised)

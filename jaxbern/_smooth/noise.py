@@ -15,20 +15,12 @@ from .samples import Arranged
 
 # A square counts half at this multiple of the variance, which leaves this share of the variance of normal noise.
 _CUTOFF, _LEFT = 6.0, 0.8388
-# For standard normal z, the mean of z^2 / (1 + z^2).
-BOUNDED = 0.3443
 # Contrasts of low order give the steadier estimate. Those of high order see faint noise beneath a strong signal,
 # and take over if they are lower by this factor, or by more where there are few.
 _MARGIN = 1.7
 # Of discrete samples, a contrast counts as noise up to this many of their usual jumps.
 _MOST_JUMPS = 3.0
 _TINY = 1e-30
-
-
-def inflation(bounded: Array) -> Array:
-    """Roughly the variance of normal z, from the mean of z^2 / (1 + z^2), which a few large z hardly move."""
-    odds = ratio(larger(bounded, 0.01) * (1 / BOUNDED - 1), larger(1 - bounded, 0.01))
-    return odds * xp.sqrt(odds * xp.sqrt(xp.sqrt(odds)))
 
 
 def _typical(

@@ -112,7 +112,7 @@ def _pieces(arranged: Arranged, taylor: Float[Array, "knot 4 *draw curve"]) -> F
     )
     terms = xp.concatenate([taylor[:1], taylor]) * factors + offsets
     if terms.ndim > 3:
-        # XLA turns a stored matrix over ten times as fast as it gathers the same entries.
+        # XLA turns a stored matrix several times as fast as it gathers the same entries.
         return stored(stored(terms.reshape(4 * len(terms), -1)).T).reshape(*terms.shape[2:], *terms.shape[:2])
     return xp.moveaxis(terms, -1, 0)
 

@@ -96,7 +96,7 @@ def fallback(
 
 
 def _broken_on_grid(missing: Array, weights: Sequence[Weights]) -> Bool[Array, "*batch points"]:
-    """Where a patch is not whole. Flags of whole rows take less time than the differences of counts."""
+    """Where a patch is not whole."""
     for axis in range(-1, -len(weights) - 1, -1):
         (low, high), taps = _reach(weights[axis]), len(weights[axis].taps)
         if taps == 2:

@@ -22,6 +22,9 @@ from .._curve.programs import located_in
 from .basis import Basis
 from .grid_axis import GridAxis, known_basis, plain_frame, traced_basis
 
+# Less work than this must not start JAX, to ask for its device.
+_SMALL_SECONDS = 0.01
+
 
 class Grid(NamedTuple):
     """A batch of surfaces."""
@@ -108,7 +111,7 @@ def program(
         sizes, surfaces = coefficients.shape[-rank:], math.prod(coefficients.shape[:-rank])
         taps = [along.taps if along else each.taps for each, along in zip(bases, traced, strict=True)]
         in_numpy = seconds(sizes, taps[:rank], surfaces, places) * len(bases) / rank
-        if stays and stays(sizes, len(bases) > rank) and jax.default_backend() == "cpu":
+        if stays and in_numpy > _SMALL_SECONDS and stays(sizes, len(bases) > rank) and jax.default_backend() == "cpu":
             return Effort(math.inf, in_numpy)
         return Effort(0.4 * len(bases) + sum(map(bool, traced)), in_numpy)
 
